@@ -1,0 +1,26 @@
+"""Detect atrial fibrillation in single-lead ECG.
+
+The names in ``__all__`` are the public interface. Every submodule is internal and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Resolved on first use, so that `afnet --help` does not wait for torch.
+_HOMES = {
+    "AfnetError": "afnet.errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'afnet' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Beat detectors, intervals and wave delineation. Internal."""

@@ -1,0 +1,1 @@
+"""Labelled databases, their download, and the simulator. Internal."""

@@ -1,0 +1,46 @@
+"""What every data source hands to training: labelled records whose waveforms load on demand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One thing to classify: a strip, or a window of a long recording.
+
+    Attributes:
+        name: Unique in its dataset.
+        label: One of `afnet.classes.CLASSES`.
+        person: Records that share this never fall on both sides of a split.
+        fs: Sampling rate in Hz, of the waveform and of `beats`.
+        samples: Length.
+        load: Returns the waveform as float32 mV, NaN in gaps. Picklable. None for annotation-only data.
+        beats: Reference beats as int64 samples from the record's start. None asks for detection.
+        beat_is_af: For each reference beat, whether it lies in annotated AF.
+    """
+
+    name: str
+    label: str
+    person: str
+    fs: float
+    samples: int
+    load: Callable[[], np.ndarray] | None = None
+    beats: np.ndarray | None = None
+    beat_is_af: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Records with where they came from. `binary` says that N stands for any rhythm but AF."""
+
+    name: str
+    records: list[Record]
+    credit: str = ""
+    binary: bool = False
+    simulated: bool = False
+
+    @property
+    def has_waveforms(self) -> bool:
+        return all(record.load is not None for record in self.records)

@@ -1,0 +1,1 @@
+"""Classify recordings, find episodes and export. Internal."""

@@ -1,0 +1,1 @@
+"""Recordings, annotations and label files, in and out. Internal."""

@@ -1,0 +1,1 @@
+"""Challenge score, beat matching and episode statistics. Internal."""

@@ -1,0 +1,1 @@
+"""Networks, tensor forms of fitted estimators, pipelines and the model file. Internal."""

@@ -1,0 +1,1 @@
+"""Batches, masks, filters and resampling. Internal."""

@@ -1,0 +1,1 @@
+"""Learners, folds, the cross-validation runner and the feature cache. Internal."""

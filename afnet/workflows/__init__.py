@@ -1,0 +1,1 @@
+"""Whole jobs from a config to a finished folder: train, evaluate, sweep. Internal."""
