@@ -1,0 +1,113 @@
+"""A user's own recordings. The rows of a label file choose them, and `afnet.read`'s code reads them."""
+
+import logging
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from afnet.datasets.labelled import build_records
+from afnet.datasets.records import Dataset, Record
+from afnet.errors import AfnetError
+from afnet.io.finding import find_recordings
+from afnet.io.labels import LabelRow, read_labels
+from afnet.io.reading import read
+from afnet.io.recording import Recording
+from afnet.io.units import fold
+
+logger = logging.getLogger(__name__)
+
+
+def load(
+    *,
+    root: str | Path | None = None,
+    labels: str | Path | None = None,
+    fs: float | None = None,
+    lead: str | int | None = None,
+    unit: str | None = None,
+    binary: bool = False,
+) -> Dataset:
+    if root is None or labels is None:
+        raise AfnetError(
+            "data=folder needs data.root=DIR and data.labels=CSV, with rows of record,label[,person]."
+        )
+    folder, label_file = Path(str(root)).expanduser().absolute(), Path(str(labels)).expanduser()
+    if not folder.is_dir():
+        raise AfnetError(f"{folder}: no such folder. Check data.root.")
+    if not label_file.exists() and (folder / label_file).exists():
+        label_file = folder / label_file
+    rows = read_labels(label_file)
+    has_people = any(row.person for row in rows)
+    index = _index(folder)
+    people: dict[str, str] = {}
+    leads = set()
+
+    def make_record(row: LabelRow) -> Record:
+        path = _locate(folder, index, row.record)
+        try:
+            recording = _read_quietly(path, fs, lead, unit)
+        except AfnetError as error:
+            message = str(error)
+            for key in ("fs", "lead", "unit"):
+                message = message.replace(f"--{key}", f"data.{key}")
+            raise AfnetError(message) from error
+        if has_people and not row.person:
+            raise AfnetError(f"no person on line {row.line}, though other rows have one")
+        leads.add(recording.lead)
+        name = _name(folder, index, path)
+        person = people.setdefault(fold(row.person), row.person) if row.person else name
+        waveform = partial(_waveform, path, fs, lead, unit)
+        return Record(name, row.label, person, recording.fs, len(recording.signal), waveform)
+
+    records = build_records(label_file, rows, make_record, binary=binary)
+    logger.info("%s: %d records, read from channel %s", folder, len(records), ", ".join(sorted(leads)))
+    return Dataset("folder", records, binary=binary)
+
+
+def _index(folder: Path) -> dict[str, list[Path]]:
+    """Every way in which a row may name a recording: with or without its subfolder and its extension."""
+    index = defaultdict(list)
+    for path in find_recordings([folder]):
+        relative = path.relative_to(folder)
+        for key in {relative.as_posix(), relative.with_suffix("").as_posix(), path.name, path.stem}:
+            index[fold(key)].append(path)
+    return dict(index)
+
+
+def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
+    exact = folder / record
+    matches = index.get(fold(record), [])
+    matches = [path for path in matches if exact in (path, path.with_suffix(""))] or matches
+    if len(matches) > 1:
+        choices = " or ".join(path.relative_to(folder).as_posix() for path in matches)
+        raise AfnetError(f"could be {choices}; write the one that is meant")
+    if matches:
+        return matches[0]
+    if not exact.is_file():
+        raise AfnetError(f"no such recording in {folder}")
+    header = exact.with_suffix(".hea")
+    return header if exact.suffix in (".dat", ".mat") and header.is_file() else exact
+
+
+def _name(folder: Path, index: dict[str, list[Path]], path: Path) -> str:
+    """The path within the folder, with its extension only where that tells two recordings apart."""
+    relative = path.relative_to(folder) if path.is_relative_to(folder) else path
+    short = relative.with_suffix("").as_posix()
+    twins = [other for other in index.get(fold(short), []) if other.parent == path.parent and other != path]
+    return relative.as_posix() if twins else short
+
+
+def _read_quietly(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> Recording:
+    """Read without a note for each of thousands of files. Warnings still show."""
+    notes = logging.getLogger("afnet.io")
+    level = notes.level
+    notes.setLevel(logging.WARNING)
+    try:
+        return read(path, fs=fs, lead=lead, unit=unit)
+    finally:
+        notes.setLevel(level)
+
+
+def _waveform(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> np.ndarray:
+    return _read_quietly(path, fs, lead, unit).signal

@@ -1,0 +1,69 @@
+"""The one place where the bytes of a text file become characters, and where a file's failures get a name."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from afnet.errors import AfnetError
+from afnet.io.limits import check_size
+
+SNIFF_BYTES = 65_536
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+FOREIGN_FORMATS = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF. Export the samples themselves, as CSV or EDF",
+}
+
+
+@contextmanager
+def naming_failures(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to open a file into a line that a user can act on."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise AfnetError(f"{error.filename or path}: no such file. Check the path.") from error
+    except OSError as error:
+        raise AfnetError(f"{error.filename or path}: cannot be read ({error.strerror or error}).") from error
+
+
+def detect_encoding(path: Path, start: bytes) -> str:
+    """The encoding of a file that begins with `start`. Windows-1252 stands for every legacy code page."""
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for magic, what in FOREIGN_FORMATS.items():
+        if start.startswith(magic):
+            raise AfnetError(f"{path}: is {what}.")
+    if b"\0" in start.rstrip(b"\0"):
+        even, odd = start[0::2].count(0), start[1::2].count(0)
+        if max(even, odd) > 0.35 * len(start) and min(even, odd) < 0.02 * len(start):
+            return "utf-16-le" if odd > even else "utf-16-be"
+        raise AfnetError(f"{path}: is neither text nor a format that afnet reads (WFDB, EDF, .mat, .npy).")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A whole text file, with every line ending in a line feed."""
+    with naming_failures(path):
+        check_size(path, max_bytes)
+        content = path.read_bytes()
+    return tidy(content.decode(detect_encoding(path, content), errors="replace"))
+
+
+def tidy(text: str) -> str:
+    """Drop what editors leave behind: other line ends, stray byte-order marks, an end-of-file mark."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")

@@ -1,0 +1,54 @@
+"""Bounds on what is read. They lie above real use, and are checked before memory is spent."""
+
+from pathlib import Path
+
+from afnet.errors import AfnetError
+
+MAX_DAYS = 31
+MAX_SECONDS = MAX_DAYS * 86_400
+MIN_RATE, MAX_RATE = 50.0, 20_000.0
+MAX_HEADER_BYTES = 16 * 2**20
+MAX_LABEL_BYTES = 256 * 2**20
+# Text and compressed MATLAB files are held in memory. Other formats are read by range.
+MAX_TEXT_BYTES = 16 * 2**30
+MAX_SAMPLES_IN_MEMORY = 2**30
+
+
+def check_rate(path: Path, fs: float, origin: str = "its rate") -> None:
+    if not MIN_RATE <= fs <= MAX_RATE:
+        raise AfnetError(
+            f"{path}: {origin} is {fs:g} Hz, but an ECG must be sampled at {MIN_RATE:g} to {MAX_RATE:g} Hz. "
+            "Check --fs and --lead."
+        )
+
+
+def check_duration(path: Path, seconds: float) -> None:
+    if not seconds <= MAX_SECONDS:
+        raise AfnetError(
+            f"{path}: spans {seconds / 86_400:.4g} days, and the limit is {MAX_DAYS}. "
+            "Check its rate and times, or split it."
+        )
+
+
+def check_fits_memory(path: Path, samples: float) -> None:
+    if samples > MAX_SAMPLES_IN_MEMORY:
+        raise AfnetError(
+            f"{path}: has {samples:,.0f} samples, and at most {MAX_SAMPLES_IN_MEMORY:,} are held in memory. "
+            "Split it, or give it to `afnet episodes` as WFDB, EDF or .npy."
+        )
+
+
+def check_size(path: Path, limit: int) -> None:
+    size = path.stat().st_size
+    if size > limit:
+        raise AfnetError(
+            f"{path}: is {size / 2**20:,.0f} MB, and the limit for this kind of file is "
+            f"{limit / 2**20:,.0f} MB. Check that it is the right file, or split it."
+        )
+
+
+def cut_short(path: Path, promised: int, held: int) -> AfnetError:
+    return AfnetError(
+        f"{path}: the header promises {promised:,} bytes of samples, but the file holds {max(held, 0):,}. "
+        "It was cut short: copy or export it again."
+    )

@@ -1,0 +1,72 @@
+"""What the readers return: a waveform in memory, a waveform on disk, or beats alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One ECG lead.
+
+    Attributes:
+        name: The file's name without its extension.
+        fs: Sampling rate in Hz.
+        signal: float32 mV, NaN in gaps.
+        lead: The name of the channel that was read.
+    """
+
+    name: str
+    fs: float
+    signal: np.ndarray = field(repr=False)
+    lead: str = "ECG"
+
+    @property
+    def seconds(self) -> float:
+        return len(self.signal) / self.fs
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One ECG lead, read a range at a time. `fetch` is only ever asked for a range that exists."""
+
+    name: str
+    fs: float
+    lead: str
+    samples: int
+    fetch: Callable[[int, int], np.ndarray] = field(repr=False)
+
+    @classmethod
+    def from_array(cls, name: str, fs: float, signal: np.ndarray, lead: str = "ECG") -> "Source":
+        return cls(name, fs, lead, len(signal), lambda start, stop: signal[start:stop])
+
+    @property
+    def seconds(self) -> float:
+        return self.samples / self.fs
+
+    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """A new array of float32 mV, NaN in gaps. The range is cut to the recording."""
+        start, stop = max(int(start), 0), self.samples if stop is None else min(int(stop), self.samples)
+        if stop <= start:
+            return np.empty(0, np.float32)
+        with np.errstate(over="ignore"):
+            signal = np.array(self.fetch(start, stop), dtype=np.float32)
+        signal[np.isinf(signal)] = np.nan
+        return signal
+
+
+@dataclass(frozen=True, eq=False)
+class BeatSeries:
+    """Beats without a waveform.
+
+    Attributes:
+        times: float64 seconds from the recording's start, increasing.
+        joined: For each interval, whether it is a true RR interval. False across a gap.
+        seconds: The recording's length.
+    """
+
+    name: str
+    times: np.ndarray = field(repr=False)
+    joined: np.ndarray = field(repr=False)
+    seconds: float

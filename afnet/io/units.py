@@ -1,0 +1,70 @@
+"""Units of voltage and time, as files and people spell them."""
+
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from afnet.errors import AfnetError
+
+MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
+SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SPELLINGS = {
+    "V": r"v|volts?|в",
+    "mV": r"mv|milli ?volts?|мв|毫伏",
+    # A micro sign in another code page, or decoded twice, arrives as one of these.
+    "uV": r"(u|μ|mc|\ufffd+|âμ|î1⁄4|æ|ƒê)v|mi[ck]ro ?volts?|мкв|微伏",
+    "nV": r"nv|nano ?volts?",
+    "h": r"h|hrs?|hours?",
+    "min": r"mins?|minutes?|minuten",
+    "s": r"s|se[ckg]s?|se[ck]ond[ei]?s?|sekunden?|segundos?",
+    "ms": r"ms|mse[ck]s?|millis|milli ?se[ck][ou]nd\w*",
+    "us": r"(u|μ|\ufffd+|âμ)s(ec)?|micros|mi[ck]ro ?se[ck][ou]nd\w*",
+    "ns": r"ns|nsec|nanos|nano ?se[ck][ou]nd\w*",
+}
+_PATTERNS = {unit: re.compile(pattern) for unit, pattern in SPELLINGS.items()}
+
+# From trough to peak within a couple of seconds. The range is narrower than the step between two units.
+PLAUSIBLE_MILLIVOLTS = (0.02, 19.0)
+
+
+def fold(text: str) -> str:
+    """One spelling for text that differs only in case, width or composition."""
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def parse_unit(text: str) -> str | None:
+    """The key of `MILLIVOLTS` or `SECONDS` that `text` spells, if any."""
+    folded = fold(text)
+    return next((unit for unit, pattern in _PATTERNS.items() if pattern.fullmatch(folded)), None)
+
+
+def millivolts_per_unit(path: Path, unit: str) -> float:
+    """The factor for a unit that the user gave."""
+    parsed = parse_unit(unit)
+    if parsed not in MILLIVOLTS:
+        raise AfnetError(f"{path}: --unit {unit} is not a unit of voltage. Use V, mV, uV or nV.")
+    return MILLIVOLTS[parsed]
+
+
+def typical_swing(signal: np.ndarray, fs: float) -> float:
+    """Median range of two-second stretches, about the height of a QRS complex. 0 when all are flat."""
+    width = max(min(round(2 * fs), len(signal)), 1)
+    stretches = signal[: len(signal) // width * width].reshape(-1, width)
+    stretches = stretches[:: len(stretches) // 500 + 1].astype(np.float64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        swings = np.fmax.reduce(stretches, axis=1) - np.fmin.reduce(stretches, axis=1)
+    swings = swings[swings > 0]
+    return float(np.median(swings)) if len(swings) else 0.0
+
+
+def require_millivolts(path: Path, signal: np.ndarray, fs: float) -> None:
+    """Values without a stated unit are mV, provided that they are the size of an ECG in mV."""
+    swing = typical_swing(signal, fs)
+    low, high = PLAUSIBLE_MILLIVOLTS
+    if swing and not low <= swing <= high:
+        raise AfnetError(
+            f"{path}: states no unit, and its values swing by about {swing:.3g}, which is no ECG in mV. "
+            f"Give the unit, as in --unit {'uV' if swing > high else 'V'}."
+        )

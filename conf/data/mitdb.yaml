@@ -1,0 +1,15 @@
+# MIT-BIH Arrhythmia Database: 48 half-hour recordings at 360 Hz, with 109,494 reviewed beats.
+name: mitdb
+root: null  # $AFNET_DATA/mitdb
+url: https://physionet.org/files/mitdb/1.0.0  # null never downloads
+records: null  # a list of names; null takes all
+exclude: []
+beats: reference  # or detected, which needs the signals
+signals: true  # whether records carry their waveform
+window_seconds: null  # set one of these two; with neither, windows last 30 s
+window_beats: null
+step: null  # in the window's unit; null lays windows end to end
+segments: false  # in place of windows, each normal or AF stretch of the recordings that have AF
+skip_seconds: 0  # left out at the start of each recording
+flutter: non_af  # or af, or exclude
+pure: false  # keep only windows that lie within one rhythm
