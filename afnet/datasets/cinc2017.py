@@ -8,6 +8,9 @@ Traps:
     - A00227 equals A01176 and A02656 equals A03123. Each pair is one person here; no other identity is known.
 """
 
+import io
+import os
+import re
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +21,7 @@ from afnet.datasets.labelled import build_records
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
 from afnet.io.labels import LabelRow, read_labels
-from afnet.io.wfdb_signal import open_wfdb
+from afnet.io.wfdb_signal import MISSING_SAMPLE, open_wfdb
 
 URL = "https://physionet.org/files/challenge-2017/1.0.0"
 CREDIT = (
@@ -27,6 +30,8 @@ CREDIT = (
 )
 ARCHIVE_BYTES, RECORD_COUNT = 99_226_822, 8528
 LABEL_BYTES = {"v0": None, "v1": None, "v2": None, "v3": 76_752}
+FS, MAT_HEADER_BYTES = 300.0, 24
+PUBLISHED_HEADER = re.compile(rb"(\w+) 1 300 (?P<samples>\d+)\s[^\n]*\n\1\.mat 16\+24 1000/mV 16 0 ")
 SAME_SIGNAL = {"A01176": "A00227", "A03123": "A02656"}
 
 
@@ -61,8 +66,41 @@ def load(
 
 def _record(strips: Path, row: LabelRow) -> Record:
     name = row.record.rpartition("/")[2].partition(".")[0].upper()
-    source = open_wfdb(strips / f"{name}.hea", lead=0)
-    return Record(name, row.label, SAME_SIGNAL.get(name, name), source.fs, source.samples, source.read)
+    person, stem = SAME_SIGNAL.get(name, name), f"{strips}{os.sep}{name}"
+    if samples := _length_as_published(stem):
+        return Record(name, row.label, person, FS, samples, partial(_read_strip, f"{stem}.mat", samples))
+    source = open_wfdb(Path(f"{stem}.hea"), lead=0)
+    return Record(name, row.label, person, source.fs, source.samples, source.read)
+
+
+def _length_as_published(stem: str) -> int | None:
+    """Samples, if the record is whole and laid out as published. Others are left to the general reader."""
+    try:
+        header = PUBLISHED_HEADER.match(_read_bytes(f"{stem}.hea", 256))
+        if header and os.stat(f"{stem}.mat").st_size >= MAT_HEADER_BYTES + 2 * int(header["samples"]):  # noqa: PTH116
+            return int(header["samples"])
+    except (OSError, ValueError):
+        pass
+    return None
+
+
+def _read_strip(file: str, samples: int) -> np.ndarray:
+    try:
+        raw = _read_bytes(file, MAT_HEADER_BYTES + 2 * samples)
+        microvolts = np.frombuffer(raw, "<i2", samples, MAT_HEADER_BYTES)
+    except (OSError, ValueError) as error:
+        raise AfnetError(f"{file}: was removed or cut short while in use. Restore it.") from error
+    signal = microvolts.astype(np.float32)
+    signal /= 1000
+    if microvolts.min() == MISSING_SAMPLE[16]:
+        signal[microvolts == MISSING_SAMPLE[16]] = np.nan
+    return signal
+
+
+def _read_bytes(file: str, count: int) -> bytes:
+    # On files this small, pathlib and buffering would cost more than the reading.
+    with io.FileIO(file) as stream:
+        return stream.read(count)
 
 
 def _stratified_subset(rows: list[LabelRow], limit: int) -> list[LabelRow]:

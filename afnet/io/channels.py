@@ -23,8 +23,15 @@ OTHER_SIGNALS = re.compile(
 
 @dataclass(frozen=True)
 class Channel:
+    """`alias` stands in for a name that might identify the patient, wherever the channel is shown."""
+
     name: str
     unit: str = ""
+    alias: str = ""
+
+    @property
+    def shown(self) -> str:
+        return self.alias or self.name
 
     @property
     def rank(self) -> int:
@@ -56,7 +63,7 @@ def choose_channel(path: Path, channels: Sequence[Channel], lead: str | int | No
         )
     chosen = ranks.index(best)
     logger.info(
-        "%s: using %s, of %s (--lead chooses another)", path, channels[chosen].name, _listing(channels)
+        "%s: using %s, of %s (--lead chooses another)", path, channels[chosen].shown, _listing(channels)
     )
     return chosen
 
@@ -71,7 +78,7 @@ def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:
         return scale
     if stated not in MILLIVOLTS:
         found = f"is in {channel.unit!r}, which is no voltage" if channel.unit else "states no unit"
-        raise AfnetError(f"{path}: channel {channel.name!r} {found}. Give --unit, or another --lead.")
+        raise AfnetError(f"{path}: channel {channel.shown!r} {found}. Give --unit, or another --lead.")
     return MILLIVOLTS[stated]
 
 
@@ -100,7 +107,12 @@ def _find(path: Path, channels: Sequence[Channel], lead: str) -> int:
     else:
         # "II" finds "ECG II", and "ecg" finds "ecg [uV]".
         for i, channel in enumerate(channels):
-            spellings = (names[i], LEAD_WORDS.sub("", names[i]), names[i] + fold(channel.unit))
+            spellings = (
+                names[i],
+                LEAD_WORDS.sub("", names[i]),
+                names[i] + fold(channel.unit),
+                fold(channel.alias),
+            )
             if _squeeze(wanted) and _squeeze(wanted) in map(_squeeze, spellings):
                 return i
     raise AfnetError(f"{path}: has no channel {lead!r}. Give --lead one of: {_listing(channels)}.")
@@ -111,5 +123,5 @@ def _squeeze(text: str) -> str:
 
 
 def _listing(channels: Sequence[Channel]) -> str:
-    names = [channel.name[:40] for channel in channels]
+    names = [channel.shown[:40] for channel in channels]
     return ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")

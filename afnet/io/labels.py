@@ -52,7 +52,7 @@ def read_labels(path: Path) -> list[LabelRow]:
     return [
         LabelRow(
             record=cell(cells, "record").replace("\\", "/"),
-            label=LABELS.get(fold(cell(cells, "label")), cell(cells, "label")),
+            label=LABELS.get(fold(label := cell(cells, "label")), label),
             person=cell(cells, "person") or None,
             line=number,
         )

@@ -1,5 +1,6 @@
 """Units of voltage and time, as files and people spell them."""
 
+import logging
 import re
 import unicodedata
 from pathlib import Path
@@ -8,13 +9,15 @@ import numpy as np
 
 from afnet.errors import AfnetError
 
+logger = logging.getLogger(__name__)
+
 MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 SPELLINGS = {
     "V": r"v|volts?|в",
     "mV": r"mv|milli ?volts?|мв|毫伏",
     # A micro sign in another code page, or decoded twice, arrives as one of these.
-    "uV": r"(u|μ|mc|\ufffd+|âμ|î1⁄4|æ|ƒê)v|mi[ck]ro ?volts?|мкв|微伏",
+    "uV": r"(u|μ|mc|\?|\ufffd+|âμ|î1⁄4|æ|ƒê)v|mi[ck]ro ?volts?|мкв|微伏",
     "nV": r"nv|nano ?volts?",
     "h": r"h|hrs?|hours?",
     "min": r"mins?|minutes?|minuten",
@@ -27,6 +30,7 @@ _PATTERNS = {unit: re.compile(pattern) for unit, pattern in SPELLINGS.items()}
 
 # From trough to peak within a couple of seconds. The range is narrower than the step between two units.
 PLAUSIBLE_MILLIVOLTS = (0.02, 19.0)
+IMPOSSIBLE_MILLIVOLTS = 100.0
 
 
 def fold(text: str) -> str:
@@ -59,12 +63,20 @@ def typical_swing(signal: np.ndarray, fs: float) -> float:
     return float(np.median(swings)) if len(swings) else 0.0
 
 
-def require_millivolts(path: Path, signal: np.ndarray, fs: float) -> None:
-    """Values without a stated unit are mV, provided that they are the size of an ECG in mV."""
+def check_amplitude(path: Path, signal: np.ndarray, fs: float, stated: str) -> None:
+    """Check that values taken as mV are the size of an ECG. `stated` is the file's unit, if any."""
     swing = typical_swing(signal, fs)
     low, high = PLAUSIBLE_MILLIVOLTS
-    if swing and not low <= swing <= high:
+    if not swing or low <= swing <= high:
+        return
+    if not stated:
         raise AfnetError(
             f"{path}: states no unit, and its values swing by about {swing:.3g}, which is no ECG in mV. "
             f"Give the unit, as in --unit {'uV' if swing > high else 'V'}."
         )
+    doubt = (
+        f"{path}: states {stated}, which makes its ECG {swing:.3g} mV high. Give the true unit with --unit."
+    )
+    if swing > IMPOSSIBLE_MILLIVOLTS:
+        raise AfnetError(doubt)
+    logger.warning("%s", doubt)  # a loose electrode also gives a tiny or a huge signal

@@ -1,0 +1,172 @@
+"""Read chosen columns of a text file, a block of lines at a time.
+
+A regular block goes through NumPy's compiled parser. Any other is read cell by cell.
+"""
+
+import logging
+from array import array
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.decoding import tidy
+from afnet.io.limits import check_fits_memory
+from afnet.io.text_cells import NO_DELIMITER, WHITESPACE, Clock, Numbers, split_cells
+from afnet.io.text_layout import Layout, is_comment
+from afnet.progress import progress
+
+logger = logging.getLogger(__name__)
+
+BLOCK_CHARACTERS = 2**18
+MAX_FOOTER_LINES = 5
+DECIMAL_COMMA = str.maketrans(",.", ".x")
+
+EmptyRows = Literal["none", "marked", "lines"]
+
+
+def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) -> list[np.ndarray]:
+    """Empty cells are NaN, and clock times seconds.
+
+    Args:
+        columns: Maps a position to "f" (float32) or "d" (float64).
+        gaps: The empty rows that become NaN: "none", those "marked" by delimiters, or blank "lines" too.
+    """
+    table = _Table(layout, list(columns), gaps)
+    stores = [array(code) for code in columns.values()]  # these grow in place, where NumPy would copy
+    for block in _blocks(layout):
+        for store, values in zip(stores, table.parse(block), strict=True):
+            with np.errstate(over="ignore"):
+                store.frombytes(values.astype(store.typecode).tobytes())
+        check_fits_memory(layout.path, len(stores[0]))
+    if table.footer:
+        logger.warning("%s: ignoring the text below the table, from line %d", layout.path, table.footer[0])
+    return [np.frombuffer(store, store.typecode) for store in stores]
+
+
+def parse_head(layout: Layout, column: int) -> np.ndarray:
+    """The first values of a column, by which its role is judged."""
+    return _parser(layout, column).parse([cells[column] for cells in layout.rows])[0]
+
+
+def _parser(layout: Layout, column: int) -> Clock | Numbers:
+    return Clock() if layout.kinds[column] == "clock" else Numbers()
+
+
+def _blocks(layout: Layout) -> Iterator[str]:
+    """Whole lines, without the last line feed."""
+    with (
+        layout.open() as stream,
+        progress(f"Reading {layout.path.name}", layout.path.stat().st_size) as advance,
+    ):
+        for _ in range(layout.first_line):
+            stream.readline()
+        while block := stream.read(BLOCK_CHARACTERS):
+            rest = stream.readline(BLOCK_CHARACTERS)
+            if len(rest) == BLOCK_CHARACTERS:
+                raise AfnetError(
+                    f"{layout.path}: has a line far too long for a table. Save one sample to a row."
+                )
+            yield tidy(block + rest).removesuffix("\n")
+            advance(len(block) + len(rest))
+
+
+class _Table:
+    def __init__(self, layout: Layout, columns: list[int], gaps: EmptyRows) -> None:
+        self.layout, self.columns, self.gaps = layout, columns, gaps
+        self.parsers = [_parser(layout, column) for column in columns]
+        for parser, column in zip(self.parsers, columns, strict=True):
+            if isinstance(parser, Numbers):
+                parser.parse([cells[column] for cells in layout.rows])  # settles the decimal mark
+        self.line = layout.first_line
+        # Empty rows and text are harmless at the end of the file, so both wait for a later row to judge them.
+        self.empty_rows = 0
+        self.footer: list[int] = []
+
+    def parse(self, block: str) -> list[np.ndarray]:
+        values = None if self.empty_rows or self.footer else self._parse_regular(block)
+        values = self._parse_cells(block.split("\n")) if values is None else values
+        self.line += block.count("\n") + 1
+        return values
+
+    def _parse_regular(self, block: str) -> list[np.ndarray] | None:
+        delimiter, width, count = self.layout.delimiter, len(self.layout.kinds), block.count("\n") + 1
+        marks = {parser.decimal for parser in self.parsers if isinstance(parser, Numbers)} - {None}
+        has_clock = any(isinstance(parser, Clock) for parser in self.parsers)
+        if "," in marks:
+            if len(marks) > 1 or delimiter == "," or has_clock:
+                return None
+            block = block.translate(DECIMAL_COMMA)
+        if delimiter == WHITESPACE:
+            regular = len(block.split()) == count * width and not has_clock
+        else:
+            regular = delimiter == NO_DELIMITER or block.count(delimiter) == count * (width - 1)
+        if not regular or not block.strip() or any(mark in block for mark in ("#", "%", "//")):
+            return None
+        # Until its decimal mark is known, a column may hold only whole numbers.
+        types: list[Any] = [
+            ("", "O" if isinstance(parser, Clock) else "f8" if parser.decimal else "i8")
+            for parser in self.parsers
+        ]
+        try:
+            table = np.loadtxt(
+                block.split("\n"),
+                dtype=types,
+                delimiter={WHITESPACE: None, NO_DELIMITER: "\x1f"}.get(delimiter, delimiter),
+                usecols=self.columns,
+                comments=None,
+                quotechar='"',
+                ndmin=1,
+            )
+        except (ValueError, OverflowError):
+            return None
+        if len(table) != count:
+            return None
+        values = [table[f"f{i}"] for i in range(len(types))]
+        for i, parser in enumerate(self.parsers):
+            if isinstance(parser, Clock):
+                values[i], faults = parser.parse(values[i].tolist())
+                if faults:
+                    raise self._fault(self.line + 1 + faults[0])
+        return values
+
+    def _parse_cells(self, lines: list[str]) -> list[np.ndarray]:
+        layout, width = self.layout, len(self.layout.kinds)
+        rows, numbers, empty_before, too_wide = [], [], [], []
+        for number, line in enumerate(lines, self.line + 1):
+            cells = split_cells(line, layout.delimiter)
+            if not any(cells):
+                self.empty_rows += self.gaps == "lines" or (self.gaps == "marked" and bool(line.strip()))
+            elif not is_comment(line) and cells != layout.headings:
+                if len(cells) != width:
+                    if any(cells[width:]):
+                        too_wide.append(len(rows))
+                    if layout.delimiter == WHITESPACE and len(cells) <= max(self.columns):
+                        cells = cells[:1]  # spaces do not show which cell is the empty one
+                    cells += [""] * (width - len(cells))
+                rows.append(cells)
+                numbers.append(number)
+                empty_before.append(self.empty_rows)
+                self.empty_rows = 0
+
+        parsed = [
+            parser.parse([cells[column] for cells in rows])
+            for parser, column in zip(self.parsers, self.columns, strict=True)
+        ]
+        faults = sorted({*too_wide, *(row for _, faulty in parsed for row in faulty)})
+        good = len(rows) - len(faults)
+        if (self.footer and good) or (faults and faults[0] != good):
+            raise self._fault(self.footer[0] if self.footer else numbers[faults[0]])
+        self.footer += numbers[good:]
+        if len(self.footer) > MAX_FOOTER_LINES:
+            raise self._fault(self.footer[0])
+        gaps = np.repeat(np.arange(good), np.array(empty_before[:good], np.int64))
+        return [np.insert(values[:good], gaps, np.nan) for values, _ in parsed]
+
+    def _fault(self, line: int) -> AfnetError:
+        # The line is not quoted, since it may name the patient.
+        return AfnetError(
+            f"{self.layout.path}: line {line} is unlike the other rows: it has text in place of a number, "
+            "another decimal mark or an extra cell. Correct it, or empty the cell to mark a gap."
+        )

@@ -1,0 +1,142 @@
+"""From a column of times to a sampling rate and the gaps between runs of samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.channels import settle_rate
+from afnet.io.limits import MIN_RATE, check_duration, check_rate
+from afnet.io.units import SECONDS
+
+CHUNK = 2**20
+# Rates that a time column without a unit may imply. Narrow enough that only one unit fits.
+HIGHEST_INFERRED_RATE = 2500.0
+LONGEST_DELIVERY_SECONDS = 1.0  # a radio link hands over samples in bursts, up to this far apart
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Samples laid out in time: run `i` is `stored(starts[i], starts[i + 1])`, placed at `places[i]`."""
+
+    starts: np.ndarray
+    places: np.ndarray
+    stored: Callable[[int, int], np.ndarray]
+
+    @property
+    def samples(self) -> int:
+        return int(self.places[-1] + self.starts[-1] - self.starts[-2])
+
+    def fetch(self, start: int, stop: int) -> np.ndarray:
+        signal = np.full(stop - start, np.nan, np.float32)
+        first = max(int(np.searchsorted(self.places, start, side="right")) - 1, 0)
+        for run in range(first, int(np.searchsorted(self.places, stop))):
+            place, shift = int(self.places[run]), int(self.starts[run] - self.places[run])
+            low, high = max(place, start), min(int(self.starts[run + 1]) - shift, stop)
+            if low < high:
+                signal[low - start : high - start] = self.stored(low + shift, high + shift)
+        return signal
+
+
+def lay_out(
+    path: Path, times: np.ndarray, values: np.ndarray, unit: str, fs: float | None
+) -> tuple[float, Runs]:
+    """The rate, and `values` placed by `times`, which is overwritten. An empty `unit` is inferred."""
+    _fill_missing(path, times)
+    times -= times[0]
+    steps = np.diff(times[:CHUNK])
+    if not (steps > 0).any() or times[-1] <= 0:
+        raise AfnetError(f"{path}: its time column does not advance. Remove it, and give the rate with --fs.")
+    scale = SECONDS[unit] if unit else _infer_scale(path, steps, fs)
+    times *= scale
+    steps *= scale
+    check_duration(path, float(times[-1]))
+
+    period, longest, even = _ordinary_steps(steps)
+    if not even:
+        if fs is None:
+            raise AfnetError(f"{path}: its times are too uneven to give a sampling rate. Give it with --fs.")
+        period, longest = 1 / fs, LONGEST_DELIVERY_SECONDS
+    jumps = _find_jumps(path, times, back=period if even else longest, forward=longest)
+    leaps = times[jumps] - times[jumps - 1]
+    covered, count = float(times[-1] - leaps.sum()), len(times) - 1 - len(jumps)
+    if covered <= 0:
+        raise AfnetError(
+            f"{path}: its times do not fit its samples. Remove them, and give the rate with --fs."
+        )
+    rate = count / covered
+    rounding = (longest - period if even else longest) * np.sqrt(len(jumps) + 1)
+    # Prefer the round or the stated rate where the times cannot tell it from the measured one.
+    rate = next((r for r in (fs, round(rate)) if r and abs(count / r - covered) <= rounding), round(rate, 6))
+    check_rate(path, rate, "the rate of its time column")
+    rate = settle_rate(path, float(rate), fs)
+
+    missing = np.maximum(np.rint(leaps * rate).astype(np.int64) - 1, 0)
+    starts = np.concatenate([[0], jumps, [len(times)]])
+    places = starts[:-1] + np.concatenate([[0], np.cumsum(missing)])
+    probes = np.linspace(0, len(times) - 1, 1000).astype(np.int64)
+    runs = np.searchsorted(starts, probes, side="right") - 1
+    drift = times[probes] - times[starts[runs]] - (probes - starts[runs]) / rate
+    if np.abs(drift).max() > 0.1 + 2 * longest + 0.002 * covered:
+        raise AfnetError(f"{path}: its sampling rate changes along the file. Split it there, or resample it.")
+    return rate, Runs(starts, places, lambda start, stop: values[start:stop])
+
+
+def _fill_missing(path: Path, times: np.ndarray) -> None:
+    """Rows without a time, as where only the first sample of a packet has one, continue evenly."""
+    known = np.isfinite(times)
+    if known.sum() < 2:
+        raise AfnetError(f"{path}: has too few rows with a time to be a recording.")
+    if not known.all():
+        rows, absent = np.flatnonzero(known), np.flatnonzero(~known)
+        pace = np.median(np.diff(times[rows[:CHUNK]]) / np.diff(rows[:CHUNK]))
+        before = np.maximum(np.searchsorted(rows, absent) - 1, 0)
+        times[absent] = times[rows[before]] + (absent - rows[before]) * pace
+
+
+def _infer_scale(path: Path, steps: np.ndarray, fs: float | None) -> float:
+    """Seconds per unit of a time column that does not state its unit."""
+    step, _, _ = _ordinary_steps(steps)
+    if abs(step - 1) < 1e-9:  # sample numbers, or milliseconds at 1000 Hz
+        if fs is None:
+            raise AfnetError(f"{path}: counts its samples, but does not state their rate. Give it with --fs.")
+        return 1 / fs
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        rate = 1 / (step * scale)
+        if MIN_RATE * 0.999 <= rate <= HIGHEST_INFERRED_RATE or (fs and 0.5 < rate / fs < 2):
+            return scale
+    raise AfnetError(
+        f"{path}: the unit of its time column is unclear. Name it in the header, as in time [ms]."
+    )
+
+
+def _ordinary_steps(steps: np.ndarray) -> tuple[float, float, bool]:
+    """The mean step within a run, the longest step that is no gap, and whether the clock keeps to a grid."""
+    typical = float(np.median(steps[steps > 0]))
+    near = steps[(steps >= 0) & (steps < 2.5 * typical)]
+    # A clock that ticks about as often as the samples come gives steps of 1, 1, 2 ticks with none missing.
+    coarse = abs(np.log10(typical) - round(np.log10(typical))) < 1e-3 and np.mean(near > 1.6 * typical) > 0.08
+    ordinary = near if coarse else near[near < 1.6 * typical]
+    period = float(ordinary.mean())
+    longest = float(np.quantile(ordinary[ordinary > 0], 0.95)) + 0.5 * max(period, typical * (not coarse))
+    multiples = steps[steps > longest] / period
+    off_grid = np.abs(multiples - np.rint(multiples)) > 0.02
+    in_bursts = len(multiples) > 2 and np.mean(steps > longest) > 0.005 and np.median(multiples) > 4.5
+    return period, longest, not in_bursts and off_grid.sum() <= max(0.02 * len(steps), 2)
+
+
+def _find_jumps(path: Path, times: np.ndarray, *, back: float, forward: float) -> np.ndarray:
+    """The rows that follow a gap."""
+    jumps = []
+    for first in range(0, len(times) - 1, CHUNK):
+        steps = np.diff(times[first : first + CHUNK + 1])
+        if steps.min() < -back:
+            row = first + int(np.argmax(steps < -back))
+            raise AfnetError(
+                f"{path}: its time runs backwards after {times[row]:.3f} s, at data row {row + 2}. "
+                "Sort the rows by time, or split the file there."
+            )
+        jumps.append(first + 1 + np.flatnonzero(steps > forward))
+    return np.concatenate(jumps)
