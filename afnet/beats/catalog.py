@@ -1,0 +1,22 @@
+"""Beat detectors by name. Each is built with a rate, and maps a `Repaired` batch to `Beats`."""
+
+from collections.abc import Callable
+
+from torch import nn
+
+from afnet.beats.pan_tompkins import PanTompkinsDetector, SombreroDetector
+from afnet.beats.shannon import ShannonDetector
+from afnet.errors import AfnetError
+
+DEFAULT_DETECTOR = "shannon"
+DETECTORS: dict[str, Callable[[float], nn.Module]] = {
+    "shannon": ShannonDetector,
+    "pan_tompkins": PanTompkinsDetector,
+    "sombrero": SombreroDetector,
+}
+
+
+def build_detector(name: str, fs: float) -> nn.Module:
+    if name not in DETECTORS:
+        raise AfnetError(f"There is no detector {name!r}. Choose from {', '.join(DETECTORS)}.")
+    return DETECTORS[name](fs)

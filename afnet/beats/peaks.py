@@ -1,0 +1,83 @@
+"""What detectors share: from an envelope to candidates, and from candidates to placed beats."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from afnet.beats.series import FEWEST_SLOTS, Beats
+from afnet.signal.batch import blocks, pack, shifted, take, trim, windows
+from afnet.signal.design import convolution_matrix, mexican_hat_taps
+from afnet.signal.filters import constant
+from afnet.signal.masked import masked_sum, rolling_quantile
+from afnet.signal.repair import Repaired
+
+ENVELOPE_HZ = 100
+
+
+def envelope_stride(fs: float) -> int:
+    """Envelopes are slow, so detectors keep only every n-th sample of their first filter."""
+    return max(1, round(fs / ENVELOPE_HZ))
+
+
+def compact(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
+    return trim(*pack(keep, *values), at_least=FEWEST_SLOTS)
+
+
+def separated_peaks(envelope: Tensor, distance: int) -> tuple[Tensor, Tensor, Tensor]:
+    """The positive peaks of (batch, samples) with no higher one within `distance` samples.
+
+    Returns their mask, positions and heights, packed to the front of (batch, slots).
+    """
+    cell = (distance + 1) // 2
+    height, position = F.max_pool1d(F.pad(envelope, (0, cell - 1)), cell, return_indices=True)
+    peak = (height > 0) & (height >= take(envelope, position - 1)) & (height >= take(envelope, position + 1))
+    height = height * peak
+    for by in (1, 2):
+        peak = peak & ~((shifted(height, by) >= height) & (position - shifted(position, by) <= distance))
+        peak = peak & ~((shifted(height, -by) > height) & (shifted(position, -by) - position <= distance))
+    # Two neighbouring cells hold at most one peak, so half as many slots suffice.
+    height, position = (blocks(value * peak, 2).sum(2) for value in (height, position))
+    return compact(height > 0, position, height)
+
+
+def local_level(envelope: Tensor, size: int, radius: int, level: float = 0.5) -> Tensor:
+    """(batch, blocks): a quantile of the maxima of the blocks around each. Empty blocks do not count."""
+    maxima = blocks(envelope, size).amax(2)
+    return rolling_quantile(maxima, maxima > 0, radius, level)
+
+
+def gaps_to_kept(position: Tensor, kept: Tensor) -> tuple[Tensor, Tensor]:
+    """For each slot, the distance to the nearest other kept slot before it and after it. NaN for none."""
+    rank = kept.cumsum(1)
+    _, packed = pack(kept, position)
+    previous = rank - kept.long() - 1
+    before = torch.where(previous >= 0, position - take(packed, previous), torch.nan)
+    after = torch.where(rank < rank[:, -1:], take(packed, rank) - position, torch.nan)
+    return before, after
+
+
+class PlaceBeats(nn.Module):
+    """Move each candidate to the largest deflection within 70 ms, at the full sampling rate.
+
+    The record's usual polarity is favoured, so that marks do not jump between R and S waves of like size.
+    """
+
+    OPPOSITE_WEIGHT = 0.5
+
+    def __init__(self, fs: float) -> None:
+        super().__init__()
+        self.search = round(0.07 * fs)
+        taps = mexican_hat_taps(0.012, fs, 0.04)
+        self.reach = self.search + len(taps) // 2
+        self.deflection = constant(convolution_matrix(taps, 2 * self.search + 1))
+
+    def forward(self, signal: Repaired, position: Tensor, keep: Tensor) -> Beats:
+        valid, position = compact(keep, position)
+        deflection = windows(signal.ecg, position, self.reach, self.reach) @ self.deflection
+        (up, up_at), (down, down_at) = deflection.max(2), (-deflection).max(2)
+        upright = masked_sum((up - down) / (up + down).clamp(min=1e-12), valid)[:, None] >= 0
+        take_up = torch.where(upright, up >= self.OPPOSITE_WEIGHT * down, self.OPPOSITE_WEIGHT * up > down)
+        position = position + torch.where(take_up, up_at, down_at) - self.search
+        position = position.minimum(signal.lengths[:, None] - 1).clamp(min=0)
+        damage_so_far = take((~signal.intact).cumsum(1), position // signal.block)
+        return Beats(position * valid, valid, valid[:, 1:] & (damage_so_far.diff() == 0), signal.fs)

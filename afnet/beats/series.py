@@ -1,0 +1,63 @@
+"""The beats of a batch, and the intervals between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from afnet.signal.batch import length_mask
+
+FEWEST_SLOTS = 12
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Beats packed to the front of each row. There are always at least `FEWEST_SLOTS` slots.
+
+    Attributes:
+        positions: int64 (batch, slots), rising sample indices.
+        valid: (batch, slots), False in unused slots.
+        joined: (batch, slots - 1), True where two beats have no damage between them. Only those
+            intervals count.
+    """
+
+    positions: Tensor
+    valid: Tensor
+    joined: Tensor
+    fs: float
+
+    @classmethod
+    def from_arrays(
+        cls, rows: Sequence[np.ndarray], fs: float, device: torch.device | str = "cpu"
+    ) -> "Beats":
+        padded = np.zeros((len(rows), max(FEWEST_SLOTS, *map(len, rows))), dtype=np.int64)
+        for padded_row, row in zip(padded, rows, strict=True):
+            padded_row[: len(row)] = row
+        positions = torch.from_numpy(padded).to(device)
+        valid = length_mask(positions, torch.tensor([len(row) for row in rows], device=device))
+        return cls(positions, valid, valid[:, 1:] & (positions.diff() > 0), fs)
+
+    def to_arrays(self) -> list[np.ndarray]:
+        rows = zip(self.positions.cpu().numpy(), self.count.tolist(), strict=True)
+        return [row[:count].copy() for row, count in rows]
+
+    @property
+    def count(self) -> Tensor:
+        return self.valid.sum(1)
+
+    @property
+    def intervals(self) -> Tensor:
+        """int64 (batch, slots - 1) in whole samples, which compare exactly. Zero where not joined."""
+        return self.positions.diff() * self.joined
+
+    @property
+    def rr(self) -> Tensor:
+        """The intervals in seconds."""
+        return self.intervals / self.fs
+
+
+def differences(x: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
+    """Successive differences along the last axis, and where both of their terms are valid."""
+    return x.diff(), valid[..., 1:] & valid[..., :-1]

@@ -1,0 +1,82 @@
+"""Batches: a padded tensor plus lengths. No kernel's result depends on what the padding holds."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+
+def pad(signals: Sequence[np.ndarray], device: torch.device | str = "cpu") -> tuple[Tensor, Tensor]:
+    """Stack signals of any lengths into float32 (batch, samples) and int64 lengths (batch,)."""
+    lengths = [len(signal) for signal in signals]
+    padded = np.zeros((len(signals), max([*lengths, 2])), dtype=np.float32)
+    for row, signal in zip(padded, signals, strict=True):
+        row[: len(signal)] = signal
+    return torch.from_numpy(padded).to(device), torch.tensor(lengths, dtype=torch.int64, device=device)
+
+
+def by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
+    """Indices in groups of similar length, each padding to at most `budget` elements (or one item)."""
+    group: list[int] = []
+    for index in np.argsort(lengths, kind="stable").tolist():
+        if group and (len(group) + 1) * lengths[index] > budget:
+            yield group
+            group = []
+        group.append(index)
+    if group:
+        yield group
+
+
+def steps(like: Tensor) -> Tensor:
+    """0, 1, 2, ... along the second axis of `like`."""
+    return torch.arange(like.shape[1], device=like.device)
+
+
+def length_mask(like: Tensor, lengths: Tensor) -> Tensor:
+    """(batch, steps): True within each row's length."""
+    return steps(like) < lengths[:, None]
+
+
+def zero_padding(x: Tensor, lengths: Tensor) -> Tensor:
+    """Zero a finite (batch, samples) past each length. On the CPU this is faster than a boolean mask."""
+    return x * (lengths[:, None].int() - steps(x).int()).clamp_(0, 1).float()
+
+
+def blocks(x: Tensor, size: int, fill: float = 0.0) -> Tensor:
+    """Cut (batch, samples) into (batch, blocks, size). `fill` completes the last block."""
+    return F.pad(x, (0, size - 1), value=fill).unfold(1, size, size)
+
+
+def shifted(x: Tensor, by: int, fill: float = 0) -> Tensor:
+    """Delay the last axis by `by` steps, or advance it if negative."""
+    return F.pad(x, (by, 0), value=fill)[..., :-by] if by > 0 else F.pad(x, (0, -by), value=fill)[..., -by:]
+
+
+def take(x: Tensor, index: Tensor) -> Tensor:
+    """x[row, index[row, ...]] for x of (batch, steps). Indices past an end read that end."""
+    return x.gather(1, index.flatten(1).clamp(0, x.shape[1] - 1)).view(index.shape)
+
+
+def windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
+    """(batch, centres, before + 1 + after) samples of x around each centre."""
+    return take(x, centres[..., None] + torch.arange(-before, after + 1, device=x.device))
+
+
+def pack(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
+    """Move each row's kept entries to its front. Returns their mask, then each of `values`, zero-filled."""
+    slot = keep.cumsum(1) * keep  # dropped entries share slot 0, which is cut off
+    packed = [F.pad(torch.zeros_like(value), (1, 0)).scatter(1, slot, value)[:, 1:] for value in values]
+    return length_mask(keep, keep.sum(1)), *packed
+
+
+def trim(valid: Tensor, *values: Tensor, at_least: int = 12) -> tuple[Tensor, ...]:
+    """Drop the trailing columns that no row of a packed mask uses. This changes speed, never a result.
+
+    It reads the mask, so it applies only where that is free: on the CPU, outside an export.
+    """
+    if valid.device.type != "cpu" or torch.jit.is_tracing() or torch.compiler.is_compiling():
+        return valid, *values
+    used = max(int(valid.any(0).sum()), at_least)
+    return tuple(value[:, :used] for value in (valid, *values))

@@ -1,0 +1,61 @@
+"""Statistics over the last axis that count only the entries a mask marks. NaN where there are none.
+
+Sums run in float64, so that their rounding does not depend on how much padding follows.
+"""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+
+def masked_sum(x: Tensor, mask: Tensor) -> Tensor:
+    return torch.where(mask, x, 0).sum(-1, dtype=torch.float64).float()
+
+
+def masked_mean(x: Tensor, mask: Tensor) -> Tensor:
+    return masked_sum(x, mask) / mask.sum(-1)
+
+
+def masked_var(x: Tensor, mask: Tensor) -> Tensor:
+    """Population variance."""
+    return masked_mean((x - masked_mean(x, mask)[..., None]).square(), mask)
+
+
+def masked_std(x: Tensor, mask: Tensor) -> Tensor:
+    return masked_var(x, mask).sqrt()
+
+
+def masked_max(x: Tensor, mask: Tensor) -> Tensor:
+    return torch.where(mask.any(-1), torch.where(mask, x, -math.inf).amax(-1), math.nan)
+
+
+def masked_min(x: Tensor, mask: Tensor) -> Tensor:
+    return -masked_max(-x, mask)
+
+
+def masked_correlation(x: Tensor, y: Tensor, mask: Tensor) -> Tensor:
+    """Pearson correlation. NaN where either side is constant."""
+    x, y = x - masked_mean(x, mask)[..., None], y - masked_mean(y, mask)[..., None]
+    return masked_sum(x * y, mask) / (masked_sum(x * x, mask) * masked_sum(y * y, mask)).sqrt()
+
+
+def masked_quantiles(x: Tensor, mask: Tensor, *levels: float) -> Tensor:
+    """Linearly interpolated quantiles: the last axis becomes one entry per level."""
+    ordered = torch.where(mask, x, math.nan).sort(-1).values
+    last = (mask.sum(-1, keepdim=True) - 1).clamp(min=0)
+    rank = torch.cat([last * level for level in levels], -1)
+    below, above = ordered.gather(-1, rank.floor().long()), ordered.gather(-1, rank.ceil().long())
+    return below + (above - below) * rank.frac()
+
+
+def masked_median(x: Tensor, mask: Tensor) -> Tensor:
+    return masked_quantiles(x, mask, 0.5)[..., 0]
+
+
+def rolling_quantile(x: Tensor, mask: Tensor, radius: int, level: float = 0.5) -> Tensor:
+    """For each step of (batch, steps), a quantile of the marked entries within `radius` steps."""
+    around = F.pad(torch.where(mask, x, math.nan), (radius, radius), value=math.nan)
+    around = around.unfold(-1, 2 * radius + 1, 1)
+    return masked_quantiles(around, ~around.isnan(), level)[..., 0]
