@@ -1,0 +1,86 @@
+"""From a batch of raw ECG, or of beats, to the output of each feature family."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
+from afnet.beats.series import Beats
+from afnet.errors import AfnetError
+from afnet.features.catalog import family_named, resolve, short_name
+from afnet.features.family import Strips
+from afnet.signal.repair import Repair
+
+Features = dict[str, Tensor]
+"""Each family's output by its name, and under "readable" a (batch,) mask of the records with enough beats."""
+
+FEWEST_INTERVALS = 3
+FEWEST_SECONDS = 3.0
+
+
+class Extractor(nn.Module):
+    """Repair, find beats, run the families. `settings` gives a family's keyword arguments by its name."""
+
+    def __init__(
+        self,
+        fs: float,
+        families: Sequence[str],
+        detector: str = DEFAULT_DETECTOR,
+        settings: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        super().__init__()
+        self.fs, self.detector_name = fs, detector
+        self.settings = {name: dict((settings or {}).get(name, {})) for name in families}
+        self.repair = Repair(fs)
+        self.detector = build_detector(detector, fs)
+        self.families = nn.ModuleList(self._build(name) for name in self.settings)
+
+    def _build(self, name: str) -> nn.Module:
+        try:
+            return family_named(name)(self.fs, **self.settings[name])
+        except TypeError as error:
+            raise AfnetError(f"The settings of the feature family {name!r} do not fit: {error}") from error
+
+    @property
+    def needs_waveform(self) -> bool:
+        return any(family.needs_waveform for family in self.families)
+
+    def strips(self, ecg: Tensor, lengths: Tensor, beats: Beats | None = None) -> Strips:
+        """Repair (batch, samples) at `fs`, and find its beats unless they are given."""
+        signal = self.repair(ecg, lengths)
+        return Strips(beats or self.detector(signal), signal.intact_samples / self.fs, signal)
+
+    def features(self, strips: Strips) -> Features:
+        """A record with too few beats or seconds is not readable, and all of its features are NaN."""
+        readable = (strips.beats.joined.sum(1) >= FEWEST_INTERVALS) & (strips.seconds >= FEWEST_SECONDS)
+        features = {"readable": readable}
+        for name, family in zip(self.settings, self.families, strict=True):
+            values = family(strips).nan_to_num(torch.nan, torch.nan, torch.nan)
+            rows = readable[:, None, None] if family.per_step else readable[:, None]
+            features[name] = torch.where(rows, values, torch.nan)
+        return features
+
+    def forward(self, ecg: Tensor, lengths: Tensor) -> Features:
+        return self.features(self.strips(ecg, lengths))
+
+
+class Select(nn.Module):
+    """Pick named columns out of `Features`: (batch, columns), or (batch, steps, columns) from sequences."""
+
+    def __init__(self, features: str | Sequence[str]) -> None:
+        super().__init__()
+        self.names = resolve(features)
+        self.runs = [
+            (family, [family_named(family).columns.index(short_name(name)) for name in names])
+            for family, names in groupby(self.names, key=lambda name: name.partition(".")[0])
+        ]
+        kinds = {family_named(family).per_step for family, _ in self.runs}
+        if len(kinds) != 1:
+            raise AfnetError("Choose at least one feature, and do not mix per-record with per-step ones.")
+        self.per_step = kinds.pop()
+
+    def forward(self, features: Features) -> Tensor:
+        return torch.cat([features[family][..., columns] for family, columns in self.runs], -1)
