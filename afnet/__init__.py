@@ -11,6 +11,17 @@ __version__ = "0.1.0"
 # Resolved on first use, so that `afnet --help` does not wait for torch.
 _HOMES = {
     "AfnetError": "afnet.errors",
+    "FeatureFamily": "afnet.features.family",
+    "Model": "afnet.inference.model",
+    "Recording": "afnet.io.recording",
+    "export": "afnet.inference.export",
+    "extract_features": "afnet.inference.features",
+    "find_beats": "afnet.inference.beats",
+    "find_episodes": "afnet.inference.episodes",
+    "load_model": "afnet.inference.model",
+    "read": "afnet.io.reading",
+    "register_features": "afnet.features.catalog",
+    "storable": "afnet.models.storable",
 }
 
 __all__ = sorted(_HOMES)

@@ -1,0 +1,86 @@
+"""Check a caller's signals, and hand them to the kernels in batches."""
+
+import functools
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from afnet.errors import AfnetError
+from afnet.signal.batch import by_length, pad
+from afnet.signal.resampling import Resample
+
+LOWEST_FS, HIGHEST_FS = 64.0, 20_000.0
+LONGEST_STRIP_SECONDS = 330.0
+# The CPU is fastest on batches that stay in its cache; a GPU, on few and large ones.
+BATCH_SAMPLES = {"cpu": 600_000, "cuda": 16_000_000}
+
+
+def checked_rate(fs: float) -> float:
+    if not isinstance(fs, numbers.Real) or not (math.isfinite(fs) and LOWEST_FS <= fs <= HIGHEST_FS):
+        raise AfnetError(f"The sampling rate must be {LOWEST_FS:g} to {HIGHEST_FS:g} Hz, not {fs!r}.")
+    return float(fs)
+
+
+def as_signals(ecgs: Any) -> tuple[list[np.ndarray], bool]:
+    """One signal, a list of signals or a (signals, samples) array as a list, and whether it was one."""
+    if isinstance(ecgs, Tensor):
+        ecgs = ecgs.detach().cpu().numpy()
+    if hasattr(ecgs, "ndim"):
+        ecgs = np.asarray(ecgs)
+        if ecgs.ndim == 2 and ecgs.shape[1] <= 15 < ecgs.shape[0]:
+            raise AfnetError(f"An array of shape {ecgs.shape} looks like samples by leads. Pass one lead.")
+    elif isinstance(ecgs, str) or not hasattr(ecgs, "__iter__"):
+        raise AfnetError(f"Pass an ECG's samples, such as afnet.read(path).signal, not {ecgs!r:.60}.")
+    else:
+        ecgs = list(ecgs)
+    if isinstance(ecgs, np.ndarray) and ecgs.dtype != object:
+        single = ecgs.ndim < 2
+    else:
+        single = len(ecgs) > 0 and isinstance(ecgs[0], numbers.Number)
+    return [_as_signal(ecg, index) for index, ecg in enumerate([ecgs] if single else ecgs)], single
+
+
+def _as_signal(ecg: Any, index: int) -> np.ndarray:
+    signal = ecg.detach().cpu().numpy() if isinstance(ecg, Tensor) else np.asarray(ecg)
+    if signal.ndim != 1 or signal.dtype.kind not in "fiu":
+        raise AfnetError(f"Signal {index} must be one row of numbers, not {signal.dtype} {signal.shape}.")
+    return signal
+
+
+def check_strips(signals: Sequence[np.ndarray], fs: float) -> None:
+    for index, signal in enumerate(signals):
+        check_strip_length(f"Signal {index}", len(signal) / fs)
+
+
+def check_strip_length(name: str, seconds: float) -> None:
+    if seconds > LONGEST_STRIP_SECONDS:
+        raise AfnetError(
+            f"{name} lasts {seconds / 60:.1f} minutes, and one answer covers at most "
+            f"{LONGEST_STRIP_SECONDS / 60:g}. Use `afnet episodes` (afnet.find_episodes), or cut it into strips."
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _resampler(fs: float, to_fs: float, device: torch.device) -> Resample:
+    return Resample(fs, to_fs).to(device)
+
+
+def padded_at(
+    signals: Sequence[np.ndarray], fs: float, to_fs: float, device: torch.device
+) -> tuple[Tensor, Tensor]:
+    """One batch on `device`, resampled to `to_fs`."""
+    ecg, lengths = pad(signals, device)
+    return (ecg, lengths) if fs == to_fs else _resampler(fs, to_fs, device)(ecg, lengths)
+
+
+def batches(
+    signals: Sequence[np.ndarray], fs: float, to_fs: float, device: torch.device
+) -> Iterator[tuple[list[int], Tensor, Tensor]]:
+    """Yield (indices, ecg, lengths) for signals of similar length."""
+    for indices in by_length([len(signal) + round(4 * fs) for signal in signals], BATCH_SAMPLES[device.type]):
+        yield indices, *padded_at([signals[index] for index in indices], fs, to_fs, device)

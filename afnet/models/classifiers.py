@@ -1,0 +1,94 @@
+"""Classifiers: modules from `Features` to (batch, 4) probabilities, and ways to combine them."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from afnet.classes import CLASSES
+from afnet.features.extractor import Features, Select
+from afnet.models.pipeline import certainly_noise
+from afnet.models.storable import fitted, storable
+
+
+@storable("table")
+class TableClassifier(nn.Module):
+    """An estimator over a row of features, followed by the probabilities of any `bases`.
+
+    The estimator returns a probability for each of `classes`; the other classes get zero.
+    """
+
+    def __init__(
+        self,
+        features: Sequence[str],
+        estimator: nn.Module,
+        classes: Sequence[int],
+        bases: Sequence[nn.Module] = (),
+    ) -> None:
+        super().__init__()
+        self.select, self.estimator, self.bases = Select(features), estimator, nn.ModuleList(bases)
+        self.spread = fitted(torch.eye(len(CLASSES))[list(classes)])
+
+    def forward(self, features: Features) -> Tensor:
+        table = torch.cat([self.select(features), *(base(features) for base in self.bases)], 1)
+        return self.estimator(table) @ self.spread
+
+
+@storable("network")
+class NetworkClassifier(nn.Module):
+    """A network from the chosen features, NaN in padding, to (batch, 4) logits."""
+
+    def __init__(self, features: Sequence[str], network: nn.Module, classes: Sequence[int]) -> None:
+        super().__init__()
+        self.select, self.network = Select(features), network
+        self.unseen = fitted(torch.tensor([index not in classes for index in range(len(CLASSES))]))
+
+    def forward(self, features: Features) -> Tensor:
+        return self.network(self.select(features)).masked_fill(self.unseen, -torch.inf).softmax(1)
+
+
+@storable("average")
+class Average(nn.Module):
+    def __init__(self, members: Sequence[nn.Module]) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(members)
+
+    def forward(self, features: Features) -> Tensor:
+        return torch.stack([member(features) for member in self.members]).mean(0)
+
+
+@storable("noise_gate")
+class NoiseGate(nn.Module):
+    """Class `~` where any of `features` is outside its `low` to `high`; elsewhere, `classifier` decides."""
+
+    def __init__(self, features: Sequence[str], low: Tensor, high: Tensor, classifier: nn.Module) -> None:
+        super().__init__()
+        self.select, self.classifier = Select(features), classifier
+        self.low, self.high = fitted(low), fitted(high)
+
+    def forward(self, features: Features) -> Tensor:
+        x = self.select(features)
+        return certainly_noise(self.classifier(features), ((x < self.low) | (x > self.high)).any(1))
+
+
+@storable("blend")
+class Blend(nn.Module):
+    """A weighted geometric mean of its members' probabilities, sharpened by `scale` and shifted by `bias`."""
+
+    FLOOR = 1e-4  # no member may veto a class outright
+
+    def __init__(
+        self, members: Mapping[str, nn.Module], weights: Sequence[float], scale: float, bias: Sequence[float]
+    ) -> None:
+        super().__init__()
+        self.members = nn.ModuleDict(members)
+        self.weights, self.scale, self.bias = list(weights), scale, fitted(torch.tensor(bias))
+
+    def parts(self, features: Features) -> dict[str, Tensor]:
+        """Each member's own probabilities, which a run keeps for its ablation table."""
+        return {name: member(features) for name, member in self.members.items()}
+
+    def forward(self, features: Features) -> Tensor:
+        logs = [(part + self.FLOOR).log() for part in self.parts(features).values()]
+        pooled = torch.stack([weight * log for weight, log in zip(self.weights, logs, strict=True)]).sum(0)
+        return (self.scale / sum(self.weights) * pooled + self.bias).softmax(1)

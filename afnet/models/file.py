@@ -1,0 +1,84 @@
+"""The model file: safetensors, with a versioned JSON description in its metadata. It holds no pickle."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+import afnet
+from afnet.errors import AfnetError
+from afnet.files import atomic_path
+from afnet.models import kinds  # noqa: F401  (registers the built-in kinds)
+from afnet.models.pipeline import Pipeline
+from afnet.models.storable import describe, rebuild
+
+FORMAT_VERSION = 1
+LARGEST_FILE = 2**31
+STATE = "state."
+
+
+def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any] | None = None) -> None:
+    """Write the pipeline, and any JSON facts `about` its training."""
+    tensors: dict[str, Tensor] = {}
+    content = {"pipeline": describe(pipeline, tensors), "about": about or {}, "writer": afnet.__version__}
+    tensors |= {STATE + name: value for name, value in pipeline.state_dict().items()}
+    tensors = {name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}
+    text = json.dumps(content)
+    metadata = {"afnet_format": str(FORMAT_VERSION), "content": text, "sha256": _checksum(text, tensors)}
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(safetensors.torch.save(tensors, metadata))
+
+
+def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
+    """The pipeline, in evaluation mode on the CPU, and the facts about its training."""
+    text, tensors = _read(Path(path))
+    try:
+        content = json.loads(text)
+        pipeline = rebuild(content["pipeline"], tensors)
+        if not isinstance(pipeline, Pipeline):
+            raise AfnetError("It holds no pipeline.")
+        pipeline.load_state_dict(
+            {k.removeprefix(STATE): v for k, v in tensors.items() if k.startswith(STATE)}
+        )
+        return pipeline.eval().requires_grad_(False), dict(content["about"])
+    except AfnetError as error:
+        raise AfnetError(f"{path}: cannot be loaded. {error}") from error
+    except Exception as error:  # a description can be wrong in as many ways as constructors can fail
+        raise AfnetError(f"{path}: the model's description is invalid ({error!r:.200}).") from error
+
+
+def _read(path: Path) -> tuple[str, dict[str, Tensor]]:
+    if not path.is_file():
+        raise AfnetError(f"{path}: no such model file. Give the model.afnet of a run.")
+    if path.stat().st_size > LARGEST_FILE:
+        raise AfnetError(f"{path}: over 2 GB, which is too large for an afnet model.")
+    try:
+        with safe_open(path, "pt") as file:
+            metadata = file.metadata() or {}
+            version = metadata.get("afnet_format", "")
+            if not version.isdecimal():
+                raise AfnetError(f"{path}: not an afnet model. Give the model.afnet of a run.")
+            if int(version[:9]) > FORMAT_VERSION:
+                raise AfnetError(
+                    f"{path}: model format {version} is newer than this afnet reads. Upgrade it."
+                )
+            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+        intact = metadata.get("sha256") == _checksum(metadata.get("content", ""), tensors)
+    except (SafetensorError, OSError, TypeError, RuntimeError) as error:
+        raise AfnetError(f"{path}: truncated, unreadable or not an afnet model. Copy it again.") from error
+    if not intact:
+        raise AfnetError(f"{path}: damaged (its checksum does not match). Copy it again.")
+    return metadata.get("content", ""), tensors
+
+
+def _checksum(text: str, tensors: Mapping[str, Tensor]) -> str:
+    digest = hashlib.sha256(text.encode())
+    for name in sorted(tensors):
+        values = tensors[name].numpy()
+        digest.update(f"{name} {values.dtype} {list(values.shape)}".encode() + values.tobytes())
+    return digest.hexdigest()

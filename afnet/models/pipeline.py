@@ -1,0 +1,42 @@
+"""The whole model as one module: raw ECG in, probabilities out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from afnet.classes import CLASSES, NOISE
+from afnet.features.extractor import Extractor, Features
+from afnet.models.storable import storable
+
+
+def certainly_noise(probabilities: Tensor, rows: Tensor) -> Tensor:
+    """Replace the marked rows of (batch, 4) by certainty of class `~`."""
+    noise = torch.arange(len(CLASSES), device=probabilities.device) == NOISE
+    return torch.where(rows[:, None], noise.to(probabilities.dtype), probabilities)
+
+
+@storable("pipeline")
+class Pipeline(nn.Module):
+    """An extractor and a classifier, which is any module from `Features` to (batch, 4) probabilities."""
+
+    def __init__(
+        self,
+        fs: float,
+        detector: str,
+        families: Mapping[str, Mapping[str, Any]],
+        classifier: nn.Module,
+    ) -> None:
+        super().__init__()
+        self.fs: float = fs
+        self.classes: Sequence[str] = CLASSES
+        self.extractor = Extractor(fs, list(families), detector, families)
+        self.classifier = classifier
+
+    def classify(self, features: Features) -> Tensor:
+        return certainly_noise(self.classifier(features), ~features["readable"])
+
+    def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
+        """Takes float32 (batch, samples) in mV at `fs` and int64 (batch,); returns (batch, 4)."""
+        return self.classify(self.extractor(ecg, lengths))

@@ -1,0 +1,85 @@
+"""Modules that a model file can hold: a registered kind plus its constructor's arguments.
+
+A file names kinds, never classes to import, so opening one runs only code that is already loaded.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from afnet.errors import AfnetError
+
+M = TypeVar("M", bound=type[nn.Module])
+
+KINDS: dict[str, type[nn.Module]] = {}
+
+
+def storable(kind: str) -> Callable[[M], M]:
+    """Class decorator that lets an `nn.Module` be saved in a model file under the name `kind`.
+
+    Its constructor may take JSON values, tensors, other storable modules, and lists and dicts of those.
+    What it learns afterwards is saved through its state dict.
+    """
+
+    def register(cls: M) -> M:
+        if KINDS.get(kind, cls).__module__ != cls.__module__:
+            raise AfnetError(f"The module kind {kind!r} is taken. Choose another name.")
+        construct = cls.__init__
+
+        @functools.wraps(construct)
+        def construct_and_remember(self: nn.Module, *args: Any, **kwargs: Any) -> None:
+            construct(self, *args, **kwargs)
+            bound = inspect.signature(construct).bind(self, *args, **kwargs)
+            bound.apply_defaults()
+            vars(self)["_recipe"] = (kind, dict(list(bound.arguments.items())[1:]))
+
+        cls.__init__ = construct_and_remember  # type: ignore[method-assign]
+        KINDS[kind] = cls
+        return cls
+
+    return register
+
+
+def fitted(values: Tensor) -> nn.Buffer:
+    """A buffer for a tensor that came through the constructor, which saves it already."""
+    return nn.Buffer(values, persistent=False)
+
+
+def describe(value: Any, tensors: dict[str, Tensor]) -> Any:
+    """A JSON description of `value`. The tensors that it refers to are added to `tensors`."""
+    if isinstance(value, nn.Module):
+        if "_recipe" not in vars(value):
+            raise AfnetError(f"{type(value).__name__} cannot be saved: decorate it with @afnet.storable.")
+        kind, arguments = vars(value)["_recipe"]
+        return {"module": kind, "arguments": describe(arguments, tensors)}
+    if isinstance(value, Tensor):
+        name = f"argument.{len(tensors)}"
+        tensors[name] = value
+        return {"tensor": name}
+    if isinstance(value, Mapping):
+        return {"mapping": [[key, describe(item, tensors)] for key, item in value.items()]}
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [describe(item, tensors) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def rebuild(description: Any, tensors: Mapping[str, Tensor]) -> Any:
+    """The inverse of `describe`, less the state dict."""
+    if isinstance(description, list):
+        return [rebuild(item, tensors) for item in description]
+    if not isinstance(description, dict):
+        return description
+    if "tensor" in description:
+        return tensors[description["tensor"]]
+    if "mapping" in description:
+        return {key: rebuild(item, tensors) for key, item in description["mapping"]}
+    kind = description["module"]
+    if kind not in KINDS:
+        raise AfnetError(f"It holds a part of the unknown kind {kind!r}. Load its plugin, or upgrade afnet.")
+    with torch.random.fork_rng(devices=[]):  # initial weights must not use up the caller's random numbers
+        return KINDS[kind](**rebuild(description["arguments"], tensors))

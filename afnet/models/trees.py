@@ -1,0 +1,53 @@
+"""Decision trees and their ensembles as tensors."""
+
+from torch import Tensor, nn
+
+from afnet.models.storable import fitted, storable
+
+
+@storable("trees")
+class Trees(nn.Module):
+    """Walks every tree at once, one level a step. Takes (batch, features), returns (batch, outputs).
+
+    All trees share one numbering of nodes. A row goes right where its feature is at least the threshold.
+    Leaves are their own children.
+
+    Args:
+        roots: (trees,) node numbers.
+        feature, threshold, missing_right: (nodes,) each.
+        children: (nodes, 2), left then right.
+        values: (nodes, outputs), or (nodes, 1) where successive trees serve the outputs in turn.
+        bias: (outputs,), added to the sum over trees.
+        softmax: Whether that sum is a logit rather than a probability.
+    """
+
+    def __init__(
+        self,
+        *,
+        roots: Tensor,
+        feature: Tensor,
+        threshold: Tensor,
+        missing_right: Tensor,
+        children: Tensor,
+        values: Tensor,
+        bias: Tensor,
+        depth: int,
+        softmax: bool,
+    ) -> None:
+        super().__init__()
+        if not 0 <= depth <= len(feature):
+            raise ValueError("The trees' depth exceeds their number of nodes.")
+        self.roots, self.feature = fitted(roots.long()), fitted(feature.long())
+        self.threshold, self.missing_right = fitted(threshold.float()), fitted(missing_right.bool())
+        self.next_node = fitted(children.long().flatten())
+        self.values, self.bias = fitted(values.float()), fitted(bias.float())
+        self.depth, self.softmax, self.outputs = depth, softmax, len(bias)
+
+    def forward(self, x: Tensor) -> Tensor:
+        node = self.roots.expand(x.shape[0], -1)
+        for _ in range(self.depth):
+            value = x.gather(1, self.feature[node])
+            right = (value >= self.threshold[node]) | (value.isnan() & self.missing_right[node])
+            node = self.next_node[2 * node + right]
+        total = self.values[node].flatten(1).unflatten(1, (-1, self.outputs)).sum(1) + self.bias
+        return total.softmax(1) if self.softmax else total
