@@ -1,0 +1,9 @@
+"""The learners that a model's config may name as its `_target_`. These names are public."""
+
+from afnet.training.blending import Blend
+from afnet.training.boosting import Boosting
+from afnet.training.gating import Gated
+from afnet.training.networks import Network
+from afnet.training.stacking import Stack
+
+__all__ = ["Blend", "Boosting", "Gated", "Network", "Stack"]

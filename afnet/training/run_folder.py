@@ -1,0 +1,167 @@
+"""A run's folder: what it holds, and how an unfinished run goes on.
+
+run.json         format version; fingerprints of the settings and the data; the data's name and credit
+config.yaml      the resolved config
+folds/           each finished fold's answers (N.json) and model (N.afnet)
+model.afnet      the model fitted on all records
+predictions.csv  record, fold, label, predicted, p_*: all out of fold
+records.csv      record, person, group, digest, readable
+details.json     what the report draws: curves, importance, members' scores, the worst mistakes
+metrics.json     written last: it marks the run as finished
+"""
+
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock
+
+from afnet.classes import CLASSES, PROBABILITY_COLUMNS
+from afnet.errors import AfnetError
+from afnet.files import write_text
+from afnet.inference.model import MODEL_FILE
+from afnet.io.tables import to_csv
+from afnet.training.cross_validation import FoldResult
+from afnet.training.examples import Examples
+
+FORMAT_VERSION = 1
+CONTENTS = (
+    *("metrics.json", "run.json", "config.yaml", MODEL_FILE, "predictions.csv", "records.csv"),
+    *("details.json", "report.html", "folds", "logs"),
+)
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.model, self.report = self.path / MODEL_FILE, self.path / "report.html"
+
+    @classmethod
+    def open(cls, path: str | Path) -> "RunFolder":
+        """A finished run in a format that this version reads."""
+        folder = cls(path)
+        if not (folder.path / "run.json").is_file():
+            raise AfnetError(
+                f"{path}: not a run folder (it has no run.json). Give a folder that training wrote."
+            )
+        folder.facts()
+        if not folder.finished:
+            raise AfnetError(f"{path}: this run is unfinished. Repeat its command to resume it.")
+        return folder
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / "metrics.json").exists()
+
+    def lock(self) -> FileLock:
+        """Held while starting or finishing, since several jobs may share a run."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise AfnetError(f"{self.path}: cannot be made a run folder ({error.strerror}).") from error
+        return FileLock(self.path / ".lock")
+
+    def facts(self) -> dict[str, Any]:
+        facts = self.read_json("run.json")
+        if facts.get("format_version", 0) > FORMAT_VERSION:
+            raise AfnetError(f"{self.path}: run format {facts['format_version']} is newer. Upgrade afnet.")
+        return facts
+
+    def check_settings(self, settings: Mapping[str, Any]) -> None:
+        """Refuse a folder that holds a finished run, or the start of a different one."""
+        remedy = "Choose another hydra.run.dir, or pass overwrite=true."
+        if self.finished:
+            raise AfnetError(f"{self.path} holds a finished run. {remedy}")
+        if (self.path / "run.json").exists():
+            begun = self.facts()["settings"]
+            if changed := sorted(key for key in {*begun, *settings} if begun.get(key) != settings.get(key)):
+                raise AfnetError(
+                    f"{self.path} was begun with other settings ({', '.join(changed)}). {remedy}"
+                )
+        elif foreign := [name for name in CONTENTS if (self.path / name).exists()]:
+            raise AfnetError(
+                f"{self.path} is not a run, but holds {foreign[0]}. Choose another hydra.run.dir."
+            )
+
+    def begin(self, facts: Mapping[str, Any], config_yaml: str) -> None:
+        """Start a run, or join one with the same `settings` and `data_digest`."""
+        with self.lock():
+            self.check_settings(facts["settings"])
+            if not (self.path / "run.json").exists():
+                self.write_json("run.json", {"format_version": FORMAT_VERSION, **facts})
+            elif self.facts()["data_digest"] != facts["data_digest"]:
+                raise AfnetError(
+                    f"{self.path} was begun on other records or labels, so it cannot resume. "
+                    "Choose another hydra.run.dir, or pass overwrite=true."
+                )
+            write_text(self.path / "config.yaml", config_yaml)
+
+    def clear(self) -> None:
+        """Remove what a run wrote, and nothing else."""
+        if not (self.path / "run.json").exists():
+            return
+        for name in sorted(CONTENTS, key=lambda name: name == "run.json"):
+            if (self.path / name).is_dir():
+                shutil.rmtree(self.path / name)
+            (self.path / name).unlink(missing_ok=True)
+
+    def fold_model(self, fold: int) -> Path:
+        return self.path / "folds" / f"{fold}.afnet"
+
+    def has_fold(self, fold: int) -> bool:
+        return (self.path / "folds" / f"{fold}.json").exists()
+
+    def write_fold(self, fold: int, result: FoldResult) -> None:
+        parts = {name: part.tolist() for name, part in result.parts.items()}
+        content = {"probabilities": result.probabilities.tolist(), "parts": parts, "notes": result.notes}
+        self.write_json(f"folds/{fold}.json", content, indent=None)
+
+    def read_fold(self, fold: int) -> FoldResult:
+        content = self.read_json(f"folds/{fold}.json")
+        parts = {name: np.array(part, dtype=np.float32) for name, part in content["parts"].items()}
+        return FoldResult(np.array(content["probabilities"], dtype=np.float32), parts, content["notes"])
+
+    def write_predictions(self, examples: Examples, folds: np.ndarray, probabilities: np.ndarray) -> None:
+        names = [record.name for record in examples.records]
+        predictions = {
+            "record": names,
+            "fold": folds.tolist(),
+            "label": [CLASSES[label] for label in examples.labels],
+            "predicted": [CLASSES[index] for index in probabilities.argmax(1)],
+            **dict(zip(PROBABILITY_COLUMNS, probabilities.T.astype(float).round(8).tolist(), strict=True)),
+        }
+        records = {
+            "record": names,
+            "person": [record.person for record in examples.records],
+            "group": examples.groups.tolist(),
+            "digest": examples.digests.tolist(),
+            "readable": examples.values["readable"].astype(int).tolist(),
+        }
+        for name, table in (("predictions.csv", predictions), ("records.csv", records)):
+            rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+            write_text(self.path / name, to_csv(rows, list(table)))
+
+    def read_table(self, name: str) -> pd.DataFrame:
+        """predictions.csv or records.csv, with names such as 04015 or NA kept as text."""
+        text = dict.fromkeys(("record", "person", "digest", "label", "predicted"), str)
+        try:
+            return pd.read_csv(self.path / name, dtype=text, keep_default_na=False)
+        except (OSError, ValueError) as error:
+            raise AfnetError(
+                f"{self.path / name}: missing or damaged. Restore it, or train again."
+            ) from error
+
+    def write_json(self, name: str, content: Mapping[str, Any], indent: int | None = 2) -> None:
+        write_text(self.path / name, json.dumps(content, indent=indent) + "\n")
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads((self.path / name).read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError) as error:
+            raise AfnetError(
+                f"{self.path / name}: missing or damaged. Restore it, or train again."
+            ) from error

@@ -1,0 +1,13 @@
+# XGBoost with the parameters of the boosting-and-stacking paper.
+_target_: afnet.learners.Boosting
+features: core36
+rounds: 420
+params:
+  max_depth: 7
+  eta: 0.04
+  subsample: 0.8
+  min_child_weight: 0.5
+  max_delta_step: 7
+  gamma: 2
+  lambda: 10
+  colsample_bytree: 0.5

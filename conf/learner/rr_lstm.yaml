@@ -1,0 +1,13 @@
+# Two LSTM layers over RR intervals.
+_target_: afnet.learners.Network
+features: rr_sequence
+network:
+  kind: recurrent
+  hidden: 32
+  layers: 2
+  dropout: 0.1
+epochs: 15
+batch_size: 128
+learning_rate: 0.015
+weight_decay: 0.01
+validation: 0.0  # a share of the training part, set aside for a validation curve

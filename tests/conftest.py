@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real databases."""
+    root = Path(os.environ.get("AFNET_DATA", "missing"))
+    if not all((root / name).is_dir() for name in ("cinc2017", "mitdb", "afdb")):
+        pytest.skip("needs the real databases: set AFNET_DATA to the folder that holds them")
+    return root
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep tests, and the programs that they start, out of the user's cache."""
+    import matplotlib
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())  # its font list is slow to build
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
