@@ -1,0 +1,42 @@
+"""`afnet export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from afnet.cli import options
+from afnet.cli.output import emit
+from afnet.plugins import import_plugins
+from afnet.printable import printable
+
+
+class Target(StrEnum):
+    torchscript = "torchscript"
+    pt2 = "pt2"
+
+
+def export(
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A model file, a run folder, or the word `shipped`.")
+    ] = options.SHIPPED,
+    to: Annotated[
+        Target, Option("--to", case_sensitive=False, help="TorchScript, or a torch.export program.")
+    ] = Target.torchscript,
+    plugin: options.Plugins = None,
+) -> None:
+    """Write a whole model as one module that needs only torch.
+
+    It takes raw ECG and returns probabilities, and is checked against its source before it is written.
+    """
+    from afnet.inference.export import export as export_model
+    from afnet.inference.model import model_path
+    from afnet.inference.outputs import check_outputs
+
+    source = options.chosen_model(model)
+    check_outputs([output], [model_path(source)])
+    import_plugins(plugin)
+    difference = export_model(source, output.resolve(), to=to.value)
+    emit(f"Wrote {printable(output)}. Largest difference from the source model: {difference:.1e}.\n", None)

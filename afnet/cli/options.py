@@ -1,0 +1,61 @@
+"""Options that several commands share. This imports nothing heavy, so that `--help` is immediate."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+SHIPPED = "shipped"
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+class StripFormat(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    answers = "answers"
+
+
+Fs = Annotated[
+    float | None, Option("--fs", metavar="HZ", help="Sampling rate, for a file that does not state it.")
+]
+Lead = Annotated[
+    str | None,
+    Option(
+        "--lead", metavar="NAME", help="Channel's name, or number from 0. Default: the one named as an ECG."
+    ),
+]
+Unit = Annotated[
+    str | None,
+    Option(
+        "--unit", metavar="UNIT", help="V, mV, uV or nV (ms or s for RR), where a file states none or errs."
+    ),
+]
+Model = Annotated[
+    Path | None,
+    Option("--model", metavar="FILE", help="Model file or run folder. Default: the shipped model."),
+]
+Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Also write an offline HTML report.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write the results here, not to stdout.")
+]
+Device = Annotated[str, Option("--device", metavar="NAME", help="auto, cpu, cuda or cuda:N.")]
+Detector = Annotated[
+    str | None, Option("--detector", metavar="NAME", help="shannon (the default), pan_tompkins or sombrero.")
+]
+Plugins = Annotated[
+    list[str] | None,
+    Option("--plugin", metavar="MODULE", help="Import your own features or networks first. Repeatable."),
+]
+FormatOption = Annotated[Format, Option("--format", case_sensitive=False, help="Layout of the results.")]
+
+
+def chosen_model(model: str | Path | None) -> Path | None:
+    """None for the shipped model. A file or folder of that name goes first."""
+    return None if model is None or (str(model) == SHIPPED and not Path(model).exists()) else Path(model)
