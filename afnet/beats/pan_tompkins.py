@@ -6,7 +6,7 @@ from torch import nn
 
 from afnet.beats.peaks import PlaceBeats, envelope_stride, gaps_to_kept, local_level, separated_peaks
 from afnet.beats.series import Beats
-from afnet.signal.batch import shifted, take
+from afnet.signal.batch import blocks, shifted, take
 from afnet.signal.design import butterworth_taps, derivative_of, mexican_hat_taps, moving_average_taps
 from afnet.signal.filters import ShortFilter
 from afnet.signal.masked import rolling_quantile
@@ -40,11 +40,11 @@ class PanTompkinsDetector(nn.Module):
         return butterworth_taps(5, 15, fs, 0.3, order=2)
 
     def forward(self, signal: Repaired) -> Beats:
-        slope = self.slope(signal.ecg)
-        envelope = self.centre(self.integrate(slope.square() * signal.intact_every(self.stride, slope)))
+        slope = signal.only_intact(self.slope(signal.ecg), self.stride)
+        envelope = self.centre(self.integrate(slope.square()))
         valid, position, height = separated_peaks(envelope, round(0.25 * self.rate))
         block = round(2 * self.rate)
-        strength = height / take(local_level(envelope, block, 4), position // block)
+        strength = height / take(local_level(blocks(envelope, block), 4), position // block)
         found = valid & (strength > self.THRESHOLD)
 
         before, after = gaps_to_kept(position, found)

@@ -40,10 +40,10 @@ def separated_peaks(envelope: Tensor, distance: int) -> tuple[Tensor, Tensor, Te
     return compact(height > 0, position, height)
 
 
-def local_level(envelope: Tensor, size: int, radius: int, level: float = 0.5) -> Tensor:
-    """(batch, blocks): a quantile of the maxima of the blocks around each. Empty blocks do not count."""
-    maxima = blocks(envelope, size).amax(2)
-    return rolling_quantile(maxima, maxima > 0, radius, level)
+def local_level(envelope: Tensor, radius: int) -> Tensor:
+    """For each of (batch, blocks, samples), the median of the blocks' maxima around it, silent ones aside."""
+    maxima = envelope.amax(2)
+    return rolling_quantile(maxima, maxima > 0, radius)
 
 
 def gaps_to_kept(position: Tensor, kept: Tensor) -> tuple[Tensor, Tensor]:

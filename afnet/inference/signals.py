@@ -61,7 +61,7 @@ def check_strip_length(name: str, seconds: float) -> None:
     if seconds > LONGEST_STRIP_SECONDS:
         raise AfnetError(
             f"{name} lasts {seconds / 60:.1f} minutes, and one answer covers at most "
-            f"{LONGEST_STRIP_SECONDS / 60:g}. Use `afnet episodes` (afnet.find_episodes), or cut it into strips."
+            f"{LONGEST_STRIP_SECONDS / 60:g}. Use `afnet episodes` (afnet.find_episodes), or cut it up."
         )
 
 

@@ -40,6 +40,10 @@ class Repaired:
         sample = steps(like) * stride
         return self.intact[:, sample // self.block] & (sample < self.lengths[:, None])
 
+    def only_intact(self, x: Tensor, stride: int) -> Tensor:
+        """Zero the damaged blocks of x, which holds every `stride`-th sample."""
+        return x * self.intact.float().index_select(1, steps(x) * stride // self.block)
+
     @property
     def intact_samples(self) -> Tensor:
         """(batch,) samples outside damage."""

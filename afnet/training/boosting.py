@@ -65,9 +65,14 @@ def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray) -> Trees:
     children = np.where(leaf[:, None], np.arange(len(leaf))[:, None], children + roots.repeat(sizes)[:, None])
     condition = joined("split_conditions", np.float32)  # at a leaf, its value
     feature = np.where(leaf, 0, joined("split_indices", np.int32))
-    depth, level = 0, roots
-    while len(level := children[level[~leaf[level]]].ravel()):
-        depth += 1
+    forks, level = [], roots
+    while not leaf[level].all():
+        forks.append(level[~leaf[level]])
+        level = children[forks[-1]].ravel()
+    # A fork holds the mean of the leaves below it, which lets a report attribute an answer to features.
+    expected, cover = condition.copy(), joined("sum_hessian", np.float32) + 1e-12
+    for nodes in reversed(forks):
+        expected[nodes] = np.average(expected[children[nodes]], axis=1, weights=cover[children[nodes]])
 
     # XGBoost's versions store the intercept differently; what its margin holds beyond the leaves is it.
     probe = xgboost.DMatrix(x[:1])
@@ -79,9 +84,9 @@ def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray) -> Trees:
         threshold=torch.tensor(_between_values(condition, feature, x)),
         missing_right=torch.tensor(~joined("default_left", bool)),
         children=torch.tensor(children, dtype=torch.int32),
-        values=torch.tensor(condition * leaf)[:, None],
+        values=torch.tensor(expected)[:, None],
         bias=torch.tensor(margin - condition[reached].reshape(-1, len(margin)).sum(0)),
-        depth=depth,
+        depth=len(forks),
         softmax=True,
     )
 

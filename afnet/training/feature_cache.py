@@ -1,6 +1,6 @@
 """Features on disk, found by a record's content and by everything that went into computing them.
 
-Each writer adds whole files of its own, atomically, so parallel jobs need no lock. Deleting any of it is safe.
+Each writer adds whole files of its own, atomically, so parallel jobs need no lock. Any of it may be deleted.
 """
 
 import functools

@@ -29,8 +29,8 @@ def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
     needy = [name for name in extractor.settings if FAMILIES[name].needs_waveform]
     if needy and not dataset.has_waveforms:
         raise AfnetError(
-            f"This model needs the waveform (for {', '.join(needy)}), and data={dataset.name} holds only beat "
-            "annotations. Choose a model over RR intervals, such as model=lstm, or data with signals."
+            f"This model needs the waveform (for {', '.join(needy)}), and data={dataset.name} holds only "
+            "beat annotations. Choose a model over RR intervals, such as model=lstm, or data with signals."
         )
 
 

@@ -55,7 +55,7 @@ class Sequences:
 
 
 class SimilarLengths:
-    """Batches of rows, new each epoch, that waste little on padding. Each process gets as many, all its own."""
+    """Batches of rows, new each epoch, that waste little on padding. Processes share out each one."""
 
     def __init__(self, lengths: np.ndarray, batch_size: int, seed: int, rank: int, processes: int) -> None:
         self.lengths, self.rank, self.processes = lengths, rank, processes
