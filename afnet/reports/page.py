@@ -1,5 +1,6 @@
 """Write a report: one HTML file that needs no network and runs no script."""
 
+import json
 import math
 from functools import cache
 from pathlib import Path
@@ -28,6 +29,11 @@ def percent(value: float | None, digits: int = 1) -> str:
     return MISSING if value is None or not math.isfinite(value) else f"{100 * value:.{digits}f}%"
 
 
+def setting(value: Any) -> str:
+    """A config value as it would be typed."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -37,6 +43,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent)
+    environment.filters.update(number=number, percent=percent, setting=setting)
     environment.globals["afnet_version"] = afnet.__version__
     return environment

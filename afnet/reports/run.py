@@ -1,11 +1,67 @@
-"""A run's report.html."""
+"""A run's report.html, drawn only from what its folder holds. A scoring on other data gets the same page."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from afnet.files import write_text
+import numpy as np
+import pandas as pd
+
+from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
+from afnet.reports import run_figures
+from afnet.reports.ecg_paper import ecg_paper
+from afnet.reports.page import write_page
+from afnet.reports.stored import read_answers, reading
 from afnet.training.run_folder import RunFolder
+
+BINARY_NAMES = {"N": "Not AF", "A": "AF", "O": "Other rhythm", "~": "Unreadable"}
 
 
 def write_run_report(folder: RunFolder) -> Path:
-    write_text(folder.report, f"<p>Score {folder.read_json('metrics.json')['score']:.3f}</p>")
+    with reading(folder):
+        context = _context(folder)
+    write_page(folder.report, "run.html", **context)
     return folder.report
+
+
+def _context(folder: RunFolder) -> dict[str, Any]:
+    facts, metrics, details = folder.facts(), *map(folder.read_json, ("metrics.json", "details.json"))
+    answers = read_answers(folder)
+    labels, probabilities = answers["label"].to_numpy(), answers[list(PROBABILITY_COLUMNS)].to_numpy(float)
+    binary = facts["data"]["binary"]
+    names = BINARY_NAMES if binary else CLASS_NAMES
+    matrix = np.array(metrics["confusion"])
+    labelled = [name for name in CLASSES if metrics["support"][name]]
+    curved = {name: names[name] for name in labelled if name == "A" or not binary}
+    return {
+        "facts": facts,
+        "metrics": metrics,
+        "binary": binary,
+        "names": names,
+        "labelled": labelled,
+        "occurring": [c for i, c in enumerate(CLASSES) if matrix[i].any() or matrix[:, i].any()],
+        "confusion": {c: dict(zip(CLASSES, matrix[i].tolist(), strict=True)) for i, c in enumerate(CLASSES)},
+        "groups": answers["group"].nunique(),
+        "fold_people": _fold_people(answers) if metrics["folds"] else {},
+        "fold_spread": run_figures.fold_spread(metrics) if metrics["folds"] else None,
+        "precision_recall": run_figures.precision_recall(labels, probabilities, curved) if curved else None,
+        "reliability": run_figures.reliability(labels, probabilities),
+        "curves": run_figures.learning_curves(details.get("curves", [])),
+        "importance": sorted(details.get("importance", {}).items(), key=lambda item: -item[1]),
+        "members": details.get("members", {}),
+        "mistakes": [_drawn(mistake) for mistake in details["mistakes"]],
+    }
+
+
+def _fold_people(answers: pd.DataFrame) -> dict[int, str]:
+    """Who each fold is, where each is one person."""
+    people = answers.groupby("fold")["person"]
+    return people.first().to_dict() if people.nunique().max() == 1 else {}
+
+
+def _drawn(mistake: Mapping[str, Any]) -> dict[str, Any]:
+    if mistake["signal"]:
+        picture = ecg_paper(np.array(mistake["signal"], dtype=float), mistake["fs"], mistake["beats"])
+    else:
+        picture = run_figures.tachogram(mistake["beats"])
+    return {**mistake, "picture": picture, "confidence": max(mistake["probabilities"])}

@@ -1,0 +1,150 @@
+"""Rank runs against each other, with paired intervals."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+from markupsafe import Markup
+
+from afnet.errors import AfnetError
+from afnet.metrics.classification import bootstrap_scores, interval
+from afnet.progress import track
+from afnet.reports.figures import MUTED, embed, new_figure
+from afnet.reports.page import setting, write_page
+from afnet.reports.stored import read_answers, reading
+from afnet.training.evaluation_folder import open_scored
+
+RUNS_PLOTTED = 20
+LONGEST_TICK = 24
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The arrays are in the order of the records' names. `cohort` is a hash of the records and labels."""
+
+    name: str
+    path: Path
+    facts: dict[str, Any]
+    metrics: dict[str, Any]
+    cohort: str
+    labels: np.ndarray
+    predicted: np.ndarray
+    groups: np.ndarray
+
+
+def write_comparison(
+    runs: Sequence[Path], path: Path, *, failed: Mapping[str, str] = MappingProxyType({}), note: str = ""
+) -> list[dict[str, Any]]:
+    """Write the page, and return a row for each finished run.
+
+    Only runs on the same records and labels are ranked together. Rows come cohort by cohort, the largest
+    first, and best first within each. A row has: cohort (from 0), rank (from 1), run (its name), path, model,
+    data, score, score_interval, accuracy, difference and difference_interval (from its cohort's best; None
+    for that one) and settings (those that differ within the cohort).
+
+    Args:
+        runs: Folders. One that is unfinished or damaged is listed as such.
+        failed: The cause, by job, for jobs known to have failed.
+        note: Shown at the top.
+    """
+    cohorts: dict[str, list[_Run]] = {}
+    unranked = dict(failed)
+    for folder, name in short_names(runs).items():
+        try:
+            run = _read(name, folder)
+            cohorts.setdefault(run.cohort, []).append(run)
+        except AfnetError as error:
+            if not unranked.keys() & {str(folder), folder.name}:
+                unranked.setdefault(name, str(error).removeprefix(f"{folder}: "))
+    ordered = sorted(cohorts.values(), key=len, reverse=True)
+    tables = [_table(number, members, path.parent) for number, members in enumerate(ordered)]
+    write_page(path, "comparison.html", tables=tables, unranked=unranked, note=note)
+    return [row for table in tables for row in table["rows"]]
+
+
+def short_names(paths: Sequence[Path]) -> dict[Path, str]:
+    """Each folder once, named by what sets its path apart."""
+    distinct = {Path(path).resolve(): Path(path) for path in paths}
+    common = Path(os.path.commonpath([path.parent for path in distinct] or ["/"]))
+    return {given: whole.relative_to(common).as_posix() for whole, given in distinct.items()}
+
+
+def _read(name: str, path: Path) -> _Run:
+    folder = open_scored(path)
+    with reading(folder):
+        answers = read_answers(folder).sort_values("record")
+        facts, metrics = folder.facts(), folder.read_json("metrics.json")
+        content = facts["data"]["binary"], answers[["record", "digest", "label"]].to_numpy().tolist()
+        metrics = {key: metrics[key] for key in ("score", "score_interval", "accuracy")}
+        arrays = (answers[column].to_numpy() for column in ("label", "predicted", "group"))
+        return _Run(name, path, facts, metrics, hashlib.sha256(repr(content).encode()).hexdigest(), *arrays)
+
+
+def _table(number: int, runs: Sequence[_Run], page_folder: Path) -> dict[str, Any]:
+    runs = sorted(runs, key=lambda run: -run.metrics["score"])
+    best = runs[0]
+    # One run's groups serve all, so that every run meets the same resamples.
+    resampled = [bootstrap_scores(run.labels, run.predicted, best.groups) for run in track(runs, "Comparing")]
+    paired = len(np.unique(best.groups)) > 1
+    rows = [
+        {
+            "cohort": number,
+            "rank": 1 + sum(other.metrics["score"] > run.metrics["score"] for other in runs),
+            "run": run.name,
+            "path": str(run.path),
+            "model": run.facts["model"],
+            "data": run.facts["data"]["name"],
+            **run.metrics,
+            "difference": None if run is best else run.metrics["score"] - best.metrics["score"],
+            "difference_interval": interval(scores - resampled[0]) if paired and run is not best else None,
+            "settings": _own_settings(run, runs),
+        }
+        for run, scores in zip(runs, resampled, strict=True)
+    ]
+    return {
+        "rows": rows,
+        "data": best.facts["data"],
+        "links": [_link(run.path / "report.html", page_folder) for run in runs],
+        "warnings": [f"{run.name}: {text}" for run in runs for text in run.facts.get("warnings", [])],
+        "plot": _plot(rows[:RUNS_PLOTTED]) if paired and len(rows) > 1 else None,
+    }
+
+
+def _link(target: Path, page_folder: Path) -> str:
+    return quote(os.fsencode(Path(os.path.relpath(target.resolve(), page_folder.resolve())).as_posix()))
+
+
+def _own_settings(run: _Run, runs: Sequence[_Run]) -> dict[str, Any]:
+    """Its settings that another run has otherwise. A model's own keys are compared within that model."""
+    alike = [other for other in runs if other.facts["model"] == run.facts["model"]]
+
+    def differs(key: str) -> bool:
+        shared = all(key in other.facts["settings"] for other in runs) and not key.endswith("_target_")
+        others = runs if shared or not key.startswith("model.") else alike
+        return len({setting(other.facts["settings"].get(key)) for other in others}) > 1
+
+    return {
+        key: value for key, value in run.facts["settings"].items() if key != "model.name" and differs(key)
+    }
+
+
+def _plot(rows: Sequence[Mapping[str, Any]]) -> Markup:
+    figure, axes = new_figure(height=0.9 + 0.28 * len(rows))
+    places = np.arange(len(rows))
+    low, high = np.array([row["difference_interval"] or [0, 0] for row in rows]).T
+    axes.axvline(0, color=MUTED, linewidth=1)
+    axes.hlines(places, low, high)
+    axes.plot([row["difference"] or 0 for row in rows], places, "o")
+    names = [row["run"] if row["model"] in row["run"] else f"{row['run']} ({row['model']})" for row in rows]
+    axes.set_yticks(
+        places, [name if len(name) <= LONGEST_TICK else f"…{name[-LONGEST_TICK:]}" for name in names]
+    )
+    axes.set(xlabel="Score less the best run's", ylim=(len(rows) - 0.5, -0.5))
+    axes.locator_params(axis="x", nbins=5)
+    return embed(figure, "Each run's difference from the best, with its interval")
