@@ -5,5 +5,6 @@ from afnet.training.boosting import Boosting
 from afnet.training.gating import Gated
 from afnet.training.networks import Network
 from afnet.training.stacking import Stack
+from afnet.training.stepwise import Stepwise
 
-__all__ = ["Blend", "Boosting", "Gated", "Network", "Stack"]
+__all__ = ["Blend", "Boosting", "Gated", "Network", "Stack", "Stepwise"]

@@ -1,0 +1,12 @@
+# @package _global_
+# The model that ships with `afnet episodes`.
+defaults:
+  - override /data: ltafdb
+  - override /model: episodes
+
+data:
+  window_beats: 513
+model:
+  fs: 256  # twice the database's rate, which keeps its beat times exact
+cv:
+  folds: 3
