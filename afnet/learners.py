@@ -2,9 +2,10 @@
 
 from afnet.training.blending import Blend
 from afnet.training.boosting import Boosting
+from afnet.training.estimators import Estimator
 from afnet.training.gating import Gated
 from afnet.training.networks import Network
 from afnet.training.stacking import Stack
 from afnet.training.stepwise import Stepwise
 
-__all__ = ["Blend", "Boosting", "Gated", "Network", "Stack", "Stepwise"]
+__all__ = ["Blend", "Boosting", "Estimator", "Gated", "Network", "Stack", "Stepwise"]

@@ -1,5 +1,5 @@
 """Importing this registers every built-in module kind."""
 
-from afnet.models import classifiers, dilated, recurrent, trees
+from afnet.models import classifiers, dilated, recurrent, steps, trees
 
-__all__ = ["classifiers", "dilated", "recurrent", "trees"]
+__all__ = ["classifiers", "dilated", "recurrent", "steps", "trees"]

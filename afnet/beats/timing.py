@@ -1,0 +1,27 @@
+"""Compare and bin whole samples against times, in integers.
+
+Intervals fall exactly on limits such as 50 ms, where floating point would decide by its precision and device.
+"""
+
+from torch import Tensor
+
+
+def _millihertz(fs: float) -> int:
+    return round(1000 * fs)
+
+
+def samples_within(ms: int, fs: float) -> int:
+    """The most samples that last `ms` or less."""
+    return ms * _millihertz(fs) // 10**6
+
+
+def samples_under(ms: int, fs: float) -> int:
+    """The most samples that last less than `ms`."""
+    return (ms * _millihertz(fs) - 1) // 10**6
+
+
+def time_bins(samples: Tensor, ms: int, fs: float) -> Tensor:
+    """floor(duration / `ms`), as float64, for whole numbers of samples."""
+    width = ms * _millihertz(fs)
+    # Half a unit keeps the quotient clear of every integer, and is far faster than dividing in int64.
+    return (samples.double() * (10**6 / width) + 0.5 / width).floor()
