@@ -3,7 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from afnet.classes import CLASSES
 from afnet.errors import AfnetError
+from afnet.files import write_text
+from afnet.io.tables import to_csv
 from afnet.training.run_folder import RunFolder
 
 FORMAT_VERSION = 1
@@ -21,6 +26,11 @@ class EvaluationFolder(RunFolder):
 
     def write_facts(self, facts: dict[str, Any]) -> None:
         self.write_json(FACTS, {"format_version": FORMAT_VERSION, **facts})
+
+    def replace_answers(self, predicted: np.ndarray) -> None:
+        """Set the column `predicted`, for answers that are not the likeliest class of their row."""
+        table = self.read_table("predictions.csv").assign(predicted=np.array(CLASSES)[predicted])
+        write_text(self.path / "predictions.csv", to_csv(table.to_dict("records"), list(table)))
 
 
 def open_scored(path: str | Path) -> RunFolder:

@@ -1,0 +1,64 @@
+"""The report of score against the severity of stress."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from afnet.datasets import noise
+from afnet.reports.figures import MUTED, embed, new_figure
+from afnet.reports.page import write_page
+
+TITLES = {
+    "none": "None",
+    "shifted": "Shifted beats",
+    "missed": "Missed beats",
+    "extra": "Extra beats",
+    "bw": "Baseline wander",
+    "em": "Electrode motion",
+    "ma": "Muscle noise",
+}
+Rows = Sequence[Mapping[str, Any]]
+
+
+def write_stress_report(path: Path, facts: Mapping[str, Any], rows: Rows) -> None:
+    """`rows` are those of stress.csv. The first is without stress."""
+    clean, *stressed = rows
+    of_noise = [row for row in stressed if row["stress"] in noise.KINDS]
+    of_beats = [row for row in stressed if row["stress"] not in noise.KINDS]
+    write_page(
+        path,
+        "stress.html",
+        facts=facts,
+        rows=[{**row, "title": TITLES[row["stress"]], "level": severity_text(row)} for row in rows],
+        beat_plot=_plot(clean, of_beats, in_decibels=False) if of_beats else None,
+        noise_plot=_plot(clean, of_noise, in_decibels=True) if of_noise else None,
+        noise_credit=noise.CREDIT,
+    )
+
+
+def severity_text(row: Mapping[str, Any]) -> str:
+    if row["stress"] == "none":
+        return ""
+    return f"{row['severity']:g} dB" if row["stress"] in noise.KINDS else f"{100 * row['severity']:g}%"
+
+
+def _plot(clean: Mapping[str, Any], rows: Rows, *, in_decibels: bool) -> Markup:
+    figure, axes = new_figure(height=3.6)
+    for kind in dict.fromkeys(row["stress"] for row in rows):
+        points = ([] if in_decibels else [clean]) + [row for row in rows if row["stress"] == kind]
+        x, score, low, high = np.array(
+            [[point[key] for key in ("severity", "score", "score_low", "score_high")] for point in points]
+        ).T
+        x = x if in_decibels else 100 * x
+        (line,) = axes.plot(x, score, "o-", markersize=4, label=TITLES[kind])
+        axes.fill_between(x, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
+    axes.axhline(clean["score"], color=MUTED, linestyle="--", linewidth=1, label="No stress")
+    axes.set(ylabel="Score", ylim=(0, 1.02), xlabel="Beats affected (%)")
+    if in_decibels:
+        axes.set(xlabel="Signal-to-noise ratio (dB)", xticks=sorted({row["severity"] for row in rows}))
+        axes.invert_xaxis()
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    return embed(figure, "Score against severity")

@@ -1,0 +1,142 @@
+"""Do the evaluation that a config asks for. No stored config is ever instantiated."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from afnet.classes import CLASSES
+from afnet.errors import AfnetError
+from afnet.plugins import import_plugins
+from afnet.reports.run import write_run_report
+from afnet.reports.stress import severity_text
+from afnet.signal.devices import resolve_device
+from afnet.training.evaluation_folder import open_scored
+from afnet.training.run_folder import RunFolder
+from afnet.workflows.evaluate_comparison import compare, is_sweep
+from afnet.workflows.evaluate_job import Job, check_output, new_output
+from afnet.workflows.evaluate_models import SHIPPED, open_trained
+from afnet.workflows.evaluate_scoring import score_model
+from afnet.workflows.evaluate_stress import stress_model
+from afnet.workflows.evaluate_study import study_interference
+from afnet.workflows.setup import SIMULATED, build_dataset
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What to tell the user: lines of text, a table and where the report is."""
+
+    report: Path
+    rows: list[dict[str, Any]]
+    lines: list[str] = field(default_factory=list)
+    digits: int = 3
+
+
+def evaluate(config: Mapping[str, Any]) -> Outcome:
+    if config.get("study"):
+        if config["run"] is not None or config["stress"] is not None:
+            raise AfnetError("A study trains models of its own. Leave out run= and stress=.")
+        job = _job(config, "interference")
+        rows = study_interference(job)
+        return Outcome(job.output / "report.html", rows, ["Accuracy (%) at the greatest severity"], digits=1)
+
+    sources = _sources(config["run"])
+    if len(sources) > 1 or is_sweep(sources[0]):
+        if config["stress"] is not None:
+            raise AfnetError("stress= takes one run. For several in turn: -m run=A,B stress=...")
+        return _comparison(_job(config, "comparison"), sources)
+    if config["stress"] is not None:
+        job = _job(config, "stress")
+        rows = [row | {"severity": severity_text(row)} for row in stress_model(job, open_trained(sources[0]))]
+        return Outcome(job.output / "report.html", rows)
+    if config.get("data"):
+        job = _job(config, f"on_{config['data']['name']}")
+        return _figures(score_model(job, open_trained(sources[0]), build_dataset(config["data"])))
+    return _report(sources[0], config)
+
+
+def _sources(run: Any) -> list[str]:
+    sources = run if isinstance(run, list) else [run]
+    if not sources or not all(type(source) in (str, int) and source != "" for source in sources):
+        raise AfnetError(
+            f"Set run= to a run folder, a list of them, a model file or {SHIPPED}. --help shows examples."
+        )
+    return [str(source) for source in sources]
+
+
+def _job(config: Mapping[str, Any], purpose: str) -> Job:
+    for key, lowest in (("seed", 0), ("threads", 1)):
+        if (key == "seed" or config[key] is not None) and (
+            type(config[key]) is not int or config[key] < lowest
+        ):
+            raise AfnetError(f"{key} must be a whole number from {lowest} up, not {config[key]!r}.")
+    if not isinstance(config["overwrite"], bool):
+        raise AfnetError(f"overwrite must be true or false, not {config['overwrite']!r}.")
+    output = new_output(purpose) if config["output"] is None else Path(str(config["output"])).expanduser()
+    check_output(output, config["overwrite"])
+    if config["threads"]:
+        torch.set_num_threads(config["threads"])
+    import_plugins([config["plugins"]] if isinstance(config["plugins"], str) else config["plugins"])
+    return Job(config, resolve_device(config["device"]), output)
+
+
+def _report(source: str, config: Mapping[str, Any]) -> Outcome:
+    path = Path(source).expanduser()
+    if source == SHIPPED or path.is_file():
+        raise AfnetError(f"{source} is a model, with no scores of its own. Name data with data=...")
+    if not path.exists():
+        raise AfnetError(f"{source}: no such run folder. Check run=.")
+    if config["output"] is not None:
+        raise AfnetError(
+            "A run's own report stays in its folder. Leave out output=, or add data= or stress=."
+        )
+    folder = open_scored(path)
+    write_run_report(folder)
+    facts = folder.facts()
+    for warning in [SIMULATED] * facts["data"]["simulated"] + facts.get("warnings", []):
+        log.warning("%s", warning)
+    return _figures(folder)
+
+
+def _comparison(job: Job, sources: list[str]) -> Outcome:
+    rows, faults = compare(job, sources)
+    for fault in faults:
+        log.warning("Not ranked: %s", fault)
+    if len({row["cohort"] for row in rows}) > 1:
+        log.warning("These runs differ in records or labels. Only those of one cohort can be compared.")
+    else:
+        rows = [{key: value for key, value in row.items() if key != "cohort"} for row in rows]
+    caution = (
+        "Differences from the best are paired, with 95% intervals. The best of many scores is optimistic."
+    )
+    return Outcome(job.output / "report.html", rows, [caution])
+
+
+def _figures(folder: RunFolder) -> Outcome:
+    facts, metrics = folder.facts(), folder.read_json("metrics.json")
+    low, high = metrics["score_interval"]
+    spread = (
+        "" if metrics["score_std"] is None else f", standard deviation over folds {metrics['score_std']:.4f}"
+    )
+    lines = [
+        f"{facts['model']} on {facts['data']['name']}: {metrics['records']} records, "
+        f"{metrics['unreadable']} unreadable",
+        f"score {metrics['score']:.4f} (95% interval {low:.4f} to {high:.4f}{spread})",
+        f"accuracy {metrics['accuracy']:.4f}  mean F1 {metrics['macro_f1']:.4f}  "
+        f"calibration error {metrics['calibration_error']:.4f}",
+    ]
+    labelled = [name for name in CLASSES if metrics["support"][name]]
+    if facts["data"]["binary"]:
+        rates = {"A": "sensitivity", "N": "specificity"}
+        lines.append("  ".join(f"{rates[c]} {metrics['recall'][c]:.4f}" for c in rates if c in labelled))
+    rows = [
+        {"class": name, "records": metrics["support"][name]}
+        | {key: metrics[key][name] for key in ("f1", "precision", "recall")}
+        for name in labelled
+    ]
+    return Outcome(folder.report, rows, lines)

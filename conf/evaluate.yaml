@@ -1,0 +1,41 @@
+defaults:
+  - _self_
+  - data: null
+  - study: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+run: null  # a run folder, a model file or `shipped`; a list or a sweep's folder is compared
+stress: null  # all, beats (shifted, missed, extra), noise (bw, em, ma), one of those kinds, or a list
+severity:
+  shares: [0.02, 0.05, 0.1, 0.2, 0.4]  # of the beats that are shifted, missed or added
+  shift_ms: [120, 80]  # mean and standard deviation
+  snr_db: [18, 12, 6, 0, -6]
+seed: 0
+
+output: null  # the folder to write; null makes a new one under runs/
+overwrite: false  # replace the evaluation that it holds
+device: cpu  # cpu, cuda, cuda:N or auto
+threads: null  # null leaves the choice to torch
+cache: true  # keep features in the user's cache folder; false, or another folder
+plugins: []  # modules to import, which register features or networks
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .  # so that Hydra makes no folder; any other value stands for `output`
+  sweep:
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S}_evaluations
+  help:
+    template: |
+      Report on, compare, score and stress trained models.
+
+        run=DIR                 print a run's figures and rewrite its report
+        run=DIR data=mitdb      score its model on other data (run may be a model file, or shipped)
+        'run=[A,B]'             compare runs (or give a sweep's folder)
+        run=DIR stress=all      score against the severity of wrong beats and noise
+        study=interference      how 14 RR features bear wrong beats
+
+      Settings, which key=value changes:
+
+      $CONFIG
