@@ -1,4 +1,4 @@
-"""AF evidence from the Lorenz plot of interval changes. Patented, by the account of its public sources."""
+"""AF evidence from the Lorenz plot of interval changes. Public sources mark it as patented."""
 
 import numpy as np
 import torch

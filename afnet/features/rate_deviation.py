@@ -1,4 +1,4 @@
-"""The median absolute deviation of the detrended heart rate. Patented, by the account of its public sources."""
+"""The median absolute deviation of the detrended heart rate. Public sources mark it as patented."""
 
 import torch
 from torch import Tensor

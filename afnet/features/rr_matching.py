@@ -22,7 +22,7 @@ def _count_within(distance: Tensor, limit: Tensor) -> Tensor:
 
 
 def _log_similarity(distance: Tensor, scale: Tensor) -> Tensor:
-    """ln of the sum of exp(-scale distance^2). The nearest pair is factored out, or the sum would underflow."""
+    """ln of the sum of exp(-scale distance^2). The nearest pair is factored out against underflow."""
     nearest = distance.amin(1).square()
     exponent = (nearest[:, None] - distance.square()).mul_(scale[:, None])
     return exponent.clamp_(min=-60).exp_().sum(1).log() - nearest * scale

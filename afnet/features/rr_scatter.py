@@ -13,7 +13,7 @@ ROW_LENGTH = 2**24  # cells: more than any change spans, so that two cells never
 
 
 class RrScatter(FeatureFamily):
-    """Non-empty 25 ms cells in the plot of RR against its change, those per beat, and mean |second change|."""
+    """Non-empty 25 ms cells in the plot of RR against its change, the same per beat, and ddRR."""
 
     columns = ("nec", "nec_rate", "ddrr")
     needs_waveform = False

@@ -10,7 +10,7 @@ from afnet.signal.masked import masked_max, masked_mean, masked_median, masked_m
 
 
 class RrTime(FeatureFamily):
-    """Departure from Li et al.: pNN50 counts successive differences over 50 ms, as is usual, not intervals."""
+    """Departure from Li et al.: pNN50 counts successive differences over 50 ms, not intervals."""
 
     columns = ("mean_rr", "min_rr", "max_rr", "sdnn", "rmssd", "pnn50", "median_heart_rate")
     needs_waveform = False

@@ -1,0 +1,8 @@
+# @package _global_
+# Behar's cascade, on afnet's features.
+defaults:
+  - override /data: cinc2017
+  - override /model: svm_cascade
+
+cv:
+  folds: 10

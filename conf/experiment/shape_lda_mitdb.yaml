@@ -1,0 +1,10 @@
+# @package _global_
+# Chou's classifier on the normal and AF stretches of the recordings that have AF, a person left out.
+defaults:
+  - override /data: mitdb
+  - override /model: shape_lda
+
+data:
+  segments: true
+cv:
+  folds: leave_one_out
