@@ -10,7 +10,8 @@ import numpy as np
 from afnet.datasets.labelled import build_records
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
-from afnet.io.finding import find_recordings
+from afnet.io.decoding import other_readings
+from afnet.io.finding import find_recordings, header_of
 from afnet.io.labels import LabelRow, read_labels
 from afnet.io.reading import read
 from afnet.io.recording import Recording
@@ -70,14 +71,18 @@ def _index(folder: Path) -> dict[str, list[Path]]:
     index = defaultdict(list)
     for path in find_recordings([folder]):
         relative = path.relative_to(folder)
-        for key in {relative.as_posix(), relative.with_suffix("").as_posix(), path.name, path.stem}:
+        suffixes = ("", ".hea", ".dat", ".mat") if path.suffix == ".hea" else ("", path.suffix)
+        stems = (relative.with_suffix("").as_posix(), path.stem)
+        for key in {stem + suffix for stem in stems for suffix in suffixes}:
             index[fold(key)].append(path)
     return dict(index)
 
 
 def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
     exact = folder / record
-    matches = index.get(fold(record), [])
+    exact = header_of(exact) or exact
+    spellings = [record] if record.isascii() else [record, *other_readings(record)]
+    matches = next((index[fold(name)] for name in spellings if fold(name) in index), [])
     matches = [path for path in matches if exact in (path, path.with_suffix(""))] or matches
     if len(matches) > 1:
         choices = " or ".join(path.relative_to(folder).as_posix() for path in matches)
@@ -86,8 +91,7 @@ def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
         return matches[0]
     if not exact.is_file():
         raise AfnetError(f"no such recording in {folder}")
-    header = exact.with_suffix(".hea")
-    return header if exact.suffix in (".dat", ".mat") and header.is_file() else exact
+    return exact
 
 
 def _name(folder: Path, index: dict[str, list[Path]], path: Path) -> str:

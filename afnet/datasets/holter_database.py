@@ -74,13 +74,15 @@ class HolterDatabase:
         extensions = dict.fromkeys(["hea", "atr", self.beat_annotator])
         fetch_files(url, folder, {f"{name}.{extension}": None for name in names for extension in extensions})
 
-        recordings, problems, signal_files = [], [], {}
+        signal_files: dict[str, None] = {}
         for name in names if signals else []:
             try:
                 signal_files |= {spec.file: None for spec in read_header(folder / f"{name}.hea").signals[:1]}
             except AfnetError:
                 continue  # listed with the other faults below
         fetch_files(url, folder, signal_files)
+
+        recordings, problems = [], []
         for name in names:
             try:
                 recordings.append(self._read(folder, name))

@@ -17,6 +17,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac-roman", "cp932", "gbk", "cp949")
 FOREIGN_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
@@ -49,11 +50,10 @@ def detect_encoding(path: Path, start: bytes) -> str:
         if max(even, odd) > 0.35 * len(start) and min(even, odd) < 0.02 * len(start):
             return "utf-16-le" if odd > even else "utf-16-be"
         raise AfnetError(f"{path}: is neither text nor a format that afnet reads (WFDB, EDF, .mat, .npy).")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # One stray byte does not make a file of UTF-8 a legacy one.
+    text = codecs.getincrementaldecoder("utf-8")(errors="replace").decode(start)
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return "cp1252" if 3 * text.count("\ufffd") > beyond_ascii and b"\xef\xbf\xbd" not in start else "utf-8"
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -62,6 +62,12 @@ def read_text(path: Path, max_bytes: int) -> str:
         check_size(path, max_bytes)
         content = path.read_bytes()
     return tidy(content.decode(detect_encoding(path, content), errors="replace"))
+
+
+def other_readings(text: str) -> list[str]:
+    """What `text` would say had its file been in another legacy code page, which no file declares."""
+    content = text.encode("cp1252", errors="replace")
+    return [content.decode(page, errors="replace") for page in CODE_PAGES]
 
 
 def tidy(text: str) -> str:

@@ -24,8 +24,8 @@ def infer_unit(values: np.ndarray) -> str:
 def clearly_intervals(values: np.ndarray) -> bool:
     """Whether an unnamed column can only be RR intervals.
 
-    Raw converter counts also lie around 500 or 1000. They differ in shape: a waveform moves smoothly,
-    nearly all of it in the QRS complexes, whereas a short interval is followed by a longer one.
+    Raw converter counts also lie around 500 or 1000. But a waveform moves smoothly, and mostly in its
+    QRS complexes, whereas a short interval tends to be followed by a longer one.
     """
     values = values[np.isfinite(values)]
     unit = infer_unit(values)
@@ -40,7 +40,9 @@ def clearly_intervals(values: np.ndarray) -> bool:
         return False
     persistence = changes[1:] @ changes[:-1] / energy.sum()
     peakedness = energy[len(energy) * 9 // 10 :].sum() / energy.sum()
-    return bool(persistence < -0.15 or (peakedness < 0.65 and persistence < 0.9))
+    level = seconds - seconds.mean()
+    smooth = persistence > 0.3 and level[1:] @ level[:-1] > 0.9 * (level @ level)
+    return bool(persistence < -0.15 or (peakedness < 0.65 and not smooth))
 
 
 def from_intervals(path: Path, values: np.ndarray, unit: str, clock: np.ndarray | None) -> BeatSeries:
@@ -95,7 +97,7 @@ def _lost_time(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
     rises = np.diff(lag)
     tolerance = LATE_SECONDS["exact" if np.quantile(np.abs(rises), 0.8) < 0.02 else "jittered"]
     lost, settled = np.zeros(len(rr)), 0
-    for row in np.flatnonzero(rises > tolerance) + 1:
+    for row in (np.flatnonzero(rises > tolerance) + 1).tolist():
         # A late delivery is soon caught up. Lost beats never are.
         lasting = lag[row : row + 30].min() - lag[max(settled, row - 5) : row].min()
         if lasting > tolerance:

@@ -1,6 +1,7 @@
 """Label files: rows of record, label and, optionally, person."""
 
 import csv
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +12,17 @@ from afnet.io.decoding import detect_encoding, read_text, tidy
 from afnet.io.limits import MAX_LABEL_BYTES
 from afnet.io.units import fold
 
+logger = logging.getLogger(__name__)
+
 LABELS = {
     **{fold(spelling): label for label, name in CLASS_NAMES.items() for spelling in (label, name)},
     **{"af": "A", "afib": "A", "other": "O", "noise": "~", "noisy": "~"},
 }
 HEADINGS = {
-    "record": re.compile(r"(record(ing)?|file|ecg)s?(name|id)?|path"),
-    "label": re.compile(r"labels?|class|rhythm|diagnosis|target|reference"),
+    "record": re.compile(r"(record(ing)?|file|ecg|datei)s?(name|id)?|path"),
+    "label": re.compile(
+        r"labels?|[ck]lasse?|rhythm(us)?|diagnos[ei]s?|target|reference|category|annotation|y"
+    ),
     "person": re.compile(r"(person|patient|subject|participant|group)(id|name)?"),
 }
 DELIMITERS = ",;\t| "
@@ -38,7 +43,7 @@ def read_labels(path: Path) -> list[LabelRow]:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_LABEL_BYTES).split("\n"), 1)
-        if line.strip() and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip() and not line.lstrip().lower().startswith(("#", "sep=", "```"))
     ]
     delimiter = max(DELIMITERS, key=lambda d: _fit([_split(line, d) for _, line in lines[:50]]))
     rows = [(number, cells) for number, line in lines if any(cells := _split(line, delimiter))]
@@ -73,7 +78,9 @@ def _has_label(cells: list[str]) -> bool:
 
 
 def _fit(rows: list[list[str]]) -> tuple[int, int]:
-    return sum(map(_has_label, rows)), sum(len(cells) > 1 for cells in rows)
+    """Score a delimiter by the labels that it uncovers or, failing any, by the rows that it splits."""
+    labelled = sum(_has_label(cells) or _has_label(cells[::-1]) for cells in rows)
+    return labelled, 0 if labelled else sum(len(cells) > 1 for cells in rows)
 
 
 def _find_columns(
@@ -104,8 +111,21 @@ def _find_columns(
                 "Name it person if it tells people apart, and otherwise remove it."
             )
         return columns, [row for row in rows[position + 1 :] if row[1] != cells]
-    first = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
-    return {"record": first, "label": first + 1, "person": first + 2}, rows
+    # Above the first label, a lone cell is a title unless it looks like a record's name.
+    while len(rows) > 1 and len(lone := [cell for cell in rows[0][1] if cell]) == 1:
+        if re.fullmatch(r"\S*\d\S*", lone[0]):
+            break
+        logger.warning("%s: taking line %d for a title", path, rows.pop(0)[0])
+    start = [cells for _, cells in rows[:50]]
+    record = min((next(i for i, cell in enumerate(cells) if cell) for cells in start), default=0)
+    label = record + 1
+
+    def labels_in(column: int) -> int:
+        return sum(fold(cells[column]) in LABELS for cells in start if column < len(cells))
+
+    if labels_in(record) > labels_in(label):
+        record, label = label, record
+    return {"record": record, "label": label, "person": max(record, label) + 1}, rows
 
 
 def looks_like_labels(path: Path) -> bool:

@@ -41,7 +41,10 @@ def read(
     """
     source = open_recording(path, fs=fs, lead=lead, unit=unit)
     if isinstance(source, BeatSeries):
-        raise AfnetError(f"{path}: holds beats or RR intervals, but no waveform. Use `afnet episodes` on it.")
+        raise AfnetError(
+            f"{path}: holds beats or RR intervals, but no waveform. Use `afnet episodes` on it "
+            "(or, if these are samples, give --fs and --unit)."
+        )
     check_fits_memory(Path(path), source.samples)
     return Recording(source.name, source.fs, source.read(), source.lead)
 

@@ -44,12 +44,16 @@ def open_text(
     layout = sniff_layout(path)
     columns = _describe_columns(layout)
     time = _choose_time(columns)
+    if time is None and "time" in map(role_of, layout.headings):
+        logger.warning("%s: its time column cannot be read, so a jump in time would go unseen", path)
     if (rate := stated_rate(layout.preamble)) is not None:
         fs = settle_rate(path, rate, fs)
     asked_unit = parse_unit(unit or "") or ""
     interval_unit = asked_unit if asked_unit in SECONDS else ""
 
     candidates = [column for column in columns if column.role in ("signal", "interval")]
+    if not candidates and not _marks_beats(time, interval_unit):
+        candidates = [column for column in columns if column.role == "blank"][:1]
     if not candidates:
         return _read_beat_times(layout, time, interval_unit)
     chosen = _choose_values(path, candidates, lead)
@@ -74,13 +78,17 @@ def _describe_columns(layout: Layout) -> list[Column]:
     for position, (heading, kind) in enumerate(zip(layout.headings, layout.kinds, strict=True)):
         channel, role = channel_of(heading, position), role_of(heading)
         named = channel.rank < 2 or channel.unit in MILLIVOLTS or role == "interval"
-        if kind in ("text", "missing") and not named:
+        if kind == "text" and not named:
             continue
+        if kind == "missing" and not named:
+            role = "blank"  # empty so far, though it may only begin with a long gap
         head = parse_head(layout, position)
         steps = _steps(head)
-        rises = len(steps) > 1 and np.mean(steps >= 0) > 0.99 and len(np.unique(head[np.isfinite(head)])) > 2
+        rises = len(steps) > 1 and np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.2
         if kind == "clock" or (rises and role == "signal" and not named):
             role = "time"
+        elif role == "time" and channel.rank < 2 and np.sum(steps < 0) > 0.1 * len(steps):
+            role = "signal"  # "ecg_realtime"
         elif role == "counter" and not rises:
             continue  # one that wraps round says nothing about time
         columns.append(Column(position, role, channel, kind == "clock", head))
@@ -96,13 +104,14 @@ def _choose_time(columns: list[Column]) -> Column | None:
         counts = moves and not column.time_unit and bool(np.median(steps) == 1)
         return moves and not counts, bool(column.time_unit), not column.is_clock, moves
 
-    return max((column for column in columns if column.role in ("time", "counter")), key=merit, default=None)
+    clocks = [c for c in columns if c.role in ("time", "counter") and (c.steps > 0).any()]
+    return max(clocks, key=merit, default=None)
 
 
 def _choose_values(path: Path, candidates: list[Column], lead: str | int | None) -> Column:
     if lead is None:
         named_intervals = [column for column in candidates if column.role == "interval"]
-        signals = [column for column in candidates if column.role == "signal"]
+        signals = [column for column in candidates if column.role != "interval"]
         if named_intervals and not any(c.channel.rank < 2 or c.channel.unit in MILLIVOLTS for c in signals):
             if len(named_intervals) > 1:
                 logger.info("%s: using its first RR column (--lead chooses another)", path)
@@ -151,17 +160,22 @@ def _read_intervals(layout: Layout, chosen: Column, time: Column | None, unit: s
     return intervals.from_intervals(layout.path, values, unit, clock[0] * scale if clock else None)
 
 
+def _marks_beats(time: Column | None, unit: str) -> bool:
+    """Whether a rising column steps as irregularly and as far as heartbeats do."""
+    if time is None or time.role != "time" or len(time.steps) < 2:
+        return False
+    steps = time.steps * SECONDS[unit or time.time_unit or "s"]
+    return bool(np.ptp(steps) > 1e-6) and intervals.infer_unit(steps) == "s"
+
+
 def _read_beat_times(layout: Layout, time: Column | None, unit: str) -> BeatSeries:
-    """A file whose only column keeps rising can only be the times of beats."""
-    if time is not None and time.role == "time" and len(time.steps) and np.ptp(time.steps) > 0:
-        unit = unit or time.time_unit or "s"
-        if intervals.infer_unit(time.steps * SECONDS[unit]) == "s":
-            (times,) = read_columns(layout, {time.position: "d"}, gaps="none")
-            times = times[np.isfinite(times)] * SECONDS[unit]
-            if (np.diff(times) >= 0).all():
-                # Times of day, and since 1970, start at the first beat.
-                origin = times[0] if time.is_clock or not 0 <= times[0] < 86_400 else 0.0
-                return intervals.from_times(layout.path, times - origin)
+    if time is not None and _marks_beats(time, unit):
+        (times,) = read_columns(layout, {time.position: "d"}, gaps="none")
+        times = times[np.isfinite(times)] * SECONDS[unit or time.time_unit or "s"]
+        if (np.diff(times) >= 0).all():
+            # Times of day, and since 1970, start at the first beat.
+            origin = times[0] if time.is_clock or not 0 <= times[0] < 86_400 else 0.0
+            return intervals.from_times(layout.path, times - origin)
     raise AfnetError(
         f"{layout.path}: has times, but no column of ECG or RR intervals. "
         "Name that column ecg or rr. For the times of beats, give --unit s or ms."

@@ -10,7 +10,7 @@ from typing import TextIO
 from afnet.errors import AfnetError
 from afnet.io.decoding import SNIFF_BYTES, detect_encoding, tidy
 from afnet.io.limits import MAX_TEXT_BYTES, check_size
-from afnet.io.text_cells import NO_DELIMITER, WHITESPACE, kind_of, split_cells
+from afnet.io.text_cells import NO_DELIMITER, SPREADSHEET_ERRORS, WHITESPACE, kind_of, split_cells
 from afnet.io.text_headings import is_heading, stated_unit
 from afnet.io.units import parse_unit
 
@@ -26,7 +26,7 @@ class Layout:
     """Where a text file keeps its table.
 
     Attributes:
-        preamble: The lines above the header. They may name the patient, so they are never shown.
+        preamble: The lines above the data. They may name the patient, so they are never shown.
         headings: One for each column; empty without a header.
         kinds: "number", "clock", "text" or "missing" for each column.
         first_line: How many lines lie above the data.
@@ -49,7 +49,16 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS) and not line.lstrip().upper().startswith(("#N/A", "#NV"))
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not line.lower().startswith(SPREADSHEET_ERRORS)
+
+
+def unlike_other_rows(path: Path, line: int) -> AfnetError:
+    # The line is not quoted, since it may name the patient.
+    return AfnetError(
+        f"{path}: line {line} is unlike the other rows: it has text in place of a number, another decimal "
+        "mark or an extra cell. Correct it, or empty the cell to mark a gap."
+    )
 
 
 def sniff_layout(path: Path) -> Layout:
@@ -82,11 +91,12 @@ def sniff_layout(path: Path) -> Layout:
         raise no_table
     first_line = content[start][0]
     above = [line for i, line in filled if i < first_line]
-    headings, used = _read_header(path, above, delimiter, kinds, rows[start:])
-    if any(fits[:start]) and not fits[start - 1] and not any(map(is_heading, headings)):
-        raise AfnetError(
-            f"{path}: line {content[start - 1][0] + 1} interrupts the numbers. Correct or remove it."
-        )
+    headings = _read_header(path, above, delimiter, kinds, rows[start:])
+    # A damaged row near the top must not pass for a header, and cost the rows above it.
+    if start > 1 and not fits[start - 1] and not any(map(is_heading, headings)):
+        has_number = len(kinds) > 1 and "number" in map(kind_of, rows[start - 1])
+        if fits[start - 2] or (has_number and any(map(is_heading, rows[start - 2]))):
+            raise unlike_other_rows(path, content[start - 1][0] + 1)
     # Empty cells right below the header are a gap at the start.
     while first_line and lines[first_line - 1].strip() == '""':
         first_line -= 1
@@ -96,7 +106,7 @@ def sniff_layout(path: Path) -> Layout:
         path=path,
         encoding=encoding,
         delimiter=delimiter,
-        preamble=above[: len(above) - used] if width > 1 else above,
+        preamble=above,
         headings=headings + [""] * (width - len(headings)),
         kinds=kinds + ["missing"] * (width - len(kinds)),
         first_line=first_line,
@@ -169,42 +179,31 @@ def _fits(cells: list[str], kinds: list[str]) -> bool:
 
 def _read_header(
     path: Path, above: list[str], delimiter: str, kinds: list[str], rows: list[list[str]]
-) -> tuple[list[str], int]:
-    """The headings, and how many lines they take: names, perhaps with a row of units below."""
-    above = above[-3:]
-    rules = 0
-    while above and not re.search(r"\w", above[-1]):
-        above.pop()
-        rules += 1
-    if not above:
-        return [], 0
-    names, used = _split_header(above[-1], delimiter, len(kinds)), rules + 1
+) -> list[str]:
+    """The names in the last line above the data, joined with any row of units below them."""
+    lines = [_split_header(line, delimiter, len(kinds)) for line in above if re.search(r"\w", line)][-2:]
+    if not lines:
+        return []
+    names = lines[-1]
+    filled = max(i + 1 for i, kind in enumerate(kinds) if kind != "missing")
+    if len(names) > 1 and parse_unit(names[1]) and names[0] and not any(names[2:]):
+        is_clock = parse_unit(names[0].strip("()[] ")) or re.search(r"mm:ss|sample", names[0].lower())
+        if filled == 1 or not (is_clock or is_heading(names[0])):
+            return []  # a line of the preamble, such as "Unit,µV"
     units = [name.strip("()[] ") for name in names]
-    if (
-        len(above) > 1
-        and any(map(parse_unit, units))
-        and not any(is_heading(u) and not parse_unit(u) for u in units)
-    ):
-        upper = _split_header(above[-2], delimiter, len(kinds))
-        if len(upper) == len(names) and all(upper[1:]):
-            names, used = [f"{name} [{unit}]" for name, unit in zip(upper, units, strict=True)], used + 1
-    filled = max((i + 1 for i, kind in enumerate(kinds) if kind != "missing"), default=0)
-    if filled > 1 and not any(names[1:]) and not (len(names) == 1 and _counts_rows(rows) and filled == 2):
-        return [], 0  # a title
-    if len(names) == filled - 1 and _counts_rows(rows):
-        return ["", *names], used  # R names no column for its row numbers
+    only_units = any(map(parse_unit, units)) and all(parse_unit(u) or not is_heading(u) for u in units)
+    if only_units and len(lines) == 2 and len(lines[0]) == len(names) and all(lines[0][1:filled]):
+        names = [f"{name} [{unit}]" for name, unit in zip(lines[0], units, strict=True)]
+    if len(names) == filled - 1 and [cells[0] for cells in rows[:3]] == ["1", "2", "3"]:
+        return ["", *names]  # R names no column for its row numbers
+    if (filled > 1 and not any(names[1:])) or (len(kinds) == 1 and any(names[1:])):
+        return []  # a title
     if len(names) < filled and any(map(is_heading, names)):
         raise AfnetError(
             f"{path}: its header names {len(names)} columns, but its rows have {filled}. "
             "Name every column, and with decimal commas put semicolons between them."
         )
-    if len(kinds) == 1 and len(names) > 1:
-        return [], 0
-    return names, used
-
-
-def _counts_rows(rows: list[list[str]]) -> bool:
-    return [cells[0] for cells in rows[:3]] == ["1", "2", "3"]
+    return names
 
 
 def _split_header(line: str, delimiter: str, width: int) -> list[str]:

@@ -6,6 +6,7 @@ A regular block goes through NumPy's compiled parser. Any other is read cell by 
 import logging
 from array import array
 from collections.abc import Iterator
+from copy import copy
 from typing import Any, Literal
 
 import numpy as np
@@ -13,15 +14,16 @@ import numpy as np
 from afnet.errors import AfnetError
 from afnet.io.decoding import tidy
 from afnet.io.limits import check_fits_memory
-from afnet.io.text_cells import NO_DELIMITER, WHITESPACE, Clock, Numbers, split_cells
-from afnet.io.text_layout import Layout, is_comment
+from afnet.io.text_cells import NO_DELIMITER, WHITESPACE, Clock, Numbers, kind_of, split_cells
+from afnet.io.text_layout import Layout, is_comment, unlike_other_rows
 from afnet.progress import progress
 
 logger = logging.getLogger(__name__)
 
 BLOCK_CHARACTERS = 2**18
 MAX_FOOTER_LINES = 5
-DECIMAL_COMMA = str.maketrans(",.", ".x")
+FEW_LINES = 200
+SWAP_MARKS = str.maketrans(",.", ".,")
 
 EmptyRows = Literal["none", "marked", "lines"]
 
@@ -36,7 +38,7 @@ def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) ->
     table = _Table(layout, list(columns), gaps)
     stores = [array(code) for code in columns.values()]  # these grow in place, where NumPy would copy
     for block in _blocks(layout):
-        for store, values in zip(stores, table.parse(block), strict=True):
+        for store, values in zip(stores, table.parse(block.split("\n")), strict=True):
             with np.errstate(over="ignore"):
                 store.frombytes(values.astype(store.typecode).tobytes())
         check_fits_memory(layout.path, len(stores[0]))
@@ -84,20 +86,40 @@ class _Table:
         self.empty_rows = 0
         self.footer: list[int] = []
 
-    def parse(self, block: str) -> list[np.ndarray]:
-        values = None if self.empty_rows or self.footer else self._parse_regular(block)
-        values = self._parse_cells(block.split("\n")) if values is None else values
-        self.line += block.count("\n") + 1
+    def parse(self, lines: list[str]) -> list[np.ndarray]:
+        values = None if self.empty_rows or self.footer else self._parse_regular(lines)
+        if values is None and len(lines) > FEW_LINES:
+            # Close in on what is irregular, so that an empty cell slows only its neighbours.
+            size = len(lines) // 12 + 1
+            parts = [self.parse(lines[first : first + size]) for first in range(0, len(lines), size)]
+            return [np.concatenate(column) for column in zip(*parts, strict=True)]
+        values = self._parse_cells(lines) if values is None else values
+        self.line += len(lines)
         return values
 
-    def _parse_regular(self, block: str) -> list[np.ndarray] | None:
-        delimiter, width, count = self.layout.delimiter, len(self.layout.kinds), block.count("\n") + 1
+    def _is_prose(self, cells: list[str]) -> bool:
+        """Whether a row begins with words, as "Total" does, in a column that may not even be read."""
+        return (
+            self.layout.kinds[0] in ("number", "clock")
+            and not cells[0][:1].isdigit()
+            and kind_of(cells[0]) == "text"
+        )
+
+    def _parse_regular(self, lines: list[str]) -> list[np.ndarray] | None:
+        lines = lines if self.gaps == "lines" else list(filter(None, lines))
+        delimiter, width, count = self.layout.delimiter, len(self.layout.kinds), len(lines)
+        if not lines or self._is_prose(split_cells(lines[-1], delimiter)):
+            return None
+        block = "\n".join(lines)
         marks = {parser.decimal for parser in self.parsers if isinstance(parser, Numbers)} - {None}
         has_clock = any(isinstance(parser, Clock) for parser in self.parsers)
+        if 0 in self.columns and width > 1 and f"{delimiter}\n" in block and delimiter != WHITESPACE:
+            block = block.replace(f"{delimiter}\n", f"{delimiter}nan\n")  # the usual form of a gap
+            lines = block.split("\n")
         if "," in marks:
-            if len(marks) > 1 or delimiter == "," or has_clock:
+            if len(marks) > 1 or delimiter == ",":
                 return None
-            block = block.translate(DECIMAL_COMMA)
+            lines = block.translate(SWAP_MARKS).split("\n")
         if delimiter == WHITESPACE:
             regular = len(block.split()) == count * width and not has_clock
         else:
@@ -111,7 +133,7 @@ class _Table:
         ]
         try:
             table = np.loadtxt(
-                block.split("\n"),
+                lines,
                 dtype=types,
                 delimiter={WHITESPACE: None, NO_DELIMITER: "\x1f"}.get(delimiter, delimiter),
                 usecols=self.columns,
@@ -124,24 +146,27 @@ class _Table:
         if len(table) != count:
             return None
         values = [table[f"f{i}"] for i in range(len(types))]
-        for i, parser in enumerate(self.parsers):
+        parsers = [copy(parser) for parser in self.parsers]  # a clock must not count a block's days twice
+        for i, parser in enumerate(parsers):
             if isinstance(parser, Clock):
                 values[i], faults = parser.parse(values[i].tolist())
                 if faults:
-                    raise self._fault(self.line + 1 + faults[0])
+                    return None
+        self.parsers = parsers
         return values
 
     def _parse_cells(self, lines: list[str]) -> list[np.ndarray]:
         layout, width = self.layout, len(self.layout.kinds)
-        rows, numbers, empty_before, too_wide = [], [], [], []
+        rows: list[list[str]] = []
+        numbers, empty_before, misfits = [], [], []
         for number, line in enumerate(lines, self.line + 1):
             cells = split_cells(line, layout.delimiter)
             if not any(cells):
                 self.empty_rows += self.gaps == "lines" or (self.gaps == "marked" and bool(line.strip()))
             elif not is_comment(line) and cells != layout.headings:
+                if any(cells[width:]) or self._is_prose(cells):
+                    misfits.append(len(rows))
                 if len(cells) != width:
-                    if any(cells[width:]):
-                        too_wide.append(len(rows))
                     if layout.delimiter == WHITESPACE and len(cells) <= max(self.columns):
                         cells = cells[:1]  # spaces do not show which cell is the empty one
                     cells += [""] * (width - len(cells))
@@ -154,19 +179,12 @@ class _Table:
             parser.parse([cells[column] for cells in rows])
             for parser, column in zip(self.parsers, self.columns, strict=True)
         ]
-        faults = sorted({*too_wide, *(row for _, faulty in parsed for row in faulty)})
+        faults = sorted({*misfits, *(row for _, faulty in parsed for row in faulty)})
         good = len(rows) - len(faults)
         if (self.footer and good) or (faults and faults[0] != good):
-            raise self._fault(self.footer[0] if self.footer else numbers[faults[0]])
+            raise unlike_other_rows(self.layout.path, self.footer[0] if self.footer else numbers[faults[0]])
         self.footer += numbers[good:]
         if len(self.footer) > MAX_FOOTER_LINES:
-            raise self._fault(self.footer[0])
+            raise unlike_other_rows(self.layout.path, self.footer[0])
         gaps = np.repeat(np.arange(good), np.array(empty_before[:good], np.int64))
         return [np.insert(values[:good], gaps, np.nan) for values, _ in parsed]
-
-    def _fault(self, line: int) -> AfnetError:
-        # The line is not quoted, since it may name the patient.
-        return AfnetError(
-            f"{self.layout.path}: line {line} is unlike the other rows: it has text in place of a number, "
-            "another decimal mark or an extra cell. Correct it, or empty the cell to mark a gap."
-        )

@@ -44,6 +44,7 @@ def lay_out(
     path: Path, times: np.ndarray, values: np.ndarray, unit: str, fs: float | None
 ) -> tuple[float, Runs]:
     """The rate, and `values` placed by `times`, which is overwritten. An empty `unit` is inferred."""
+    _forget_repeats(times)
     _fill_missing(path, times)
     times -= times[0]
     steps = np.diff(times[:CHUNK])
@@ -84,16 +85,28 @@ def lay_out(
     return rate, Runs(starts, places, lambda start, stop: values[start:stop])
 
 
+def _forget_repeats(times: np.ndarray) -> None:
+    """Where many rows share a stamp, as with whole seconds, only the first of them tells the time."""
+    changes = np.count_nonzero(np.diff(times[:CHUNK]))
+    if 2 <= changes < len(times[:CHUNK]) / 8:
+        times[np.concatenate([[True], times[1:] == times[:-1]])] = np.nan
+
+
 def _fill_missing(path: Path, times: np.ndarray) -> None:
     """Rows without a time, as where only the first sample of a packet has one, continue evenly."""
     known = np.isfinite(times)
     if known.sum() < 2:
         raise AfnetError(f"{path}: has too few rows with a time to be a recording.")
     if not known.all():
-        rows, absent = np.flatnonzero(known), np.flatnonzero(~known)
-        pace = np.median(np.diff(times[rows[:CHUNK]]) / np.diff(rows[:CHUNK]))
-        before = np.maximum(np.searchsorted(rows, absent) - 1, 0)
-        times[absent] = times[rows[before]] + (absent - rows[before]) * pace
+        rows = np.flatnonzero(known)
+        stamps = times[rows]
+        paces = np.diff(stamps) / np.diff(rows)
+        usual = np.median(paces)
+        paces = np.append(np.where(paces < 1.5 * usual, paces, usual), usual)  # the excess is a gap
+        for first in range(0, len(times), CHUNK):
+            absent = first + np.flatnonzero(~known[first : first + CHUNK])
+            before = np.maximum(np.searchsorted(rows, absent) - 1, 0)
+            times[absent] = stamps[before] + (absent - rows[before]) * paces[before]
 
 
 def _infer_scale(path: Path, steps: np.ndarray, fs: float | None) -> float:
@@ -123,7 +136,9 @@ def _ordinary_steps(steps: np.ndarray) -> tuple[float, float, bool]:
     longest = float(np.quantile(ordinary[ordinary > 0], 0.95)) + 0.5 * max(period, typical * (not coarse))
     multiples = steps[steps > longest] / period
     off_grid = np.abs(multiples - np.rint(multiples)) > 0.02
-    in_bursts = len(multiples) > 2 and np.mean(steps > longest) > 0.005 and np.median(multiples) > 4.5
+    in_bursts = len(multiples) > max(0.005 * len(steps), 2) and np.median(multiples) * len(multiples) > len(
+        steps
+    )
     return period, longest, not in_bursts and off_grid.sum() <= max(0.02 * len(steps), 2)
 
 

@@ -1,0 +1,40 @@
+import pytest
+
+from afnet.errors import AfnetError
+from afnet.io.labels import read_labels
+
+
+def parsed(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "labels.csv").write_bytes(text.encode(encoding))
+    return [(row.record, row.label, row.person) for row in read_labels(tmp_path / "labels.csv")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "r1,N,Zoë\nr2,~,p2\n",
+        "Record;Label;Person\r\n\r\nr1;n;Zoë\r\n;;\r\nr2;~;p2",
+        "Study labels\nr1\tNormal\tZoë\nr2\tnoise\tp2\n",
+        'sep=,\nMy study,,\n"patient_id","class","file name","notes"\nZoë, N, r1,"a, b"\np2,~,r2,\n',
+        ",record,label,person\n0,r1,N,Zoë\n1,r2,~,p2\n",
+        "N,r1,Zoë\n~,r2,p2\n",
+        "r1  N Zoë\nr2  ~ p2\n",
+    ],
+)
+def test_label_files_as_people_save_them(tmp_path, text, encoding):
+    assert parsed(tmp_path, text, encoding) == [("r1", "N", "Zoë"), ("r2", "~", "p2")]
+
+
+def test_faulty_rows_are_kept_for_the_caller_to_list(tmp_path):
+    assert parsed(tmp_path, "r0\nr1,X\nr2,A\n") == [("r0", "", None), ("r1", "X", None), ("r2", "A", None)]
+
+
+def test_a_column_that_may_hold_people_is_not_ignored(tmp_path):
+    with pytest.raises(AfnetError, match="Name it person"):
+        parsed(tmp_path, "record,label,who\nr1,N,p1\n")
+
+
+def test_no_rows(tmp_path):
+    with pytest.raises(AfnetError, match="no labels"):
+        parsed(tmp_path, "record,label\n")
