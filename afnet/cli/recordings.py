@@ -39,12 +39,13 @@ def predict(
     """
     from afnet.inference import files
     from afnet.inference.classifier import StripClassifier
-    from afnet.inference.outputs import check_outputs
+    from afnet.inference.outputs import check_outputs, check_report
 
     found = files.list_recordings(paths)
     import_plugins(plugin)
     classifier = StripClassifier(options.chosen_model(model), device)
     check_outputs([output, report], [*found, classifier.path])
+    check_report(report)
     for caveat in classifier.caveats:
         log.warning(caveat)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.finding import header_of
+from afnet.io.finding import TEXT_SUFFIXES, header_of
 from afnet.io.reading import ANNOTATORS, OPENERS
 from afnet.io.wfdb_header import read_header
 
@@ -33,6 +33,12 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
             raise AfnetError(
                 f"{output}: is a recording or a model, and is not overwritten. Name another file."
             )
+
+
+def check_report(report: Path | None) -> None:
+    """`--report *.csv` makes the shell's first match the report, and so no longer an input."""
+    if report is not None and report.suffix.lower() in TEXT_SUFFIXES and _identity(report):
+        raise AfnetError(f"{report}: may be a recording, and is not overwritten. Name an .html file.")
 
 
 def _check_writable(output: Path, place: Path) -> None:

@@ -1,0 +1,111 @@
+"""The report of `afnet predict`: every answer in a table, then each strip with what the model saw in it."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from afnet.classes import AF, CLASSES, PROBABILITY_COLUMNS
+from afnet.inference.classifier import StripClassifier
+from afnet.inference.explain import Attribution, Explanation, explain
+from afnet.inference.files import Failure, Measured, prediction_row
+from afnet.printable import printable
+from afnet.progress import track
+from afnet.reports.ecg_paper import ecg_paper
+from afnet.reports.figures import CLASS_COLOURS
+from afnet.reports.interval_plots import lorenz_plot, tachogram
+from afnet.reports.page import write_page
+
+# What a browser still opens quickly. Past either limit, the strips most likely to be AF are drawn.
+MOST_STRIPS, MOST_SECONDS = 500, 5 * 3600
+DRIVERS_SHOWN = 8
+
+
+class StripReport:
+    """Takes answers as they come, and keeps only the waveforms that it will draw."""
+
+    def __init__(self, classifier: StripClassifier) -> None:
+        self.classifier = classifier
+        self.rows: list[dict[str, Any]] = []
+        self._kept: list[tuple[float, int, Measured]] = []
+        self._seconds = 0.0
+
+    def add(self, strip: Measured) -> dict[str, Any]:
+        """Takes a strip whose values are class probabilities, and returns its row of results."""
+        heapq.heappush(self._kept, (float(strip.values[AF]), -len(self.rows), strip))
+        self._seconds += strip.recording.seconds
+        while len(self._kept) > MOST_STRIPS or self._seconds > MOST_SECONDS:
+            self._seconds -= heapq.heappop(self._kept)[2].recording.seconds
+        self.rows.append(prediction_row(strip))
+        return self.rows[-1]
+
+    def write(self, path: Path, failures: Sequence[Failure] = ()) -> None:
+        model = self.classifier
+        kept = [(-negated, strip) for _, negated, strip in self._kept]
+        explanations = explain(model.pipeline, [strip.recording for _, strip in kept], model.device)
+        drawn = {
+            kept[index][0]: _drawing(kept[index][1], explanation)
+            for index, explanation in track(explanations, "Report", len(kept))
+        }
+        write_page(
+            path,
+            "strips.html",
+            rows=self.rows,
+            order=sorted(range(len(self.rows)), key=lambda index: -self.rows[index]["p_A"]),
+            drawn=dict(sorted(drawn.items())),
+            failures=failures,
+            counts=Counter(row["predicted"] for row in self.rows),
+            columns=dict(zip(CLASSES, PROBABILITY_COLUMNS, strict=True)),
+            class_names=model.class_names,
+            colours=CLASS_COLOURS,
+            caveats=model.caveats,
+            model=printable(model.about.get("model", model.path.name)),
+            data={key: printable(model.data.get(key) or "") for key in ("name", "credit")},
+        )
+
+
+def _drawing(strip: Measured, explanation: Explanation) -> dict[str, Any]:
+    recording, beats, joined = strip.recording, explanation.beats, explanation.joined
+    rr = np.diff(beats)[joined]
+    return {
+        "fs": recording.fs,
+        "explanation": explanation,
+        "heart_rate": 60 / rr.mean() if explanation.readable else None,
+        "damaged_seconds": recording.seconds - explanation.intact_seconds,
+        "paper": ecg_paper(recording.signal, recording.fs, beats),
+        "tachogram": tachogram(beats, joined, recording.seconds) if len(rr) else None,
+        "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
+        "drivers": [_drivers(attribution) for attribution in explanation.attributions],
+    }
+
+
+def _drivers(attribution: Attribution) -> dict[str, Any]:
+    effects = attribution.effects.values.cpu().numpy()
+    order = np.argsort(-np.abs(effects), kind="stable")
+    shown = [index for index in order[:DRIVERS_SHOWN] if effects[index]]
+    return {
+        "attribution": attribution,
+        "shown": [
+            {
+                "family": attribution.names[index].partition(".")[0],
+                "name": _label(attribution.names[index]),
+                "value": "undefined" if math.isnan(value := attribution.values[index]) else f"{value:.3g}",
+                "effect": float(effects[index]),
+                "length": float(abs(effects[index] / effects[order[0]])),
+            }
+            for index in shown
+        ],
+        "others": len(effects) - len(shown),
+        "rest": float(effects[order[len(shown) :]].sum()),
+        "total": float(effects.sum()),
+    }
+
+
+def _label(feature: str) -> str:
+    """A feature's name, as `afnet features` prints it. A base model's probability keeps whose it is."""
+    family, _, name = feature.partition(".")
+    return f"{name} of the {family}" if name in PROBABILITY_COLUMNS else name

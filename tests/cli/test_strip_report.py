@@ -1,0 +1,124 @@
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import afnet
+from afnet.features.catalog import resolve
+from afnet.inference.classifier import StripClassifier
+from afnet.inference.explain import explain
+from afnet.io.recording import Recording
+from afnet.models.classifiers import NoiseGate, TableClassifier
+from afnet.models.trees import Trees
+from afnet.reports import interval_plots, strips
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def values(self, attribute, kind=None):
+        return [a[attribute] for _, a in self.tags if attribute in a and kind in (None, a.get("class"))]
+
+
+def explained(model, *signals):
+    recordings = [Recording("", 300.0, signal) for signal in signals]
+    found = dict(explain(StripClassifier(model, "cpu").pipeline, recordings, torch.device("cpu")))
+    return [found[index] for index in range(len(signals))]
+
+
+def test_the_report_shows_every_file_and_keeps_names_as_text(run, strip, model):
+    signal = strip("in/<script>af.csv", "A", fs=500)
+    strip("in/flat.hea", signal=np.zeros(3000))
+    Path("in/<img src=x>.csv").touch()
+    assert run("predict", "in", "--model", model, "--report", "r.html").status == 1
+    page = Page("r.html")
+    assert not {"script", "img"} & {tag for tag, _ in page.tags}
+    for words in ("<script>af", "<img src=x>.csv: is empty", "research only", "by rule", "Lorenz", "network"):
+        assert words in page.text
+    assert {link[1:] for link in page.values("href") if link != "data:,"} == set(page.values("id"))
+    assert "".join(page.values("d", "beats")).count("M") == len(afnet.find_beats(signal, 500))
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MOST_STRIPS", 2), ("MOST_SECONDS", 30)])
+def test_a_large_folder_lists_all_and_draws_the_likeliest_af(run, strip, model, monkeypatch, limit, value):
+    monkeypatch.setattr(strips, limit, value)
+    for index, label in enumerate("NANAN"):
+        strip(f"in/strip_{index}.hea", label, seed=index)
+    rows = json.loads(run("predict", "in", "--model", model, "--report", "r.html", "--format", "json").out)
+    page = Page("r.html")
+    assert page.values("id", "strip") == ["strip-2", "strip-4"]
+    assert len(rows) == 5 and all(row["record"] in page.text for row in rows)
+
+
+def test_a_blends_attribution_adds_up_to_the_log_odds_of_its_trees(strip, model):
+    signals = strip("a.npy", "A", 20), strip("n.npy", "N", 10)
+    answers = afnet.load_model(model).predict(signals, 300).iloc[:, 1:].to_numpy()
+    for explanation, probabilities in zip(explained(model, *signals), answers, strict=True):
+        np.testing.assert_allclose(explanation.probabilities, probabilities, atol=1e-6)
+        assert [(m.name, m.share) for m in explanation.members] == [("trees", 0.75), ("network", 0.25)]
+        (attribution,) = explanation.attributions
+        answer, rival = np.argsort(-probabilities)[:2]
+        odds = np.log(explanation.members[0].probabilities)
+        assert (attribution.part, attribution.rival) == ("trees", afnet.load_model(model).classes[rival])
+        total = attribution.effects.values.sum() + attribution.effects.start
+        assert total == pytest.approx(odds[answer] - odds[rival], abs=1e-4)
+
+
+def test_a_stack_of_two_classes_credits_its_base(run, strip, parts, save_model):
+    stump = Trees(
+        roots=torch.tensor([0]),
+        feature=torch.tensor([2, 0, 0]),
+        threshold=torch.tensor([0.5, 0, 0]),
+        missing_right=torch.zeros(3),
+        children=torch.tensor([[1, 2], [1, 1], [2, 2]]),
+        values=torch.tensor([[0.5, 0.5], [0.1, 0.9], [0.8, 0.2]]),
+        bias=torch.zeros(2),
+        depth=1,
+        softmax=False,
+    )
+    model = save_model(TableClassifier(resolve("variance"), stump, [1, 2], [parts["trees"]]))
+    (attribution,) = explained(model, strip("a.csv", "A"))[0].attributions
+    assert (attribution.rival, attribution.effects.scale) == ("O", "probability")
+    assert attribution.effects.values.tolist() == pytest.approx([0, 0, 0.6, 0, 0])
+    run("predict", "a.csv", "--model", model, "--report", "r.html")
+    assert re.search(r"p_A of the base model[\d.\s]+\+0\.60", Page("r.html").text)
+
+
+def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_model):
+    limits = torch.tensor([-torch.inf]), torch.tensor([0.2])
+    model = save_model(NoiseGate(resolve("variance"), *limits, parts["trees"]))
+    passed, stopped = explained(model, strip("a.csv"), strip("b.csv", signal=6 * strip("a.csv")))
+    assert passed.attributions and not passed.breaches
+    assert [breach.name for breach in stopped.breaches] == ["moments.variance"] and not stopped.attributions
+    run("predict", "b.csv", "--model", model, "--report", "r.html")
+    assert "at most 0.2" in Page("r.html").text
+
+
+def test_a_network_alone_is_not_attributed(run, strip, parts, save_model):
+    strip("a.csv")
+    run("predict", "a.csv", "--model", save_model(parts["network"], simulated=True), "--report", "r.html")
+    assert "No attribution" in Page("r.html").text and "simulated" in Page("r.html").text
+
+
+def test_plots_leave_out_an_interval_that_spans_damage():
+    beats, joined = np.array([0, 0.75, 1.5, 9, 9.75, 11.25]), np.array([True, True, False, True, True])
+    top, middle = interval_plots.HEIGHT, interval_plots.HEIGHT / 2
+
+    def dots(svg):
+        return np.array(re.findall(r"M([\d.]+) ([\d.]+)h0", svg), float).tolist()
+
+    assert [y for _, y in dots(interval_plots.tachogram(beats, joined, 12))] == [middle, middle, middle, 0]
+    assert dots(interval_plots.lorenz_plot(beats, joined)) == [[top / 2, middle], [top / 2, 0]]
