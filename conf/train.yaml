@@ -3,14 +3,15 @@ defaults:
   - data: demo
   - model: stack
   - trainer: cpu
-  - optional experiment: null
+  - search: null
+  - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
 seed: 0
 cv:
   folds: 10  # or leave_one_out, which makes each person a fold
-  only: null  # a fold's number, `final`, or a list of those: do just these parts of the run
+  only: null  # a fold's number, `final`, or a list of those: do just these parts of the run; `each` makes a job of each
 
 # What every model has. Its own file adds the learner.
 model:
@@ -29,3 +30,27 @@ hydra:
   output_subdir: null
   run:
     dir: runs/${now:%Y-%m-%d_%H-%M-%S}_${data.name}_${model.name}
+  sweep:
+    dir: sweeps/${now:%Y-%m-%d_%H-%M-%S}
+  help:
+    template: |
+      Cross-validate a model, fit it on all records, and write a report.
+      Run it as `python train.py [SETTING=VALUE ...]` or `afnet train [SETTING=VALUE ...]`.
+
+        (no settings)                                       a trial on simulated data
+        data=cinc2017 model=stack                           the real Challenge set; it is downloaded once
+        data=folder data.root=DIR data.labels=CSV           your own records
+        hydra.run.dir=DIR                                   name the run's folder, or resume the run in it
+        trainer=gpu                                         kernels, networks and XGBoost on CUDA
+        -m model=gbm,lstm seed=1,2                          a sweep; hydra/launcher=joblib runs it in parallel
+        -m hydra/launcher=submitit_slurm cv.only=each       one run, with a Slurm job for each fold
+        search=gbm search.trials=40                         an Optuna search
+        --config-dir DIR model=NAME plugins=[MODULE]        your own model and features
+
+      Choose with GROUP=NAME:
+
+      $APP_CONFIG_GROUPS
+      Change with KEY=VALUE, as in cv.folds=5. With the choices given, the settings are:
+
+      $CONFIG
+      `--cfg job` prints just these settings, and `--hydra-help` lists Hydra's flags.

@@ -1,26 +1,91 @@
 """`python train.py` and `afnet train`."""
 
+from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.utils import get_args_parser
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import JobStatus, run_job
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from afnet.cli.composing import config_loader
 from afnet.cli.configs import CONFIG_FOLDER
 from afnet.cli.console import show_log, user_errors
+from afnet.cli.output import emit
+from afnet.cli.output_folder import output_folder
+from afnet.errors import AfnetError
+
+# With one of these flags Hydra only prints, or reads its configs from elsewhere.
+HYDRA_FLAGS = ("help", "hydra_help", "cfg", "info", "shell_completion", "config_path", "experimental_rerun")
 
 
-@hydra.main(config_path=CONFIG_FOLDER, config_name="train", version_base="1.3")
-def main(config: DictConfig) -> float | None:
-    """Returns the Challenge score, for sweepers."""
+def main() -> None:
+    """Runs and sweeps go through Hydra's loader and launchers. All else is left to `hydra.main`."""
+    show_log()
+    arguments = get_args_parser().parse_intermixed_args()
+    name = arguments.config_name or "train"
+    with user_errors():
+        with config_loader(name, arguments.overrides, arguments.config_dir) as loader:
+            if not any(getattr(arguments, flag) for flag in HYDRA_FLAGS) and _start(name, arguments, loader):
+                return
+        hydra.main(CONFIG_FOLDER, "train", version_base="1.3")(run)()
+
+
+def _start(name: str, arguments: Namespace, loader: ConfigLoader) -> bool:
+    """False for a sweep that is another sweeper's to run."""
+    overrides = list(arguments.overrides)
+    many = arguments.multirun or "hydra.mode=MULTIRUN" in overrides
+    config = loader.load_configuration(name, overrides, RunMode.MULTIRUN if many else RunMode.RUN)
+    if not many and config.hydra.mode == RunMode.MULTIRUN:  # an experiment that is a sweep
+        many, config = True, loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    if many and not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+        return False
+    if not many and not config.hydra.launcher._target_.endswith(".BasicLauncher"):
+        raise AfnetError("A launcher runs the jobs of a sweep. Add -m, and cv.only=each for a job per fold.")
+    config.hydra.mode = RunMode.MULTIRUN if many else RunMode.RUN
+    callbacks = Callbacks(config)
+    context = HydraContext(loader, callbacks)
+    if many:
+        given = {word.partition("=")[0] for word in overrides}
+        if "hydra.run.dir" in given and "hydra.sweep.dir" not in given:  # Hydra would ignore it
+            config.hydra.sweep.dir = config.hydra.run.dir
+        with output_folder(config, "sweep") as folder:
+            from afnet.cli.sweep import sweep
+
+            config.hydra.sweep.dir = str(folder)
+            callbacks.on_multirun_start(config=config, config_name=name)
+            sweep(config, context, folder)
+            callbacks.on_multirun_end(config=config, config_name=name)
+    else:
+        with output_folder(config, "run") as folder:
+            config.hydra.run.dir = str(folder)
+            callbacks.on_run_start(config=config, config_name=name)
+            result = run_job(run, config, "hydra.run.dir", None, context)
+            callbacks.on_run_end(config=config, config_name=name, job_return=result)
+            if result.status == JobStatus.FAILED:
+                raise result._return_value  # reading `return_value` would print a line of Hydra's first
+    return True
+
+
+def run(config: DictConfig) -> float | None:
+    """One run or search. Returns the Challenge score, for sweepers."""
+    from afnet.cli.train_summary import run_summary, search_summary
+    from afnet.workflows.search import search
     from afnet.workflows.train import train
 
     show_log()
     path = Path(HydraConfig.get().runtime.output_dir)
+    path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    with user_errors():
-        metrics = train(settings, path)
-    if metrics:
-        print(f"score {metrics['score']:.4f}  accuracy {metrics['accuracy']:.4f}  {metrics['f1']}  {path}")
+    if settings.get("search"):
+        state = search(settings, path)
+        emit(search_summary(path, state), None)
+        return next(trial["score"] for trial in state["trials"] if trial["name"] == state["best"])
+    if metrics := train(settings, path):
+        emit(run_summary(path), None)
     return metrics and metrics["score"]

@@ -12,7 +12,7 @@ metrics.json     written last: it marks the run as finished
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,15 @@ CONTENTS = (
     *("metrics.json", "run.json", "config.yaml", MODEL_FILE, "predictions.csv", "records.csv"),
     *("details.json", "report.html", "folds", "logs"),
 )
+FINAL = "final"
+SWEEP_FILE, SEARCH_FILE = "multirun.yaml", "search.json"
+REMEDY = "Choose another hydra.run.dir, or pass overwrite=true."
+# A label file moves with its data. The data's digest tells whether the labels are the same.
+MOVABLE_KEYS = ("data.labels",)
+
+
+def changed_settings(begun: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
+    return sorted(key for key in {*begun, *settings} - {*MOVABLE_KEYS} if begun.get(key) != settings.get(key))
 
 
 class RunFolder:
@@ -71,34 +80,52 @@ class RunFolder:
             raise AfnetError(f"{self.path}: run format {facts['format_version']} is newer. Upgrade afnet.")
         return facts
 
-    def check_settings(self, settings: Mapping[str, Any]) -> None:
-        """Refuse a folder that holds a finished run, or the start of a different one."""
-        remedy = "Choose another hydra.run.dir, or pass overwrite=true."
-        if self.finished:
-            raise AfnetError(f"{self.path} holds a finished run. {remedy}")
+    def check_settings(self, settings: Mapping[str, Any], *, shared: bool = False) -> None:
+        """Refuse a folder that holds a different run or, unless jobs share it, a finished one."""
+        # Listed before the look at run.json, which a sibling job writes first.
+        held = [name for name in (*CONTENTS, SWEEP_FILE, SEARCH_FILE) if (self.path / name).exists()]
+        if self.finished and self.report.exists() and not shared:
+            raise AfnetError(f"{self.path} holds a finished run. {REMEDY}")
         if (self.path / "run.json").exists():
-            begun = self.facts()["settings"]
-            if changed := sorted(key for key in {*begun, *settings} if begun.get(key) != settings.get(key)):
+            if changed := changed_settings(self.facts()["settings"], settings):
                 raise AfnetError(
-                    f"{self.path} was begun with other settings ({', '.join(changed)}). {remedy}"
+                    f"{self.path} was begun with other settings ({', '.join(changed)}). {REMEDY}"
                 )
-        elif foreign := [name for name in CONTENTS if (self.path / name).exists()]:
-            raise AfnetError(
-                f"{self.path} is not a run, but holds {foreign[0]}. Choose another hydra.run.dir."
-            )
+        elif held:
+            raise AfnetError(f"{self.path} is not a run, but holds {held[-1]}. Choose another hydra.run.dir.")
 
-    def begin(self, facts: Mapping[str, Any], config_yaml: str) -> None:
+    def holds(self, facts: Mapping[str, Any]) -> bool:
+        """Whether the run here has these `settings` and this `data_digest`."""
+        try:
+            own = self.facts()
+            same_data = own["data_digest"] == facts["data_digest"]
+            return same_data and not changed_settings(own["settings"], facts["settings"])
+        except (AfnetError, KeyError):
+            return False
+
+    def begin(self, facts: Mapping[str, Any], config_yaml: str, *, shared: bool = False) -> None:
         """Start a run, or join one with the same `settings` and `data_digest`."""
         with self.lock():
-            self.check_settings(facts["settings"])
+            self.check_settings(facts["settings"], shared=shared)
             if not (self.path / "run.json").exists():
                 self.write_json("run.json", {"format_version": FORMAT_VERSION, **facts})
-            elif self.facts()["data_digest"] != facts["data_digest"]:
+            elif not self.holds(facts):
                 raise AfnetError(
-                    f"{self.path} was begun on other records or labels, so it cannot resume. "
-                    "Choose another hydra.run.dir, or pass overwrite=true."
+                    f"{self.path} was begun on other records or labels, so it cannot resume. {REMEDY}"
                 )
-            write_text(self.path / "config.yaml", config_yaml)
+            if not self.finished:
+                write_text(self.path / "config.yaml", config_yaml)
+
+    def has_part(self, part: int | str) -> bool:
+        """A part is a fold's number, or `FINAL` for the model on all records."""
+        return self.model.exists() if part == FINAL else self.has_fold(int(part))
+
+    def discard(self, parts: Iterable[int | str]) -> None:
+        """Remove these parts and the results, which rest on them."""
+        for name in ("metrics.json", "report.html", "details.json", "predictions.csv", "records.csv"):
+            (self.path / name).unlink(missing_ok=True)
+        for part in parts:
+            (self.model if part == FINAL else self.path / "folds" / f"{part}.json").unlink(missing_ok=True)
 
     def clear(self) -> None:
         """Remove what a run wrote, and nothing else."""

@@ -1,10 +1,8 @@
 """Build the parts of a job from its config."""
 
-import importlib
 import logging
-import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ from afnet.features.extractor import Extractor
 from afnet.files import cache_home
 from afnet.inference.signals import checked_rate
 from afnet.training.examples import Learner
+from afnet.workflows.settings import check_learner_types
 
 log = logging.getLogger(__name__)
 
@@ -26,17 +25,6 @@ PIPELINE_KEYS = ("name", "fs", "detector", "feature_settings")
 SIMULATED = (
     "This data is simulated: its figures say nothing about real ECG. For the real set, pass data=cinc2017."
 )
-
-
-def import_plugins(names: Iterable[str]) -> None:
-    """Import the user's modules, from the working folder too, so that they can register their parts."""
-    for name in names:
-        if str(Path.cwd()) not in sys.path:
-            sys.path.append(str(Path.cwd()))
-        try:
-            importlib.import_module(name)
-        except ImportError as error:
-            raise AfnetError(f"The plugin {name!r} cannot be imported: {error}.") from error
 
 
 def build_dataset(data: Mapping[str, Any]) -> Dataset:
@@ -49,12 +37,12 @@ def build_dataset(data: Mapping[str, Any]) -> Dataset:
 
 
 def build_learner(model: Mapping[str, Any]) -> Learner:
+    check_learner_types(model)
     try:
         return instantiate({k: v for k, v in model.items() if k not in PIPELINE_KEYS}, _convert_="all")
     except InstantiationException as error:
-        raise AfnetError(
-            f"The settings of model={model['name']} do not fit: {error.__cause__ or error}"
-        ) from error
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise AfnetError(f"The settings of model={model['name']} do not fit: {cause}") from error
 
 
 def build_extractor(model: Mapping[str, Any], learner: Learner, dataset: Dataset) -> Extractor:

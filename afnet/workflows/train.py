@@ -2,7 +2,9 @@
 
 import hashlib
 import logging
-from collections.abc import Iterator, Mapping
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,106 +16,168 @@ import afnet
 from afnet.classes import CLASSES
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
+from afnet.features.extractor import Extractor
 from afnet.metrics.classification import challenge_score
 from afnet.models.file import save_pipeline
+from afnet.plugins import import_plugins
 from afnet.reports.run import write_run_report
 from afnet.signal.devices import resolve_device
 from afnet.training.cross_validation import fit_pipeline, run_fold
-from afnet.training.examples import Examples, Fitting
+from afnet.training.examples import Examples, Fitting, Learner
 from afnet.training.featurise import featurise
 from afnet.training.folds import assign_folds, check_folds
 from afnet.training.results import write_results
-from afnet.training.run_folder import RunFolder
-from afnet.workflows.setup import build_dataset, build_extractor, build_learner, cache_folder, import_plugins
+from afnet.training.run_folder import FINAL, RunFolder
+from afnet.workflows.settings import check_config, fixed_settings
+from afnet.workflows.setup import build_dataset, build_extractor, build_learner, cache_folder
 
 log = logging.getLogger(__name__)
 
-FINAL = "final"
-# These say where and how fast the work is done, so they may change between the jobs of one run.
-FREE_KEYS = ("cv.only", "overwrite", "cache", "threads", "loggers", "data.root", "data.url")
+EACH = "each"
 
 
-def train(config: Mapping[str, Any], path: Path) -> dict[str, Any] | None:
+@dataclass(frozen=True)
+class Prepared:
+    """All that a run needs before its first fit."""
+
+    dataset: Dataset
+    learner: Learner
+    extractor: Extractor
+    examples: Examples
+
+
+def train(config: Mapping[str, Any], path: Path, *, shared: bool = False) -> dict[str, Any] | None:
     """Do the parts of the run in `path` that are still missing, or those of them that `cv.only` names.
 
-    Returns the metrics, or None while other parts are missing.
+    Returns the metrics, or None while other parts are missing. To find this same run finished is an error,
+    unless it is `shared` with other jobs, as `cv.only` implies.
     """
-    folder, settings = RunFolder(path), dict(_fixed_settings(config))
-    device, seed = resolve_device(config["device"]), config["seed"]
-    if not isinstance(seed, int) or seed < 0:
-        raise AfnetError(f"seed must be a whole number from 0 up, not {seed!r}.")
+    set_up(config)
+    shared = shared or config["cv"]["only"] not in (None, EACH)
+    if not config["overwrite"]:
+        RunFolder(path).check_settings(fixed_settings(config), shared=shared)
+    return complete_run(config, path, prepare(config), shared=shared)
+
+
+def set_up(config: Mapping[str, Any]) -> None:
+    check_config(config)
     if config["threads"]:
         torch.set_num_threads(config["threads"])
-    if not config["overwrite"]:
-        folder.check_settings(settings)
     import_plugins(config["plugins"])
+
+
+def prepare(config: Mapping[str, Any]) -> Prepared:
     learner = build_learner(config["model"])
     dataset = build_dataset(config["data"])
     labels = np.array([CLASSES.index(record.label) for record in dataset.records])
     check_folds(labels, len({record.person for record in dataset.records}), config["cv"]["folds"])
     extractor = build_extractor(config["model"], learner, dataset)
-    examples = featurise(dataset, extractor, device, cache_folder(config["cache"]))
+    examples = featurise(dataset, extractor, resolve_device(config["device"]), cache_folder(config["cache"]))
     if unreadable := int((~examples.values["readable"]).sum()):
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
-    folds = assign_folds(labels, examples.groups, config["cv"]["folds"], seed)
-    count = int(folds.max()) + 1
-    parts = _chosen_parts(config["cv"]["only"], count)
+    return Prepared(dataset, learner, extractor, examples)
 
-    about = {"model": config["model"]["name"], "data": _data_facts(dataset), "seed": seed}
+
+def complete_run(
+    config: Mapping[str, Any], path: Path, job: Prepared, *, shared: bool, warnings: Sequence[str] = ()
+) -> dict[str, Any] | None:
+    """As `train`, from features on. The report shows the `warnings`."""
+    folder, examples = RunFolder(path), job.examples
+    folds = assign_folds(examples.labels, examples.groups, config["cv"]["folds"], config["seed"])
+    count = int(folds.max()) + 1
+    everything, parts = chosen_parts(None, count), chosen_parts(config["cv"]["only"], count)
     facts = {
         "afnet": afnet.__version__,
-        **about,
-        "settings": settings,
-        "data_digest": _digest(examples, folds),
+        "model": config["model"]["name"],
+        "data": _data_facts(job),
+        "seed": config["seed"],
+        "settings": fixed_settings(config),
+        "data_digest": data_digest(examples, folds),
+        **({"warnings": list(warnings)} if warnings else {}),
     }
     if config["overwrite"]:
-        folder.clear()
-    folder.begin(facts, OmegaConf.to_yaml(dict(config)))
+        with folder.lock():
+            if parts != everything and folder.holds(facts):
+                folder.discard(parts)  # the others may be a sibling's fresh work
+            else:
+                folder.clear()
+    whole = {**config, "cv": {**config["cv"], "only": None}}
+    folder.begin(facts, OmegaConf.to_yaml(whole), shared=shared)
+    if not folder.finished and (done := sum(map(folder.has_part, everything))):
+        log.info("%d of the %d parts of %s are done already.", done, len(everything), path)
 
-    for part in parts:
-        number = count if part == FINAL else int(part)
-        log_dir = path / "logs" / str(part)
-        fitting = Fitting(1000 * seed + 10 * number, device, config["trainer"], log_dir, config["loggers"])
-        if part == FINAL and not folder.model.exists():
-            log.info("Fitting the final model on all records.")
-            save_pipeline(fit_pipeline(learner, extractor, examples, fitting), folder.model, about)
-        elif part != FINAL and not folder.has_fold(number):
-            pipeline, result = run_fold(learner, extractor, examples, folds == number, fitting)
-            save_pipeline(pipeline, folder.fold_model(number), about)
-            folder.write_fold(number, result)
-            score = challenge_score(labels[folds == number], result.probabilities.argmax(1))
-            log.info("Fold %d (%d in all): score %.3f.", number, count, score)
+    try:
+        for part in parts:
+            if not (folder.finished or folder.has_part(part)):
+                _fit_part(part, config, job, folds, folder, facts)
+    except AfnetError:
+        # Nothing is lost, and the folder stays free for the corrected command.
+        if parts == everything and folder.holds(facts) and not any(map(folder.has_part, everything)):
+            folder.clear()
+        raise
 
     with folder.lock():
-        if not (folder.model.exists() and all(map(folder.has_fold, range(count)))):
-            return None
-        metrics = write_results(folder, extractor, examples, folds, list(map(folder.read_fold, range(count))))
-        write_run_report(folder)
-    return metrics
+        if not folder.finished:
+            if missing := [str(part) for part in everything if not folder.has_part(part)]:
+                log.info("%s still lacks these parts: %s.", path, ", ".join(missing))
+                return None
+            _check_still_ours(folder, facts)
+            write_results(folder, job.extractor, examples, folds, list(map(folder.read_fold, range(count))))
+        elif folder.report.exists():
+            log.info("%s is finished already, and stays as it is.", path)
+        if not folder.report.exists():
+            write_run_report(folder)
+        return folder.read_json("metrics.json")
 
 
-def _chosen_parts(only: Any, count: int) -> list[int | str]:
+def _fit_part(
+    part: int | str,
+    config: Mapping[str, Any],
+    job: Prepared,
+    folds: np.ndarray,
+    folder: RunFolder,
+    facts: Mapping[str, Any],
+) -> None:
+    count = int(folds.max()) + 1
+    number, logs = count if part == FINAL else int(part), folder.path / "logs" / str(part)
+    shutil.rmtree(logs, ignore_errors=True)  # those of an attempt that was cut short
+    seed, device = 1000 * config["seed"] + 10 * number, resolve_device(config["device"])
+    fitting = Fitting(seed, device, config["trainer"], logs, config["loggers"])
+    if part == FINAL:
+        log.info("Fitting the final model on all records.")
+        pipeline, result = fit_pipeline(job.learner, job.extractor, job.examples, fitting), None
+    else:
+        pipeline, result = run_fold(job.learner, job.extractor, job.examples, folds == number, fitting)
+    about = {key: facts[key] for key in ("model", "data", "seed")}
+    with folder.lock():
+        _check_still_ours(folder, facts)
+        save_pipeline(pipeline, folder.fold_model(number) if result else folder.model, about)
+        if result:
+            folder.write_fold(number, result)
+            score = challenge_score(job.examples.labels[folds == number], result.probabilities.argmax(1))
+            log.info("Fold %d (%d in all): score %.3f.", number, count, score)
+
+
+def _check_still_ours(folder: RunFolder, facts: Mapping[str, Any]) -> None:
+    if not folder.holds(facts):
+        raise AfnetError(f"{folder.path}: another run replaced this one meanwhile. Give each its own folder.")
+
+
+def chosen_parts(only: Any, count: int) -> list[int | str]:
+    """The parts that `cv.only` names in a run of `count` folds."""
     everything: list[int | str] = [*range(count), FINAL]
-    chosen = everything if only is None else only if isinstance(only, list) else [only]
-    if any(part not in everything for part in chosen):
-        raise AfnetError(f"cv.only takes folds 0 to {count - 1} and {FINAL}, not {only!r}.")
+    chosen = everything if only in (None, EACH) else only if isinstance(only, list) else [only]
+    if any(part not in everything or type(part) not in (int, str) for part in chosen):
+        raise AfnetError(f"cv.only takes folds 0 to {count - 1} and {FINAL}, or {EACH}, not {only!r}.")
     return chosen
 
 
-def _fixed_settings(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            yield from _fixed_settings(value, f"{prefix}{key}.")
-        elif f"{prefix}{key}" not in FREE_KEYS:
-            yield f"{prefix}{key}", value
-
-
-def _data_facts(dataset: Dataset) -> dict[str, Any]:
-    facts = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
-    return {**facts, "records": len(dataset.records)}
-
-
-def _digest(examples: Examples, folds: np.ndarray) -> str:
+def data_digest(examples: Examples, folds: np.ndarray) -> str:
     names = [record.name for record in examples.records]
     content = names, examples.digests.tolist(), examples.labels.tolist(), folds.tolist()
     return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
+def _data_facts(job: Prepared) -> dict[str, Any]:
+    facts = {key: getattr(job.dataset, key) for key in ("name", "credit", "binary", "simulated")}
+    return {**facts, "records": len(job.examples)}

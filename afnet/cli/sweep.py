@@ -1,0 +1,127 @@
+"""`python train.py -m`: run the jobs, say which failed, and rank the rest."""
+
+import logging
+import shutil
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
+
+from afnet.cli.console import say, show_log
+from afnet.cli.output import emit
+from afnet.cli.output_folder import remove_if_empty, resume_command
+from afnet.cli.train_summary import run_summary, search_summary, sweep_summary
+from afnet.errors import AfnetError
+from afnet.files import write_text
+from afnet.reports.comparison import write_comparison
+from afnet.training.run_folder import SEARCH_FILE, SWEEP_FILE, RunFolder, changed_settings
+from afnet.workflows.search import OPTIMISTIC, search
+from afnet.workflows.settings import FREE_KEYS, flattened
+from afnet.workflows.sharing import Share
+from afnet.workflows.sweep import Run, launch, plan
+from afnet.workflows.train import train
+
+log = logging.getLogger(__name__)
+
+BEST_IS_OPTIMISTIC = "The best of many runs owes some of its lead to chance. Confirm it on other data."
+
+
+def sweep(master: DictConfig, context: HydraContext, folder: Path) -> None:
+    if master.hydra.launcher._target_.endswith("SlurmLauncher") and not all(
+        map(shutil.which, ["srun", "sbatch"])
+    ):
+        raise AfnetError("This machine has no Slurm commands. Submit from a login node, or use joblib.")
+    runs = plan(master, context, folder)
+    single = runs[0].path == folder
+    _check_folder(folder, runs, single)
+    if not single:
+        write_text(folder / SWEEP_FILE, OmegaConf.to_yaml(master))
+    jobs = sum(len(run.jobs) for run in runs)
+    log.info("Starting %d %s in %s.", jobs, "jobs" if jobs > 1 else "job", folder)
+    try:
+        causes = launch(master, context, runs, run_job)
+    finally:
+        remove_if_empty(*(run.path for run in runs if not single))
+    failed = {run.path.name: own[0] for run, own in zip(runs, causes, strict=True) if own}
+    if not single:
+        done = [_result_folder(run) for run, own in zip(runs, causes, strict=True) if not own]
+        note = OPTIMISTIC if any(run.config.get("search") for run in runs) else BEST_IS_OPTIMISTIC
+        rows = write_comparison(done, folder / "report.html", failed=failed, note=note)
+        emit(sweep_summary(folder / "report.html", rows, note * (len(rows) > 1)), None)
+    elif runs[0].config.get("search") and not failed:
+        emit(search_summary(folder, RunFolder(folder).read_json(SEARCH_FILE)), None)
+    elif RunFolder(folder).finished and not failed:
+        emit(run_summary(folder), None)
+    if failed:
+        lines = [f"{sum(map(len, causes))} of {jobs} jobs failed. The work of the others is kept."]
+        lines += [f"{name}: {cause}" for name, cause in failed.items()]
+        raise AfnetError("\n".join([*lines, f"To go on: {resume_command('sweep', folder)}"]))
+
+
+def run_job(config: DictConfig, *, share: Share) -> str | None:
+    """One job, perhaps on another machine. It returns its failure, since raising it would end the sweep."""
+    hydra = HydraConfig.get()
+    path = Path(hydra.runtime.output_dir)
+    with _log_prefix(f"[job {hydra.job.num}] "):
+        log.info("%s", " ".join(hydra.overrides.task))
+        try:
+            settings: Any = OmegaConf.to_container(config, resolve=True)
+            with share.applied(settings) as own:
+                if own.get("search"):
+                    search(own, path)
+                else:
+                    train(own, path, shared=True)
+        except AfnetError as error:
+            log.error("%s", error)
+            return str(error)
+        except Exception as error:
+            say(traceback.format_exc())
+            return f"{error!r:.300}"
+    return None
+
+
+@contextmanager
+def _log_prefix(prefix: str) -> Iterator[None]:
+    """Tell apart the lines of jobs that run at once."""
+
+    def add_prefix(record: logging.LogRecord) -> bool:
+        record.msg = f"{prefix}{record.msg}"
+        return True
+
+    show_log()
+    logging.getLogger("afnet").handlers[0].addFilter(add_prefix)
+    try:
+        yield
+    finally:
+        show_log()
+
+
+def _check_folder(folder: Path, runs: Sequence[Run], single: bool) -> None:
+    """Refuse before any job starts, so that the folder's report stays true to what it holds."""
+    if not single and not (folder / SWEEP_FILE).exists():
+        for name in ("run.json", SEARCH_FILE, "report.html"):
+            if (folder / name).exists():
+                raise AfnetError(
+                    f"{folder} is not a sweep, but holds {name}. Choose another hydra.sweep.dir."
+                )
+    for run in runs:
+        if (run.path / "run.json").exists() and not run.config["overwrite"]:
+            changed = changed_settings(RunFolder(run.path).facts()["settings"], dict(flattened(run.config)))
+            # Which device `auto` stands for is known only where the job runs.
+            if changed := [key for key in changed if key not in (*FREE_KEYS, "device")]:
+                raise AfnetError(
+                    f"{run.path} was begun with other settings ({', '.join(changed)}). "
+                    "Choose another hydra.sweep.dir, or pass overwrite=true."
+                )
+
+
+def _result_folder(run: Run) -> Path:
+    """A search is represented by its winner."""
+    if run.config.get("search"):
+        return run.path / RunFolder(run.path).read_json(SEARCH_FILE)["best"]
+    return run.path

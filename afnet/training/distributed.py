@@ -1,0 +1,107 @@
+"""Where a network is trained: on one device, or by several processes of one machine.
+
+The processes are spawned for one fit and hand their weights back. Folds, scoring and the run's folder
+stay with the process that started them.
+"""
+
+import logging
+import multiprocessing
+import os
+import socket
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.strategies.launchers import _MultiProcessingLauncher
+from lightning.pytorch.utilities.warnings import PossibleUserWarning
+
+from afnet.errors import AfnetError
+
+CPU_PROCESSES = 2
+
+
+def quieten_lightning() -> None:
+    for library in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(library).setLevel(logging.WARNING)
+    warnings.simplefilter("ignore", PossibleUserWarning)
+    warnings.filterwarnings("ignore", ".*(LeafSpec|logs directory|Total length of)")
+
+
+def placement(settings: Mapping[str, Any], device: torch.device) -> dict[str, Any]:
+    """The trainer's arguments that say where it runs."""
+    strategy = settings.get("strategy", "auto")
+    if strategy not in ("auto", "ddp", "ddp_spawn") or settings.get("num_nodes", 1) != 1:
+        raise AfnetError(
+            "A network trains on one machine, with trainer.strategy auto or ddp. "
+            "To use more machines, make each fold a job with cv.only=each."
+        )
+    count = settings.get("devices", "auto")
+    if count == "auto" and (strategy == "auto" or device.index is not None):
+        count = 1
+    elif count == "auto":
+        count = torch.cuda.device_count() if device.type == "cuda" else CPU_PROCESSES
+    if type(count) is not int or count < 1:
+        raise AfnetError(f"trainer.devices must be auto or a whole number from 1 up, not {count!r}.")
+    first = device.index or 0
+    return {
+        "accelerator": device.type,
+        "devices": list(range(first, first + count)) if device.type == "cuda" else count,
+        "strategy": LocalProcesses(max(1, torch.get_num_threads() // count)) if count > 1 else "auto",
+        "plugins": [OneMachine()],
+    }
+
+
+class OneMachine(LightningEnvironment):
+    """A Slurm job is one task here. Lightning would otherwise expect srun to start its processes."""
+
+    @property
+    def main_port(self) -> int:
+        return 0  # the processes meet through a file
+
+
+class LocalProcesses(DDPStrategy):
+    """DDP that opens no port to the network, so jobs on one machine cannot collide over one either."""
+
+    def __init__(self, threads: int) -> None:
+        super().__init__(start_method="spawn")
+        self.threads, self.meeting_place = threads, ""
+
+    def _configure_launcher(self) -> None:
+        self._launcher = _Spawner(self)
+
+    def setup_distributed(self) -> None:
+        quieten_lightning()
+        torch.set_num_threads(self.threads)
+        loopback = next((name for _, name in socket.if_nameindex() if name in ("lo", "lo0")), None)
+        for library in ("GLOO", "NCCL") if loopback else ():
+            os.environ.setdefault(f"{library}_SOCKET_IFNAME", str(loopback))
+        self.set_world_ranks()
+        torch.distributed.init_process_group(
+            self._get_process_group_backend(),
+            init_method=self.meeting_place,
+            rank=self.global_rank,
+            world_size=self.world_size,
+        )
+        super().setup_distributed()
+
+
+class _Spawner(_MultiProcessingLauncher):
+    _strategy: LocalProcesses
+
+    def launch(self, *args: Any, **kwargs: Any) -> Any:
+        # Children inherit the default start method by name, and would not know that of a joblib worker.
+        method = multiprocessing.get_start_method(allow_none=True)
+        multiprocessing.set_start_method("spawn", force=True)
+        try:
+            with tempfile.TemporaryDirectory(prefix="afnet-") as folder:
+                self._strategy.meeting_place = f"file://{Path(folder, 'store')}"
+                return super().launch(*args, **kwargs)
+        finally:
+            multiprocessing.set_start_method(method, force=True)
+            for process in self.procs:
+                process.kill()
