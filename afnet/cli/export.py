@@ -18,7 +18,9 @@ class Target(StrEnum):
 
 
 def export(
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", parser=options.path, help="The file to write.")
+    ],
     model: Annotated[
         str, Argument(metavar="MODEL", help="A model file, a run folder, or the word `shipped`.")
     ] = options.SHIPPED,

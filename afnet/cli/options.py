@@ -1,5 +1,6 @@
 """Options that several commands share. This imports nothing heavy, so that `--help` is immediate."""
 
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +23,11 @@ class StripFormat(StrEnum):
     answers = "answers"
 
 
+def path(text: str) -> Path:
+    """A shell leaves the ~ of `--output=~/x` alone. Whether a file can be read is for its reader to say."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111  (the method raises on `~nobody`)
+
+
 Fs = Annotated[
     float | None, Option("--fs", metavar="HZ", help="Sampling rate, for a file that does not state it.")
 ]
@@ -39,11 +45,16 @@ Unit = Annotated[
 ]
 Model = Annotated[
     Path | None,
-    Option("--model", metavar="FILE", help="Model file or run folder. Default: the shipped model."),
+    Option(
+        "--model", metavar="FILE", parser=path, help="Model file or run folder. Default: the shipped model."
+    ),
 ]
-Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Also write an offline HTML report.")]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE", parser=path, help="Also write an offline HTML report.")
+]
 Output = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="Write the results here, not to stdout.")
+    Path | None,
+    Option("--output", "-o", metavar="FILE", parser=path, help="Write the results here, not to stdout."),
 ]
 Device = Annotated[str, Option("--device", metavar="NAME", help="auto, cpu, cuda or cuda:N.")]
 Detector = Annotated[
@@ -58,4 +69,4 @@ FormatOption = Annotated[Format, Option("--format", case_sensitive=False, help="
 
 def chosen_model(model: str | Path | None) -> Path | None:
     """None for the shipped model. A file or folder of that name goes first."""
-    return None if model is None or (str(model) == SHIPPED and not Path(model).exists()) else Path(model)
+    return None if model is None or (str(model) == SHIPPED and not Path(model).exists()) else path(str(model))

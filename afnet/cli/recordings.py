@@ -15,7 +15,10 @@ from afnet.plugins import import_plugins
 
 log = logging.getLogger(__name__)
 
-Paths = Annotated[list[Path], Argument(metavar="PATH", help="Recordings, or folders to search for them.")]
+Paths = Annotated[
+    list[Path],
+    Argument(metavar="PATH", parser=options.path, help="Recordings, or folders to search for them."),
+]
 
 
 def predict(
@@ -67,7 +70,7 @@ def predict(
 
 
 def beats(
-    path: Annotated[Path, Argument(metavar="PATH", help="A recording of any length.")],
+    path: Annotated[Path, Argument(metavar="PATH", parser=options.path, help="A recording of any length.")],
     detector: options.Detector = None,
     fs: options.Fs = None,
     lead: options.Lead = None,

@@ -166,3 +166,11 @@ def test_reading_flags_reach_the_reader(run, strip, model):
     (expected,) = json.loads(run("predict", "reference.csv", *common).out)
     (row,) = json.loads(run("predict", "two.csv", "--fs=250", "--lead=II", "--unit=uV", *common).out)
     assert row["lead"] == "II" and row["p_A"] == pytest.approx(expected["p_A"], abs=1e-4)
+
+
+def test_a_tilde_that_the_shell_left_means_home(run, strip, model, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    strip("home/a.csv")
+    assert "is an input" in run("predict", "~/a.csv", "--model", model, "--output", "home/a.csv").err
+    assert run("predict", "~", "--model", model, "--output=~/out.txt").status == 0
+    assert Path("home/out.txt").is_file()
