@@ -14,7 +14,7 @@ from afnet.datasets.holter_database import HolterDatabase
 DATABASE = HolterDatabase(
     name="afdb",
     url="https://physionet.org/files/afdb/1.0.0",
-    credit="MIT-BIH AF Database (Moody and Mark 1983), from PhysioNet (Goldberger et al. 2000)",
+    credit="MIT-BIH AF Database (Moody and Mark), from PhysioNet (Goldberger et al. 2000)",
     record_count=25,
     beat_annotator="qrs",
 )

@@ -25,7 +25,7 @@ from afnet.io.wfdb_signal import MISSING_SAMPLE, open_wfdb
 
 URL = "https://physionet.org/files/challenge-2017/1.0.0"
 CREDIT = (
-    "PhysioNet/CinC Challenge 2017 (Clifford et al. 2017; recordings from AliveCor), ODC-By 1.0, "
+    "PhysioNet/CinC Challenge 2017 (Clifford et al.; recordings from AliveCor), ODC-By 1.0, "
     "from PhysioNet (Goldberger et al. 2000)"
 )
 ARCHIVE_BYTES, RECORD_COUNT = 99_226_822, 8528

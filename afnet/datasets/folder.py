@@ -10,6 +10,7 @@ import numpy as np
 from afnet.datasets.labelled import build_records
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
+from afnet.io.channels import RateContradicted
 from afnet.io.decoding import other_readings
 from afnet.io.finding import find_recordings, header_of
 from afnet.io.labels import LabelRow, read_labels
@@ -62,6 +63,8 @@ def load(
         return Record(name, row.label, person, recording.fs, len(recording.signal), waveform)
 
     records = build_records(label_file, rows, make_record, binary=binary)
+    if fs is not None and (others := sum(abs(record.fs / float(fs) - 1) > 0.01 for record in records)):
+        logger.warning("%s: %d records state another rate than data.fs, and keep their own", folder, others)
     logger.info("%s: %d records, read from channel %s", folder, len(records), ", ".join(sorted(leads)))
     return Dataset("folder", records, binary=binary)
 
@@ -109,6 +112,8 @@ def _read_quietly(path: Path, fs: float | None, lead: str | int | None, unit: st
     notes.setLevel(logging.WARNING)
     try:
         return read(path, fs=fs, lead=lead, unit=unit)
+    except RateContradicted:  # `fs` is meant for those of the folder's files that state none
+        return read(path, lead=lead, unit=unit)
     finally:
         notes.setLevel(level)
 

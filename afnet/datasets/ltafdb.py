@@ -11,6 +11,6 @@ from afnet.datasets.holter_database import HolterDatabase
 DATABASE = HolterDatabase(
     name="ltafdb",
     url="https://physionet.org/files/ltafdb/1.0.0",
-    credit="Long-Term AF Database (Petrutiu et al. 2007), from PhysioNet (Goldberger et al. 2000)",
+    credit="Long-Term AF Database (Petrutiu et al.), from PhysioNet (Goldberger et al. 2000)",
     record_count=84,
 )

@@ -13,7 +13,7 @@ from afnet.datasets.holter_database import HolterDatabase
 DATABASE = HolterDatabase(
     name="mitdb",
     url="https://physionet.org/files/mitdb/1.0.0",
-    credit="MIT-BIH Arrhythmia Database (Moody and Mark 2001), from PhysioNet (Goldberger et al. 2000)",
+    credit="MIT-BIH Arrhythmia Database (Moody and Mark), from PhysioNet (Goldberger et al. 2000)",
     record_count=48,
     signals_by_default=True,
     same_person={"202": "201"},

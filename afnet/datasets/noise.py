@@ -11,7 +11,7 @@ from afnet.errors import AfnetError
 from afnet.io.wfdb_signal import open_wfdb
 
 URL = "https://physionet.org/files/nstdb/1.0.0"
-CREDIT = "MIT-BIH Noise Stress Test Database (Moody et al. 1984), from PhysioNet (Goldberger et al. 2000)"
+CREDIT = "MIT-BIH Noise Stress Test Database (Moody et al.), from PhysioNet (Goldberger et al. 2000)"
 KINDS = ("bw", "em", "ma")
 FS = 360.0
 

@@ -21,6 +21,10 @@ OTHER_SIGNALS = re.compile(
 )
 
 
+class RateContradicted(AfnetError):
+    """The file states another rate than the user gave. Among many files, the caller may go by the file."""
+
+
 @dataclass(frozen=True)
 class Channel:
     """`alias` stands in for a name that might identify the patient, wherever the channel is shown."""
@@ -89,7 +93,7 @@ def settle_rate(path: Path, stated: float | None, fs: float | None) -> float:
             raise AfnetError(f"{path}: does not state its sampling rate. Give it with --fs, in Hz.")
         return float(fs)
     if fs is not None and not abs(fs - stated) <= 0.01 * stated:
-        raise AfnetError(
+        raise RateContradicted(
             f"{path}: is sampled at {stated:g} Hz, but --fs says {fs:g}. "
             "Leave out --fs, which is for files that state no rate."
         )

@@ -46,7 +46,7 @@ def clearly_intervals(values: np.ndarray) -> bool:
 
 
 def from_intervals(path: Path, values: np.ndarray, unit: str, clock: np.ndarray | None) -> BeatSeries:
-    """The first beat is at time 0. `clock`, in seconds, serves only to find gaps: it is often arrival time."""
+    """The first beat is at time 0. `clock`, in seconds, is often arrival time, so it only finds gaps."""
     if (values < 0).any():
         raise AfnetError(f"{path}: has negative RR intervals. If it is a waveform, give --fs and --unit mV.")
     known = np.isfinite(values) & (values > 0)

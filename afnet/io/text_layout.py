@@ -11,7 +11,7 @@ from afnet.errors import AfnetError
 from afnet.io.decoding import SNIFF_BYTES, detect_encoding, tidy
 from afnet.io.limits import MAX_TEXT_BYTES, check_size
 from afnet.io.text_cells import NO_DELIMITER, SPREADSHEET_ERRORS, WHITESPACE, kind_of, split_cells
-from afnet.io.text_headings import is_heading, stated_unit
+from afnet.io.text_headings import UNIT_KEY, is_heading, stated_unit
 from afnet.io.units import parse_unit
 
 HEAD_CHARACTERS = 2**18
@@ -98,7 +98,8 @@ def sniff_layout(path: Path) -> Layout:
         if fits[start - 2] or (has_number and any(map(is_heading, rows[start - 2]))):
             raise unlike_other_rows(path, content[start - 1][0] + 1)
     # Empty cells right below the header are a gap at the start.
-    while first_line and lines[first_line - 1].strip() == '""':
+    has_title = bool(above) and not any(map(is_heading, headings))
+    while not has_title and first_line and lines[first_line - 1].strip() == '""':
         first_line -= 1
     width = max(len(kinds), len(headings))
     numbers = [i for i, _ in content[start:]]
@@ -173,6 +174,8 @@ def _column_kinds(body: list[list[str]]) -> list[str]:
 
 def _fits(cells: list[str], kinds: list[str]) -> bool:
     """Whether a line is a row of the table."""
+    if len(cells) > 1 and set(cells) <= {"", "-"}:
+        return False  # a row of units, with none to give
     pairs = [(kind_of(cell), kind) for cell, kind in zip(cells, kinds, strict=False) if kind != "text"]
     return bool(pairs) and all(found in (kind, "missing") or kind == "missing" for found, kind in pairs)
 
@@ -186,7 +189,12 @@ def _read_header(
         return []
     names = lines[-1]
     filled = max(i + 1 for i, kind in enumerate(kinds) if kind != "missing")
-    if len(names) > 1 and parse_unit(names[1]) and names[0] and not any(names[2:]):
+    if (
+        len(names) > 1
+        and parse_unit(names[1])
+        and names[0]
+        and (not any(names[2:]) or UNIT_KEY.search(names[0].lower()))
+    ):
         is_clock = parse_unit(names[0].strip("()[] ")) or re.search(r"mm:ss|sample", names[0].lower())
         if filled == 1 or not (is_clock or is_heading(names[0])):
             return []  # a line of the preamble, such as "Unit,µV"

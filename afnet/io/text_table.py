@@ -42,6 +42,10 @@ def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) ->
             with np.errstate(over="ignore"):
                 store.frombytes(values.astype(store.typecode).tobytes())
         check_fits_memory(layout.path, len(stores[0]))
+    if 0 < table.first_blank < table.last_row:
+        logger.warning(
+            "%s: blank lines, from line %d, count as missing samples", layout.path, table.first_blank
+        )
     if table.footer:
         logger.warning("%s: ignoring the text below the table, from line %d", layout.path, table.footer[0])
     return [np.frombuffer(store, store.typecode) for store in stores]
@@ -83,7 +87,7 @@ class _Table:
                 parser.parse([cells[column] for cells in layout.rows])  # settles the decimal mark
         self.line = layout.first_line
         # Empty rows and text are harmless at the end of the file, so both wait for a later row to judge them.
-        self.empty_rows = 0
+        self.empty_rows = self.first_blank = self.last_row = 0
         self.footer: list[int] = []
 
     def parse(self, lines: list[str]) -> list[np.ndarray]:
@@ -93,7 +97,10 @@ class _Table:
             size = len(lines) // 12 + 1
             parts = [self.parse(lines[first : first + size]) for first in range(0, len(lines), size)]
             return [np.concatenate(column) for column in zip(*parts, strict=True)]
-        values = self._parse_cells(lines) if values is None else values
+        if values is None:
+            values = self._parse_cells(lines)
+        else:
+            self.last_row = self.line + len(lines)
         self.line += len(lines)
         return values
 
@@ -162,7 +169,10 @@ class _Table:
         for number, line in enumerate(lines, self.line + 1):
             cells = split_cells(line, layout.delimiter)
             if not any(cells):
-                self.empty_rows += self.gaps == "lines" or (self.gaps == "marked" and bool(line.strip()))
+                self.empty_rows += self.gaps != "none" and bool(line.strip())
+                if self.gaps == "lines" and not line:
+                    self.empty_rows += 1
+                    self.first_blank = self.first_blank or number
             elif not is_comment(line) and cells != layout.headings:
                 if any(cells[width:]) or self._is_prose(cells):
                     misfits.append(len(rows))
@@ -184,6 +194,7 @@ class _Table:
         if (self.footer and good) or (faults and faults[0] != good):
             raise unlike_other_rows(self.layout.path, self.footer[0] if self.footer else numbers[faults[0]])
         self.footer += numbers[good:]
+        self.last_row = numbers[good - 1] if good else self.last_row
         if len(self.footer) > MAX_FOOTER_LINES:
             raise unlike_other_rows(self.layout.path, self.footer[0])
         gaps = np.repeat(np.arange(good), np.array(empty_before[:good], np.int64))

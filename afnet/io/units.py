@@ -59,7 +59,7 @@ def typical_swing(signal: np.ndarray, fs: float) -> float:
     stretches = stretches[:: len(stretches) // 500 + 1].astype(np.float64)
     with np.errstate(invalid="ignore", over="ignore"):
         swings = np.fmax.reduce(stretches, axis=1) - np.fmin.reduce(stretches, axis=1)
-    swings = swings[swings > 0]
+    swings = swings[np.isfinite(swings) & (swings > 0)]
     return float(np.median(swings)) if len(swings) else 0.0
 
 

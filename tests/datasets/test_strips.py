@@ -92,7 +92,9 @@ def test_a_folder_mixes_formats_and_rates(tmp_path, write_strip):
     write_strip(tmp_path, "unlisted")
     (tmp_path / "Żółć.csv").write_text("time,ecg\n" + "".join(f"{i / 125},{i % 2}\n" for i in range(50)))
     (tmp_path / "list.csv").write_bytes("Record;Label;Person\nward\\a;af;P1\nŻółć;n;p1\n".encode("cp1250"))
-    records = pickle.loads(pickle.dumps(load_dataset("folder", root=tmp_path, labels="list.csv").records))
+    records = pickle.loads(
+        pickle.dumps(load_dataset("folder", root=tmp_path, labels="list.csv", fs=300).records)
+    )
     assert [(r.name, r.label, r.person, r.fs, r.samples) for r in records] == [
         ("ward/a", "A", "P1", 300, 900),
         ("Żółć", "N", "P1", 125, 50),

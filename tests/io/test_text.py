@@ -69,6 +69,7 @@ LAYOUTS = {
         "'hh:mm:ss.mmm','mV','mV'",
         *rows("'0:{s:06.3f}',{mv},0.1"),
     ],
+    "dashes for units": ["time;ecg", "-;-", *rows("{s:.3f};{mv}")],
     "spaces": ["# time [s]  ecg [mV]", *rows("  {s:.3f}   {mv:8.3f}")],
     "spaces and decimal commas": commas(rows("{s:.3f} {mv:.3f}")),
     "quoted decimal commas": [
@@ -245,12 +246,13 @@ def test_time_runs_on_past_midnight(save):
     np.testing.assert_allclose(read(save(lines)).signal, MV, atol=1e-6)
 
 
-@pytest.mark.parametrize("empty", ["", '""', "NaN", "#N/A"])
-def test_an_empty_cell_in_one_column_is_a_gap(save, empty):
+@pytest.mark.parametrize("empty", ["", '""', "NaN", "#N/A", "inf"])
+def test_an_empty_cell_in_one_column_is_a_gap(save, caplog, empty):
     lines = rows("{mv}")
     lines[100:300] = [empty] * 200
     signal = read(save([*lines, "", ""]), fs=FS).signal
     assert len(signal) == 500
+    assert ("blank lines, from line 101" in caplog.text) == (empty == "")
     np.testing.assert_array_equal(np.flatnonzero(np.isnan(signal)), np.arange(100, 300))
 
 
