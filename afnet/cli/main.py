@@ -9,6 +9,7 @@ import typer
 
 import afnet
 from afnet.cli.console import say, show_log, user_errors
+from afnet.cli.episodes import episodes
 from afnet.cli.export import export
 from afnet.cli.recordings import beats, features, predict
 
@@ -43,7 +44,7 @@ def _run_hydra(context: typer.Context) -> None:
         sys.argv = own
 
 
-for _command in (predict, beats, features, export):
+for _command in (predict, episodes, beats, features, export):
     app.command()(_command)
 for _name, _help in {
     "train": "Train and cross-validate a model, as train.py does.",

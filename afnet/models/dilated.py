@@ -40,14 +40,15 @@ class DilatedNetwork(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         log_rr = x[..., 0]
-        present = (~log_rr.isnan()).to(x.dtype)[:, None, None]
+        present = (~log_rr.isnan()).to(x.dtype)[..., None]
         changes = torch.stack([log_rr - shifted(log_rr, lag, torch.nan) for lag in LAGS], 2)
         changes = torch.asinh(changes / SMALL_CHANGE)
         inputs = torch.cat([2 * (x + 0.3).clamp(-2, 2), changes / 2, changes.abs() - 1], 2).nan_to_num(0)
-        state = self.embed(inputs).relu()[:, None].permute(0, 3, 1, 2) * present
+        state = self.embed(inputs).relu() * present
         for layer in self.layers:
-            state = torch.addcmul(state, layer(state).relu_(), present)
-        return self.head(state.permute(0, 2, 3, 1)[:, 0])
+            update = layer(state[:, None].permute(0, 3, 1, 2)).permute(0, 2, 3, 1).squeeze(1)
+            state = state + update.relu() * present
+        return self.head(state)
 
 
 @storable("stepwise")

@@ -57,8 +57,11 @@ def add_flutter(rng: Random, run: Run) -> Run:
     size = min(round(_log_uniform(rng, 40, 500)), len(rr))
     ratios = rng.choice([2, 3, 4], size, p=rng.dirichlet([1, 0.5, 1]))
     ratios = ratios[np.cumsum(rng.random(size) < _log_uniform(rng, 0.02, 1)) % size]
+    if rng.random() < 0.4:  # grouped beating: a short pattern that now and then slips
+        pattern = rng.choice([2, 3, 4], rng.integers(2, 5), p=[0.5, 0.25, 0.25])
+        ratios = pattern[np.cumsum(1 + (rng.random(size) < 0.08)) % len(pattern)]
     # The AV node conducts more slowly after a short interval.
-    delay = rng.uniform(0, 0.03) * (4 - ratios) + rng.normal(0, rng.uniform(0.002, 0.008), size)
+    delay = rng.uniform(0, 0.04) * (4 - ratios) + rng.normal(0, rng.uniform(0.002, 0.008), size)
     where = _somewhere(rng, len(rr), size)
     rr[where], labels[where] = ratios * rng.uniform(0.19, 0.29) + np.diff(delay, prepend=0), NORMAL
     return rr, labels
@@ -82,7 +85,7 @@ def add_ectopy(rng: Random, run: Run) -> Run:
 
 def miss_beats(rng: Random, run: Run) -> Run:
     rr, labels = run
-    kept = np.flatnonzero(~_events(rng, len(rr), _log_uniform(rng, 0.003, 0.15))[1:]) + 1
+    kept = np.flatnonzero(~_events(rng, len(rr), _log_uniform(rng, 0.003, 0.4))[1:]) + 1
     starts = np.concatenate([[0], kept])
     return np.add.reduceat(rr, starts), labels[starts]
 
@@ -123,7 +126,7 @@ CHANCES: dict[Callable[[Random, Run], Run], float] = {
     change_rate: 0.8,
     change_af_spread: 0.4,
     add_sinus_arrhythmia: 0.25,
-    add_flutter: 0.05,
+    add_flutter: 0.07,
     add_ectopy: 0.3,
     miss_beats: 0.25,
     add_false_beats: 0.25,

@@ -9,4 +9,4 @@ data:
 model:
   fs: 256  # twice the database's rate, which keeps its beat times exact
 cv:
-  folds: 3
+  folds: 2

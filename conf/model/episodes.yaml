@@ -6,7 +6,7 @@ network:
   channels: 32
   dilations: [1, 1, 2, 4, 8, 16, 32]
 augmentation: 1.0  # scales the chance of missed and false beats, ectopy, spliced onsets and the like
-epochs: 10
+epochs: 8
 batch_size: 16
 learning_rate: 0.006
 weight_decay: 0.05

@@ -1,0 +1,69 @@
+"""Time and peak memory of `afnet episodes` on a day of ECG and on ten days, from process start to answer.
+
+The recording is a simulated hour with AF, ectopy and noise, repeated, as a WFDB record in a temporary folder.
+
+    python -m benchmarks.holter [--hours 24] [--fs 250] [--report]
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from afnet.datasets.simulator import simulate_holter
+
+HOUR = [("N", 1200), ("A", 900), ("O", 600), ("~", 120), ("N", 780)]
+GAIN = 1000
+
+
+def write_record(folder: Path, hours: int, fs: int) -> Path:
+    hour = (simulate_holter(HOUR, fs=fs).signal * GAIN).round().astype("<i2")
+    with (folder / "holter.dat").open("wb") as file:
+        for _ in range(hours):
+            file.write(hour.tobytes())
+    header = folder / "holter.hea"
+    header.write_text(f"holter 1 {fs} {hours * len(hour)}\nholter.dat 16 {GAIN}/mV 16 0 0 0 0 ECG\n")
+    return header
+
+
+def run(arguments: list[str]) -> tuple[float, float]:
+    """Seconds, and the peak resident memory in MB, of one `afnet` process."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-c", "from afnet.cli.main import main; main()", *arguments])
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("afnet episodes failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--fs", type=int, default=250)
+    parser.add_argument("--report", action="store_true", help="write the HTML report too")
+    arguments = parser.parse_args()
+    results = []
+    for hours in (arguments.hours, 10 * arguments.hours):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            command = ["episodes", str(write_record(folder, hours, arguments.fs)), "--format", "json"]
+            command += ["--output", str(folder / "answer.json")]
+            command += ["--report", str(folder / "report.html")] * arguments.report
+            seconds, megabytes = run(command)
+            answer = json.loads((folder / "answer.json").read_text())
+        results.append((seconds, megabytes))
+        print(
+            f"{hours} h at {arguments.fs} Hz: {seconds:.1f} s, {megabytes:.0f} MB; "
+            f"{len(answer['episodes'])} episodes (simulated: {hours}), burden {answer['burden']:.1%}"
+        )
+    (short_s, short_mb), (long_s, long_mb) = results
+    print(f"Ten times the length: time x{long_s / short_s:.1f}, memory x{long_mb / short_mb:.2f}.")
+    print("Targets: 24 h in under 60 s and 1,500 MB; about ten times the time, and little more memory.")
+
+
+if __name__ == "__main__":
+    main()
