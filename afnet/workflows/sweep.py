@@ -20,7 +20,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from afnet.errors import AfnetError
 from afnet.training.folds import LEAVE_ONE_OUT
-from afnet.workflows.settings import require
+from afnet.workflows.settings import GROUP, require
 from afnet.workflows.sharing import Share, count_workers
 from afnet.workflows.train import EACH, chosen_parts, prepare, set_up
 
@@ -55,6 +55,7 @@ def plan(master: DictConfig, context: HydraContext, folder: Path) -> list[Run]:
             subdir = str(composed.hydra.sweep.subdir)
             del composed["hydra"]
         config: Any = OmegaConf.to_container(composed, resolve=True)
+        require("cv", config.get("cv"), GROUP)
         if len(grouped) == 1 and (config["cv"]["only"] is not None or config.get("search")):
             subdir = "."  # one run in several jobs, or one search: there is nothing to compare it with
         if config["cv"]["only"] == EACH:

@@ -2,6 +2,7 @@ import shlex
 from types import SimpleNamespace
 
 import pytest
+import torch
 
 from afnet.cli.main import main
 
@@ -17,7 +18,9 @@ def afnet_train(tmp_path, monkeypatch, capsys):
         out, err = capsys.readouterr()
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
-    return run
+    threads = torch.get_num_threads()
+    yield run
+    torch.set_num_threads(threads)
 
 
 @pytest.fixture

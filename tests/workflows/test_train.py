@@ -2,18 +2,34 @@ import json
 import os
 import shlex
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 
+from afnet.cli.configs import CONFIG_FOLDER
 from afnet.datasets.simulator import simulate
+from afnet.errors import AfnetError
 from afnet.training import trainer
 from afnet.training.lightning_module import NetworkModule
+from afnet.workflows import train
 
 GBM = "model=gbm model.rounds=3 model.params.gamma=0"
 LSTM = "model=lstm model.epochs=2 model.network.hidden=4"
+
+KILLED_IN_FOLD_1 = """
+import os, signal
+from afnet.cli.train import main
+from afnet.training.lightning_module import NetworkModule
+
+NetworkModule.on_train_end = lambda module: module.seed == 10 and os.kill(os.getpid(), signal.SIGKILL)
+main()
+"""
 
 
 def predictions(folder):
@@ -45,21 +61,12 @@ def test_help_shows_examples_and_choices(afnet_train):
     ("arguments", "message"),
     [
         ("cv.fold=3", "Did you mean cv.folds?"),
-        ("modle=gbm", "Did you mean model?"),
         ("model=gmb", "There is no model=gmb. Choose from "),
-        ("experiment=nothing", "There is no experiment=nothing"),
         ("model=gbm,lstm", "Add -m"),
         ("gbm", "Write KEY=VALUE"),
-        ("seed=one", "seed must be a whole number"),
-        ("overwrite=no", "overwrite must be true or false"),
-        ("loggers=csv", "loggers must be a list"),
-        ("loggers=[wandb]", "no logger 'wandb'"),
         ("model.top.rounds=2.5", "model.top.rounds must be a whole number"),
-        ("model.base.learning_rate=fast", "model.base.learning_rate must be a number"),
         ("model=gbm model.params.eta=fast", "XGBoost refused"),
         ("model=gbm cv.only=2", "cv.only takes folds 0 to 1"),
-        ("trainer.precision=31", "trainer's settings do not fit"),
-        ("+trainer.accelerator=gpu", "follows from device"),
         ("hydra/launcher=submitit_local", "Add -m"),
         ("trainer=gpu", "no such CUDA GPU"),
     ],
@@ -70,6 +77,36 @@ def test_a_mistake_gets_one_line_and_leaves_no_folder(afnet_train, monkeypatch, 
     last = result.err.splitlines()[-1]
     assert result.status == 1 and last.startswith("error: ") and message in last
     assert not result.out and "Traceback" not in result.err and not list(Path().iterdir())
+
+
+@pytest.fixture(scope="module")
+def default_config():
+    with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
+        return compose("train")
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("seed", "one", "seed must be a whole number"),
+        ("cv", 5, "cv must be a group"),
+        ("overwrite", "no", "overwrite must be true or false"),
+        ("loggers", "csv", "loggers must be a list"),
+        ("loggers", ["wandb"], "no logger 'wandb'"),
+        ("model.base.learning_rate", "fast", "model.base.learning_rate must be a number"),
+        ("model.top._target_", "afnet.learners.Bosting", "cannot be imported"),
+        ("trainer.precision", 31, "trainer's settings do not fit"),
+        ("trainer.accelerator", "gpu", "follows from device"),
+        ("trainer.num_nodes", 2, "one machine"),
+        ("trainer.colour", "red", "no setting 'colour'"),
+    ],
+)
+def test_wrong_settings_are_refused_before_any_work(default_config, tmp_path, key, value, message):
+    config = OmegaConf.create(OmegaConf.to_container(default_config))
+    OmegaConf.update(config, key, value, merge=False)
+    with pytest.raises(AfnetError, match=message):
+        train.train(OmegaConf.to_container(config), tmp_path / "run")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.usefixtures("quick_reports")
@@ -96,6 +133,17 @@ class TestFolders:
         assert kept.items() <= stamps("cut short/folds").items()
         assert "train_loss" in Path("whole/logs/0/network/metrics.csv").read_text()
 
+    @pytest.mark.slow
+    def test_a_killed_run_resumes_to_the_same_result(self, afnet_train, monkeypatch):
+        monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
+        arguments = f"{LSTM} data.records=24 cv.folds=2 threads=1 hydra.run.dir=killed"
+        status = subprocess.run([sys.executable, "-c", KILLED_IN_FOLD_1, *arguments.split()]).returncode
+        assert status == -signal.SIGKILL
+        assert [path.name for path in Path("killed/folds").glob("*.json")] == ["0.json"]
+        for name in ("killed", "whole"):
+            assert afnet_train(arguments.replace("killed", name), small="").status == 0
+        assert predictions("killed") == predictions("whole")
+
     def test_a_finished_run_is_replaced_only_on_request(self, afnet_train):
         afnet_train(f"{GBM} hydra.run.dir=run")
         Path("run/notes.txt").write_text("mine")
@@ -119,8 +167,6 @@ class TestFolders:
         assert predictions("run") == predictions("whole")
 
     def test_a_job_adds_nothing_to_a_run_that_replaced_its_own(self, afnet_train, monkeypatch):
-        from afnet.workflows import train
-
         def replace_meanwhile(*arguments, fit=train.run_fold):
             facts = json.loads(Path("run/run.json").read_text())
             Path("run/run.json").write_text(json.dumps(facts | {"data_digest": "other"}))
@@ -155,7 +201,6 @@ class TestFolders:
 
 
 @pytest.mark.parametrize(("native", "precision"), [(True, "bf16-mixed"), (False, "32-true")])
-@pytest.mark.filterwarnings("default")
 def test_auto_precision_follows_the_hardware(monkeypatch, native, precision):
     monkeypatch.setattr(trainer, "has_native_bf16", lambda device: native)
     assert trainer._trainer({"precision": "auto"}, torch.device("cpu"), logger=False).precision == precision

@@ -1,0 +1,157 @@
+"""Every stage of the product, ready to run on any device from the same inputs."""
+
+import copy
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from afnet.beats.catalog import DETECTORS
+from afnet.beats.series import Beats
+from afnet.classes import CLASSES
+from afnet.datasets.demo import FS, LABEL_CYCLE
+from afnet.datasets.simulator import simulate
+from afnet.features.catalog import FAMILIES, families_of
+from afnet.features.extractor import Extractor, Select
+from afnet.inference.model import class_probabilities
+from afnet.models import kinds  # noqa: F401  (registers the built-in kinds)
+from afnet.models.pipeline import Pipeline
+from afnet.models.storable import KINDS
+from afnet.signal.batch import pad
+from afnet.signal.resampling import Resample
+from afnet.training.boosting import Boosting
+from afnet.training.examples import Fitting
+
+NETWORK_STEPS = 256
+ROWS_PER_RECORD = 16  # of the table for the trees, which is thus near a real one's size
+XGBOOST_ROUNDS = 50
+
+
+def close_share(reference: Tensor, other: Tensor, tolerance: float = 1e-3) -> float:
+    """The share of values that differ by at most `tolerance` of their column's typical size.
+
+    NaN must meet NaN, but padding does not count. The CPU trims its padding, so lengths may differ.
+    """
+    a, b = (x.detach().cpu().double() for x in (reference, other))
+    if a.ndim == 3:
+        steps = max(a.shape[1], b.shape[1])
+        a, b = (F.pad(x, (0, 0, 0, steps - x.shape[1]), value=torch.nan) for x in (a, b))
+    if a.shape != b.shape:
+        return 0.0
+    typical = a.nan_to_num(torch.nan, torch.nan, torch.nan).abs().flatten(0, -2).nanmean(0)
+    close = (a == b) | ((a - b).abs() <= tolerance * torch.maximum(typical, a.abs().nan_to_num(0, 0, 0)))
+    counted = ~(a.isnan() & b.isnan())
+    return float(close[counted].double().mean()) if counted.any() else 0.0
+
+
+def shared_beats(reference: Beats, other: Beats) -> float:
+    """The share of either side's beats that the other side has too, within a sample."""
+    found = [
+        np.isin(a, np.concatenate([b - 1, b, b + 1]))
+        for pair in zip(reference.to_arrays(), other.to_arrays(), strict=True)
+        for a, b in (pair, pair[::-1])
+    ]
+    return float(np.concatenate(found).mean())
+
+
+def same_class(reference: nn.Module, other: nn.Module, table: Tensor) -> float:
+    """XGBoost bins values differently on a GPU, so two fits agree in their answers, not in their trees."""
+    return float((reference(table).argmax(1) == other(table).argmax(1)).double().mean())
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`on(device)` moves the inputs there, and returns the work to time.
+
+    `agreement` takes two results and gives a share. It need not reach 1, since rounding may tip a threshold.
+    """
+
+    name: str
+    on: Callable[[torch.device], Callable[[], Any]]
+    agreement: Callable[[Any, Any], float] = close_share
+    needed: float = 0.99
+
+
+def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
+    """Each starts from what the CPU made of the earlier ones, so that a fault shows where it arises."""
+    labels = [LABEL_CYCLE[row % len(LABEL_CYCLE)] for row in range(records)]
+    signals = [simulate(label, seconds=30 - row % 7, seed=row).signal for row, label in enumerate(labels)]
+    signals[0][3000:3600], signals[1][2000] = np.nan, 50.0  # a gap and a spike
+    ecg, lengths = pad(signals)
+    columns = Select("core36")
+    extractor = Extractor(FS, families_of(columns.names))
+    strips = extractor.strips(ecg, lengths)
+    # cuDNN computes in TensorFloat-32 by default, which keeps three decimal digits.
+    roughly = partial(close_share, tolerance=2e-2)
+
+    yield Stage("resampling", _call(Resample(FS, 250), ecg, lengths, keep=lambda out: out[0].view(-1, 1)))
+    yield Stage("repair", _call(extractor.repair, ecg, lengths, keep=lambda out: out.ecg.reshape(-1, 1)))
+    for name, detector in DETECTORS.items():
+        yield Stage(f"detector {name}", _call(detector(FS), strips.signal), shared_beats)
+    for name, family in FAMILIES.items():
+        yield Stage(f"features {name}", _call(family(FS), strips))
+    sequences = torch.randn(records, NETWORK_STEPS, 1, generator=torch.Generator().manual_seed(0))
+    sequences[::2, NETWORK_STEPS // 2 :] = torch.nan
+    for name, network in _networks():
+        yield Stage(f"network {name}", _call(network, sequences, keep=lambda out: out.softmax(-1)), roughly)
+        yield Stage(f"network {name}, gradients", partial(_gradients, network, sequences), roughly, 0.95)
+
+    table = columns(extractor.features(strips)).repeat(ROWS_PER_RECORD, 1)
+    table *= 1 + 0.05 * torch.randn(table.shape, generator=torch.Generator().manual_seed(0))
+    classes = np.tile([CLASSES.index(label) for label in labels], ROWS_PER_RECORD)
+    fit = partial(Boosting("core36", XGBOOST_ROUNDS, {}).fit_table, table.numpy(), classes, columns.names)
+    yield Stage("trees", _call(fit(Fitting()), table))
+    yield Stage("XGBoost fit", lambda at: lambda: fit(Fitting(device=at)), partial(same_class, table=table))
+    yield Stage("whole model, from arrays", partial(_classify, pipeline, signals), roughly, 0.95)
+
+
+def _moved(value: Any, device: torch.device) -> Any:
+    """A copy on `device`. That of `Strips` forgets what earlier families computed."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        parts = {name: _moved(part, device) for name, part in vars(value).items() if name != "_shared"}
+        return type(value)(**parts)
+    return value.to(device) if isinstance(value, Tensor) else value
+
+
+def _call(
+    module: nn.Module, *inputs: Any, keep: Callable[[Any], Any] = lambda result: result
+) -> Callable[[torch.device], Callable[[], Any]]:
+    def on(device: torch.device) -> Callable[[], Any]:
+        own, placed = copy.deepcopy(module).to(device).eval(), [_moved(x, device) for x in inputs]
+        return torch.no_grad()(lambda: keep(own(*(_moved(x, device) for x in placed))))
+
+    return on
+
+
+def _networks() -> Iterator[tuple[str, nn.Module]]:
+    """Each kind that a `Network` learner can train, without the dropout that would differ by device."""
+    for name, kind in KINDS.items():
+        arguments = inspect.signature(kind).parameters
+        if [key for key, argument in arguments.items() if argument.default is argument.empty] == ["inputs"]:
+            torch.manual_seed(0)
+            yield name, kind(inputs=1, **({"dropout": 0.0} if "dropout" in arguments else {}))
+
+
+def _gradients(network: nn.Module, sequences: Tensor, device: torch.device) -> Callable[[], Tensor]:
+    own, x = copy.deepcopy(network).to(device).train(), sequences.to(device)
+
+    def step() -> Tensor:
+        loss = -own(x).log_softmax(-1)[..., 0].mean()
+        gradients = torch.autograd.grad(loss, list(own.parameters()), materialize_grads=True)
+        return torch.cat([gradient.flatten() for gradient in gradients])[:, None]
+
+    return step
+
+
+def _classify(
+    pipeline: Pipeline, signals: Sequence[np.ndarray], device: torch.device
+) -> Callable[[], Tensor]:
+    own = copy.deepcopy(pipeline).to(device)
+    return lambda: torch.from_numpy(class_probabilities(own, signals, FS, device))
