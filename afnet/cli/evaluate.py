@@ -4,24 +4,40 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from afnet.cli.composing import config_loader
 from afnet.cli.configs import CONFIG_FOLDER
 from afnet.cli.console import show_log, user_errors
 from afnet.cli.output import as_table
 from afnet.printable import printable
 
 
-@hydra.main(config_path=CONFIG_FOLDER, config_name="evaluate", version_base="1.3")
-def main(config: DictConfig) -> None:
-    from afnet.workflows.evaluate import evaluate
+def main() -> None:
+    """Composes the config once beforehand, since Hydra's own messages for a mistake run to many lines."""
+    arguments = get_args_parser().parse_intermixed_args()
+    name, mode = arguments.config_name or "evaluate", RunMode.MULTIRUN if arguments.multirun else RunMode.RUN
+    if not arguments.config_path:
+        with user_errors(), config_loader(name, arguments.overrides, arguments.config_dir) as loader:
+            loader.load_configuration(name, arguments.overrides, mode)
+    hydra.main(CONFIG_FOLDER, "evaluate", version_base="1.3")(run)()
 
-    show_log()
+
+def run(config: DictConfig) -> None:
     settings: Any = OmegaConf.to_container(config, resolve=True)
     hydra_folder = Path(HydraConfig.get().runtime.output_dir)
     if settings["output"] is None and hydra_folder != Path(HydraConfig.get().runtime.cwd):
         settings["output"] = str(hydra_folder)
+    evaluate_and_print(settings)
+
+
+def evaluate_and_print(settings: dict[str, Any]) -> None:
+    from afnet.workflows.evaluate import evaluate
+
+    show_log()
     with user_errors():
         outcome = evaluate(settings)
         for line in outcome.lines:

@@ -46,7 +46,7 @@ def write_comparison(
     Only runs on the same records and labels are ranked together. Rows come cohort by cohort, the largest
     first, and best first within each. A row has: cohort (from 0), rank (from 1), run (its name), path, model,
     data, score, score_interval, accuracy, difference and difference_interval (from its cohort's best; None
-    for that one) and settings (those that differ within the cohort).
+    for that one) and settings (those that differ among runs on that data).
 
     Args:
         runs: Folders. One that is unfinished or damaged is listed as such.
@@ -63,7 +63,8 @@ def write_comparison(
             if not unranked.keys() & {str(folder), folder.name}:
                 unranked.setdefault(name, str(error).removeprefix(f"{folder}: "))
     ordered = sorted(cohorts.values(), key=len, reverse=True)
-    tables = [_table(number, members, path.parent) for number, members in enumerate(ordered)]
+    everyone = [run for members in ordered for run in members]
+    tables = [_table(number, members, everyone, path.parent) for number, members in enumerate(ordered)]
     write_page(path, "comparison.html", tables=tables, unranked=unranked, note=note)
     return [row for table in tables for row in table["rows"]]
 
@@ -81,12 +82,13 @@ def _read(name: str, path: Path) -> _Run:
         answers = read_answers(folder).sort_values("record")
         facts, metrics = folder.facts(), folder.read_json("metrics.json")
         content = facts["data"]["binary"], answers[["record", "digest", "label"]].to_numpy().tolist()
+        facts |= {"model": str(facts["model"]), "settings": dict(facts["settings"])}
         metrics = {key: metrics[key] for key in ("score", "score_interval", "accuracy")}
         arrays = (answers[column].to_numpy() for column in ("label", "predicted", "group"))
         return _Run(name, path, facts, metrics, hashlib.sha256(repr(content).encode()).hexdigest(), *arrays)
 
 
-def _table(number: int, runs: Sequence[_Run], page_folder: Path) -> dict[str, Any]:
+def _table(number: int, runs: Sequence[_Run], everyone: Sequence[_Run], page_folder: Path) -> dict[str, Any]:
     runs = sorted(runs, key=lambda run: -run.metrics["score"])
     best = runs[0]
     # One run's groups serve all, so that every run meets the same resamples.
@@ -103,7 +105,7 @@ def _table(number: int, runs: Sequence[_Run], page_folder: Path) -> dict[str, An
             **run.metrics,
             "difference": None if run is best else run.metrics["score"] - best.metrics["score"],
             "difference_interval": interval(scores - resampled[0]) if paired and run is not best else None,
-            "settings": _own_settings(run, runs),
+            "settings": _own_settings(run, [other for other in everyone if _same_database(run, other)]),
         }
         for run, scores in zip(runs, resampled, strict=True)
     ]
@@ -111,13 +113,27 @@ def _table(number: int, runs: Sequence[_Run], page_folder: Path) -> dict[str, An
         "rows": rows,
         "data": best.facts["data"],
         "links": [_link(run.path / "report.html", page_folder) for run in runs],
-        "warnings": [f"{run.name}: {text}" for run in runs for text in run.facts.get("warnings", [])],
+        "warnings": _warnings(runs),
         "plot": _plot(rows[:RUNS_PLOTTED]) if paired and len(rows) > 1 else None,
     }
 
 
+def _warnings(runs: Sequence[_Run]) -> list[str]:
+    """Each once, with the runs that it concerns unless that is all of them."""
+    concerned: dict[str, list[str]] = {}
+    for run in runs:
+        for text in run.facts.get("warnings", []):
+            concerned.setdefault(text, []).append(run.name)
+    return [text if len(who) == len(runs) else f"{', '.join(who)}: {text}" for text, who in concerned.items()]
+
+
 def _link(target: Path, page_folder: Path) -> str:
     return quote(os.fsencode(Path(os.path.relpath(target.resolve(), page_folder.resolve())).as_posix()))
+
+
+def _same_database(one: _Run, other: _Run) -> bool:
+    """Wider than a cohort, so that the setting which parts two cohorts shows."""
+    return one.cohort == other.cohort or one.facts["data"]["name"] == other.facts["data"]["name"]
 
 
 def _own_settings(run: _Run, runs: Sequence[_Run]) -> dict[str, Any]:

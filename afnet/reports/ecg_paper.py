@@ -74,7 +74,7 @@ def _line(x: np.ndarray, y: np.ndarray) -> str:
     starts = np.flatnonzero(np.diff(column, prepend=-1))
     kept = np.unique([0, *by_height[starts], *by_height[starts - 1], len(x) - 1])
     points = np.stack([x[kept], y[kept]], axis=1).round().astype(int)
-    steps = " ".join(map(str, np.diff(points, axis=0).ravel())).replace(" -", "-")
+    steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
     return f"M{points[0, 0]} {points[0, 1]}l{steps or '1 0'}"
 
 

@@ -1,5 +1,6 @@
 """The report of the interference study: each feature's accuracy against the number of wrong beats."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -33,19 +34,23 @@ def write_interference_report(path: Path, facts: Mapping[str, Any], rows: Rows) 
 
 
 def summary(rows: Rows, af_share: float | None = None) -> list[dict[str, Any]]:
-    """Each feature's accuracy in percent, at each experiment's greatest severity, best mean first.
+    """Each feature's accuracy in percent, at each experiment's greatest severity.
 
+    `mean` is over every severity of every experiment, and sets the order.
     With `af_share`, the accuracy that the same sensitivity and specificity give at that share of AF.
     """
     table: dict[str, dict[str, Any]] = {}
+    stressed: dict[str, list[float]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: row["beats"]):
         accuracy = row["accuracy"]
         if af_share is not None:
             accuracy = af_share * row["sensitivity"] + (1 - af_share) * row["specificity"]
         blank = {"feature": row["feature"], **dict.fromkeys(("original", *EXPERIMENTS))}
         table.setdefault(row["feature"], blank)[row["experiment"]] = 100 * accuracy
-    for entry in table.values():
-        entry["mean"] = sum(entry[experiment] for experiment in EXPERIMENTS) / len(EXPERIMENTS)
+        if row["experiment"] in EXPERIMENTS:
+            stressed[row["feature"]].append(100 * accuracy)
+    for feature, accuracies in stressed.items():
+        table[feature]["mean"] = sum(accuracies) / len(accuracies)
     return sorted(table.values(), key=lambda entry: -entry["mean"])
 
 

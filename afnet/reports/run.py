@@ -19,8 +19,7 @@ BINARY_NAMES = {"N": "Not AF", "A": "AF", "O": "Other rhythm", "~": "Unreadable"
 
 def write_run_report(folder: RunFolder) -> Path:
     with reading(folder):
-        context = _context(folder)
-    write_page(folder.report, "run.html", **context)
+        write_page(folder.report, "run.html", **_context(folder))
     return folder.report
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
+from jinja2 import UndefinedError
 
 from afnet.classes import CLASSES
 from afnet.errors import AfnetError
@@ -18,7 +19,7 @@ def reading(folder: RunFolder) -> Iterator[None]:
         yield
     except AfnetError:
         raise
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, UndefinedError) as error:
         raise AfnetError(
             f"{folder.path}: its files are damaged ({error!r:.100}). Restore them, or train again."
         ) from error

@@ -43,7 +43,8 @@ def evaluate(config: Mapping[str, Any]) -> Outcome:
             raise AfnetError("A study trains models of its own. Leave out run= and stress=.")
         job = _job(config, "interference")
         rows = study_interference(job)
-        return Outcome(job.output / "report.html", rows, ["Accuracy (%) at the greatest severity"], digits=1)
+        heading = "Accuracy (%) at the greatest severity, and the mean over all severities"
+        return Outcome(job.output / "report.html", rows, [heading], digits=1)
 
     sources = _sources(config["run"])
     if len(sources) > 1 or is_sweep(sources[0]):

@@ -1,6 +1,7 @@
 """Score a trained model against the severity of wrong beats and of noise."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ from afnet.reports.stress import write_stress_report
 from afnet.training.featurise import check_waveforms, content_digest
 from afnet.training.folds import group_records
 from afnet.training.interference import BEAT_KINDS, Stress
-from afnet.training.run_folder import RunFolder
 from afnet.training.scoring import af_against_rest
 from afnet.training.stressing import Stresser
 from afnet.workflows.evaluate_job import Job, announce, numbers, shift_size
@@ -40,7 +40,9 @@ def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
     """Write stress.csv and the report. Returns the rows, of which the first is without stress."""
     config = job.config
     stresses = chosen_stresses(config["stress"], config["severity"])
-    dataset, notes = labelled_for(trained, build_dataset(config.get("data") or _own_data(trained)))
+    dataset, notes = labelled_for(
+        trained, build_dataset(config["data"]) if config.get("data") else _own_data(trained)
+    )
     check_waveforms(dataset, trained.pipeline.extractor)
     if any(stress.is_noise for stress in stresses) and (obstacle := _noise_obstacle(trained, dataset)):
         if config["stress"] not in ("all", ["all"]):
@@ -57,9 +59,7 @@ def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
     digests = [content_digest(r, r.load() if r.load else None) for r in track(records, "Reading records")]
     own = _rows_in_run(trained, dataset, digests)
     if own is None and not config.get("data"):
-        raise AfnetError(
-            f"{trained.source}: its data has changed since training. Name the data with data=..."
-        )
+        raise _changed(trained)
     warnings = overlap(trained, dataset, digests)[1] if own is None else []
     announce(notes, warnings)
     answers, readable = stresser.answers(records, _judges(trained, own, len(records)))
@@ -110,16 +110,26 @@ def chosen_stresses(names: Any, severity: Mapping[str, Any]) -> list[Stress]:
     ]
 
 
-def _own_data(trained: Trained) -> dict[str, Any]:
-    """The run's data settings, as plain values. A stored address is never followed."""
-    if trained.run is None:
+def _own_data(trained: Trained) -> Dataset:
+    """The run's records. Its data settings are read as plain values, and a stored address is not followed."""
+    if trained.run is None or trained.seen is None:
         raise AfnetError(f"run={trained.source} has no data of its own to stress. Name some with data=...")
     path = trained.run.path / "config.yaml"
     try:
         data = dict(yaml.safe_load(path.read_text(encoding="utf-8"))["data"])
-        return {"name": data["name"], **{k: v for k, v in data.items() if k != "url" or v is None}}
+        data = {"name": data["name"], **{k: v for k, v in data.items() if k != "url" or v is None}}
     except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
         raise AfnetError(f"{path}: missing or damaged. Restore it, or name the data with data=...") from error
+    dataset, names = build_dataset(data), set(map(unquoted, trained.seen["record"]))
+    # A search's trial holds only a part of its data.
+    records = [record for record in dataset.records if unquoted(record.name) in names]
+    if len(records) < len(names):
+        raise _changed(trained)
+    return replace(dataset, records=records)
+
+
+def _changed(trained: Trained) -> AfnetError:
+    return AfnetError(f"{trained.source}: its data has changed since training. Name the data with data=...")
 
 
 def _noise_obstacle(trained: Trained, dataset: Dataset) -> str | None:
@@ -146,7 +156,7 @@ def _judges(
     trained: Trained, own: pd.DataFrame | None, count: int
 ) -> Iterator[tuple[np.ndarray, list[Pipeline]]]:
     """A run's own record goes to the model of the fold that held it out."""
-    run: RunFolder | None = trained.run
+    run = trained.run
     if own is None or run is None:
         yield np.arange(count), [trained.pipeline]
         return
