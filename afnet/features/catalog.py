@@ -3,14 +3,21 @@
 from collections.abc import Iterable
 
 from afnet.errors import AfnetError
+from afnet.features.atrial import AtrialActivity
+from afnet.features.beat_measures import BeatSequence
+from afnet.features.ectopy import Ectopy
 from afnet.features.family import FeatureFamily
+from afnet.features.median_beat import MedianBeat
 from afnet.features.moments import Moments
 from afnet.features.noise import Noise
 from afnet.features.paper_catalog import PAPER_FAMILIES, PAPER_SETS
 from afnet.features.qrs_shape import QrsShape
+from afnet.features.quality import BeatConsistency, SignalQuality
+from afnet.features.rr_distribution import NnDistribution, RrDistribution
 from afnet.features.rr_sequence import RrSequence
 from afnet.features.rr_variability import RrVariability
 from afnet.features.spectrum import Spectrum
+from afnet.features.waveform import Waveform
 
 FAMILIES: dict[str, type[FeatureFamily]] = {
     "moments": Moments,
@@ -19,6 +26,15 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "rr_variability": RrVariability,
     "noise": Noise,
     "rr_sequence": RrSequence,
+    "rr_distribution": RrDistribution,
+    "nn_distribution": NnDistribution,
+    "ectopy": Ectopy,
+    "median_beat": MedianBeat,
+    "atrial_activity": AtrialActivity,
+    "beat_consistency": BeatConsistency,
+    "signal_quality": SignalQuality,
+    "beat_sequence": BeatSequence,
+    "waveform": Waveform,
     **PAPER_FAMILIES,
 }
 

@@ -1,5 +1,5 @@
 """Importing this registers every built-in module kind."""
 
-from afnet.models import classifiers, decisions, dilated, histograms, recurrent, steps, trees
+from afnet.models import classifiers, convnet, decisions, dilated, histograms, recurrent, steps, trees
 
-__all__ = ["classifiers", "decisions", "dilated", "histograms", "recurrent", "steps", "trees"]
+__all__ = ["classifiers", "convnet", "decisions", "dilated", "histograms", "recurrent", "steps", "trees"]

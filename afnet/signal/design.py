@@ -57,3 +57,10 @@ def convolution_matrix(taps: np.ndarray, outputs: int, stride: int = 1) -> np.nd
     for column in range(outputs):
         matrix[column * stride : column * stride + len(taps), column] = taps[::-1]
     return matrix
+
+
+def low_pass_taps(cutoff: float, transition: float, fs: float) -> np.ndarray:
+    """A Kaiser-windowed sinc that falls by about 60 dB over `transition` Hz around `cutoff`."""
+    times = tap_times(1.8 / transition, fs)
+    taps = np.sinc(2 * min(cutoff, fs / 2) * times) * np.kaiser(len(times), 5.6)
+    return taps / taps.sum()

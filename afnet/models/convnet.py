@@ -1,0 +1,68 @@
+"""A residual convolutional network over the waveform."""
+
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from afnet.classes import CLASSES
+from afnet.models.layers import mean_and_max
+from afnet.models.storable import storable
+
+STEM_STRIDE = 4
+
+
+def convolution(inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
+    """Two-dimensional with a height of one, because the CPU is much faster at channels-last `Conv2d`."""
+    padding = (0, dilation * (size // 2))
+    layer = nn.Conv2d(inputs, outputs, (1, size), (1, stride), padding, (1, dilation), bias=False)
+    return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+
+
+class Residual(nn.Module):
+    def __init__(self, channels: int, size: int) -> None:
+        super().__init__()
+        self.change = convolution(channels, channels, size)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.change(x)
+
+
+@storable("convnet")
+class ConvNet(nn.Module):
+    """Takes (batch, steps, inputs) with NaN in padding and damage, and returns (batch, 4) logits.
+
+    A stem divides the rate by four. Each further entry of `channels` halves it, and is followed by its
+    entry of `depths` residual layers. Only steps that hold signal are pooled.
+    """
+
+    def __init__(
+        self,
+        inputs: int,
+        channels: Sequence[int] = (32, 32, 48, 64, 64),
+        depths: Sequence[int] = (0, 0, 1, 1, 2),
+        size: int = 5,
+        dropout: float = 0.2,
+    ) -> None:
+        super().__init__()
+        layers: list[nn.Module] = []
+        self.stride, self.reach = 1, 0
+        for previous, width, depth in zip([inputs, *channels], channels, depths, strict=False):
+            first_size, stride = (size, 2) if layers else (15, STEM_STRIDE)
+            layers += [
+                convolution(previous, width, first_size, stride),
+                *(Residual(width, size) for _ in range(depth)),
+            ]
+            self.reach += self.stride * (first_size // 2 + stride * depth * (size // 2))
+            self.stride *= stride
+        self.body = nn.Sequential(*layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * channels[-1], len(CLASSES)))
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.training:
+            # The longest record of a batch must see silence past its end, as the others do.
+            x = F.pad(x, (0, 0, 0, self.reach), value=torch.nan)
+        valid = ~x[:, :: self.stride, 0].isnan()
+        maps = self.body(x.nan_to_num(0)[:, None].permute(0, 3, 1, 2))
+        return self.head(mean_and_max(maps[:, :, 0].transpose(1, 2), valid))
