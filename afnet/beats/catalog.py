@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from torch import nn
 
+from afnet.beats.blanking import BlankingDetector
 from afnet.beats.pan_tompkins import PanTompkinsDetector, SombreroDetector
 from afnet.beats.shannon import ShannonDetector
 from afnet.errors import AfnetError
@@ -13,6 +14,7 @@ DETECTORS: dict[str, Callable[[float], nn.Module]] = {
     "shannon": ShannonDetector,
     "pan_tompkins": PanTompkinsDetector,
     "sombrero": SombreroDetector,
+    "spike_blanking": BlankingDetector,
 }
 
 
