@@ -72,7 +72,7 @@ def write_comparison(
 def short_names(paths: Sequence[Path]) -> dict[Path, str]:
     """Each folder once, named by what sets its path apart."""
     distinct = {Path(path).resolve(): Path(path) for path in paths}
-    common = Path(os.path.commonpath([path.parent for path in distinct] or ["/"]))
+    common = Path(os.path.commonpath([path.parent for path in distinct] or [Path()]))
     return {given: whole.relative_to(common).as_posix() for whole, given in distinct.items()}
 
 

@@ -93,9 +93,7 @@ def _report(source: str, config: Mapping[str, Any]) -> Outcome:
     if not path.exists():
         raise AfnetError(f"{source}: no such run folder. Check run=.")
     if config["output"] is not None:
-        raise AfnetError(
-            "A run's own report stays in its folder. Leave out output=, or add data= or stress=."
-        )
+        log.info("A run's own report stays in its folder: nothing is written to %s.", config["output"])
     folder = open_scored(path)
     write_run_report(folder)
     facts = folder.facts()
