@@ -56,6 +56,17 @@ def gaps_to_kept(position: Tensor, kept: Tensor) -> tuple[Tensor, Tensor]:
     return before, after
 
 
+def undamaged_intervals(signal: Repaired, position: Tensor) -> Tensor:
+    """(batch, slots - 1): no damage from half a second before an interval to 0.3 s after it.
+
+    The T or P wave of a hidden beat can pass for a beat, and would make an interval that looks ectopic.
+    """
+    damage_so_far = F.pad(~signal.intact, (1, 0)).cumsum(1)
+    start = position[:, :-1] - round(0.5 * signal.fs)
+    stop = (position[:, 1:] + round(0.3 * signal.fs)).minimum(signal.lengths[:, None] - 1)
+    return take(damage_so_far, start // signal.block) == take(damage_so_far, stop // signal.block + 1)
+
+
 class PlaceBeats(nn.Module):
     """Move each candidate to the largest deflection within 70 ms, at the full sampling rate.
 
@@ -79,5 +90,4 @@ class PlaceBeats(nn.Module):
         take_up = torch.where(upright, up >= self.OPPOSITE_WEIGHT * down, self.OPPOSITE_WEIGHT * up > down)
         position = position + torch.where(take_up, up_at, down_at) - self.search
         position = position.minimum(signal.lengths[:, None] - 1).clamp(min=0)
-        damage_so_far = take((~signal.intact).cumsum(1), position // signal.block)
-        return Beats(position * valid, valid, valid[:, 1:] & (damage_so_far.diff() == 0), signal.fs)
+        return Beats(position * valid, valid, valid[:, 1:] & undamaged_intervals(signal, position), signal.fs)

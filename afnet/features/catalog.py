@@ -42,6 +42,15 @@ _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]
 SETS: dict[str, list[str]] = {
     "core34": _CORE34,
     "core36": [*_CORE34, "noise"],
+    # Nothing here changes with gain, offset or polarity, and nothing is marked as patented.
+    "fusion": [
+        *("kurtosis", "rr_variability", "noise"),
+        *(name for name in Spectrum.columns if name.startswith("ratio")),
+        *(name for name in QrsShape.columns if name.startswith(("qrs_malinowska", "qrs_fast"))),
+        *("transitions", "rr_scatter", "rr_matching", "rr_spectrum", "rr_time"),
+        *("rr_distribution", "nn_distribution", "ectopy", "median_beat"),
+        *("atrial_activity", "beat_consistency", "signal_quality"),
+    ],
     **PAPER_SETS,
 }
 
