@@ -41,7 +41,7 @@ class RrSpectrum(FeatureFamily):
 
     def forward(self, strips: Strips) -> Tensor:
         beats = strips.beats
-        times = (beats.positions[:, 1:] - beats.positions[:, :1]) / self.fs
+        times = (beats.positions[:, 1:] - beats.positions[:, :1]).float() / self.fs
         power = lomb_scargle(times, beats.intervals.float(), beats.joined, self.angular)
         low, high = power[:, :LOW_BINS].sum(1), power[:, LOW_BINS:].sum(1)
         return torch.stack([low / (low + high), high / (low + high), low / high], 1)

@@ -31,7 +31,7 @@ def interval_measures(waves: Waves, beats: Beats) -> Tensor:
     first, last, rr = beats.positions[:, :-1], beats.positions[:, 1:], beats.intervals
     pp, opening_q, st = waves.p - shifted(waves.p, 1), shifted(waves.q, 1), waves.t - waves.s
     lengths = [rr, pp, waves.q - waves.p, last - waves.p, waves.s - opening_q, st]
-    times = [samples / beats.fs for samples in (*lengths, rr - shifted(rr, 1), pp - shifted(pp, 1))]
+    times = [samples.float() / beats.fs for samples in (*lengths, rr - shifted(rr, 1), pp - shifted(pp, 1))]
     p, q, r, s, t = (take(waves.ecg, point) for point in (waves.p, waves.q, first, waves.s, waves.t))
     return torch.stack([*times, (waves.t - opening_q) / rr, st / rr, p, r, t, p - q, r - s, t - s], 1)
 

@@ -35,4 +35,4 @@ class WaveletShape(FeatureFamily):
         offset = point * torch.where(point < 0, before, after) // (2 * POINTS_A_SIDE)
         shape = take(self.wavelet(ecg - self.baseline(ecg)), beats.positions[:, None, 1:-1] + offset)
         flanked = beats.joined[:, None, :-1] & beats.joined[:, None, 1:]
-        return masked_mean(torch.cat([shape, (before + after) / (2 * self.fs)], 1), flanked)
+        return masked_mean(torch.cat([shape, (before + after).float() / (2 * self.fs)], 1), flanked)

@@ -5,5 +5,6 @@ features: transitions11
 max_rows: null
 estimator:
   _target_: sklearn.ensemble.RandomForestClassifier
-  n_estimators: 100
+  n_estimators: 60
   min_samples_leaf: 5
+  class_weight: balanced

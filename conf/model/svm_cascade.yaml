@@ -4,7 +4,7 @@ _target_: afnet.learners.Cascade
 stage:
   _target_: afnet.learners.Estimator
   features: [core36, transitions11, beat_agreement, beat_noise, rr_time, cosen]
-  max_rows: 10000
+  max_rows: 4000  # a sample for each stage; null takes all, at several times the cost
   clip: 0.01
   estimator:
     _target_: sklearn.svm.SVC

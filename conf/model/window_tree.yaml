@@ -11,7 +11,7 @@ feature_settings:
 window:
   _target_: afnet.learners.Estimator
   features: wave_fs5  # or wave_fs1 to wave_fs4
-  max_rows: 40000  # a sample of the training windows, which overlap heavily; all windows vote
+  max_rows: 20000  # a sample of the training windows, which overlap heavily; all windows vote
   estimator:
     _target_: sklearn.tree.DecisionTreeClassifier
     min_samples_split: 10

@@ -1,0 +1,19 @@
+"""The data, features and learner of an experiment, for measurements that are not a run."""
+
+from typing import Any
+
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from afnet.cli.configs import CONFIG_FOLDER
+from afnet.workflows.train import Prepared, prepare, set_up
+
+
+def prepared(experiment: str, *overrides: str) -> tuple[dict[str, Any], Prepared]:
+    """The resolved config too. `overrides` are as for train.py."""
+    with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
+        config: Any = OmegaConf.to_container(
+            compose("train", [f"experiment={experiment}", *overrides]), resolve=True
+        )
+    set_up(config)
+    return config, prepare(config)
