@@ -75,7 +75,6 @@ class LocalProcesses(DDPStrategy):
         self._launcher = _Spawner(self)
 
     def setup_distributed(self) -> None:
-        quieten_lightning()
         torch.set_num_threads(self.threads)
         loopback = next((name for _, name in socket.if_nameindex() if name in ("lo", "lo0")), None)
         for library in ("GLOO", "NCCL") if loopback else ():
@@ -92,6 +91,11 @@ class LocalProcesses(DDPStrategy):
 
 class _Spawner(_MultiProcessingLauncher):
     _strategy: LocalProcesses
+
+    def _wrapping_function(self, *args: Any, **kwargs: Any) -> None:
+        """Where each new process begins."""
+        quieten_lightning()
+        super()._wrapping_function(*args, **kwargs)
 
     def launch(self, *args: Any, **kwargs: Any) -> Any:
         # Children inherit the default start method by name, and would not know that of a joblib worker.
