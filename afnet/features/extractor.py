@@ -12,6 +12,7 @@ from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.features.catalog import family_named, resolve, short_name
 from afnet.features.family import Strips
+from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
 
 Features = dict[str, Tensor]
@@ -32,7 +33,7 @@ class Extractor(nn.Module):
         settings: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         super().__init__()
-        self.fs, self.detector_name = fs, detector
+        self.fs, self.detector_name = checked_rate(fs), detector
         self.settings = {name: dict((settings or {}).get(name, {})) for name in families}
         self.repair = Repair(fs)
         self.detector = build_detector(detector, fs)

@@ -9,8 +9,9 @@ import torch
 from torch import nn
 
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
-from afnet.inference.signals import as_signals, batches, checked_rate
+from afnet.inference.signals import as_signals, batches
 from afnet.signal.devices import resolve_device
+from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
 
 CHUNK_SECONDS = 1800

@@ -10,8 +10,9 @@ from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of, short_name
 from afnet.features.extractor import Extractor, Select
-from afnet.inference.signals import as_signals, batches, check_strips, checked_rate
+from afnet.inference.signals import as_signals, batches, check_strips
 from afnet.signal.devices import resolve_device
+from afnet.signal.rates import checked_rate
 
 if TYPE_CHECKING:
     import pandas as pd

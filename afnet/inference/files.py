@@ -13,12 +13,13 @@ import numpy as np
 from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
 from afnet.inference.beats import find_beats_in_chunks
-from afnet.inference.signals import check_strip_length, checked_rate
+from afnet.inference.signals import check_strip_length
 from afnet.io.finding import SUFFIXES, header_of
 from afnet.io.reading import find_recordings, open_recording
 from afnet.io.recording import Recording, Source
 from afnet.printable import printable
 from afnet.progress import progress, track
+from afnet.signal.rates import checked_rate
 
 log = logging.getLogger(__name__)
 

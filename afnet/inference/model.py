@@ -7,10 +7,11 @@ import numpy as np
 import torch
 
 from afnet.classes import CLASSES, PROBABILITY_COLUMNS
-from afnet.inference.signals import as_signals, batches, check_strips, checked_rate
+from afnet.inference.signals import as_signals, batches, check_strips
 from afnet.models.file import load_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.signal.devices import resolve_device
+from afnet.signal.rates import checked_rate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,6 @@
 """Check a caller's signals, and hand them to the kernels in batches."""
 
 import functools
-import math
 import numbers
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,16 +13,9 @@ from afnet.errors import AfnetError
 from afnet.signal.batch import by_length, pad
 from afnet.signal.resampling import Resample
 
-LOWEST_FS, HIGHEST_FS = 64.0, 20_000.0
 LONGEST_STRIP_SECONDS = 330.0
 # The CPU is fastest on batches that stay in its cache; a GPU, on few and large ones.
 BATCH_SAMPLES = {"cpu": 600_000, "cuda": 16_000_000}
-
-
-def checked_rate(fs: float) -> float:
-    if not isinstance(fs, numbers.Real) or not (math.isfinite(fs) and LOWEST_FS <= fs <= HIGHEST_FS):
-        raise AfnetError(f"The sampling rate must be {LOWEST_FS:g} to {HIGHEST_FS:g} Hz, not {fs!r}.")
-    return float(fs)
 
 
 def as_signals(ecgs: Any) -> tuple[list[np.ndarray], bool]:

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import safetensors.torch
+import torch
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 import afnet
+from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 from afnet.files import atomic_path
 from afnet.models import kinds  # noqa: F401  (registers the built-in kinds)
@@ -45,11 +47,21 @@ def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
         pipeline.load_state_dict(
             {k.removeprefix(STATE): v for k, v in tensors.items() if k.startswith(STATE)}
         )
-        return pipeline.eval().requires_grad_(False), dict(content["about"])
+        _try_out(pipeline.eval().requires_grad_(False))
+        return pipeline, dict(content["about"])
     except AfnetError as error:
         raise AfnetError(f"{path}: cannot be loaded. {error}") from error
     except Exception as error:  # a description can be wrong in as many ways as constructors can fail
         raise AfnetError(f"{path}: the model's description is invalid ({error!r:.200}).") from error
+
+
+def _try_out(pipeline: Pipeline) -> None:
+    """Parts that do not fit together should fail now, and not in the middle of someone's folder."""
+    features = {"readable": torch.ones(1, dtype=torch.bool)}
+    for name, family in zip(pipeline.extractor.settings, pipeline.extractor.families, strict=True):
+        features[name] = torch.ones(1, *[16] * family.per_step, len(family.columns))
+    if pipeline.classify(features).shape != (1, len(CLASSES)):
+        raise AfnetError("It does not answer in the four classes.")
 
 
 def _read(path: Path) -> tuple[str, dict[str, Tensor]]:

@@ -17,6 +17,7 @@ from afnet.errors import AfnetError
 M = TypeVar("M", bound=type[nn.Module])
 
 KINDS: dict[str, type[nn.Module]] = {}
+LARGEST_COUNT = 100_000
 
 
 def storable(kind: str) -> Callable[[M], M]:
@@ -72,6 +73,8 @@ def rebuild(description: Any, tensors: Mapping[str, Tensor]) -> Any:
     """The inverse of `describe`, less the state dict."""
     if isinstance(description, list):
         return [rebuild(item, tensors) for item in description]
+    if isinstance(description, int) and abs(description) > LARGEST_COUNT:
+        raise AfnetError(f"It asks for a size of {description}, which no model needs.")
     if not isinstance(description, dict):
         return description
     if "tensor" in description:

@@ -26,9 +26,8 @@ def write_results(
     results: Sequence[FoldResult],
 ) -> dict[str, Any]:
     """Write predictions, details and, last, the metrics. `results` holds fold 0, 1, ... in turn."""
-    by_record = np.argsort(np.argsort(folds, kind="stable"))
-    probabilities = np.concatenate([result.probabilities for result in results])[by_record]
-    parts = {name: np.concatenate([r.parts[name] for r in results])[by_record] for name in results[0].parts}
+    probabilities = in_record_order([result.probabilities for result in results], folds)
+    parts = {name: in_record_order([r.parts[name] for r in results], folds) for name in results[0].parts}
     importances = [result.notes["importance"] for result in results if "importance" in result.notes]
     details = {
         "curves": [result.notes.get("curves", {}) for result in results],
@@ -42,6 +41,10 @@ def write_results(
     folder.write_json("details.json", details, indent=None)
     folder.write_json("metrics.json", metrics)
     return metrics
+
+
+def in_record_order(by_fold: Sequence[np.ndarray], folds: np.ndarray) -> np.ndarray:
+    return np.concatenate(by_fold)[np.argsort(np.argsort(folds, kind="stable"))]
 
 
 def confident_mistakes(

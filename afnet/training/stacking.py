@@ -19,7 +19,7 @@ class Stack:
     `inner_folds` base models.
     """
 
-    def __init__(self, base: Learner, top: TableLearner, inner_folds: int = 3) -> None:
+    def __init__(self, base: Learner, top: TableLearner, inner_folds: int = 2) -> None:
         if inner_folds < 2:
             raise AfnetError("A stack needs inner_folds of 2 or more.")
         self.base, self.top, self.inner_folds = base, top, inner_folds

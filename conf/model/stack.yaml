@@ -6,4 +6,4 @@ defaults:
 
 name: stack
 _target_: afnet.learners.Stack
-inner_folds: 3
+inner_folds: 2
