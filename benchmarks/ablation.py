@@ -1,0 +1,41 @@
+"""Score every subset of a blend's members, from a run's saved answers: `python -m benchmarks.ablation RUN`."""
+
+import argparse
+from itertools import combinations
+
+import numpy as np
+
+from afnet.classes import CLASSES
+from afnet.metrics.classification import bootstrap_scores, calibration_error, challenge_score, interval
+from afnet.models.classifiers import Blend
+from afnet.training.results import in_record_order
+from afnet.training.run_folder import RunFolder
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run")
+    folder = RunFolder.open(parser.parse_args().run)
+    table, groups = folder.read_table("predictions.csv"), folder.read_table("records.csv").group.to_numpy()
+    labels, folds = table.label.map(CLASSES.index).to_numpy(), table.fold.to_numpy()
+    results, settings = list(map(folder.read_fold, range(folds.max() + 1))), folder.facts()["settings"]
+    parts = {name: in_record_order([r.parts[name] for r in results], folds) for name in results[0].parts}
+    whole = bootstrap_scores(labels, table.predicted.map(CLASSES.index).to_numpy(), groups)
+
+    print(f"{'Members':32} score  less the run's (95%)  log loss  calibration error")
+    for size in range(1, len(parts) + 1):
+        for members in combinations(parts, size):
+            weights = [settings[f"model.weights.{name}"] for name in members]
+            logs = np.average([np.log(parts[name] + Blend.FLOOR) for name in members], 0, weights)
+            pooled = np.exp(settings["model.scale"] * logs)
+            pooled /= pooled.sum(1, keepdims=True)
+            low, high = interval(bootstrap_scores(labels, pooled.argmax(1), groups) - whole)
+            loss = -np.log(pooled[np.arange(len(labels)), labels]).mean()
+            print(
+                f"{' + '.join(members):32}{challenge_score(labels, pooled.argmax(1)):.4f}  "
+                f"{low:+.4f} to {high:+.4f}  {loss:8.4f}  {calibration_error(labels, pooled):.4f}"
+            )
+
+
+if __name__ == "__main__":
+    main()
