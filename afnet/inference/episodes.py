@@ -13,14 +13,15 @@ from afnet.errors import AfnetError
 from afnet.inference import waveform_rules
 from afnet.inference.beat_scan import ScannedBeats, scan_beats
 from afnet.inference.interval_model import IntervalModel
-from afnet.inference.signals import as_signals, checked_rate
+from afnet.inference.signals import as_signals
 from afnet.inference.timeline import MIN_DURATION, Timeline, decode, without_islands
 from afnet.io.intervals import USUAL_RR, from_times
 from afnet.io.limits import check_duration
 from afnet.io.reading import open_recording, read_beats
 from afnet.io.recording import BeatSeries, Recording, Source
+from afnet.signal.rates import checked_rate
 
-RR_THRESHOLD = 0.0  # log odds; chosen with the settings in `timeline`
+RR_THRESHOLD = 0.0  # log odds; from `python -m benchmarks.episodes_decoding RUN`
 SHORTEST_MEAN_RR = 0.2
 
 
