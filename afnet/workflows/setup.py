@@ -15,7 +15,7 @@ from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
 from afnet.features.extractor import Extractor
 from afnet.files import cache_home
-from afnet.inference.signals import checked_rate
+from afnet.signal.rates import checked_rate
 from afnet.training.examples import Learner
 from afnet.workflows.settings import check_learner_types
 
