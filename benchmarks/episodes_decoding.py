@@ -1,4 +1,4 @@
-"""Choose the threshold, bridge and minimum duration of episodes on held-out people of ltafdb.
+"""Choose the threshold for beats alone on held-out people of ltafdb, and compare two ways to smooth.
 
 Each person is answered by the fold's model that never saw them, from the reviewed beats and from the
 unaudited ones. The choice has the highest sensitivity plus specificity, by duration, over both.
@@ -8,7 +8,6 @@ unaudited ones. The choice has the highest sensitivity plus specificity, by dura
 
 import argparse
 from collections import defaultdict
-from itertools import product
 
 import numpy as np
 
@@ -16,15 +15,15 @@ from afnet.datasets.download import database_folder
 from afnet.datasets.holter import open_database
 from afnet.inference.episodes import readable_intervals
 from afnet.inference.interval_model import IntervalModel
-from afnet.inference.timeline import decode
+from afnet.inference.timeline import BRIDGE_SECONDS, MIN_DURATION, decode
 from afnet.io.reading import read_beats
 from afnet.metrics.episodes import EpisodeScore
 from afnet.progress import track
 from afnet.training.run_folder import RunFolder
 from benchmarks.episodes import describe, score
 
-# Longer bridges and minima would score as well by duration, and hide real short episodes and breaks.
-THRESHOLDS, BRIDGES, MIN_DURATIONS = (-1.0, -0.5, 0.0, 0.5, 1.0), (5.0, 10.0), (10.0, 20.0, 30.0)
+THRESHOLDS = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0)
+SMOOTHING, HEAVIER_SMOOTHING = (BRIDGE_SECONDS, MIN_DURATION), (10.0, 30.0)
 
 
 def main() -> None:
@@ -34,7 +33,7 @@ def main() -> None:
     predictions = run.read_table("predictions.csv")
     folds = dict(zip(predictions["record"].str.partition("@")[0], predictions["fold"], strict=True))
     models = {fold: IntervalModel(run.fold_model(fold), "cpu") for fold in set(folds.values())}
-    settings = list(product(THRESHOLDS, BRIDGES, MIN_DURATIONS))
+    settings = [(threshold, *way) for way in (SMOOTHING, HEAVIER_SMOOTHING) for threshold in THRESHOLDS]
     scores: dict[str, dict[tuple[float, ...], EpisodeScore]] = defaultdict(lambda: defaultdict(EpisodeScore))
     for recording in track(open_database("ltafdb", records=list(folds)), "Recordings"):
         for annotator in ("atr", "qrs"):
@@ -56,7 +55,7 @@ def main() -> None:
             f"{own[setting].sensitivity:.4f} {own[setting].specificity:.4f}" for own in scores.values()
         )
         print(*(f"{value:5g}" for value in setting), *figures, sep="   ")
-    best = max(settings, key=merit)
+    best = max(settings[: len(THRESHOLDS)], key=merit)
     print("Best: threshold {:g}, bridge {:g} s, minimum {:g} s".format(*best))
     for annotator, own in scores.items():
         print(f"  .{annotator}: {describe(own[best])}")

@@ -8,7 +8,7 @@ import numpy as np
 from afnet.io.recording import BeatSeries
 from afnet.metrics import spans
 
-# Chosen on held-out people of ltafdb: `python -m benchmarks.episodes_decoding RUN`.
+# On held-out people of ltafdb, longer ones score about the same by duration, and hide short episodes.
 BRIDGE_SECONDS = 5.0
 MIN_DURATION = 10.0
 

@@ -10,14 +10,14 @@ from afnet.beats.evidence import SAME_SHAPE
 from afnet.inference.beat_scan import ScannedBeats
 from afnet.inference.interval_model import IntervalModel
 
-NOISE_WEIGHTS = {"constant": 9.41, "twin": -15.27, "background": 15.97}
+NOISE_WEIGHTS = {"constant": 4.0, "twin": -9.18, "background": 17.84}
 AF_WEIGHTS = {
-    "constant": 0.0,
-    "all_intervals": 0.38,
-    "same_shape_intervals": 0.24,
-    "shape_changes": -3.32,
-    "p_wave": -4.79,
-    "p_visible": 1.0,
+    "constant": 0.34,
+    "all_intervals": 0.24,
+    "same_shape_intervals": 0.3,
+    "shape_changes": -2.69,
+    "p_wave": -5.54,
+    "p_visible": 0.31,
 }
 
 NOISE_RADIUS, RHYTHM_RADIUS = 6, 12  # intervals
