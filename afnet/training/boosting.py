@@ -16,11 +16,16 @@ from afnet.training.tables import TableLearner
 
 
 class Boosting(TableLearner):
-    """XGBoost over `features`, for a fixed number of `rounds`. `params` are XGBoost's own."""
+    """XGBoost over `features`, for a fixed number of `rounds`. `params` are XGBoost's own.
 
-    def __init__(self, features: str | Sequence[str], rounds: int, params: Mapping[str, Any]) -> None:
+    A record's weight is its class's size to the power -`balance`: 0 weighs records alike, 1 classes.
+    """
+
+    def __init__(
+        self, features: str | Sequence[str], rounds: int, params: Mapping[str, Any], balance: float = 0.0
+    ) -> None:
         super().__init__(features)
-        self.rounds, self.params = rounds, dict(params)
+        self.rounds, self.params, self.balance = rounds, dict(params), balance
         if self.params.get("booster", "gbtree") != "gbtree" or self.params.get("num_parallel_tree", 1) != 1:
             raise AfnetError("Only XGBoost's plain boosted trees convert to tensors: one gbtree per round.")
 
@@ -36,7 +41,9 @@ class Boosting(TableLearner):
             "device": str(fitting.device),
             "nthread": torch.get_num_threads(),
         }
-        rows, history = xgboost.DMatrix(x, y), dict[str, Any]()
+        weight = np.bincount(y)[y] ** -float(self.balance)
+        rows = xgboost.DMatrix(x, y, weight=weight / weight.mean() if self.balance else None)
+        history = dict[str, Any]()
         try:
             booster = xgboost.train(
                 params, rows, self.rounds, evals=[(rows, "train")], evals_result=history, verbose_eval=False

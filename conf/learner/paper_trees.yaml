@@ -2,6 +2,7 @@
 _target_: afnet.learners.Boosting
 features: core36
 rounds: 420
+balance: 0.25  # not the paper's: rare classes weigh a little more, since the score averages over classes
 params:
   max_depth: 7
   eta: 0.04

@@ -30,6 +30,13 @@ def test_tensor_trees_equal_xgboost():
         np.testing.assert_allclose(trees(torch.tensor(x) * rounding), booster.predict(rows), atol=1e-5)
 
 
+@pytest.mark.parametrize(("balance", "rare_share"), [(0, 0.1), (0.5, 0.25), (1, 0.5)])
+def test_balance_weighs_classes(balance, rare_share):
+    x, y = np.zeros((200, 1), np.float32), np.repeat([0, 1], [180, 20])
+    trees = Boosting("noise", 30, {}, balance).fit_table(x, y, ["nothing"], Fitting())
+    assert trees(torch.zeros(1, 1))[0, 1].item() == pytest.approx(rare_share, abs=0.005)
+
+
 def test_the_gate_finds_bounds_on_either_side_and_ignores_a_useless_feature():
     x = np.column_stack([np.arange(100.0), np.arange(100) % 7]).astype(np.float32)
     low, high = fit_ranges(x, (x[:, 0] < 5) | (x[:, 0] > 89))
