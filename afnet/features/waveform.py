@@ -16,7 +16,8 @@ class Cancelled:
     """(batch, steps) each.
 
     Attributes:
-        residual: The signal less the median QRS complex and T wave at every beat: atrial activity and noise.
+        residual: The signal less the median QRS complex and T wave at every beat: atrial activity,
+            noise, and the offset that high-pass filtering gives the baseline.
         to_beat: Seconds to the nearest beat.
         interval: The number of the interval that each step lies in; -1 before the first beat.
     """

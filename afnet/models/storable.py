@@ -37,7 +37,18 @@ def storable(kind: str) -> Callable[[M], M]:
             construct(self, *args, **kwargs)
             bound = inspect.signature(construct).bind(self, *args, **kwargs)
             bound.apply_defaults()
-            vars(self)["_recipe"] = (kind, dict(list(bound.arguments.items())[1:]))
+            named = {}
+            for name, value in list(bound.arguments.items())[1:]:
+                form = bound.signature.parameters[name].kind
+                if form is inspect.Parameter.VAR_KEYWORD:
+                    named.update(value)
+                elif form is not inspect.Parameter.VAR_POSITIONAL:
+                    named[name] = value
+                elif value:
+                    raise AfnetError(
+                        f"{cls.__name__} cannot be saved with *{name}. Give its arguments names."
+                    )
+            vars(self)["_recipe"] = (kind, named)
 
         cls.__init__ = construct_and_remember  # type: ignore[method-assign]
         KINDS[kind] = cls

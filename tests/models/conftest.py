@@ -1,0 +1,50 @@
+import functools
+from pathlib import Path
+
+import pytest
+import torch
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from afnet.cli.configs import CONFIG_FOLDER
+from afnet.datasets.catalog import load_dataset
+from afnet.training.cross_validation import run_fold
+from afnet.training.examples import Fitting
+from afnet.training.featurise import featurise
+from afnet.training.folds import assign_folds
+from afnet.workflows.setup import build_extractor, build_learner
+
+MODELS = sorted(path.stem for path in Path(CONFIG_FOLDER, "model").glob("*.yaml"))
+SMALL = {"epochs": 1, "rounds": 8, "n_estimators": 5, "inner_folds": 2}
+
+
+def shrunk(config):
+    if not isinstance(config, dict):
+        return config
+    return {key: SMALL.get(key) or shrunk(value) for key, value in config.items()}
+
+
+class Trial:
+    """A model's config, made small and fitted on three quarters of a few simulated records."""
+
+    def __init__(self, name, dataset):
+        with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
+            config = shrunk(OmegaConf.to_container(compose("train", [f"model={name}"]).model))
+        self.learner = build_learner(config)
+        self.extractor = build_extractor(config, self.learner, dataset)
+        self.examples = featurise(dataset, self.extractor, torch.device("cpu"))
+        self.held_out = assign_folds(self.examples.labels, self.examples.groups, 4, 0) == 0
+        self.pipeline, self.result = self.fit(self.examples)
+
+    def fit(self, examples):
+        return run_fold(self.learner, self.extractor, examples, self.held_out, Fitting())
+
+
+@pytest.fixture(scope="session")
+def trial():
+    return functools.cache(functools.partial(Trial, dataset=load_dataset("demo", records=48)))
+
+
+@pytest.fixture(params=[name for name in MODELS if name != "episodes"])  # that one needs rhythm annotations
+def name(request):
+    return request.param
