@@ -15,7 +15,7 @@ from afnet.signal.resampling import Resample
 
 LONGEST_STRIP_SECONDS = 330.0
 # The CPU is fastest on batches that stay in its cache; a GPU, on few and large ones.
-BATCH_SAMPLES = {"cpu": 600_000, "cuda": 16_000_000}
+BATCH_SAMPLES = {"cpu": 1_200_000, "cuda": 16_000_000}
 
 
 def as_signals(ecgs: Any) -> tuple[list[np.ndarray], bool]:

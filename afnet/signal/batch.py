@@ -41,7 +41,7 @@ def length_mask(like: Tensor, lengths: Tensor) -> Tensor:
 
 def zero_padding(x: Tensor, lengths: Tensor) -> Tensor:
     """Zero a finite (batch, samples) past each length. On the CPU this is faster than a boolean mask."""
-    return x * (lengths[:, None].int() - steps(x).int()).clamp_(0, 1).float()
+    return (lengths[:, None].int() - steps(x).int()).clamp_(0, 1).float().mul_(x)
 
 
 def blocks(x: Tensor, size: int, fill: float = 0.0) -> Tensor:

@@ -15,7 +15,7 @@ from afnet.errors import AfnetError
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
 from afnet.features.family import Strips
-from afnet.inference.signals import BATCH_SAMPLES, padded_at
+from afnet.inference.signals import padded_at
 from afnet.progress import progress
 from afnet.signal.batch import by_length
 from afnet.training.examples import Examples
@@ -23,6 +23,7 @@ from afnet.training.feature_cache import read_cached, recipe_key, write_cached
 from afnet.training.folds import group_records
 
 BEATS_PER_BATCH = 16_000
+SAMPLES_PER_BATCH = {"cpu": 600_000, "cuda": 16_000_000}
 
 
 def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
@@ -94,7 +95,7 @@ def record_batches(
             sizes = [len(beats) + 8 for row in members if (beats := records[row].beats) is not None]
         else:
             sizes = [records[row].samples + round(4 * fs) for row in members]
-        for batch in by_length(sizes, BEATS_PER_BATCH if beats_only else BATCH_SAMPLES[device.type]):
+        for batch in by_length(sizes, BEATS_PER_BATCH if beats_only else SAMPLES_PER_BATCH[device.type]):
             yield [members[index] for index in batch]
 
 
