@@ -1,4 +1,4 @@
-"""Score every subset of a blend's members, from a run's saved answers: `python -m benchmarks.ablation RUN`."""
+"""Score every subset of a blend's members from a run's answers: `python -m benchmarks.ablation RUN`."""
 
 import argparse
 from itertools import combinations

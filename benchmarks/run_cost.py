@@ -16,7 +16,8 @@ def main() -> None:
     status = subprocess.run([sys.executable, script, *sys.argv[1:], "cache=false"]).returncode
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     print(
-        f"{(time.perf_counter() - start) / 60:.1f} minutes, {(used.ru_utime + used.ru_stime) / 60:.1f} of CPU; "
+        f"{(time.perf_counter() - start) / 60:.1f} minutes, "
+        f"{(used.ru_utime + used.ru_stime) / 60:.1f} of CPU; "
         f"the largest process peaked at {used.ru_maxrss * 1024 / 1e9:.2f} GB"
     )
     raise SystemExit(status)

@@ -40,7 +40,7 @@ def main() -> None:
     for records, seconds, peak, waveforms in results:
         print(
             f"{records:6} records {seconds:6.1f} s ({seconds / results[0][1]:4.1f} x)  "
-            f"peak {peak:.2f} GB ({peak / results[0][2]:.1f} x); their waveforms would fill {waveforms:.2f} GB"
+            f"peak {peak:.2f} GB ({peak / results[0][2]:.1f} x); the waveforms total {waveforms:.2f} GB"
         )
 
 

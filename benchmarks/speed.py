@@ -47,7 +47,8 @@ def main() -> None:
     print(f"{len(signals)} records, {torch.get_num_threads()} threads")
     for name, each in zip(stages, medians, strict=True):
         print(
-            f"{name:30}{1000 * each:7.3f} ms a record {1 / each:7.0f} a second {medians[0] / each:6.2f} x sleepecg"
+            f"{name:30}{1000 * each:7.3f} ms a record {1 / each:7.0f} a second "
+            f"{medians[0] / each:6.2f} x sleepecg"
         )
 
 

@@ -58,7 +58,10 @@ Output = Annotated[
 ]
 Device = Annotated[str, Option("--device", metavar="NAME", help="auto, cpu, cuda or cuda:N.")]
 Detector = Annotated[
-    str | None, Option("--detector", metavar="NAME", help="shannon (the default), pan_tompkins or sombrero.")
+    str | None,
+    Option(
+        "--detector", metavar="NAME", help="shannon (the default), pan_tompkins, sombrero or spike_blanking."
+    ),
 ]
 Plugins = Annotated[
     list[str] | None,
