@@ -115,9 +115,23 @@ def breathing_beats(seed: int, seconds: float = 1800.0) -> np.ndarray:
     return np.interp(np.arange(1, int(fired[-1])), fired, t).round(3)
 
 
+def sinus_ecg(times: np.ndarray, seed: int, fs: int = 200) -> Source:
+    """One simulated sinus beat, set out at those times, under 20 µV of white noise."""
+    signal, beats = simulate_holter([("N", 10)], fs=fs, seed=seed)
+    span = np.arange(round(-0.3 * fs), round(0.45 * fs))
+    beat = signal[beats[4] + span]
+    beat = beat - np.linspace(beat[0], beat[-1], len(beat))
+    ecg = np.random.default_rng(seed).normal(0, 0.02, round((times[-1] + 1) * fs))
+    for sample in np.rint(times[1:] * fs).astype(int):
+        ecg[sample + span] += beat
+    return Source.from_array("", float(fs), ecg)
+
+
 def simulated(model: IntervalModel, by_record: bool) -> None:
     series = (open_input(None, None, breathing_beats(seed), None, None) for seed in range(40))
     print_share("Simulated sinus arrhythmia, beats alone", [analyse(s, model).timeline for s in series])
+    sources = (sinus_ecg(breathing_beats(seed), seed) for seed in range(40))
+    print_share("The same with a simulated waveform", [analyse(s, model).timeline for s in sources])
     signals = (simulate_holter([("N", 120), ("O", 240), ("O", 240)], seed=seed).signal for seed in range(20))
     timelines = [analyse(Source.from_array("", 300.0, signal), model).timeline for signal in signals]
     print_share("Simulated ECG with ectopy, bradycardia and tachycardia", timelines)

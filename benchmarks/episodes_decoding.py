@@ -10,7 +10,10 @@ import argparse
 from collections import defaultdict
 
 import numpy as np
+from omegaconf import OmegaConf
 
+from afnet.classes import CLASSES
+from afnet.datasets.catalog import load_dataset
 from afnet.datasets.download import database_folder
 from afnet.datasets.holter import open_database
 from afnet.inference.episodes import readable_intervals
@@ -19,6 +22,7 @@ from afnet.inference.timeline import BRIDGE_SECONDS, MIN_DURATION, decode
 from afnet.io.reading import read_beats
 from afnet.metrics.episodes import EpisodeScore
 from afnet.progress import track
+from afnet.training.folds import assign_folds
 from afnet.training.run_folder import RunFolder
 from benchmarks.episodes import describe, score
 
@@ -26,13 +30,26 @@ THRESHOLDS = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0)
 SMOOTHING, HEAVIER_SMOOTHING = (BRIDGE_SECONDS, MIN_DURATION), (10.0, 30.0)
 
 
+def held_out_people(run: RunFolder) -> dict[str, int]:
+    """The fold of each person whose fold is done. The run itself need not be finished."""
+    config = OmegaConf.to_container(OmegaConf.load(run.path / "config.yaml"))
+    records = load_dataset(**config["data"]).records
+    people, labels = [r.person for r in records], np.array([CLASSES.index(r.label) for r in records])
+    groups = np.unique(people, return_inverse=True)[1]
+    folds = assign_folds(labels, groups, config["cv"]["folds"], config["seed"])
+    done = [fold for fold in np.unique(folds).tolist() if run.has_fold(fold)]
+    if not done or any(len(run.read_fold(fold).probabilities) != (folds == fold).sum() for fold in done):
+        raise SystemExit(f"{run.path}: has no finished fold, or was made from other records.")
+    return {person: fold for person, fold in zip(people, folds.tolist(), strict=True) if fold in done}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run")
-    run, folder = RunFolder.open(parser.parse_args().run), database_folder("ltafdb", None)
-    predictions = run.read_table("predictions.csv")
-    folds = dict(zip(predictions["record"].str.partition("@")[0], predictions["fold"], strict=True))
+    run, folder = RunFolder(parser.parse_args().run), database_folder("ltafdb", None)
+    folds = held_out_people(run)
     models = {fold: IntervalModel(run.fold_model(fold), "cpu") for fold in set(folds.values())}
+    print(f"{len(folds)} held-out people, of folds {sorted(models)}")
     settings = [(threshold, *way) for way in (SMOOTHING, HEAVIER_SMOOTHING) for threshold in THRESHOLDS]
     scores: dict[str, dict[tuple[float, ...], EpisodeScore]] = defaultdict(lambda: defaultdict(EpisodeScore))
     for recording in track(open_database("ltafdb", records=list(folds)), "Recordings"):

@@ -100,8 +100,10 @@ def test_report_on_many_episodes_lists_all_and_says_which_are_drawn(run, monkeyp
     cycles = [np.r_[rng.normal(900, 8, 120), rng.uniform(350, 900, 120)] for _ in range(30)]
     np.savetxt("rr.txt", np.concatenate(cycles), "%d")
     monkeypatch.setattr(holter, "MOST_ONSETS", 20)
-    assert "in 30 episodes" in run("episodes", "rr.txt", "--report", "page.html").out
+    answer = json.loads(run("episodes", "rr.txt", "--format", "json", "--report", "page.html").out)
     page = Path("page.html").read_text()
+    listed = page.partition("<h2>Episodes</h2>")[2].count("<tr><td>")
+    assert listed == len(answer["episodes"]) == pytest.approx(30, abs=2)
     assert page.count('<svg class="tachogram"') == page.count('href="#episode-') == 20
     assert "Only the 20 longest" in page
     assert '<div class="ecg">' not in page
