@@ -1,0 +1,36 @@
+"""Runs that earlier releases stored must open whole, and answer as they did. Never regenerate one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sleepecg
+
+import afnet
+from afnet.cli.main import main
+
+HERE = Path(__file__).parent
+RUNS = sorted(path.name for path in HERE.glob("format_*"))
+
+
+def real_strips():
+    ecg, fs = sleepecg.get_toy_ecg()
+    return [ecg[start * fs : (start + 20) * fs] for start in (0, 100, 200)], fs
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_stored_model_answers_as_it_did(name):
+    answers = afnet.load_model(HERE / name).predict(*real_strips()).iloc[:, 1:]
+    np.testing.assert_allclose(answers, json.loads((HERE / name / "answers.json").read_text()), atol=1e-3)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_stored_run_is_reported(name, tmp_path, capsys):
+    run = shutil.copytree(HERE / name, tmp_path / name)
+    with pytest.raises(SystemExit) as stop:
+        main(["evaluate", f"run={run}"])
+    score = json.loads((run / "metrics.json").read_text())["score"]
+    assert not stop.value.code and f"{score:.3f}" in capsys.readouterr().out
+    assert f"{score:.3f}" in (run / "report.html").read_text()
