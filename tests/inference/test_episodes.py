@@ -73,7 +73,7 @@ def test_p_waves_overrule_irregular_intervals():
     """Whole sinus beats, set out at the intervals of AF."""
     signal, beats = simulate_holter([("N", 20)], fs=FS, seed=3)
     beat = signal[beats[5] - 60 : beats[5] + 80] * np.hanning(140) ** 0.2
-    times = np.cumsum(np.random.default_rng(0).uniform(0.7, 1.15, 150))
+    times = np.cumsum(np.random.default_rng(0).uniform(0.7, 1.4, 150))
     ecg = np.random.default_rng(1).normal(0, 0.005, round((times[-1] + 1) * FS))
     for at in np.rint(times * FS).astype(int):
         ecg[at - 60 : at + 80] += beat
