@@ -13,6 +13,7 @@ from unittest.mock import patch
 import torch
 from torch import Tensor, nn
 from torch._decomp import decomposition_table
+from torch.utils._pytree import tree_map_only
 from torch.utils._sympy.numbers import int_oo
 from torch.utils._sympy.value_ranges import ValueRanges
 
@@ -38,6 +39,17 @@ def _lstm_of_any_length() -> Iterator[None]:
             lstm._dispatch_cache.clear()
 
 
+def _at_example_size(fake: Any) -> Tensor:
+    """An inner node's note of its shape, without symbols.
+
+    Running the program never reads these notes, and parsing their formulas takes minutes at each load.
+    """
+    with fake.fake_mode:
+        return torch.empty(
+            [size if isinstance(size, int) else size.node.hint for size in fake.shape], dtype=fake.dtype
+        )
+
+
 def write(module: nn.Module, example: tuple[Tensor, Tensor], path: Path) -> nn.Module:
     """Write the file, and return what loading it gives."""
     free = torch.export.Dim.DYNAMIC
@@ -49,7 +61,10 @@ def write(module: nn.Module, example: tuple[Tensor, Tensor], path: Path) -> nn.M
     program._guards_code = []
     for symbol in program.range_constraints:
         program.range_constraints[symbol] = ValueRanges(1, int_oo)
+    outputs = program.graph.output_node().all_input_nodes
     for node in program.graph.nodes:
+        if node.op == "call_function" and node not in outputs and "val" in node.meta:
+            node.meta["val"] = tree_map_only(Tensor, _at_example_size, node.meta["val"])
         node.meta.pop("stack_trace", None)  # it holds the exporter's file paths
     with path.open("wb") as file:
         torch.export.save(program, file)
