@@ -1,7 +1,7 @@
 """The learners that a model's config may name as its `_target_`. These names are public."""
 
-from afnet.training.baselines import HistogramTest, Markov, Threshold
 from afnet.training.augmentation import WaveformAugmentation
+from afnet.training.baselines import HistogramTest, Markov, Threshold
 from afnet.training.blending import Blend
 from afnet.training.boosting import Boosting
 from afnet.training.cascading import Cascade

@@ -23,7 +23,7 @@ def compact(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
     return trim(*pack(keep, *values), at_least=FEWEST_SLOTS)
 
 
-def separated_peaks(envelope: Tensor, distance: int) -> tuple[Tensor, Tensor, Tensor]:
+def separated_peaks(envelope: Tensor, distance: int) -> tuple[Tensor, ...]:
     """The positive peaks of (batch, samples) with no higher one within `distance` samples.
 
     Returns their mask, positions and heights, packed to the front of (batch, slots).

@@ -88,4 +88,4 @@ def run(config: DictConfig) -> float | None:
         return next(trial["score"] for trial in state["trials"] if trial["name"] == state["best"])
     if metrics := train(settings, path):
         emit(run_summary(path), None)
-    return metrics and metrics["score"]
+    return metrics["score"] if metrics else None

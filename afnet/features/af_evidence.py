@@ -19,7 +19,7 @@ def grid_segments() -> np.ndarray:
     row, column = np.indices((GRID, GRID))
     row_low, column_low = row < GRID // 2, column < GRID // 2
     row_off, column_off = abs(row - 14.5), abs(column - 14.5)
-    rules = [
+    rules: list[tuple[np.ndarray, np.ndarray | int]] = [
         (np.hypot(row_off, column_off) < 2, 0),
         (abs(row - column) <= 2, np.where(row_low, 10, 12)),
         (abs(row + column - 29) <= 2, np.where(row_low, 9, 11)),

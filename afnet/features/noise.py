@@ -17,11 +17,13 @@ class Noise(FeatureFamily):
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
         self.filtered = Filtered(fs)
-        self.half = round(0.04 * fs)
+        self.radius = round(0.04 * fs)
 
     def forward(self, strips: Strips) -> Tensor:
         beats = strips.beats
-        power = windows(strips.once(self.filtered), beats.positions, 3 * self.half, self.half - 1).square()
-        noise, qrs = power[..., : 2 * self.half].sum(2), power[..., 2 * self.half :].sum(2)
-        measurable = beats.valid & (beats.positions >= 3 * self.half) & (noise > 0)
+        power = windows(
+            strips.once(self.filtered), beats.positions, 3 * self.radius, self.radius - 1
+        ).square()
+        noise, qrs = power[..., : 2 * self.radius].sum(2), power[..., 2 * self.radius :].sum(2)
+        measurable = beats.valid & (beats.positions >= 3 * self.radius) & (noise > 0)
         return torch.stack([beats.count / strips.seconds, masked_mean((qrs / noise).sqrt(), measurable)], 1)

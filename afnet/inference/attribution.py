@@ -32,7 +32,8 @@ class Effects:
 def feature_effects(estimator: nn.Module, row: Tensor, output: int, rival: int) -> Effects | None:
     """Takes (features,) and two of the estimator's outputs. None where no sound method applies."""
     if isinstance(estimator, Chain) and _ends_in_forest(estimator):
-        estimator, row = estimator.steps[-1], estimator.steps[:-1](row[None].double())[0].float()
+        *preparation, estimator = estimator.steps
+        row = nn.Sequential(*preparation)(row[None].double())[0].float()
     if not isinstance(estimator, Trees):
         return _by_withholding(estimator, row, output, rival)
     if not _has_fork_means(estimator):
@@ -51,7 +52,8 @@ def path_contributions(trees: Trees, row: Tensor) -> tuple[Tensor, Tensor]:
 
     Returns (features, outputs) and the roots' total (outputs,), which sum to the trees' raw output.
     """
-    node, outputs = trees.roots, trees.outputs
+    node: Tensor = trees.roots
+    outputs = trees.outputs
     width = trees.values.shape[1]
     served = torch.arange(len(node) * width, device=row.device).remainder(outputs)
     contributions = row.new_zeros(len(row), outputs)

@@ -14,6 +14,7 @@ from torch import Tensor
 import afnet
 from afnet.classes import CLASSES
 from afnet.errors import AfnetError
+from afnet.features.catalog import family_named
 from afnet.files import atomic_path
 from afnet.models import kinds  # noqa: F401  (registers the built-in kinds)
 from afnet.models.pipeline import Pipeline
@@ -58,7 +59,8 @@ def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
 def _try_out(pipeline: Pipeline) -> None:
     """Parts that do not fit together should fail now, and not in the middle of someone's folder."""
     features = {"readable": torch.ones(1, dtype=torch.bool)}
-    for name, family in zip(pipeline.extractor.settings, pipeline.extractor.families, strict=True):
+    for name in pipeline.extractor.settings:
+        family = family_named(name)
         features[name] = torch.ones(1, *[16] * family.per_step, len(family.columns))
     if pipeline.classify(features).shape != (1, len(CLASSES)):
         raise AfnetError("It does not answer in the four classes.")

@@ -56,8 +56,8 @@ def featurise(
             chosen = [records[row] for row in rows]
             signals = [_load(record) for record in chosen]
             digests.update(zip(rows, map(content_digest, chosen, signals), strict=True))
-            for name, values in extractor.features(strips_of(chosen, signals, extractor, device)).items():
-                entries = zip((digests[row] for row in rows), _unpadded(values), strict=True)
+            for name, batch in extractor.features(strips_of(chosen, signals, extractor, device)).items():
+                entries = zip((digests[row] for row in rows), _unpadded(batch), strict=True)
                 new[name].update((digest, entry) for digest, entry in entries if digest not in known[name])
             advance(len(rows))
     extractor.cpu()

@@ -41,7 +41,7 @@ class Sequences:
     crop: int | None = None
 
     def lengths(self) -> np.ndarray:
-        return np.array([len(x) for x in self.inputs]).clip(max=self.crop)
+        return np.array([len(x) for x in self.inputs]).clip(max=self.crop or 2**31)
 
     def collate(self, rows: Sequence[int]) -> tuple[Tensor, Tensor]:
         spare = torch.tensor([len(self.inputs[row]) for row in rows]) - (self.crop or 2**31)

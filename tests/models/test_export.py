@@ -7,6 +7,7 @@ import torch
 
 import afnet
 from afnet.datasets.simulator import simulate
+from afnet.inference.model import SHIPPED
 from afnet.models.classifiers import NetworkClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
@@ -39,6 +40,10 @@ def test_an_export_needs_only_torch_and_takes_any_shape(trial, tmp_path, source,
     for batch, answer in zip(batches, torch.load(tmp_path / "answers.pt"), strict=True):
         assert answer.dtype == torch.float32
         np.testing.assert_allclose(answer.detach(), loaded.predict(batch, 300).iloc[:, 1:], atol=1e-4)
+
+
+def test_the_episode_network_exports(tmp_path):
+    assert afnet.export(SHIPPED / "episodes.afnet", tmp_path / "episodes.pt") <= 1e-4
 
 
 @afnet.storable("test_branches_on_batch_size")
