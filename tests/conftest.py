@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -26,3 +27,19 @@ def private_cache(tmp_path_factory):
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("AFNET_OFFLINE", "1")
         yield
+
+
+def _registries():
+    homes = {"afnet.models.storable": "KINDS", "afnet.features.catalog": "FAMILIES"}
+    return [getattr(sys.modules[home], name) for home, name in homes.items() if home in sys.modules]
+
+
+@pytest.fixture(autouse=True)
+def forget_plugins():
+    """What one test's plugin registers must not reach the tests that go through everything registered."""
+    before = {name for registry in _registries() for name in registry}
+    yield
+    for registry in _registries():
+        for name in set(registry) - before:
+            if not registry[name].__module__.startswith("afnet."):
+                del registry[name]

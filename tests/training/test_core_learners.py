@@ -43,6 +43,13 @@ def test_the_gate_finds_bounds_on_either_side_and_ignores_a_useless_feature():
     assert low.tolist() == [4.5, -np.inf] and high.tolist() == [89.5, np.inf]
 
 
+def test_a_useless_first_feature_does_not_make_the_gate_flag_everything():
+    x = np.random.default_rng(0).normal(size=(2000, 2)).astype(np.float32)
+    noisy = x[:, 1] < -2
+    low, high = fit_ranges(x, noisy)
+    assert ((x < low) | (x > high)).any(1).tolist() == noisy.tolist()
+
+
 def test_calibration_undoes_overconfidence():
     random = np.random.default_rng(0)
     logits = random.normal(size=(4000, 4)) * 2

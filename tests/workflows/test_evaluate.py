@@ -71,6 +71,7 @@ def sweep(tmp_path_factory, holter):
     """Run 0 is a forest, which knows its training records by heart. Run 1 is binary, on annotations."""
     root = tmp_path_factory.mktemp("sweep")
     forest = "model=forest", "model.features=rr_time", "model.estimator.n_estimators=15", "cv.folds=2"
+    forest += ("model.estimator.class_weight=null",)
     for number, data in enumerate([["data.records=32"], ["data=afdb", *holter, "data.records=[a,b]"]]):
         assert afnet_command("train", *forest, *data, f"hydra.run.dir={root}/{number}") == 0
     return root

@@ -119,6 +119,7 @@ class TestFolders:
 
     def test_ctrl_c_in_a_network_says_how_to_resume_to_the_same_result(self, afnet_train, monkeypatch):
         afnet_train(f"{LSTM} hydra.run.dir=whole")
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         with monkeypatch.context() as patch:
             press = lambda module: module.seed == 10 and os.kill(os.getpid(), signal.SIGINT)  # noqa: E731
             patch.setattr(NetworkModule, "on_train_start", press)
