@@ -17,7 +17,7 @@ class Gated:
     """Class `~` outside a range of each `gate` feature; `classifier` learns the other classes.
 
     Departure from the paper: its thresholds were set by hand and not published. These are fitted on the
-    training part, for the best F1 of `~` that flags at most twice as many records as are noisy.
+    training part, for the fewest wrong decisions on `~`.
     """
 
     def __init__(self, gate: str | Sequence[str], classifier: Learner) -> None:
@@ -40,7 +40,6 @@ def fit_ranges(x: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray
         candidates = np.append(np.inf, midpoints[:: -max(1, len(midpoints) // 500)])
         by_others = np.delete(signed > bounds, column, 1).any(1)
         flagged = by_others | (signed[:, column] > candidates[:, None])
-        f1 = 2 * (flagged & noisy).sum(1) / np.maximum(flagged.sum(1) + noisy.sum(), 1)
-        # For a useless feature the best F1 lies in calling everything noise, and no later bound undoes that.
-        bounds[column] = candidates[(f1 * (flagged.sum(1) <= 2 * noisy.sum())).argmax()]
+        # Not the best F1 of `~`: these features are weak, and reaching for it flags many readable records.
+        bounds[column] = candidates[(flagged != noisy).sum(1).argmin()]
     return -bounds[: x.shape[1]], bounds[x.shape[1] :]
