@@ -10,6 +10,7 @@ import sleepecg
 
 import afnet
 from afnet.cli.main import main
+from tests.released import observe
 
 HERE = Path(__file__).parent
 RUNS = sorted(path.name for path in HERE.glob("format_*"))
@@ -34,3 +35,21 @@ def test_a_stored_run_is_reported(name, tmp_path, capsys):
     score = json.loads((run / "metrics.json").read_text())["score"]
     assert not stop.value.code and f"{score:.3f}" in capsys.readouterr().out
     assert f"{score:.3f}" in (run / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in HERE.glob("evaluation_*")))
+def test_a_stored_evaluation_is_reported_and_ranked(name, tmp_path):
+    scored = shutil.copytree(HERE / name, tmp_path / name)
+    score = json.loads((scored / "metrics.json").read_text())["score"]
+    assert f"{score:.4f}" in observe.run("evaluate", f"run={scored}")
+    assert f"{score:.3f}" in (scored / "report.html").read_text()
+    both = f"run=[{scored},{HERE / RUNS[0]}]"
+    assert f"{score:.3f}" in observe.run("evaluate", both, f"output={tmp_path / 'both'}")
+
+
+def test_an_unfinished_run_resumes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(HERE / "unfinished_1", "run")
+    done = Path("run/folds/0.json").read_bytes()
+    observe.run("train", *observe.own_records(Path("records")), "hydra.run.dir=run")
+    assert Path("run/metrics.json").exists() and Path("run/folds/0.json").read_bytes() == done
