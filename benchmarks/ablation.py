@@ -8,8 +8,8 @@ import numpy as np
 from afnet.classes import CLASSES
 from afnet.metrics.classification import bootstrap_scores, calibration_error, challenge_score, interval
 from afnet.models.classifiers import Blend
-from afnet.training.results import in_record_order
-from afnet.training.run_folder import RunFolder
+from afnet.runs.results import in_record_order
+from afnet.runs.run_folder import RunFolder
 
 
 def main() -> None:

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from afnet.classes import AF, NOISE
-from afnet.datasets import windows
-from afnet.datasets.holter import open_database
-from afnet.inference.regions import af_regions, af_share, af_votes, sliding_spans
+from afnet.datasets.holter import windows
+from afnet.datasets.holter.loading import open_database
 from afnet.models.pipeline import Pipeline
-from afnet.progress import track
-from afnet.training.cross_validation import fit_pipeline, run_fold
-from afnet.training.examples import Fitting
+from afnet.output.progress import track
+from afnet.runs.cross_validation import fit_pipeline, run_fold
+from afnet.runs.examples import Fitting
 from afnet.workflows.train import Prepared
 from benchmarks.experiment import prepared
+from benchmarks.sliding import af_regions, af_share, af_votes, sliding_spans
 
 PERSON, SEEN = "person left out", "person seen (LEAKED)"
 

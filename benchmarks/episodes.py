@@ -12,16 +12,16 @@ import argparse
 import numpy as np
 
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.download import database_folder
-from afnet.datasets.holter import AnnotatedRecording, open_database
+from afnet.datasets.holter.loading import AnnotatedRecording, open_database
+from afnet.datasets.home import database_folder
 from afnet.datasets.simulator import simulate_holter
-from afnet.inference.episodes import analyse, open_input
-from afnet.inference.interval_model import IntervalModel
-from afnet.inference.timeline import Timeline, episode_spans
+from afnet.episodes.finding import analyse, open_input
+from afnet.episodes.interval_model import IntervalModel
+from afnet.episodes.timeline import Timeline, episode_spans
 from afnet.io.recording import BeatSeries, Source
 from afnet.metrics import spans
 from afnet.metrics.episodes import LEARNING_SECONDS, EpisodeScore, score_episodes
-from afnet.progress import track
+from afnet.output.progress import track
 
 Answers = list[tuple[AnnotatedRecording, Timeline]]
 

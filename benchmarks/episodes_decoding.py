@@ -14,16 +14,16 @@ from omegaconf import OmegaConf
 
 from afnet.classes import CLASSES
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.download import database_folder
-from afnet.datasets.holter import open_database
-from afnet.inference.episodes import readable_intervals
-from afnet.inference.interval_model import IntervalModel
-from afnet.inference.timeline import BRIDGE_SECONDS, MIN_DURATION, decode
-from afnet.io.reading import read_beats
+from afnet.datasets.holter.loading import open_database
+from afnet.datasets.home import database_folder
+from afnet.episodes.finding import readable_intervals
+from afnet.episodes.interval_model import IntervalModel
+from afnet.episodes.timeline import BRIDGE_SECONDS, MIN_DURATION, decode
+from afnet.io.formats.wfdb.beats import read_beats
 from afnet.metrics.episodes import EpisodeScore
-from afnet.progress import track
-from afnet.training.folds import assign_folds
-from afnet.training.run_folder import RunFolder
+from afnet.output.progress import track
+from afnet.runs.folds import assign_folds
+from afnet.runs.run_folder import RunFolder
 from benchmarks.episodes import describe, score
 
 THRESHOLDS = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0)

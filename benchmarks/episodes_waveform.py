@@ -11,12 +11,12 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from afnet.datasets.catalog import load_dataset
-from afnet.inference import waveform_rules as rules
-from afnet.inference.beat_scan import scan_beats
-from afnet.inference.episodes import readable_intervals
-from afnet.inference.interval_model import IntervalModel
+from afnet.episodes import waveform_rules as rules
+from afnet.episodes.beat_scan import scan_beats
+from afnet.episodes.finding import readable_intervals
+from afnet.episodes.interval_model import IntervalModel
 from afnet.io.recording import Source
-from afnet.progress import track
+from afnet.output.progress import track
 
 # Each rule's constant is set by the share of intervals that it may get wrong.
 AF_LOST_TO_NOISE = 0.01

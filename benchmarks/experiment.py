@@ -5,7 +5,8 @@ from typing import Any
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from afnet.cli.configs import CONFIG_FOLDER
+from afnet.cli.hydra.configs import CONFIG_FOLDER
+from afnet.settings.training import TrainSettings
 from afnet.workflows.train import Prepared, prepare, set_up
 
 
@@ -15,5 +16,5 @@ def prepared(experiment: str, *overrides: str) -> tuple[dict[str, Any], Prepared
         config: Any = OmegaConf.to_container(
             compose("train", [f"experiment={experiment}", *overrides]), resolve=True
         )
-    set_up(config)
-    return config, prepare(config)
+    set_up(settings := TrainSettings.of(config))
+    return config, prepare(settings)

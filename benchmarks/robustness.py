@@ -11,7 +11,7 @@ import numpy as np
 
 import afnet
 from afnet.datasets.catalog import load_dataset
-from afnet.training.run_folder import RunFolder
+from afnet.runs.run_folder import RunFolder
 from benchmarks.disturbances import DISTURBANCES
 
 FS = 300

@@ -17,8 +17,8 @@ from afnet.datasets.catalog import load_dataset
 from afnet.features.catalog import families_of, short_name
 from afnet.features.extractor import FEWEST_INTERVALS, Extractor, Select
 from afnet.features.family import Strips
+from afnet.runs.featurise import BEATS_PER_BATCH
 from afnet.signal.batch import by_length
-from afnet.training.featurise import BEATS_PER_BATCH
 from tests.oracles.rr_measures import ORACLES
 
 FS = 250

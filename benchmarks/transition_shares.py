@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from afnet.classes import AF
-from afnet.features.transitions import KINDS
+from afnet.features.rhythm.transitions import KINDS
 from benchmarks.experiment import prepared
 
 

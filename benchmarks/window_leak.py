@@ -11,11 +11,11 @@ import numpy as np
 import torch
 
 from afnet.classes import CLASSES, NOISE
+from afnet.learners.voting import window_table
 from afnet.metrics.classification import challenge_score
-from afnet.progress import track
-from afnet.training.examples import Fitting
-from afnet.training.folds import assign_folds
-from afnet.training.voting import window_table
+from afnet.output.progress import track
+from afnet.runs.examples import Fitting
+from afnet.runs.folds import assign_folds
 from benchmarks.experiment import prepared
 
 SETTINGS = ("data.limit=853", "model.window.estimator.ccp_alpha=0", "model.window.max_rows=null")

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from afnet.cli.console import show_log, user_errors
+from afnet.cli.printing.console import show_log, user_errors
 from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
-from afnet.files import atomic_path
-from afnet.inference.classifier import StripClassifier
-from afnet.inference.files import Measured
 from afnet.io.recording import Recording
+from afnet.output.atomic import atomic_path
 from afnet.reports.strips import StripReport
+from afnet.strips.from_files import Measured
+from afnet.strips.model import load_model
 
 FS, SECONDS, SEED = 300.0, 20, 1
 WIDTH, HEIGHT, MARGIN = 1080, 2000, 20
@@ -28,7 +28,7 @@ ONLY_THE_STRIP = "<style>.strip ~ *, footer { display: none }</style>"
 
 
 def write_report(model: Path | None, page: Path) -> None:
-    classifier = StripClassifier(model, "cpu")
+    classifier = load_model(model, device="cpu")
     strip = Recording("simulated AF", FS, simulate("A", seconds=SECONDS, fs=FS, seed=SEED).signal)
     report = StripReport(classifier)
     print(report.add(Measured(strip.name, "", strip, classifier.probabilities([strip.signal], FS)[0])))

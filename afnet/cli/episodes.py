@@ -10,12 +10,12 @@ from typer import Argument, Option
 
 from afnet.cli import options
 from afnet.cli.options import Format
-from afnet.cli.output import as_table, emit, render
-from afnet.plugins import import_plugins
-from afnet.printable import printable
+from afnet.cli.printing.results import as_table, emit, render
+from afnet.output.printable import printable
+from afnet.settings.plugins import import_plugins
 
 if TYPE_CHECKING:
-    from afnet.inference.timeline import Timeline
+    from afnet.episodes.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -60,11 +60,11 @@ def episodes(
 
     Gives each episode's start, end and confidence, the AF burden, and the time that could not be read.
     """
-    from afnet.inference.episodes import analyse, open_input
-    from afnet.inference.interval_model import IntervalModel
-    from afnet.inference.rhythm_file import annotation_rate, check_episode_outputs
-    from afnet.inference.timeline import MIN_DURATION, rhythm_changes
-    from afnet.io.annotations import write_rhythms
+    from afnet.cli.guards.rhythm_file import annotation_rate, check_episode_outputs
+    from afnet.episodes.finding import analyse, open_input
+    from afnet.episodes.interval_model import IntervalModel
+    from afnet.episodes.timeline import MIN_DURATION, rhythm_changes
+    from afnet.io.formats.wfdb.annotations import write_rhythms
 
     import_plugins(plugin)
     network = IntervalModel(options.chosen_model(model), device)
@@ -91,7 +91,7 @@ def episodes(
 
 
 def _results(timeline: "Timeline", lead: str | None, layout: Format) -> str:
-    from afnet.clock import clock
+    from afnet.output.clock import clock
 
     rows = [{name: getattr(episode, name) for name in COLUMNS} for episode in timeline.episodes]
     if layout == Format.csv:
@@ -118,7 +118,7 @@ def _results(timeline: "Timeline", lead: str | None, layout: Format) -> str:
 
 
 def _summary(timeline: "Timeline", lead: str | None) -> list[str]:
-    from afnet.clock import clock
+    from afnet.output.clock import clock
 
     count, origin = len(timeline.episodes), "beats alone" if lead is None else f"lead {printable(lead)}"
     burden = f"{timeline.burden:.1%} of the readable time ({clock(timeline.af_s)})"

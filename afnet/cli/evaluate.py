@@ -9,11 +9,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from afnet.cli.composing import config_loader
-from afnet.cli.configs import CONFIG_FOLDER
-from afnet.cli.console import show_log, user_errors
-from afnet.cli.output import as_table
-from afnet.printable import printable
+from afnet.cli.hydra.composing import config_loader
+from afnet.cli.hydra.configs import CONFIG_FOLDER
+from afnet.cli.printing.console import show_log, user_errors
+from afnet.cli.printing.results import as_table
+from afnet.output.printable import printable
 
 
 def main() -> None:
@@ -35,11 +35,12 @@ def run(config: DictConfig) -> None:
 
 
 def evaluate_and_print(settings: dict[str, Any]) -> None:
+    from afnet.settings.evaluation import EvaluateSettings
     from afnet.workflows.evaluate import evaluate
 
     show_log()
     with user_errors():
-        outcome = evaluate(settings)
+        outcome = evaluate(EvaluateSettings.of(settings))
         for line in outcome.lines:
             print(printable(line))
         if outcome.rows:

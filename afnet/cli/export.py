@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from afnet.cli import options
-from afnet.cli.output import emit
-from afnet.plugins import import_plugins
-from afnet.printable import printable
+from afnet.cli.printing.results import emit
+from afnet.output.printable import printable
+from afnet.settings.plugins import import_plugins
 
 
 class Target(StrEnum):
@@ -33,9 +33,9 @@ def export(
 
     It takes raw ECG and returns probabilities, and is checked against its source before it is written.
     """
-    from afnet.inference.export import export as export_model
-    from afnet.inference.model import model_path
-    from afnet.inference.outputs import check_outputs
+    from afnet.cli.guards.outputs import check_outputs
+    from afnet.exporting.checked import export as export_model
+    from afnet.models.file import model_path
 
     source = options.chosen_model(model)
     check_outputs([output], [model_path(source)])

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import typer
 
 import afnet
-from afnet.cli.console import say, show_log, user_errors
 from afnet.cli.episodes import episodes
 from afnet.cli.export import export
-from afnet.cli.recordings import beats, features, predict
+from afnet.cli.printing.console import say, show_log, user_errors
+from afnet.cli.strips import beats, features, predict
 
 # Typer does not export this class, which some of its versions take from Click and others hold themselves.
 UsageError: Any = typer.BadParameter.__base__

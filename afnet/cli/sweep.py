@@ -12,18 +12,19 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from afnet.cli.console import say, show_log
-from afnet.cli.output import emit
-from afnet.cli.output_folder import remove_if_empty, resume_command
-from afnet.cli.train_summary import run_summary, search_summary, sweep_summary
+from afnet.cli.hydra.output_folder import remove_if_empty, resume_command
+from afnet.cli.printing.console import say, show_log
+from afnet.cli.printing.results import emit
+from afnet.cli.printing.train_summary import run_summary, search_summary, sweep_summary
 from afnet.errors import AfnetError
-from afnet.files import write_text
+from afnet.output.atomic import write_text
 from afnet.reports.comparison import write_comparison
-from afnet.training.run_folder import SEARCH_FILE, SWEEP_FILE, RunFolder, changed_settings
-from afnet.workflows.search import OPTIMISTIC, search
-from afnet.workflows.settings import FREE_KEYS, flattened
-from afnet.workflows.sharing import Share
-from afnet.workflows.sweep import Run, launch, plan
+from afnet.runs.run_folder import SEARCH_FILE, SWEEP_FILE, RunFolder, changed_settings
+from afnet.settings.training import FREE_KEYS, TrainSettings
+from afnet.settings.types import flattened
+from afnet.workflows.search.trials import OPTIMISTIC, search
+from afnet.workflows.sweep.launching import Run, launch, plan
+from afnet.workflows.sweep.sharing import Share
 from afnet.workflows.train import train
 
 log = logging.getLogger(__name__)
@@ -72,10 +73,10 @@ def run_job(config: DictConfig, *, share: Share) -> str | None:
         try:
             settings: Any = OmegaConf.to_container(config, resolve=True)
             with share.applied(settings) as own:
-                if own.get("search"):
-                    search(own, path)
+                if (typed := TrainSettings.of(own)).search:
+                    search(typed, path)
                 else:
-                    train(own, path, shared=True)
+                    train(typed, path, shared=True)
         except AfnetError as error:
             log.error("%s", error)
             return str(error)

@@ -13,11 +13,11 @@ from hydra.core.utils import JobStatus, run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from afnet.cli.composing import config_loader
-from afnet.cli.configs import CONFIG_FOLDER
-from afnet.cli.console import show_log, user_errors
-from afnet.cli.output import emit
-from afnet.cli.output_folder import output_folder
+from afnet.cli.hydra.composing import config_loader
+from afnet.cli.hydra.configs import CONFIG_FOLDER
+from afnet.cli.hydra.output_folder import output_folder
+from afnet.cli.printing.console import show_log, user_errors
+from afnet.cli.printing.results import emit
 from afnet.errors import AfnetError
 
 # With one of these flags Hydra only prints, or reads its configs from elsewhere.
@@ -74,15 +74,16 @@ def _start(name: str, arguments: Namespace, loader: ConfigLoader) -> bool:
 
 def run(config: DictConfig) -> float | None:
     """One run or search. Returns the Challenge score, for sweepers."""
-    from afnet.cli.train_summary import run_summary, search_summary
-    from afnet.workflows.search import search
+    from afnet.cli.printing.train_summary import run_summary, search_summary
+    from afnet.settings.training import TrainSettings
+    from afnet.workflows.search.trials import search
     from afnet.workflows.train import train
 
     show_log()
     path = Path(HydraConfig.get().runtime.output_dir)
     path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-    settings: Any = OmegaConf.to_container(config, resolve=True)
-    if settings.get("search"):
+    given: Any = OmegaConf.to_container(config, resolve=True)
+    if (settings := TrainSettings.of(given)).search:
         state = search(settings, path)
         emit(search_summary(path, state), None)
         return next(trial["score"] for trial in state["trials"] if trial["name"] == state["best"])

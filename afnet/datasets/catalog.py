@@ -1,14 +1,23 @@
 """Every dataset by name."""
 
 import inspect
-from collections.abc import Callable
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from afnet.datasets import cinc2017, demo, folder, holter
+from afnet.datasets import demo, folder
+from afnet.datasets.databases import cinc2017
+from afnet.datasets.holter import loading as holter
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 
+log = logging.getLogger(__name__)
+
+SIMULATED = (
+    "This data is simulated: its figures say nothing about real ECG. For the real set, pass data=cinc2017."
+)
 LOADERS: dict[str, Callable[..., Dataset]] = {
     "demo": demo.load,
     "cinc2017": cinc2017.load,
@@ -29,3 +38,13 @@ def load_dataset(name: str, **settings: Any) -> Dataset:
         if known[key].annotation in (bool, bool | None) and value not in (True, False, None):
             raise AfnetError(f"data.{key} must be true or false, not {value!r}.")
     return LOADERS[name](**settings)
+
+
+def build_dataset(data: Mapping[str, Any]) -> Dataset:
+    """`load_dataset`, and a note of what came."""
+    dataset = load_dataset(**data)
+    counts = ", ".join(f"{n} {label}" for label, n in Counter(r.label for r in dataset.records).most_common())
+    log.info("data=%s: %d records (%s).", dataset.name, len(dataset.records), counts)
+    if dataset.simulated:
+        log.warning(SIMULATED)
+    return dataset

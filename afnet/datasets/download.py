@@ -11,8 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from afnet.errors import AfnetError
-from afnet.files import atomic_path, data_home
-from afnet.progress import progress, track
+from afnet.output.atomic import atomic_path
+from afnet.output.progress import progress, track
 
 logger = logging.getLogger(__name__)
 
@@ -24,10 +24,6 @@ MAX_UNPACKED_BYTES = 2**30
 
 class DownloadFailed(Exception):
     """Why one file did not arrive."""
-
-
-def database_folder(name: str, root: str | Path | None) -> Path:
-    return data_home() / name if root is None else Path(str(root)).expanduser().absolute()
 
 
 def fetch_files(url: str | None, folder: Path, sizes: Mapping[str, int | None]) -> None:

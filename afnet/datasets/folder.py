@@ -12,7 +12,7 @@ from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
 from afnet.io.channels import RateContradicted
 from afnet.io.decoding import other_readings
-from afnet.io.finding import find_recordings, header_of
+from afnet.io.finding import header_of, search_folder
 from afnet.io.labels import LabelRow, read_labels
 from afnet.io.reading import read
 from afnet.io.recording import Recording
@@ -72,7 +72,7 @@ def load(
 def _index(folder: Path) -> dict[str, list[Path]]:
     """Every way in which a row may name a recording: with or without its subfolder and its extension."""
     index = defaultdict(list)
-    for path in find_recordings([folder]):
+    for path in search_folder(folder):
         relative = path.relative_to(folder)
         suffixes = ("", ".hea", ".dat", ".mat") if path.suffix == ".hea" else ("", path.suffix)
         stems = (relative.with_suffix("").as_posix(), path.stem)

@@ -8,7 +8,7 @@ from afnet.classes import CLASSES
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 from afnet.io.labels import LabelRow
-from afnet.progress import track
+from afnet.output.progress import track
 
 
 def build_records(

@@ -1,1 +1,1 @@
-"""Feature families, one to a file, and the named sets. Internal."""
+"""The catalogue, the extractor and the base class, over folders of families. Internal."""

@@ -3,21 +3,33 @@
 from collections.abc import Iterable
 
 from afnet.errors import AfnetError
-from afnet.features.atrial import AtrialActivity
-from afnet.features.beat_measures import BeatSequence
-from afnet.features.ectopy import Ectopy
 from afnet.features.family import FeatureFamily
-from afnet.features.median_beat import MedianBeat
-from afnet.features.moments import Moments
-from afnet.features.noise import Noise
-from afnet.features.paper_catalog import PAPER_FAMILIES, PAPER_SETS
-from afnet.features.qrs_shape import QrsShape
-from afnet.features.quality import BeatConsistency, SignalQuality
-from afnet.features.rr_distribution import NnDistribution, RrDistribution
-from afnet.features.rr_sequence import RrSequence
-from afnet.features.rr_variability import RrVariability
-from afnet.features.spectrum import Spectrum
-from afnet.features.waveform import Waveform
+from afnet.features.quality.beat_agreement import BeatAgreement
+from afnet.features.quality.beat_noise import BeatNoise, BeatNoiseSequence
+from afnet.features.quality.consistency import BeatConsistency, SignalQuality
+from afnet.features.quality.noise import Noise
+from afnet.features.rhythm.af_evidence import AfEvidence
+from afnet.features.rhythm.changes import RrChanges
+from afnet.features.rhythm.distribution import NnDistribution, RrDistribution
+from afnet.features.rhythm.ectopy import Ectopy
+from afnet.features.rhythm.matching import RrMatching
+from afnet.features.rhythm.rate_deviation import RateDeviation
+from afnet.features.rhythm.scatter import RrScatter
+from afnet.features.rhythm.sequence import RrSequence
+from afnet.features.rhythm.spectrum import RrSpectrum
+from afnet.features.rhythm.time_domain import RrTime
+from afnet.features.rhythm.transitions import Transitions
+from afnet.features.rhythm.variability import RrVariability
+from afnet.features.shape.atrial import AtrialActivity
+from afnet.features.shape.beat_measures import BeatSequence
+from afnet.features.shape.fourier import Fourier
+from afnet.features.shape.median_beat import MedianBeat
+from afnet.features.shape.moments import Moments
+from afnet.features.shape.qrs import QrsShape
+from afnet.features.shape.spectrum import Spectrum
+from afnet.features.shape.wave_windows import DROPS, HEIGHTS, WaveWindows, with_times
+from afnet.features.shape.waveform import Waveform
+from afnet.features.shape.wavelet import WaveletShape
 
 FAMILIES: dict[str, type[FeatureFamily]] = {
     "moments": Moments,
@@ -35,7 +47,20 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "signal_quality": SignalQuality,
     "beat_sequence": BeatSequence,
     "waveform": Waveform,
-    **PAPER_FAMILIES,
+    "rr_time": RrTime,
+    "rr_spectrum": RrSpectrum,
+    "rr_matching": RrMatching,
+    "rate_deviation": RateDeviation,
+    "af_evidence": AfEvidence,
+    "transitions": Transitions,
+    "rr_scatter": RrScatter,
+    "rr_changes": RrChanges,
+    "beat_agreement": BeatAgreement,
+    "beat_noise": BeatNoise,
+    "beat_noise_sequence": BeatNoiseSequence,
+    "wave_windows": WaveWindows,
+    "fourier": Fourier,
+    "wavelet_shape": WaveletShape,
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]
@@ -51,7 +76,17 @@ SETS: dict[str, list[str]] = {
         *("rr_distribution", "nn_distribution", "ectopy", "median_beat"),
         *("atrial_activity", "beat_consistency", "signal_quality"),
     ],
-    **PAPER_SETS,
+    "rr14": ["rr_time", "rr_spectrum", "rr_matching", "rate_deviation", "af_evidence"],
+    "transitions11": ["transitions", "nec_rate", "ddrr"],
+    "transitions3": ["normal_to_long", "nec_rate", "ddrr"],
+    "transitions12": ["transitions11", "bsqi_count"],
+    "transitions4": ["transitions3", "bsqi_count"],
+    "wave_fs1": with_times("qt_share", *DROPS),
+    "wave_fs2": with_times("qt_share", "st_share", *HEIGHTS),
+    "wave_fs3": with_times("st_share", *DROPS),
+    "wave_fs4": with_times(*HEIGHTS),
+    "wave_fs5": ["wave_windows"],
+    "fourier10": list(Fourier.columns[:10]),
 }
 
 

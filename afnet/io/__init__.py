@@ -1,1 +1,1 @@
-"""Recordings, annotations and label files, in and out. Internal."""
+"""Recordings, annotations and label files. Internal."""

@@ -1,31 +1,22 @@
-"""Expand folders into the recordings that they hold."""
+"""Expand folders into the recordings that they hold, and name each."""
 
 import os
 import re
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from afnet.errors import AfnetError
+from afnet.io.formats.catalog import SUFFIXES, TEXT_SUFFIXES
+from afnet.io.formats.wfdb.header import read_header
 from afnet.io.labels import looks_like_labels
-from afnet.io.wfdb_header import read_header
+from afnet.output.printable import printable
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".ecg", ".rr", ".ibi", ".dat")
-SUFFIXES = (".hea", ".edf", ".bdf", ".rec", ".mat", ".npy", *TEXT_SUFFIXES)
 PAPERWORK = re.compile(
     r"(readme|licen[cs]e|records|reference|annotators|sha256sums|md5sums|labels|answers)([-_.][\w.-]*)?",
     re.IGNORECASE,
 )
-
-
-def find_recordings(paths: Iterable[str | Path]) -> list[Path]:
-    """Each recording once. A path that is not a folder is kept as it is, so that it fails by name later."""
-    found: dict[Path, Path] = {}
-    for path in map(Path, paths):
-        for recording in _search(path) if path.is_dir() else [path]:
-            # `A1.hea A1.mat`, as a shell expands `*`, is one record.
-            found.setdefault((header_of(recording) or recording).absolute(), recording)
-    return list(found.values())
 
 
 def header_of(path: Path) -> Path | None:
@@ -41,7 +32,44 @@ def header_of(path: Path) -> Path | None:
     return header if not path.is_file() and header.is_file() else None
 
 
-def _search(folder: Path) -> list[Path]:
+def find_recordings(paths: Sequence[Path]) -> list[Path]:
+    """Each recording once. A missing file or a folder without any stays in the list, to fail by name."""
+    found = [file for path in paths for file in (os.path.isdir(path) and search_folder(path)) or [path]]  # noqa: PTH112
+    distinct: dict[str, Path] = {}
+    for path in found:  # `A1.hea A1.mat`, as a shell expands `*`, is one record
+        distinct.setdefault(os.path.abspath(_main_file(path)), path)  # noqa: PTH100  (folds `..`, keeps links)
+    return list(distinct.values())
+
+
+def record_names(files: Sequence[Path]) -> list[str]:
+    """Each file's stem. Files that share one get their folders too, and then their extensions."""
+    places = [Path(os.path.abspath(_main_file(file))) for file in files]  # noqa: PTH100
+    names = [place.stem for place in places]
+    namesakes = defaultdict(list)
+    for index, name in enumerate(names):
+        namesakes[name].append(index)
+    for indices in (indices for indices in namesakes.values() if len(indices) > 1):
+        common = os.path.commonpath([places[index].parent for index in indices])
+        folders = Counter(places[index].parent for index in indices)
+        for index in indices:
+            relative = places[index].relative_to(common)
+            names[index] = (
+                relative if folders[places[index].parent] > 1 else relative.with_suffix("")
+            ).as_posix()
+    counts = Counter(names)
+    return [
+        printable(name if counts[name] == 1 else place) for name, place in zip(names, places, strict=True)
+    ]
+
+
+def _main_file(path: Path) -> Path:
+    try:
+        return header_of(path) or path
+    except OSError:  # it fails again, by name, when it is read
+        return path
+
+
+def search_folder(folder: Path) -> list[Path]:
     found = []
     unreadable: list[OSError] = []
     for parent, subfolders, names in os.walk(folder, onerror=unreadable.append):

@@ -52,3 +52,14 @@ def cut_short(path: Path, promised: int, held: int) -> AfnetError:
         f"{path}: the header promises {promised:,} bytes of samples, but the file holds {max(held, 0):,}. "
         "It was cut short: copy or export it again."
     )
+
+
+def given_rate(path: Path, fs: float | None) -> float | None:
+    if fs is None:
+        return None
+    try:
+        rate = float(fs)
+    except (TypeError, ValueError) as error:
+        raise AfnetError(f"{path}: --fs must be a number of Hz, not {fs!r}.") from error
+    check_rate(path, rate, "the rate given")
+    return rate

@@ -15,14 +15,22 @@ import afnet
 from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 from afnet.features.catalog import family_named
-from afnet.files import atomic_path
-from afnet.models import kinds  # noqa: F401  (registers the built-in kinds)
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import describe, rebuild
+from afnet.output.atomic import atomic_path
 
 FORMAT_VERSION = 1
 LARGEST_FILE = 2**31
 STATE = "state."
+SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
+MODEL_FILE = "model.afnet"
+
+
+def model_path(path: str | Path | None) -> Path:
+    """None is the shipped classifier; a run folder stands for its model file."""
+    if path is None:
+        return SHIPPED_FOLDER / "fusion.afnet"
+    return Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
 
 
 def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any] | None = None) -> None:

@@ -14,11 +14,11 @@ from markupsafe import Markup
 
 from afnet.errors import AfnetError
 from afnet.metrics.classification import bootstrap_scores, interval
-from afnet.progress import track
-from afnet.reports.figures import MUTED, embed, new_figure
+from afnet.output.progress import track
+from afnet.reports.drawing.figures import MUTED, embed, new_figure
 from afnet.reports.page import setting, write_page
 from afnet.reports.stored import read_answers, reading
-from afnet.training.evaluation_folder import open_scored
+from afnet.runs.evaluation_folder import open_scored
 
 RUNS_PLOTTED = 20
 LONGEST_TICK = 24

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from afnet.clock import clock
-from afnet.inference.episodes import Analysis
-from afnet.inference.timeline import af_spans, readable_spans
+from afnet.episodes.finding import Analysis
+from afnet.episodes.timeline import af_spans, readable_spans
 from afnet.metrics import spans
-from afnet.printable import printable
-from afnet.reports import holter_figures
-from afnet.reports.ecg_paper import ecg_paper
+from afnet.output.clock import clock
+from afnet.output.printable import printable
+from afnet.reports.drawing import holter_figures
+from afnet.reports.drawing.ecg_paper import ecg_paper
 from afnet.reports.page import write_page
 
 STRIP_BEFORE, STRIP_SECONDS = 4, 10

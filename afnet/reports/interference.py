@@ -9,7 +9,7 @@ from typing import Any
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from afnet.reports.figures import PALETTE, embed, new_figure
+from afnet.reports.drawing.figures import PALETTE, embed, new_figure
 from afnet.reports.page import write_page
 
 EXPERIMENTS = {"A1": "Beats shifted a little", "A2": "Beats shifted far", "B": "Beats missed"}

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 import afnet
-from afnet.files import write_text
+from afnet.output.atomic import write_text
 
 MISSING = "–"
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
-from afnet.reports import run_figures
-from afnet.reports.ecg_paper import ecg_paper
+from afnet.reports.drawing import run_figures
+from afnet.reports.drawing.ecg_paper import ecg_paper
 from afnet.reports.page import write_page
 from afnet.reports.stored import read_answers, reading
-from afnet.training.run_folder import RunFolder
+from afnet.runs.run_folder import RunFolder
 
 BINARY_NAMES = {"N": "Not AF", "A": "AF", "O": "Other rhythm", "~": "Unreadable"}
 

@@ -9,7 +9,7 @@ from jinja2 import UndefinedError
 
 from afnet.classes import CLASSES
 from afnet.errors import AfnetError
-from afnet.training.run_folder import RunFolder
+from afnet.runs.run_folder import RunFolder
 
 
 @contextmanager

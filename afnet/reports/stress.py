@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from afnet.datasets import noise
-from afnet.reports.figures import MUTED, embed, new_figure
+from afnet.datasets.databases import noise
+from afnet.reports.drawing.figures import MUTED, embed, new_figure
 from afnet.reports.page import write_page
 
 TITLES = {

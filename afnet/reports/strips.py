@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from afnet.classes import AF, CLASSES, PROBABILITY_COLUMNS
-from afnet.inference.classifier import StripClassifier
-from afnet.inference.explain import Attribution, Explanation, explain
-from afnet.inference.files import Failure, Measured, prediction_row
-from afnet.printable import printable
-from afnet.progress import track
-from afnet.reports.ecg_paper import ecg_paper
-from afnet.reports.figures import CLASS_COLOURS
-from afnet.reports.interval_plots import lorenz_plot, tachogram
+from afnet.output.printable import printable
+from afnet.output.progress import track
+from afnet.reports.drawing.ecg_paper import ecg_paper
+from afnet.reports.drawing.figures import CLASS_COLOURS
+from afnet.reports.drawing.interval_plots import lorenz_plot, tachogram
 from afnet.reports.page import write_page
+from afnet.strips.explain import Attribution, Explanation, explain
+from afnet.strips.from_files import Failure, Measured, prediction_row
+from afnet.strips.model import Model
 
 # What a browser still opens quickly. Past either limit, the strips most likely to be AF are drawn.
 MOST_STRIPS, MOST_SECONDS = 500, 5 * 3600
@@ -28,7 +28,7 @@ DRIVERS_SHOWN = 8
 class StripReport:
     """Takes answers as they come, and keeps only the waveforms that it will draw."""
 
-    def __init__(self, classifier: StripClassifier) -> None:
+    def __init__(self, classifier: Model) -> None:
         self.classifier = classifier
         self.rows: list[dict[str, Any]] = []
         self._kept: list[tuple[float, int, Measured]] = []

@@ -1,1 +1,1 @@
-"""Whole jobs from a config to a finished folder: train, evaluate, sweep. Internal."""
+"""Whole jobs, from settings to a finished folder. Internal."""

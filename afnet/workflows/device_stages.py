@@ -20,14 +20,13 @@ from afnet.datasets.demo import FS, LABEL_CYCLE
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES, families_of
 from afnet.features.extractor import Extractor, Select
-from afnet.inference.model import class_probabilities
-from afnet.models import kinds  # noqa: F401  (registers the built-in kinds)
+from afnet.learners.boosting import Boosting
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import KINDS
+from afnet.runs.examples import Fitting
 from afnet.signal.batch import pad
 from afnet.signal.resampling import Resample
-from afnet.training.boosting import Boosting
-from afnet.training.examples import Fitting
+from afnet.strips.model import class_probabilities
 
 NETWORK_STEPS = 256
 ROWS_PER_RECORD = 16  # of the table for the trees, which is thus near a real one's size

@@ -1,28 +1,25 @@
 """Do the evaluation that a config asks for. No stored config is ever instantiated."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from afnet.classes import CLASSES
+from afnet.datasets.catalog import SIMULATED, build_dataset
 from afnet.errors import AfnetError
-from afnet.plugins import import_plugins
+from afnet.evaluation.comparison import compare, is_sweep
+from afnet.evaluation.job import Job, check_output, new_output
+from afnet.evaluation.scoring import score_model
+from afnet.evaluation.stress.curves import stress_model
+from afnet.evaluation.stress.study import study_interference
+from afnet.evaluation.trained import open_trained, results_folder
 from afnet.reports.run import write_run_report
 from afnet.reports.stress import severity_text
-from afnet.signal.devices import resolve_device
-from afnet.training.evaluation_folder import open_scored
-from afnet.training.run_folder import RunFolder
-from afnet.workflows.evaluate_comparison import compare, is_sweep
-from afnet.workflows.evaluate_job import Job, check_output, new_output
-from afnet.workflows.evaluate_models import SHIPPED, open_trained
-from afnet.workflows.evaluate_scoring import score_model
-from afnet.workflows.evaluate_stress import stress_model
-from afnet.workflows.evaluate_study import study_interference
-from afnet.workflows.setup import SIMULATED, build_dataset
+from afnet.runs.evaluation_folder import open_scored
+from afnet.runs.run_folder import RunFolder
+from afnet.settings.evaluation import SHIPPED, EvaluateSettings
+from afnet.settings.types import listed
 
 log = logging.getLogger(__name__)
 
@@ -37,32 +34,32 @@ class Outcome:
     digits: int = 3
 
 
-def evaluate(config: Mapping[str, Any]) -> Outcome:
-    if config.get("study"):
-        if config["run"] is not None or config["stress"] is not None:
+def evaluate(config: EvaluateSettings) -> Outcome:
+    if config.study:
+        if config.run is not None or config.stress is not None:
             raise AfnetError("A study trains models of its own. Leave out run= and stress=.")
         job = _job(config, "interference")
-        rows = study_interference(job)
+        rows = study_interference(job, config.study)
         heading = "Accuracy (%) at the greatest severity, and the mean over all severities"
         return Outcome(job.output / "report.html", rows, [heading], digits=1)
 
-    sources = _sources(config["run"])
+    sources = _sources(config.run)
     if len(sources) > 1 or is_sweep(sources[0]):
-        if config["stress"] is not None:
+        if config.stress is not None:
             raise AfnetError("stress= takes one run. For several in turn: -m run=A,B stress=...")
         return _comparison(_job(config, "comparison"), sources)
-    if config["stress"] is not None:
+    if config.stress is not None:
         job = _job(config, "stress")
         rows = [row | {"severity": severity_text(row)} for row in stress_model(job, open_trained(sources[0]))]
         return Outcome(job.output / "report.html", rows)
-    if config.get("data"):
-        job = _job(config, f"on_{config['data']['name']}")
-        return _figures(score_model(job, open_trained(sources[0]), build_dataset(config["data"])))
+    if config.data:
+        job = _job(config, f"on_{config.data.name}")
+        return _figures(score_model(job, open_trained(sources[0]), build_dataset(config.data.given)))
     return _report(sources[0], config)
 
 
 def _sources(run: Any) -> list[str]:
-    sources = run if isinstance(run, list) else [run]
+    sources = listed(run)
     if not sources or not all(type(source) in (str, int) and source != "" for source in sources):
         raise AfnetError(
             f"Set run= to a run folder, a list of them, a model file or {SHIPPED}. --help shows examples."
@@ -70,30 +67,17 @@ def _sources(run: Any) -> list[str]:
     return [str(source) for source in sources]
 
 
-def _job(config: Mapping[str, Any], purpose: str) -> Job:
-    for key, lowest in (("seed", 0), ("threads", 1)):
-        if (key == "seed" or config[key] is not None) and (
-            type(config[key]) is not int or config[key] < lowest
-        ):
-            raise AfnetError(f"{key} must be a whole number from {lowest} up, not {config[key]!r}.")
-    if not isinstance(config["overwrite"], bool):
-        raise AfnetError(f"overwrite must be true or false, not {config['overwrite']!r}.")
-    output = new_output(purpose) if config["output"] is None else Path(str(config["output"])).expanduser()
-    check_output(output, config["overwrite"])
-    if config["threads"]:
-        torch.set_num_threads(config["threads"])
-    import_plugins([config["plugins"]] if isinstance(config["plugins"], str) else config["plugins"])
-    return Job(config, resolve_device(config["device"]), output)
+def _job(config: EvaluateSettings, purpose: str) -> Job:
+    output = new_output(purpose) if config.output is None else Path(str(config.output)).expanduser()
+    check_output(output, config.overwrite)
+    config.take_effect()
+    return Job(config, config.place, output)
 
 
-def _report(source: str, config: Mapping[str, Any]) -> Outcome:
-    path = Path(source).expanduser()
-    if source == SHIPPED or path.is_file():
-        raise AfnetError(f"{source} is a model, with no scores of its own. Name data with data=...")
-    if not path.exists():
-        raise AfnetError(f"{source}: no such run folder. Check run=.")
-    if config["output"] is not None:
-        log.info("A run's own report stays in its folder: nothing is written to %s.", config["output"])
+def _report(source: str, config: EvaluateSettings) -> Outcome:
+    path = results_folder(source)
+    if config.output is not None:
+        log.info("A run's own report stays in its folder: nothing is written to %s.", config.output)
     folder = open_scored(path)
     write_run_report(folder)
     facts = folder.facts()

@@ -9,31 +9,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from omegaconf import OmegaConf
 
 import afnet
 from afnet.classes import CLASSES
+from afnet.datasets.catalog import build_dataset
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
+from afnet.learners.building import build_extractor, build_learner
+from afnet.learners.networks.trainer import check_trainer
 from afnet.metrics.classification import challenge_score
 from afnet.models.file import save_pipeline
-from afnet.plugins import import_plugins
 from afnet.reports.run import write_run_report
-from afnet.signal.devices import resolve_device
-from afnet.training.cross_validation import fit_pipeline, run_fold
-from afnet.training.examples import Examples, Fitting, Learner
-from afnet.training.featurise import featurise
-from afnet.training.folds import assign_folds, check_folds
-from afnet.training.results import write_results
-from afnet.training.run_folder import FINAL, RunFolder
-from afnet.workflows.settings import check_config, fixed_settings
-from afnet.workflows.setup import build_dataset, build_extractor, build_learner, cache_folder
+from afnet.runs.cross_validation import fit_pipeline, run_fold
+from afnet.runs.examples import Examples, Fitting, Learner
+from afnet.runs.featurise import featurise
+from afnet.runs.folds import assign_folds, check_folds
+from afnet.runs.results import write_results
+from afnet.runs.run_folder import FINAL, RunFolder
+from afnet.settings.training import EACH, TrainSettings
 
 log = logging.getLogger(__name__)
-
-EACH = "each"
 
 
 @dataclass(frozen=True)
@@ -46,62 +43,60 @@ class Prepared:
     examples: Examples
 
 
-def train(config: Mapping[str, Any], path: Path, *, shared: bool = False) -> dict[str, Any] | None:
+def train(config: TrainSettings, path: Path, *, shared: bool = False) -> dict[str, Any] | None:
     """Do the parts of the run in `path` that are still missing, or those of them that `cv.only` names.
 
     Returns the metrics, or None while other parts are missing. To find this same run finished is an error,
     unless it is `shared` with other jobs, as `cv.only` implies.
     """
     set_up(config)
-    shared = shared or config["cv"]["only"] not in (None, EACH)
-    if not config["overwrite"]:
-        RunFolder(path).check_settings(fixed_settings(config), shared=shared)
+    shared = shared or config.cv.only not in (None, EACH)
+    if not config.overwrite:
+        RunFolder(path).check_settings(config.fixed, shared=shared)
     return complete_run(config, path, prepare(config), shared=shared)
 
 
-def set_up(config: Mapping[str, Any]) -> None:
-    check_config(config)
-    if config["threads"]:
-        torch.set_num_threads(config["threads"])
-    import_plugins(config["plugins"])
+def set_up(config: TrainSettings) -> None:
+    check_trainer(config.trainer, config.loggers, config.place)
+    config.take_effect()
 
 
-def prepare(config: Mapping[str, Any]) -> Prepared:
-    learner = build_learner(config["model"])
-    dataset = build_dataset(config["data"])
+def prepare(config: TrainSettings) -> Prepared:
+    learner = build_learner(config.model)
+    dataset = build_dataset(config.data.given)
     labels = np.array([CLASSES.index(record.label) for record in dataset.records])
-    check_folds(labels, len({record.person for record in dataset.records}), config["cv"]["folds"])
-    extractor = build_extractor(config["model"], learner, dataset)
-    examples = featurise(dataset, extractor, resolve_device(config["device"]), cache_folder(config["cache"]))
+    check_folds(labels, len({record.person for record in dataset.records}), config.cv.folds)
+    extractor = build_extractor(config.model, learner, dataset)
+    examples = featurise(dataset, extractor, config.place, config.cache_folder)
     if unreadable := int((~examples.values["readable"]).sum()):
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
     return Prepared(dataset, learner, extractor, examples)
 
 
 def complete_run(
-    config: Mapping[str, Any], path: Path, job: Prepared, *, shared: bool, warnings: Sequence[str] = ()
+    config: TrainSettings, path: Path, job: Prepared, *, shared: bool, warnings: Sequence[str] = ()
 ) -> dict[str, Any] | None:
     """As `train`, from features on. The report shows the `warnings`."""
     folder, examples = RunFolder(path), job.examples
-    folds = assign_folds(examples.labels, examples.groups, config["cv"]["folds"], config["seed"])
+    folds = assign_folds(examples.labels, examples.groups, config.cv.folds, config.seed)
     count = int(folds.max()) + 1
-    everything, parts = chosen_parts(None, count), chosen_parts(config["cv"]["only"], count)
+    everything, parts = chosen_parts(None, count), chosen_parts(config.cv.only, count)
     facts = {
         "afnet": afnet.__version__,
-        "model": config["model"]["name"],
+        "model": config.model.name,
         "data": _data_facts(job),
-        "seed": config["seed"],
-        "settings": fixed_settings(config),
+        "seed": config.seed,
+        "settings": config.fixed,
         "data_digest": data_digest(examples, folds),
         **({"warnings": list(warnings)} if warnings else {}),
     }
-    if config["overwrite"]:
+    if config.overwrite:
         with folder.lock():
             if parts != everything and folder.holds(facts):
                 folder.discard(parts)  # the others may be a sibling's fresh work
             else:
                 folder.clear()
-    whole = {**config, "cv": {**config["cv"], "only": None}}
+    whole = {**config.given, "cv": {**config.cv.given, "only": None}}
     folder.begin(facts, OmegaConf.to_yaml(whole), shared=shared)
     if not folder.finished and (done := sum(map(folder.has_part, everything))):
         log.info("%d of the %d parts of %s are done already.", done, len(everything), path)
@@ -132,7 +127,7 @@ def complete_run(
 
 def _fit_part(
     part: int | str,
-    config: Mapping[str, Any],
+    config: TrainSettings,
     job: Prepared,
     folds: np.ndarray,
     folder: RunFolder,
@@ -141,8 +136,8 @@ def _fit_part(
     count = int(folds.max()) + 1
     number, logs = count if part == FINAL else int(part), folder.path / "logs" / str(part)
     shutil.rmtree(logs, ignore_errors=True)  # those of an attempt that was cut short
-    seed, device = 1000 * config["seed"] + 10 * number, resolve_device(config["device"])
-    fitting = Fitting(seed, device, config["trainer"], logs, config["loggers"])
+    seed, device = 1000 * config.seed + 10 * number, config.place
+    fitting = Fitting(seed, device, config.trainer, logs, config.loggers)
     if part == FINAL:
         log.info("Fitting the final model on all records.")
         pipeline, result = fit_pipeline(job.learner, job.extractor, job.examples, fitting), None

@@ -4,10 +4,10 @@ import sleepecg
 from scipy.signal import resample_poly
 
 import afnet
-from afnet.datasets.holter import open_database
+from afnet.beats import finding as beat_finding
+from afnet.datasets.holter.loading import open_database
 from afnet.datasets.simulator import simulate, simulate_holter
 from afnet.features.extractor import Extractor
-from afnet.inference import beats as beat_finding
 from afnet.metrics.beat_matching import BeatCounts, match_beats
 from afnet.signal.batch import pad
 

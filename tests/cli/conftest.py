@@ -11,11 +11,11 @@ from afnet.classes import CLASSES
 from afnet.cli.main import main
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import families_of, resolve
+from afnet.learners.boosting import booster_as_tensors
 from afnet.models.classifiers import Blend, NetworkClassifier, TableClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.recurrent import RecurrentNetwork
-from afnet.training.boosting import booster_as_tensors
 
 
 class Result(NamedTuple):

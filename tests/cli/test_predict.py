@@ -9,8 +9,8 @@ import pytest
 
 import afnet
 from afnet.classes import PROBABILITY_COLUMNS
-from afnet.inference import files
 from afnet.io.recording import Source
+from afnet.strips import from_files as files
 
 
 def rows_of(text):

@@ -9,12 +9,13 @@ import torch
 
 import afnet
 from afnet.features.catalog import resolve
-from afnet.inference.classifier import StripClassifier
-from afnet.inference.explain import explain
 from afnet.io.recording import Recording
 from afnet.models.classifiers import NoiseGate, TableClassifier
 from afnet.models.trees import Trees
-from afnet.reports import interval_plots, strips
+from afnet.reports import strips
+from afnet.reports.drawing import interval_plots
+from afnet.strips.explain import explain
+from afnet.strips.model import load_model
 
 
 class Page(HTMLParser):
@@ -35,7 +36,7 @@ class Page(HTMLParser):
 
 def explained(model, *signals):
     recordings = [Recording("", 300.0, signal) for signal in signals]
-    found = dict(explain(StripClassifier(model, "cpu").pipeline, recordings, torch.device("cpu")))
+    found = dict(explain(load_model(model, device="cpu").pipeline, recordings, torch.device("cpu")))
     return [found[index] for index in range(len(signals))]
 
 

@@ -7,11 +7,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from afnet.datasets import cinc2017, download
+from afnet.datasets import download
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.noise import load_noise
+from afnet.datasets.databases import cinc2017
+from afnet.datasets.databases.noise import load_noise
 from afnet.errors import AfnetError
-from afnet.io.annotations import write_rhythms
+from afnet.io.formats.wfdb.annotations import write_rhythms
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -9,7 +9,7 @@ import wfdb
 import yaml
 
 from afnet.datasets.catalog import LOADERS, load_dataset
-from afnet.datasets.noise import load_noise
+from afnet.datasets.databases.noise import load_noise
 from afnet.errors import AfnetError
 
 CONFIGS = Path(__file__).parents[2] / "conf" / "data"

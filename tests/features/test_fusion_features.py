@@ -6,10 +6,10 @@ import torch
 
 import afnet
 from afnet.datasets.simulator import simulate
-from afnet.features.beat_measures import BeatSequence
 from afnet.features.catalog import resolve
 from afnet.features.extractor import Extractor
-from afnet.features.rr_distribution import NAMES, describe_intervals
+from afnet.features.rhythm.distribution import NAMES, describe_intervals
+from afnet.features.shape.beat_measures import BeatSequence
 from afnet.signal.batch import pad
 
 FS = 300

@@ -5,10 +5,10 @@ import torch
 from afnet.beats.series import Beats
 from afnet.beats.timing import samples_under, samples_within, time_bins
 from afnet.datasets.catalog import load_dataset
-from afnet.features.af_evidence import grid_segments
 from afnet.features.catalog import FAMILIES, resolve
 from afnet.features.family import Strips
-from afnet.features.transitions import running_mean
+from afnet.features.rhythm.af_evidence import grid_segments
+from afnet.features.rhythm.transitions import running_mean
 from tests.oracles.rr_measures import ORACLES, lorenz_segment
 
 

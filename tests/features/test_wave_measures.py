@@ -8,11 +8,11 @@ from afnet.beats.delineation import Delineator
 from afnet.beats.series import Beats
 from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
-from afnet.features.beat_agreement import BeatAgreement, matched_beats
 from afnet.features.catalog import FAMILIES, resolve
 from afnet.features.extractor import Extractor
-from afnet.features.filtered import Filtered
-from afnet.features.wave_windows import WaveWindows
+from afnet.features.quality.beat_agreement import BeatAgreement, matched_beats
+from afnet.features.shape.wave_windows import WaveWindows
+from afnet.features.stages.filtered import Filtered
 from afnet.signal.batch import pad
 from afnet.signal.median import MedianBaseline
 from tests.oracles import wave_measures as oracle

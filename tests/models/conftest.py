@@ -6,13 +6,14 @@ import torch
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from afnet.cli.configs import CONFIG_FOLDER
+from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.datasets.catalog import load_dataset
-from afnet.training.cross_validation import run_fold
-from afnet.training.examples import Fitting
-from afnet.training.featurise import featurise
-from afnet.training.folds import assign_folds
-from afnet.workflows.setup import build_extractor, build_learner
+from afnet.learners.building import build_extractor, build_learner
+from afnet.runs.cross_validation import run_fold
+from afnet.runs.examples import Fitting
+from afnet.runs.featurise import featurise
+from afnet.runs.folds import assign_folds
+from afnet.settings.training import ModelSettings
 
 MODELS = sorted(path.stem for path in Path(CONFIG_FOLDER, "model").glob("*.yaml"))
 SMALL = {"epochs": 1, "rounds": 8, "n_estimators": 5, "inner_folds": 2}
@@ -24,12 +25,15 @@ def shrunk(config):
     return {key: SMALL.get(key) or shrunk(value) for key, value in config.items()}
 
 
+@functools.cache
 class Trial:
     """A model's config, made small and fitted on three quarters of a few simulated records."""
 
-    def __init__(self, name, dataset):
+    def __init__(self, name):
+        dataset = load_dataset("demo", records=48)
         with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
-            config = shrunk(OmegaConf.to_container(compose("train", [f"model={name}"]).model))
+            given = shrunk(OmegaConf.to_container(compose("train", [f"model={name}"]).model))
+        config = ModelSettings.of(given)
         self.learner = build_learner(config)
         self.extractor = build_extractor(config, self.learner, dataset)
         self.examples = featurise(dataset, self.extractor, torch.device("cpu"))
@@ -42,7 +46,7 @@ class Trial:
 
 @pytest.fixture(scope="session")
 def trial():
-    return functools.cache(functools.partial(Trial, dataset=load_dataset("demo", records=48)))
+    return Trial
 
 
 @pytest.fixture(params=[name for name in MODELS if name != "episodes"])  # that one needs rhythm annotations

@@ -45,7 +45,7 @@ def test_runs_on_meta(trial, name):
 
 @pytest.mark.parametrize("name", ["stack", "fusion"])
 def test_composites_keep_their_members_apart_from_the_held_out_part(trial, name, monkeypatch):
-    from afnet.training.networks import Network
+    from afnet.learners.networks.network import Network
 
     fitted, seen, fit = trial(name), [], Network.fit
     monkeypatch.setattr(Network, "fit", lambda *a: seen.append({r.name for r in a[1].records}) or fit(*a))

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from afnet.reports.ecg_paper import ecg_paper
-from afnet.reports.figures import embed, new_figure
+from afnet.reports.drawing.ecg_paper import ecg_paper
+from afnet.reports.drawing.figures import embed, new_figure
 from afnet.reports.page import number, percent
 
 
@@ -69,8 +69,7 @@ def test_undefined_numbers_are_dashes():
 
 
 def test_the_shared_parts_import_nothing_heavy():
-    code = (
-        "import sys, afnet.reports.page, afnet.reports.figures, afnet.reports.ecg_paper; print(*sys.modules)"
-    )
+    parts = "afnet.reports.page, afnet.reports.drawing.figures, afnet.reports.drawing.ecg_paper"
+    code = f"import sys, {parts}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"afnet.training", "lightning", "hydra", "sklearn", "matplotlib.pyplot"} & set(loaded.split())
+    assert not {"afnet.learners", "lightning", "hydra", "sklearn", "matplotlib.pyplot"} & set(loaded.split())

@@ -11,8 +11,8 @@ from afnet.errors import AfnetError
 from afnet.metrics.classification import summarise
 from afnet.reports.comparison import write_comparison
 from afnet.reports.run import write_run_report
-from afnet.training.examples import Examples
-from afnet.training.run_folder import RunFolder
+from afnet.runs.examples import Examples
+from afnet.runs.run_folder import RunFolder
 
 LABELS = np.arange(120) % 3
 HOSTILE = "<script>$\\x$"

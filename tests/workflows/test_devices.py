@@ -6,9 +6,9 @@ import pytest
 import torch
 
 import afnet
-from afnet import gpu_check
 from afnet.beats.catalog import DETECTORS
 from afnet.beats.series import Beats
+from afnet.cli import gpu_check
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES
 from afnet.workflows.device_stages import Stage, close_share, shared_beats

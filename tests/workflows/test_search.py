@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from afnet.workflows import train
-from afnet.workflows.search import holdout_mask
-from afnet.workflows.search_space import distributions, propose
+from afnet.workflows.search.space import distributions, propose
+from afnet.workflows.search.trials import holdout_mask
 
 pytest.importorskip("optuna")
 pytestmark = pytest.mark.usefixtures("quick_reports")

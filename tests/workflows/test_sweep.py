@@ -7,8 +7,8 @@ import pytest
 import torch
 from hydra.core.config_store import ConfigStore
 
-from afnet.training.feature_cache import read_cached, write_cached
-from afnet.workflows.sharing import Share, count_workers
+from afnet.runs.feature_cache import read_cached, write_cached
+from afnet.workflows.sweep.sharing import Share, count_workers
 
 GBM = "model=gbm model.rounds=3 model.params.gamma=0"
 pytestmark = pytest.mark.usefixtures("quick_reports")

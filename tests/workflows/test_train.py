@@ -12,11 +12,12 @@ import torch
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from afnet.cli.configs import CONFIG_FOLDER
+from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
-from afnet.training import trainer
-from afnet.training.lightning_module import NetworkModule
+from afnet.learners.networks import trainer
+from afnet.learners.networks.lightning_module import NetworkModule
+from afnet.settings.training import TrainSettings
 from afnet.workflows import train
 
 GBM = "model=gbm model.rounds=3 model.params.gamma=0"
@@ -25,7 +26,7 @@ LSTM = "model=lstm model.epochs=2 model.network.hidden=4"
 KILLED_IN_FOLD_1 = """
 import os, signal
 from afnet.cli.train import main
-from afnet.training.lightning_module import NetworkModule
+from afnet.learners.networks.lightning_module import NetworkModule
 
 NetworkModule.on_train_end = lambda module: module.seed == 10 and os.kill(os.getpid(), signal.SIGKILL)
 main()
@@ -105,7 +106,7 @@ def test_wrong_settings_are_refused_before_any_work(default_config, tmp_path, ke
     config = OmegaConf.create(OmegaConf.to_container(default_config))
     OmegaConf.update(config, key, value, merge=False)
     with pytest.raises(AfnetError, match=message):
-        train.train(OmegaConf.to_container(config), tmp_path / "run")
+        train.train(TrainSettings.of(OmegaConf.to_container(config)), tmp_path / "run")
     assert not list(tmp_path.iterdir())
 
 

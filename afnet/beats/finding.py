@@ -1,0 +1,85 @@
+"""Find beats in signals of any length."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
+from afnet.output.progress import track
+from afnet.signal.batching import as_signals, batches
+from afnet.signal.devices import resolve_device
+from afnet.signal.rates import checked_rate
+from afnet.signal.repair import Repair
+
+CHUNK_SECONDS = 1800
+MARGIN_SECONDS = 40  # further than any detector looks
+SEAM_SECONDS = 3
+
+
+@functools.lru_cache(maxsize=16)
+def _beat_finder(detector: str, fs: float, device: torch.device) -> nn.Module:
+    return nn.Sequential(Repair(fs), build_detector(detector, fs)).to(device)
+
+
+def find_beats(
+    ecg: Any, fs: float, *, detector: str = DEFAULT_DETECTOR, device: str = "auto"
+) -> np.ndarray | list[np.ndarray]:
+    """The sample index of each beat.
+
+    Args:
+        ecg: One signal, in any unit and with NaN in gaps. A list of signals gives a list of results.
+        fs: The sampling rate in Hz.
+        detector: "shannon", "pan_tompkins", "sombrero", or "spike_blanking", which needs mV.
+        device: "auto", "cpu" or "cuda".
+    """
+    signals, single = as_signals(ecg)
+    fs, place = checked_rate(fs), resolve_device(device)
+    repair, detect = _beat_finder(detector, fs, place).children()
+    spans = [list(chunk_spans(len(signal), fs)) for signal in signals]
+    pieces = [signal[start:stop] for signal, own in zip(signals, spans, strict=True) for start, stop in own]
+    found: dict[int, np.ndarray] = {}
+    with torch.inference_mode():
+        for indices, padded, lengths in batches(pieces, fs, fs, place):
+            found.update(zip(indices, detect(repair(padded, lengths)).to_arrays(), strict=True))
+    in_order = (found[index] for index in range(len(pieces)))
+    results = [_stitch([(start, next(in_order) + start) for start, _ in own], fs) for own in spans]
+    return results[0] if single else results
+
+
+def find_beats_in_chunks(
+    read: Callable[[int, int], np.ndarray], samples: int, fs: float, **options: str
+) -> np.ndarray:
+    """`find_beats` for a recording that is not in memory: `read(start, stop)` returns those samples."""
+    spans = track(list(chunk_spans(samples, checked_rate(fs))), "Chunks")
+    return _stitch([(a, np.asarray(find_beats(read(a, b), fs, **options)) + a) for a, b in spans], fs)
+
+
+def chunk_spans(samples: int, fs: float, seconds: float = CHUNK_SECONDS) -> Iterator[tuple[int, int]]:
+    """(start, stop) of chunks that cover a recording, each overlapping the next by two margins."""
+    hop, overlap = round(seconds * fs), 2 * round(MARGIN_SECONDS * fs)
+    for start in range(0, max(samples - overlap, 1), hop):
+        yield start, min(start + hop + overlap, samples)
+
+
+def seam(earlier: np.ndarray, later: np.ndarray, later_start: int, fs: float) -> int:
+    """Where to change from one chunk's beats to the next's: the middle of the widest beatless stretch.
+
+    The two chunks may place one beat a little differently. A fixed seam could lose or double it.
+    """
+    middle, reach = later_start + round(MARGIN_SECONDS * fs), round(SEAM_SECONDS * fs)
+    both = np.concatenate([earlier, later, [middle - reach, middle + reach]])
+    marks = np.sort(both[np.abs(both - middle) <= reach])
+    widest = np.diff(marks).argmax()
+    return int(marks[widest] + marks[widest + 1]) // 2
+
+
+def _stitch(chunks: list[tuple[int, np.ndarray]], fs: float) -> np.ndarray:
+    kept = [chunks[0][1]]
+    for start, beats in chunks[1:]:
+        cut = seam(kept[-1], beats, start, fs)
+        kept[-1:] = [kept[-1][kept[-1] < cut], beats[beats >= cut]]
+    return kept[0] if len(kept) == 1 else np.concatenate(kept)

@@ -1,0 +1,1 @@
+"""Refuse outputs that would destroy something. Internal."""

@@ -1,0 +1,55 @@
+"""Where a recording's rhythm annotations may be written, and at which rate."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from afnet.cli.guards.outputs import check_outputs
+from afnet.errors import AfnetError
+from afnet.io.formats.wfdb.annotations import read_annotations
+from afnet.io.formats.wfdb.header import read_header
+from afnet.io.recording import BeatSeries, Source
+
+RATE_WITHOUT_SAMPLES = 1000.0
+OWN_SYMBOLS, OWN_RHYTHMS = {"+", '"'}, {"(AFIB", "(N", "(NOISE"}
+
+
+def check_episode_outputs(
+    path: Path, annotator: str | None, model: Path, annotations: Path | None, others: Sequence[Path | None]
+) -> None:
+    """Annotators may have any name. So `annotations` replaces only a file that afnet could have written."""
+    beat_files = [Path(f"{record}.{annotator.removeprefix('.')}") for record in _records(path) if annotator]
+    headers = [Path(f"{record}.hea") for record in _records(path)]
+    check_outputs([annotations, *others], [path, model, *beat_files, *headers])
+    if annotations is None:
+        return
+    if not annotations.suffix:
+        raise AfnetError(
+            f"{annotations}: WFDB needs the annotator as an extension. Name it {annotations}.af."
+        )
+    if annotations.exists() and annotations.stat().st_size and not _holds_only_rhythms(annotations):
+        raise AfnetError(f"{annotations}: holds other data, and is not overwritten. Name another file.")
+
+
+def annotation_rate(path: Path, opened: Source | BeatSeries, fs: float | None) -> float:
+    """A WFDB record counts its annotations in frames. RR intervals have no samples, and get milliseconds."""
+    for record in _records(path) if fs is None else ():
+        if (header := Path(f"{record}.hea")).is_file():
+            with suppress(AfnetError):
+                return read_header(header).fs
+    return opened.fs if isinstance(opened, Source) else fs or RATE_WITHOUT_SAMPLES
+
+
+def _records(path: Path) -> list[Path]:
+    """A record may be named with the extension of any of its files, or with none."""
+    path = path.expanduser()
+    return [path, path.with_suffix("")] if path.name else []
+
+
+def _holds_only_rhythms(path: Path) -> bool:
+    try:
+        held = read_annotations(path)
+    except AfnetError:
+        return False
+    notes = {text for text in held.texts.values() if not text.startswith("## ")}
+    return held.fs is not None and set(held.symbols.tolist()) <= OWN_SYMBOLS and notes <= OWN_RHYTHMS

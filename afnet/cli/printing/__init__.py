@@ -1,0 +1,1 @@
+"""Results on stdout, and notes on stderr. Internal."""

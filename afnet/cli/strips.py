@@ -1,0 +1,148 @@
+"""`afnet predict`, `afnet beats` and `afnet features`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from afnet.classes import PROBABILITY_COLUMNS
+from afnet.cli import options
+from afnet.cli.options import Format, StripFormat
+from afnet.cli.printing.results import Rows, as_table, emit, render
+from afnet.output.tables import to_csv
+from afnet.settings.plugins import import_plugins
+
+log = logging.getLogger(__name__)
+
+Paths = Annotated[
+    list[Path],
+    Argument(metavar="PATH", parser=options.path, help="Recordings, or folders to search for them."),
+]
+
+
+def predict(
+    paths: Paths,
+    model: options.Model = None,
+    fs: options.Fs = None,
+    lead: options.Lead = None,
+    unit: options.Unit = None,
+    layout: Annotated[
+        StripFormat,
+        Option("--format", case_sensitive=False, help="`answers` is the 2017 Challenge's answers.txt."),
+    ] = StripFormat.table,
+    output: options.Output = None,
+    report: options.Report = None,
+    device: options.Device = "auto",
+    plugin: options.Plugins = None,
+) -> None:
+    """Classify ECG strips as normal, AF, other rhythm or too noisy.
+
+    The answers are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
+    """
+    from afnet.cli.guards.outputs import check_outputs, check_report
+    from afnet.io.finding import find_recordings
+    from afnet.strips import from_files as files
+    from afnet.strips.model import load_model
+
+    found = find_recordings(paths)
+    import_plugins(plugin)
+    classifier = load_model(options.chosen_model(model), device=device)
+    check_outputs([output, report], [*found, classifier.path])
+    check_report(report)
+    for caveat in classifier.caveats:
+        log.warning(caveat)
+
+    failures: list[files.Failure] = []
+    strips = files.measure_files(found, classifier.probabilities, files.Reading(fs, lead, unit), failures)
+    if report is None:
+        rows = [files.prediction_row(strip) for strip in strips]
+    else:
+        from afnet.reports.strips import StripReport
+
+        page = StripReport(classifier)
+        rows = [page.add(strip) for strip in strips]
+    if rows:
+        emit(_predictions(rows, layout, classifier.class_names), output)
+    if rows and report is not None:
+        page.write(report.resolve(), failures)
+        log.info("Report: %s", report)
+    _finish(len(failures), len(found))
+
+
+def beats(
+    path: Annotated[Path, Argument(metavar="PATH", parser=options.path, help="A recording of any length.")],
+    detector: options.Detector = None,
+    fs: options.Fs = None,
+    lead: options.Lead = None,
+    unit: options.Unit = None,
+    layout: options.FormatOption = Format.csv,
+    output: options.Output = None,
+    device: options.Device = "auto",
+) -> None:
+    """List a recording's heartbeats, by sample and by time."""
+    from afnet.beats.catalog import DEFAULT_DETECTOR
+    from afnet.cli.guards.outputs import check_outputs
+    from afnet.strips.from_files import Reading, beats_of_file
+
+    check_outputs([output], [path])
+    found, rate = beats_of_file(
+        path, Reading(fs, lead, unit), detector=detector or DEFAULT_DETECTOR, device=device
+    )
+    if not len(found):
+        log.warning("%s: no beats were found. Check the recording, and --lead.", path)
+    rows = [{"sample": sample, "time_s": round(sample / rate, 5)} for sample in found.tolist()]
+    emit(render(rows, ("sample", "time_s"), layout), output)
+
+
+def features(
+    paths: Paths,
+    names: Annotated[
+        list[str] | None,
+        Option(
+            "--features",
+            metavar="NAMES",
+            help="Sets, families or single features, with commas between; or `all`. Default: core36.",
+        ),
+    ] = None,
+    detector: options.Detector = None,
+    fs: options.Fs = None,
+    lead: options.Lead = None,
+    unit: options.Unit = None,
+    layout: options.FormatOption = Format.csv,
+    output: options.Output = None,
+    device: options.Device = "auto",
+    plugin: options.Plugins = None,
+) -> None:
+    """Compute a row of features for each ECG strip."""
+    from afnet.cli.guards.outputs import check_outputs
+    from afnet.io.finding import find_recordings
+    from afnet.strips import from_files as files
+    from afnet.strips.feature_rows import FeatureRows
+
+    found = find_recordings(paths)
+    check_outputs([output], found)
+    import_plugins(plugin)
+    chosen = [name.strip() for given in names or ["core36"] for name in given.split(",") if name.strip()]
+    table = FeatureRows(chosen, detector, device)
+    failures: list[files.Failure] = []
+    strips = files.measure_files(found, table.measure, files.Reading(fs, lead, unit), failures)
+    if rows := [table.row(strip) for strip in strips]:
+        emit(render(rows, table.columns, layout, ".5g"), output)
+    _finish(len(failures), len(found))
+
+
+def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str]) -> str:
+    if layout == StripFormat.answers:
+        return to_csv(rows, ("record", "predicted")).partition("\n")[2]
+    if layout == StripFormat.table:
+        named = [{**row, "predicted": f"{row['predicted']}  {class_names[row['predicted']]}"} for row in rows]
+        return as_table(named, ("record", "predicted", *PROBABILITY_COLUMNS))
+    return render(rows, list(rows[0]), layout)
+
+
+def _finish(failed: int, total: int) -> None:
+    if failed and total > 1:
+        log.error("%d of %d files got no answer.", failed, total)
+    if failed:
+        raise Exit(1)

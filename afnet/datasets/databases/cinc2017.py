@@ -1,0 +1,117 @@
+"""The PhysioNet/CinC Challenge 2017 training set: 8,528 handheld strips at 300 Hz, in four classes.
+
+Traps:
+    - The REFERENCE.csv inside training2017/ is version 2. The final labels are version 3, beside the folder.
+    - Copies of the label files write ids as A00/A00001, end lines in CRLF or add a third column.
+    - Header checksums are all 0 and 565 initial values are wrong, so neither is checked.
+    - Some leads are inverted.
+    - A00227 equals A01176 and A02656 equals A03123. Each pair is one person here; no other identity is known.
+"""
+
+import io
+import os
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from afnet.datasets.download import fetch_archive, fetch_files
+from afnet.datasets.home import database_folder
+from afnet.datasets.labelled import build_records
+from afnet.datasets.records import Dataset, Record
+from afnet.errors import AfnetError
+from afnet.io.formats.wfdb.signal import MISSING_SAMPLE, open_wfdb
+from afnet.io.labels import LabelRow, read_labels
+
+URL = "https://physionet.org/files/challenge-2017/1.0.0"
+CREDIT = (
+    "PhysioNet/CinC Challenge 2017 (Clifford et al.; recordings from AliveCor), ODC-By 1.0, "
+    "from PhysioNet (Goldberger et al. 2000)"
+)
+ARCHIVE_BYTES, RECORD_COUNT = 99_226_822, 8528
+LABEL_BYTES = {"v0": None, "v1": None, "v2": None, "v3": 76_752}
+FS, MAT_HEADER_BYTES = 300.0, 24
+PUBLISHED_HEADER = re.compile(rb"(\w+) 1 300 (?P<samples>\d+)\s[^\n]*\n\1\.mat 16\+24 1000/mV 16 0 ")
+SAME_SIGNAL = {"A01176": "A00227", "A03123": "A02656"}
+
+
+def load(
+    *,
+    root: str | Path | None = None,
+    labels: str | Path = "v3",
+    binary: bool = False,
+    limit: int | None = None,
+    url: str | None = URL,
+) -> Dataset:
+    folder = database_folder("cinc2017", root)
+    if labels in LABEL_BYTES:
+        label_file = folder / f"REFERENCE-{labels}.csv"
+        wanted = {label_file.name: LABEL_BYTES[str(labels)]}
+    else:
+        label_file, wanted = Path(str(labels)).expanduser(), {}
+        if not label_file.is_file():
+            raise AfnetError(f"{label_file}: no such file. Set data.labels to v0, v2, v3 or a label file.")
+    strips = folder / "training2017"
+    if not strips.is_dir():
+        wanted["training2017.zip"] = ARCHIVE_BYTES
+    fetch_files(url, folder, wanted)
+    fetch_archive(url, "training2017.zip", strips, size=ARCHIVE_BYTES, records=RECORD_COUNT)
+
+    rows = read_labels(label_file)
+    if limit is not None:
+        rows = _stratified_subset(rows, limit)
+    records = build_records(label_file, rows, partial(_record, strips), binary=binary)
+    return Dataset("cinc2017", records, CREDIT, binary=binary)
+
+
+def _record(strips: Path, row: LabelRow) -> Record:
+    name = row.record.rpartition("/")[2].partition(".")[0].upper()
+    person, stem = SAME_SIGNAL.get(name, name), f"{strips}{os.sep}{name}"
+    if samples := _length_as_published(stem):
+        return Record(name, row.label, person, FS, samples, partial(_read_strip, f"{stem}.mat", samples))
+    source = open_wfdb(Path(f"{stem}.hea"), lead=0)
+    return Record(name, row.label, person, source.fs, source.samples, source.read)
+
+
+def _length_as_published(stem: str) -> int | None:
+    """Samples, if the record is whole and laid out as published. Others are left to the general reader."""
+    try:
+        header = PUBLISHED_HEADER.match(_read_bytes(f"{stem}.hea", 256))
+        if header and os.stat(f"{stem}.mat").st_size >= MAT_HEADER_BYTES + 2 * int(header["samples"]):  # noqa: PTH116
+            return int(header["samples"])
+    except (OSError, ValueError):
+        pass
+    return None
+
+
+def _read_strip(file: str, samples: int) -> np.ndarray:
+    try:
+        raw = _read_bytes(file, MAT_HEADER_BYTES + 2 * samples)
+        microvolts = np.frombuffer(raw, "<i2", samples, MAT_HEADER_BYTES)
+    except (OSError, ValueError) as error:
+        raise AfnetError(f"{file}: was removed or cut short while in use. Restore it.") from error
+    signal = microvolts.astype(np.float32)
+    signal /= 1000
+    if microvolts.min() == MISSING_SAMPLE[16]:
+        signal[microvolts == MISSING_SAMPLE[16]] = np.nan
+    return signal
+
+
+def _read_bytes(file: str, count: int) -> bytes:
+    # On files this small, pathlib and buffering would cost more than the reading.
+    with io.FileIO(file) as stream:
+        return stream.read(count)
+
+
+def _stratified_subset(rows: list[LabelRow], limit: int) -> list[LabelRow]:
+    """`limit` rows in the classes' proportions, the same ones every time."""
+    if not isinstance(limit, int) or limit < 1:
+        raise AfnetError(f"data.limit must be a whole number of records, not {limit!r}.")
+    labels = np.array([row.label for row in rows])
+    rng = np.random.default_rng(0)
+    turn = np.empty(len(rows))
+    for label in np.unique(labels):
+        members = np.flatnonzero(labels == label)
+        turn[members] = (rng.permutation(len(members)) + 0.5) / len(members)
+    return [rows[i] for i in np.sort(np.argsort(turn, kind="stable")[:limit])]

@@ -1,0 +1,1 @@
+"""Long annotated recordings, and their windows. Internal."""

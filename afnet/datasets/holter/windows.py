@@ -1,0 +1,88 @@
+"""Cut an annotated recording into labelled records. Spans are (count, 2) arrays of start and stop samples."""
+
+from functools import partial
+
+import numpy as np
+
+from afnet.datasets.holter.database import AnnotatedRecording
+from afnet.datasets.records import Record
+
+AF, FLUTTER, NORMAL = "AFIB", "AFL", "N"
+
+
+def spans_by_seconds(recording: AnnotatedRecording, start: int, seconds: float, step: float) -> np.ndarray:
+    width, stride = max(round(seconds * recording.fs), 1), max(step * recording.fs, 1)
+    starts = np.rint(np.arange(start, recording.samples - width + 0.5, stride)).astype(np.int64)
+    return np.stack([starts, starts + width], axis=1)
+
+
+def spans_by_beats(recording: AnnotatedRecording, start: int, count: int, step: int) -> np.ndarray:
+    """Each span holds `count` reference beats, and reaches halfway to their neighbours."""
+    beats = recording.beats[recording.beats >= start]
+    if len(beats) < max(count, 2):
+        return np.empty((0, 2), np.int64)
+    outer = np.concatenate([[2 * beats[0] - beats[1]], beats, [2 * beats[-1] - beats[-2]]])
+    edges = np.clip((outer[:-1] + outer[1:] + 1) // 2, start, recording.samples)
+    first = np.arange(0, len(beats) - count + 1, step)
+    return np.stack([edges[first], edges[first + count]], axis=1)
+
+
+def spans_by_rhythm(recording: AnnotatedRecording, start: int, af_rhythms: set[str]) -> np.ndarray:
+    """Each normal or AF stretch, provided that the recording has AF."""
+    has_af = any(name in af_rhythms for _, _, name in recording.rhythms)
+    spans = [
+        (max(begin, start), end)
+        for begin, end, name in recording.rhythms
+        if has_af and end > start and name in af_rhythms | {NORMAL}
+    ]
+    return np.array(spans, np.int64).reshape(-1, 2)
+
+
+def time_in(recording: AnnotatedRecording, rhythms: set[str], spans: np.ndarray) -> np.ndarray:
+    """How many samples of each span lie in the named rhythms."""
+    stretches = np.array([(start, end) for start, end, name in recording.rhythms if name in rhythms])
+    if not len(stretches):
+        return np.zeros(len(spans), np.int64)
+    starts, lengths = stretches[:, 0], stretches[:, 1] - stretches[:, 0]
+    latest = np.maximum(np.searchsorted(starts, spans, side="right") - 1, 0)
+    so_far = (np.cumsum(lengths) - lengths)[latest] + np.clip(spans - starts[latest], 0, lengths[latest])
+    return so_far[:, 1] - so_far[:, 0]
+
+
+def label_spans(
+    recording: AnnotatedRecording,
+    spans: np.ndarray,
+    *,
+    af_rhythms: set[str],
+    drop_flutter: bool,
+    pure: bool,
+    reference_beats: bool,
+    signals: bool,
+) -> list[Record]:
+    """A span is AF when most of its annotated time is. One that is mostly unannotated has no label."""
+    names = {name for _, _, name in recording.rhythms}
+    lengths, annotated = spans[:, 1] - spans[:, 0], time_in(recording, names, spans)
+    keep = 2 * annotated > lengths
+    if drop_flutter:
+        keep &= time_in(recording, {FLUTTER}, spans) == 0
+    if pure:
+        keep &= np.any([time_in(recording, {name}, spans) == lengths for name in names], axis=0)
+    is_af = 2 * time_in(recording, af_rhythms, spans) > annotated
+
+    beats = recording.beats
+    beat_is_af = time_in(recording, af_rhythms, np.stack([beats, beats + 1], axis=1)) > 0
+    source = recording.source if signals else None
+    kept = zip(spans[keep].tolist(), np.searchsorted(beats, spans[keep]).tolist(), is_af[keep], strict=True)
+    return [
+        Record(
+            name=f"{recording.name}@{start}",
+            label="A" if af else "N",
+            person=recording.person,
+            fs=recording.fs,
+            samples=stop - start,
+            load=None if source is None else partial(source.read, start, stop),
+            beats=beats[first:last] - start if reference_beats else None,
+            beat_is_af=beat_is_af[first:last] if reference_beats else None,
+        )
+        for (start, stop), (first, last), af in kept
+    ]

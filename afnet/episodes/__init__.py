@@ -1,0 +1,1 @@
+"""Find AF episodes in long recordings. Internal."""

@@ -1,0 +1,101 @@
+"""Compare runs: by their own folds, or by their models on other data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from afnet.datasets.catalog import build_dataset
+from afnet.errors import AfnetError
+from afnet.evaluation.job import Job, check_output
+from afnet.evaluation.scoring import score_model
+from afnet.evaluation.trained import is_model, open_trained, results_folder
+from afnet.output.atomic import write_text
+from afnet.output.tables import to_csv
+from afnet.reports.comparison import short_names, write_comparison
+from afnet.runs.evaluation_folder import FACTS, open_scored
+from afnet.settings.evaluation import SHIPPED
+from afnet.settings.job import Data
+
+SWEEP_DEPTH = 3
+
+
+def is_sweep(source: str) -> bool:
+    """Whether it is a folder that has no results of its own, and so may hold runs."""
+    path = Path(source).expanduser()
+    has_results = any((path / name).exists() for name in ("run.json", "metrics.json"))
+    return source != SHIPPED and path.is_dir() and not has_results
+
+
+def jobs_in(sweep: Path) -> list[Path]:
+    """The runs under a folder, or else its scorings. A numbered job that left nothing is among them."""
+    for marker in ("run.json", FACTS):
+        found = {
+            file.parent for depth in range(SWEEP_DEPTH) for file in sweep.glob("*/" * (depth + 1) + marker)
+        }
+        if found:
+            numbered = {path for path in sweep.iterdir() if path.is_dir() and path.name.isdecimal()}
+            return sorted(found | (numbered - {parent for path in found for parent in path.parents}))
+    raise AfnetError(f"{sweep}: not a run folder (it has no run.json), and holds no runs. Check run=.")
+
+
+def compare(job: Job, sources: Sequence[str]) -> tuple[list[dict[str, Any]], list[str]]:
+    """Write comparison.csv and the report. Returns the rows, and why any job could not be ranked."""
+    named = [
+        each
+        for source in dict.fromkeys(sources)
+        for each in (map(str, jobs_in(Path(source).expanduser())) if is_sweep(source) else [source])
+    ]
+    failed = {name: cause for name in named if (cause := _fault(name, with_data=bool(job.config.data)))}
+    usable = [name for name in named if name not in failed]
+    if not usable:
+        raise AfnetError("There is no finished run to compare:\n" + "\n".join(failed.values()))
+    data = job.config.data
+    paths = _scored(job, usable, data) if data else [Path(name).expanduser() for name in usable]
+    folder, _ = job.begin(["run"])
+    causes = {name: cause.removeprefix(f"{name}: ") for name, cause in failed.items()}
+    ranked = write_comparison(paths, folder.report, failed=causes)
+    rows = [_flat(row) for row in ranked]
+    write_text(folder.path / "comparison.csv", to_csv(rows, list(rows[0]) if rows else []))
+    ranked_paths = {Path(row["path"]).resolve() for row in ranked}
+    damaged = [f"{path}: its files are damaged." for path in paths if path.resolve() not in ranked_paths]
+    return rows, [*failed.values(), *damaged]
+
+
+def _fault(source: str, with_data: bool) -> str | None:
+    """Why a folder cannot be ranked. What is not a folder at all is the user's mistake, and stops the job."""
+    if with_data and is_model(source):
+        return None
+    path = results_folder(source)
+    try:
+        open_scored(path)
+    except AfnetError as error:
+        return str(error)
+    return None
+
+
+def _scored(job: Job, sources: Sequence[str], data: Data) -> list[Path]:
+    """Score each model in a subfolder of its own."""
+    by_path = {Path(source): source for source in sources}
+    names = short_names(list(by_path))
+    folders = [re.sub(r"[^\w.=-]+", "_", name)[-80:] for name in names.values()]
+    if len({folder.casefold() for folder in folders}) < len(folders):
+        folders = [f"{number}_{folder}" for number, folder in enumerate(folders)]
+    jobs = [replace(job, output=job.output / folder) for folder in folders]
+    for each in jobs:
+        check_output(each.output, job.config.overwrite)
+    models = [open_trained(by_path[path]) for path in names]
+    dataset = build_dataset(data.given)
+    return [
+        score_model(replace(each, config=job.config.changed(run=model.source)), model, dataset).path
+        for each, model in zip(jobs, models, strict=True)
+    ]
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: row[key] for key in ("cohort", "rank", "run", "model", "data")}
+    for key in ("score", "difference"):
+        low, high = row[f"{key}_interval"] or (None, None)
+        flat |= {key: row[key], f"{key}_low": low, f"{key}_high": high}
+    return flat

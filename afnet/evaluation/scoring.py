@@ -1,0 +1,70 @@
+"""Score a trained model on other data, whose classes may differ from its own."""
+
+from typing import Any
+
+import numpy as np
+
+from afnet.classes import AF, CLASSES, NOISE, NORMAL
+from afnet.datasets.records import Dataset
+from afnet.evaluation.job import Job, announce
+from afnet.evaluation.trained import Trained, labelled_for, overlap
+from afnet.features.extractor import Extractor
+from afnet.metrics.classification import calibration_error, challenge_score, summarise
+from afnet.reports.run import write_run_report
+from afnet.runs.evaluation_folder import EvaluationFolder
+from afnet.runs.examples import Examples
+from afnet.runs.featurise import featurise
+from afnet.runs.results import confident_mistakes
+
+
+def score_model(job: Job, trained: Trained, dataset: Dataset) -> EvaluationFolder:
+    pipeline = trained.pipeline
+    dataset, notes = labelled_for(trained, dataset)
+    examples = featurise(dataset, pipeline.extractor, job.device, job.config.cache_folder)
+    shared, warnings = overlap(trained, dataset, examples.digests.tolist())
+    probabilities = examples.apply(pipeline.to(job.device).classify, job.device)
+
+    folder, facts = job.begin(["run", "data"], **trained.facts(dataset))
+    _, predicted = write_scores(folder, pipeline.cpu().extractor, examples, probabilities, dataset.binary)
+    if shared.any() and not shared.all():
+        score = challenge_score(examples.labels[~shared], predicted[~shared])
+        warnings[-1] += f" The other {(~shared).sum():,} records score {score:.3f}."
+    folder.write_facts({**facts, "notes": notes, "warnings": warnings})
+    announce(notes, warnings)
+    write_run_report(folder)
+    return folder
+
+
+def af_against_rest(predicted: np.ndarray, readable: np.ndarray) -> np.ndarray:
+    """N stands for every answer but AF. An unreadable record stays `~`, as it does in a binary run."""
+    return np.where(readable, np.where(predicted == AF, AF, NORMAL), NOISE)
+
+
+def write_scores(
+    folder: EvaluationFolder,
+    extractor: Extractor,
+    examples: Examples,
+    probabilities: np.ndarray,
+    binary: bool,
+) -> tuple[dict[str, Any], np.ndarray]:
+    """Write the tables, the details and, last, the metrics. Returns those, and each record's answer."""
+    labels, readable = examples.labels, examples.values["readable"]
+    predicted, certain = probabilities.argmax(1), np.eye(len(CLASSES), dtype=np.float32)
+    if binary:
+        # The answer stays the one that `predict` gives, which can be AF at a probability under a half.
+        predicted, af = af_against_rest(predicted, readable), probabilities[:, [AF]]
+        probabilities = np.where(
+            readable[:, None], af * certain[AF] + (1 - af) * certain[NORMAL], probabilities
+        )
+    metrics = summarise(labels, certain[predicted], examples.groups)
+    metrics |= {
+        "calibration_error": calibration_error(labels, probabilities),
+        "unreadable": int((~readable).sum()),
+    }
+    of_wrong_answers = np.where((predicted != labels)[:, None], probabilities, certain[labels])
+
+    folder.write_predictions(examples, np.full(len(labels), None), probabilities, predicted)
+    mistakes = confident_mistakes(extractor, examples, of_wrong_answers)
+    folder.write_json("details.json", {"mistakes": mistakes}, indent=None)
+    folder.write_json("metrics.json", metrics)
+    return metrics, predicted

@@ -1,0 +1,1 @@
+"""Scores under wrong beats and noise. Internal."""

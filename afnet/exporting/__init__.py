@@ -1,0 +1,1 @@
+"""Write a model for other runtimes. Not called `export`, which would hide the public function. Internal."""

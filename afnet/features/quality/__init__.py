@@ -1,0 +1,1 @@
+"""Families that tell signal from noise. Internal."""

@@ -1,0 +1,1 @@
+"""Families over the timing of beats. Internal."""

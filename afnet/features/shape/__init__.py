@@ -1,0 +1,1 @@
+"""Families over the waveform's shape and spectrum. Internal."""

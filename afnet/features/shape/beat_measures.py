@@ -1,0 +1,77 @@
+"""Measures of each beat against its record's median beat, and the sequence that a network reads."""
+
+import torch
+from torch import Tensor, nn
+
+from afnet.features.family import FeatureFamily, Strips
+from afnet.features.rhythm.sequence import RrSequence
+from afnet.features.stages.aligned import P_WAVE, QRS, RATE, T_WAVE, Align, detrended, likeness, rms, span
+from afnet.signal.batch import shifted
+
+MEASURES = (
+    *("qrs_likeness", "beat_likeness", "p_likeness", "t_likeness", "p_to_previous", "qrs_to_previous"),
+    *("height", "width", "p_size", "p_residual", "t_residual", "roughness"),
+)
+
+
+def slope_spread(qrs: Tensor) -> Tensor:
+    """The standard deviation in time, in seconds, of the squared slope: a width that needs no threshold."""
+    weight = qrs.diff().square() + 1e-12
+    weight = weight / weight.sum(-1, keepdim=True)
+    time = torch.arange(weight.shape[-1], device=qrs.device) / RATE
+    return (weight * (time - (weight * time).sum(-1, keepdim=True)).square()).sum(-1).sqrt()
+
+
+def _log(size: Tensor) -> Tensor:
+    return (size + 1e-3).log()
+
+
+class BeatMeasures(nn.Module):
+    """(batch, slots) for each of `MEASURES`. Sizes are logarithms, relative to the QRS height."""
+
+    def __init__(self, fs: float) -> None:
+        super().__init__()
+        self.align = Align(fs)
+
+    def forward(self, strips: Strips) -> dict[str, Tensor]:
+        aligned = strips.once(self.align)
+        beats, median = aligned.beats, aligned.median[:, None]
+        previous = torch.cat([median, beats[:, :-1]], 1)
+        residual = beats - median
+        bend = residual.diff(n=2)
+        values = [
+            *(likeness(beats[..., p], median[..., p]) for p in (QRS, span(-0.25, 0.4), P_WAVE, T_WAVE)),
+            *(likeness(beats[..., part], previous[..., part]) for part in (P_WAVE, QRS)),
+            _log(beats[..., QRS].amax(2) - beats[..., QRS].amin(2)),
+            slope_spread(beats[..., span(-0.12, 0.15)]),
+            _log(rms(detrended(beats[..., P_WAVE]))),
+            *(_log(rms(detrended(residual[..., part]))) for part in (P_WAVE, T_WAVE)),
+            _log(rms(torch.cat([bend[..., span(-0.26, -0.1)], bend[..., span(0.12, 0.28)]], 2))),
+        ]
+        return dict(zip(MEASURES, values, strict=True))
+
+
+class BeatSequence(FeatureFamily):
+    """A step per interval: its timing, and the measures and outline of the beat that ends it."""
+
+    OUTLINE = range(-30, 44, 2)  # hundredths of a second
+    columns = (
+        *RrSequence.columns,
+        "to_next",
+        *MEASURES,
+        *(f"at_{10 * t}ms".replace("-", "minus_") for t in OUTLINE),
+    )
+    per_step = True
+
+    def __init__(self, fs: float) -> None:
+        super().__init__(fs)
+        self.timing, self.align, self.measures = RrSequence(fs), Align(fs), BeatMeasures(fs)
+
+    def forward(self, strips: Strips) -> Tensor:
+        timing = self.timing(strips)
+        to_next = (shifted(timing[..., 0], -1, torch.nan) - timing[..., 0]).nan_to_num(0)
+        measures = torch.stack(list(strips.once(self.measures).values()), 2)
+        part = strips.once(self.align).beats[..., span(self.OUTLINE.start / RATE, self.OUTLINE.stop / RATE)]
+        outline = (2.5 * (part[..., ::2] + part[..., 1::2])).asinh()
+        steps = torch.cat([timing, to_next[..., None], measures[:, 1:], outline[:, 1:]], 2)
+        return torch.where(strips.beats.joined[..., None], steps, torch.nan)

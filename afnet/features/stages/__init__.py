@@ -1,0 +1,1 @@
+"""Forms of the signal that several families share. Internal."""

@@ -1,1 +1,0 @@
-"""Classify recordings, find episodes and export. Internal."""

@@ -1,0 +1,201 @@
+"""Read chosen columns of a text file, a block of lines at a time.
+
+A regular block goes through NumPy's compiled parser. Any other is read cell by cell.
+"""
+
+import logging
+from array import array
+from collections.abc import Iterator
+from copy import copy
+from typing import Any, Literal
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.decoding import tidy
+from afnet.io.formats.text.cells import NO_DELIMITER, WHITESPACE, Clock, Numbers, kind_of, split_cells
+from afnet.io.formats.text.layout import Layout, is_comment, unlike_other_rows
+from afnet.io.limits import check_fits_memory
+from afnet.output.progress import progress
+
+logger = logging.getLogger(__name__)
+
+BLOCK_CHARACTERS = 2**18
+MAX_FOOTER_LINES = 5
+FEW_LINES = 200
+SWAP_MARKS = str.maketrans(",.", ".,")
+
+EmptyRows = Literal["none", "marked", "lines"]
+
+
+def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) -> list[np.ndarray]:
+    """Empty cells are NaN, and clock times seconds.
+
+    Args:
+        columns: Maps a position to "f" (float32) or "d" (float64).
+        gaps: The empty rows that become NaN: "none", those "marked" by delimiters, or blank "lines" too.
+    """
+    table = _Table(layout, list(columns), gaps)
+    stores = [array(code) for code in columns.values()]  # these grow in place, where NumPy would copy
+    for block in _blocks(layout):
+        for store, values in zip(stores, table.parse(block.split("\n")), strict=True):
+            with np.errstate(over="ignore"):
+                store.frombytes(values.astype(store.typecode).tobytes())
+        check_fits_memory(layout.path, len(stores[0]))
+    if 0 < table.first_blank < table.last_row:
+        logger.warning(
+            "%s: blank lines, from line %d, count as missing samples", layout.path, table.first_blank
+        )
+    if table.footer:
+        logger.warning("%s: ignoring the text below the table, from line %d", layout.path, table.footer[0])
+    return [np.frombuffer(store, store.typecode) for store in stores]
+
+
+def parse_head(layout: Layout, column: int) -> np.ndarray:
+    """The first values of a column, by which its role is judged."""
+    return _parser(layout, column).parse([cells[column] for cells in layout.rows])[0]
+
+
+def _parser(layout: Layout, column: int) -> Clock | Numbers:
+    return Clock() if layout.kinds[column] == "clock" else Numbers()
+
+
+def _blocks(layout: Layout) -> Iterator[str]:
+    """Whole lines, without the last line feed."""
+    with (
+        layout.open() as stream,
+        progress(f"Reading {layout.path.name}", layout.path.stat().st_size) as advance,
+    ):
+        for _ in range(layout.first_line):
+            stream.readline()
+        while block := stream.read(BLOCK_CHARACTERS):
+            rest = stream.readline(BLOCK_CHARACTERS)
+            if len(rest) == BLOCK_CHARACTERS:
+                raise AfnetError(
+                    f"{layout.path}: has a line far too long for a table. Save one sample to a row."
+                )
+            yield tidy(block + rest).removesuffix("\n")
+            advance(len(block) + len(rest))
+
+
+class _Table:
+    def __init__(self, layout: Layout, columns: list[int], gaps: EmptyRows) -> None:
+        self.layout, self.columns, self.gaps = layout, columns, gaps
+        self.parsers = [_parser(layout, column) for column in columns]
+        for parser, column in zip(self.parsers, columns, strict=True):
+            if isinstance(parser, Numbers):
+                parser.parse([cells[column] for cells in layout.rows])  # settles the decimal mark
+        self.line = layout.first_line
+        # Empty rows and text are harmless at the end of the file, so both wait for a later row to judge them.
+        self.empty_rows = self.first_blank = self.last_row = 0
+        self.footer: list[int] = []
+
+    def parse(self, lines: list[str]) -> list[np.ndarray]:
+        values = None if self.empty_rows or self.footer else self._parse_regular(lines)
+        if values is None and len(lines) > FEW_LINES:
+            # Close in on what is irregular, so that an empty cell slows only its neighbours.
+            size = len(lines) // 12 + 1
+            parts = [self.parse(lines[first : first + size]) for first in range(0, len(lines), size)]
+            return [np.concatenate(column) for column in zip(*parts, strict=True)]
+        if values is None:
+            values = self._parse_cells(lines)
+        else:
+            self.last_row = self.line + len(lines)
+        self.line += len(lines)
+        return values
+
+    def _is_prose(self, cells: list[str]) -> bool:
+        """Whether a row begins with words, as "Total" does, in a column that may not even be read."""
+        return (
+            self.layout.kinds[0] in ("number", "clock")
+            and not cells[0][:1].isdigit()
+            and kind_of(cells[0]) == "text"
+        )
+
+    def _parse_regular(self, lines: list[str]) -> list[np.ndarray] | None:
+        lines = lines if self.gaps == "lines" else list(filter(None, lines))
+        delimiter, width, count = self.layout.delimiter, len(self.layout.kinds), len(lines)
+        if not lines or self._is_prose(split_cells(lines[-1], delimiter)):
+            return None
+        block = "\n".join(lines)
+        marks = {parser.decimal for parser in self.parsers if isinstance(parser, Numbers)} - {None}
+        has_clock = any(isinstance(parser, Clock) for parser in self.parsers)
+        if 0 in self.columns and width > 1 and f"{delimiter}\n" in block and delimiter != WHITESPACE:
+            block = block.replace(f"{delimiter}\n", f"{delimiter}nan\n")  # the usual form of a gap
+            lines = block.split("\n")
+        if "," in marks:
+            if len(marks) > 1 or delimiter == ",":
+                return None
+            lines = block.translate(SWAP_MARKS).split("\n")
+        if delimiter == WHITESPACE:
+            regular = len(block.split()) == count * width and not has_clock
+        else:
+            regular = delimiter == NO_DELIMITER or block.count(delimiter) == count * (width - 1)
+        if not regular or not block.strip() or any(mark in block for mark in ("#", "%", "//")):
+            return None
+        # Until its decimal mark is known, a column may hold only whole numbers.
+        types: list[Any] = [
+            ("", "O" if isinstance(parser, Clock) else "f8" if parser.decimal else "i8")
+            for parser in self.parsers
+        ]
+        try:
+            table = np.loadtxt(
+                lines,
+                dtype=types,
+                delimiter={WHITESPACE: None, NO_DELIMITER: "\x1f"}.get(delimiter, delimiter),
+                usecols=self.columns,
+                comments=None,
+                quotechar='"',
+                ndmin=1,
+            )
+        except (ValueError, OverflowError):
+            return None
+        if len(table) != count:
+            return None
+        values = [table[f"f{i}"] for i in range(len(types))]
+        parsers = [copy(parser) for parser in self.parsers]  # a clock must not count a block's days twice
+        for i, parser in enumerate(parsers):
+            if isinstance(parser, Clock):
+                values[i], faults = parser.parse(values[i].tolist())
+                if faults:
+                    return None
+        self.parsers = parsers
+        return values
+
+    def _parse_cells(self, lines: list[str]) -> list[np.ndarray]:
+        layout, width = self.layout, len(self.layout.kinds)
+        rows: list[list[str]] = []
+        numbers, empty_before, misfits = [], [], []
+        for number, line in enumerate(lines, self.line + 1):
+            cells = split_cells(line, layout.delimiter)
+            if not any(cells):
+                self.empty_rows += self.gaps != "none" and bool(line.strip())
+                if self.gaps == "lines" and not line:
+                    self.empty_rows += 1
+                    self.first_blank = self.first_blank or number
+            elif not is_comment(line) and cells != layout.headings:
+                if any(cells[width:]) or self._is_prose(cells):
+                    misfits.append(len(rows))
+                if len(cells) != width:
+                    if layout.delimiter == WHITESPACE and len(cells) <= max(self.columns):
+                        cells = cells[:1]  # spaces do not show which cell is the empty one
+                    cells += [""] * (width - len(cells))
+                rows.append(cells)
+                numbers.append(number)
+                empty_before.append(self.empty_rows)
+                self.empty_rows = 0
+
+        parsed = [
+            parser.parse([cells[column] for cells in rows])
+            for parser, column in zip(self.parsers, self.columns, strict=True)
+        ]
+        faults = sorted({*misfits, *(row for _, faulty in parsed for row in faulty)})
+        good = len(rows) - len(faults)
+        if (self.footer and good) or (faults and faults[0] != good):
+            raise unlike_other_rows(self.layout.path, self.footer[0] if self.footer else numbers[faults[0]])
+        self.footer += numbers[good:]
+        self.last_row = numbers[good - 1] if good else self.last_row
+        if len(self.footer) > MAX_FOOTER_LINES:
+            raise unlike_other_rows(self.layout.path, self.footer[0])
+        gaps = np.repeat(np.arange(good), np.array(empty_before[:good], np.int64))
+        return [np.insert(values[:good], gaps, np.nan) for values, _ in parsed]

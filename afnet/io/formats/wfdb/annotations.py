@@ -1,0 +1,121 @@
+"""WFDB annotation files: beats and rhythms in, rhythms out.
+
+A file is a run of 16-bit words, each a 6-bit code over a 10-bit time step. Only the rare words that carry
+a payload need a loop, so a day of beats is read in milliseconds.
+"""
+
+import math
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.decoding import naming_failures
+from afnet.io.limits import MAX_LABEL_BYTES, check_size
+from afnet.output.atomic import atomic_path
+
+# The symbol of each code, from 0.
+SYMBOLS = np.array(list(' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'.ljust(64)))
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+NOTE, RHYTHM, SKIP, TEXT = 22, 28, 59, 63
+MAX_STEP = 1023
+RATE_NOTE = re.compile(r"## time resolution: (\d+\.?\d*)")
+
+
+@dataclass(frozen=True, eq=False)
+class Annotations:
+    """`texts` maps an annotation's position to its text. `fs` is None unless the file states it."""
+
+    samples: np.ndarray
+    symbols: np.ndarray
+    texts: dict[int, str]
+    fs: float | None
+
+    @property
+    def is_beat(self) -> np.ndarray:
+        return np.isin(self.symbols, BEAT_SYMBOLS)
+
+    def rhythms(self, end: int) -> list[tuple[int, int, str]]:
+        """(start, end, name), each running to the next different rhythm and the last to `end`."""
+        changes: list[tuple[int, str]] = []
+        for position, text in self.texts.items():
+            start = int(self.samples[position])
+            if self.symbols[position] != "+" or not text.startswith("(") or start >= end:
+                continue
+            if changes and changes[-1][0] == start:
+                changes.pop()
+            if not changes or changes[-1][1] != text[1:]:
+                changes.append((start, text[1:]))
+        ends = [start for start, _ in changes[1:]] + [end]
+        return [(start, stop, name) for (start, name), stop in zip(changes, ends, strict=False)]
+
+
+def read_annotations(path: Path) -> Annotations:
+    with naming_failures(path):
+        check_size(path, MAX_LABEL_BYTES)
+        raw = path.read_bytes()
+    damaged = AfnetError(f"{path}: is cut short, or is not a WFDB annotation file. Copy it again.")
+    if len(raw) % 2:
+        raise damaged
+    words = np.frombuffer(raw, "<u2")
+    codes, steps = words >> 10, (words & MAX_STEP).astype(np.int64)
+    is_annotation = codes < SKIP
+    steps[~is_annotation] = 0
+    texts, resume = {}, 0
+    for at in np.flatnonzero((codes == SKIP) | (codes == TEXT) | (words == 0)).tolist():
+        if at < resume:
+            continue
+        if words[at] == 0:
+            is_annotation[at:] = False
+            break
+        length = 4 if codes[at] == SKIP else int(words[at]) & 0xFF
+        payload = raw[2 * at + 2 : 2 * at + 2 + length]
+        if len(payload) < length:
+            raise damaged
+        resume = at + 1 + (length + 1) // 2
+        is_annotation[at + 1 : resume], steps[at + 1 : resume] = False, 0
+        if codes[at] == SKIP:
+            high, low = struct.unpack("<hH", payload)
+            steps[at] = (high << 16) + low
+        else:
+            texts[at] = payload.decode("latin-1").split("\0")[0].strip()
+    else:
+        raise damaged  # no end mark
+
+    is_annotation &= codes > 0  # code 0 only moves the clock
+    owners = np.cumsum(is_annotation) - 1
+    stated = next(filter(None, map(RATE_NOTE.match, texts.values())), None)
+    return Annotations(
+        samples=np.cumsum(steps)[is_annotation],
+        symbols=SYMBOLS[codes[is_annotation]],
+        texts={int(owners[at]): text for at, text in texts.items() if owners[at] >= 0},
+        fs=float(stated[1]) if stated else None,
+    )
+
+
+def write_rhythms(path: str | Path, changes: list[tuple[float, str]], fs: float) -> None:
+    """Write (seconds, rhythm) changes, such as (12.5, "AFIB"). The file states its own rate."""
+    if not all(math.isfinite(seconds) and seconds >= 0 for seconds, _ in changes):
+        raise AfnetError(f"{path}: a rhythm change must lie at or after the recording's start.")
+    content = bytearray(_annotation(NOTE, 0, f"## time resolution: {fs:.12g}"))
+    previous = 0
+    for seconds, rhythm in sorted(changes, key=lambda change: change[0]):
+        sample = round(seconds * fs)
+        content += _annotation(RHYTHM, sample - previous, "(" + rhythm.removeprefix("("))
+        previous = sample
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content + bytes(2))
+
+
+def _annotation(code: int, step: int, text: str) -> bytes:
+    skips = b""
+    while step > MAX_STEP:
+        jump = min(step, 2**31 - 1)
+        skips += struct.pack("<3H", SKIP << 10, jump >> 16, jump & 0xFFFF)
+        step -= jump
+    payload = text.encode("ascii", errors="replace")[:255]
+    words = struct.pack("<2H", code << 10 | step, TEXT << 10 | len(payload))
+    return skips + words + payload + bytes(len(payload) % 2)

@@ -1,0 +1,29 @@
+"""What a model's config may name as its `_target_`. These names are public; the submodules are not."""
+
+from afnet.learners.baselines import HistogramTest, Markov, Threshold
+from afnet.learners.blending import Blend
+from afnet.learners.boosting import Boosting
+from afnet.learners.cascading import Cascade
+from afnet.learners.classical.estimators import Estimator
+from afnet.learners.gating import Gated
+from afnet.learners.networks.augmentation import WaveformAugmentation
+from afnet.learners.networks.network import Network
+from afnet.learners.networks.stepwise import Stepwise
+from afnet.learners.stacking import Stack
+from afnet.learners.voting import WindowVote
+
+__all__ = [
+    "Blend",
+    "Boosting",
+    "Cascade",
+    "Estimator",
+    "Gated",
+    "HistogramTest",
+    "Markov",
+    "Network",
+    "Stack",
+    "Stepwise",
+    "Threshold",
+    "WaveformAugmentation",
+    "WindowVote",
+]

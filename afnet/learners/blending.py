@@ -1,0 +1,72 @@
+"""Blend several models with weights that are fixed beforehand."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+from torch import nn
+
+from afnet.classes import CLASSES
+from afnet.errors import AfnetError
+from afnet.features.catalog import resolve
+from afnet.models import classifiers
+from afnet.runs.examples import Examples, Fitting, Learner
+from afnet.runs.folds import inner_holdout
+
+
+class Blend:
+    """A weighted geometric mean of `members`. One with weight zero is left out.
+
+    Args:
+        scale: Sharpens (over 1) or softens the pooled probabilities.
+        calibration: If over zero, this share of the training part is kept from the members, and fits the
+            scale and a bias for each class instead.
+        noise_limits: A record with one of these features above its limit is `~`, whatever the members say.
+    """
+
+    def __init__(
+        self,
+        members: Mapping[str, Learner],
+        weights: Mapping[str, float],
+        scale: float = 1.0,
+        calibration: float = 0.0,
+        noise_limits: Mapping[str, float] | None = None,
+    ) -> None:
+        if set(members) != set(weights) or min(weights.values()) < 0 or not any(weights.values()):
+            raise AfnetError(f"A blend needs a weight of zero or more for each of {', '.join(members)}.")
+        self.members = {name: member for name, member in members.items() if weights[name]}
+        self.weights = [weights[name] for name in self.members]
+        self.scale, self.calibration = scale, calibration
+        self.limits = {name: limit for key, limit in (noise_limits or {}).items() for name in resolve(key)}
+        self.features = [
+            *(name for member in self.members.values() for name in member.features),
+            *self.limits,
+        ]
+
+    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+        aside = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
+        members = {name: m.fit(examples[~aside], fitting.for_part(name)) for name, m in self.members.items()}
+        scale, bias = self.scale, [0.0] * len(CLASSES)
+        if aside.any():
+            pooled = examples[aside].probabilities(
+                classifiers.Blend(members, self.weights, 1, bias), fitting.device
+            )
+            scale, *bias = fit_scale_and_bias(np.log(pooled), examples.labels[aside])
+        blend = classifiers.Blend(members, self.weights, scale, bias)
+        if not self.limits:
+            return blend
+        high = torch.tensor(list(self.limits.values()), dtype=torch.float32)
+        return classifiers.NoiseGate(list(self.limits), torch.full_like(high, -torch.inf), high, blend)
+
+
+def fit_scale_and_bias(logits: np.ndarray, labels: np.ndarray) -> list[float]:
+    """The most likely scale and biases, under a unit normal prior around no change."""
+    unchanged = np.array([1.0, *np.zeros(len(CLASSES))])
+
+    def loss(fit: np.ndarray) -> float:
+        likelihood = log_softmax(fit[0] * logits + fit[1:], axis=1)[np.arange(len(labels)), labels].sum()
+        return 0.5 * np.square(fit - unchanged).sum() - likelihood
+
+    return minimize(loss, unchanged).x.tolist()

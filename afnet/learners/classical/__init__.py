@@ -1,0 +1,1 @@
+"""scikit-learn's estimators, and their conversion to tensors. Internal."""

@@ -1,0 +1,117 @@
+"""Run Lightning's trainer quietly, on the device and with the loggers that a fit asks for."""
+
+import inspect
+import logging
+import signal
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from importlib.util import find_spec
+from typing import Any
+
+import lightning
+import torch
+from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+
+from afnet.errors import AfnetError
+from afnet.learners.networks.distributed import placement, quieten_lightning
+from afnet.learners.networks.lightning_module import CURVES, NetworkModule
+from afnet.output.progress import progress
+from afnet.runs.examples import Fitting
+
+log = logging.getLogger(__name__)
+
+LOGGERS: dict[str, Callable[..., Logger]] = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
+# Lightning's arguments that afnet derives, each with the setting to use.
+DERIVED = {"accelerator": "device", "logger": "loggers", "max_epochs": "the network's epochs"}
+
+
+class EpochProgress(lightning.Callback):
+    def __init__(self, description: str) -> None:
+        self.description = description
+        self.display: Any = None
+
+    def on_train_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
+        if trainer.is_global_zero:
+            self.display = progress(self.description, trainer.max_epochs or 0)
+            self.advance = self.display.__enter__()
+
+    def on_train_epoch_end(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
+        if self.display:
+            self.advance(1)
+
+    def on_train_end(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
+        if self.display:
+            self.display.__exit__(None, None, None)
+
+
+def has_native_bf16(device: torch.device) -> bool:
+    """Elsewhere bf16 is emulated, which is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.get_device_capability(device)[0] >= 8
+    return torch.cpu._is_avx512_bf16_supported()
+
+
+def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: torch.device) -> None:
+    """Refuse now what would fail at the first network, which may be far into a run."""
+    if unknown := [kind for kind in loggers if kind not in LOGGERS]:
+        raise AfnetError(f"There is no logger {unknown[0]!r}. Choose from {', '.join(LOGGERS)}.")
+    if "tensorboard" in loggers and not find_spec("tensorboard"):
+        raise AfnetError("TensorBoard logs need the tensorboard package: pip install tensorboard.")
+    for key in settings:
+        if key in DERIVED:
+            raise AfnetError(f"trainer.{key} follows from {DERIVED[key]}. Set that instead.")
+        if key not in inspect.signature(lightning.Trainer).parameters:
+            raise AfnetError(f"Lightning's trainer has no setting {key!r}. Remove trainer.{key}.")
+    if "bf16" in str(settings.get("precision")) and not has_native_bf16(device):
+        log.warning("This %s emulates bf16, which is slow. trainer.precision=auto avoids that.", device.type)
+    with warnings.catch_warnings():
+        _trainer(settings, device, logger=False)
+
+
+def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> lightning.Trainer:
+    quieten_lightning()
+    arguments = {
+        "enable_checkpointing": False,
+        "enable_model_summary": False,
+        "enable_progress_bar": False,
+        "num_sanity_val_steps": 0,
+        "use_distributed_sampler": False,
+        **own,
+        **settings,
+        **placement(settings, device),
+    }
+    if arguments.get("precision") == "auto":
+        arguments["precision"] = "bf16-mixed" if has_native_bf16(device) else "32-true"
+    try:
+        return lightning.Trainer(**arguments)
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise AfnetError(f"The trainer's settings do not fit: {' '.join(str(error).split())}") from error
+
+
+def run_trainer(module: NetworkModule, fitting: Fitting) -> None:
+    """Fit `module` in place, and note its learning curves."""
+    name = fitting.part or "network"
+    loggers = [
+        LOGGERS[kind](fitting.log_dir, name, version="") for kind in fitting.loggers if fitting.log_dir
+    ]
+    with warnings.catch_warnings():
+        trainer = _trainer(
+            fitting.trainer,
+            fitting.device,
+            max_epochs=module.schedule.epochs,
+            logger=loggers or False,
+            callbacks=[EpochProgress(f"Epochs of {name}")],
+        )
+        on_interrupt = signal.getsignal(signal.SIGINT)
+        try:
+            trainer.fit(module)
+        except SIGTERMException:  # it would exit with status 0
+            raise SystemExit(128 + signal.SIGTERM) from None
+        except SystemExit as stop:  # Lightning answers Ctrl-C by ignoring later ones, and exiting
+            if not isinstance(stop.__context__, KeyboardInterrupt):
+                raise
+            signal.signal(signal.SIGINT, on_interrupt)
+            raise KeyboardInterrupt from None
+    curves = zip(CURVES, module.curves.cpu(), strict=True)
+    fitting.note_curves("network", {key: c[~c.isnan()].tolist() for key, c in curves if not c.isnan().all()})

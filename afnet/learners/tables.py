@@ -1,0 +1,57 @@
+"""What learners over a table of features share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import nn
+
+from afnet.errors import AfnetError
+from afnet.features.catalog import families_of, resolve, short_name
+from afnet.features.extractor import Select
+from afnet.models.classifiers import TableClassifier
+from afnet.models.trees import Trees
+from afnet.runs.examples import Examples, Fitting
+
+
+def table_of(examples: Examples, features: Sequence[str]) -> np.ndarray:
+    """float32 (records, features), NaN where undefined."""
+    select = Select(features)
+    if select.per_step:
+        raise AfnetError(f"This model needs a row per record, and {features[0]} is a sequence.")
+    return select(examples.batch(families_of(features))).numpy()
+
+
+class TableLearner:
+    """Base of learners over one row of features per record. Subclasses supply `fit_table`."""
+
+    def __init__(self, features: str | Sequence[str]) -> None:
+        self.features = resolve(features)
+
+    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: Fitting) -> nn.Module:
+        """A storable module from (batch, features) to the probabilities of classes 0 to y.max()."""
+        raise NotImplementedError
+
+    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+        return self.fit_on_bases(examples, fitting, {})
+
+    def fit_on_bases(
+        self,
+        examples: Examples,
+        fitting: Fitting,
+        extra: dict[str, np.ndarray],
+        bases: Sequence[nn.Module] = (),
+    ) -> nn.Module:
+        """Fit with `extra` columns after the features. When predicting, `bases` supply those."""
+        classes, y = np.unique(examples.labels, return_inverse=True)
+        x = np.column_stack([table_of(examples, self.features), *extra.values()])
+        names = [*map(short_name, self.features), *extra]
+        estimator = self.fit_table(x, y, names, fitting) if len(classes) > 1 else _certain()
+        return TableClassifier(self.features, estimator, classes.tolist(), bases)
+
+
+def _certain() -> nn.Module:
+    """A single leaf, for a training part that holds one class."""
+    zero = torch.zeros(1)
+    nodes = dict.fromkeys(("roots", "feature", "threshold", "missing_right", "bias"), zero)
+    return Trees(**nodes, children=torch.zeros(1, 2), values=torch.ones(1, 1), depth=0, softmax=False)

@@ -1,0 +1,1 @@
+"""Writing safely: whole files, CSV, a stranger's text and progress. Internal."""

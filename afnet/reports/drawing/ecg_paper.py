@@ -1,0 +1,80 @@
+"""An ECG on standard paper, as inline SVG. Coordinates are tenths of a millimetre."""
+
+import math
+
+import numpy as np
+from markupsafe import Markup
+from numpy.typing import ArrayLike
+
+from afnet.output.clock import clock
+
+ROW_SECONDS = 10
+PER_SECOND, PER_MILLIVOLT = 250, 100  # 25 mm/s and 10 mm/mV
+SMALL_SQUARE, LARGE_SQUARE = 10, 50
+WIDTH = ROW_SECONDS * PER_SECOND
+MIN_HEIGHT, MAX_HEIGHT = 200, 600
+HEADROOM = 50  # for the time and the beat marks
+MIN_PIXELS = 750  # a narrower screen scrolls, so that a small square keeps three pixels
+
+
+def ecg_paper(signal: ArrayLike, fs: float, beats_seconds: ArrayLike, *, start_s: float = 0.0) -> Markup:
+    """Rows of 10 s at 25 mm/s and 10 mm/mV. Rows grow to hold up to 5.5 mV, and cut off what is larger.
+
+    Args:
+        signal: Millivolts. NaN is left blank.
+        beats_seconds: Beats to mark, on the recording's clock. Those outside the signal are ignored.
+        start_s: The time of the first sample on that clock.
+    """
+    signal = np.asarray(signal, dtype=float)
+    seconds = np.arange(len(signal)) / fs
+    beats = np.asarray(beats_seconds, dtype=float) - start_s
+    beats = beats[beats < len(signal) / fs]
+    rows = []
+    for start in range(0, math.ceil(len(signal) / fs), ROW_SECONDS):
+        first, last = np.searchsorted(seconds, [start, start + ROW_SECONDS])
+        marked = beats[(beats >= start) & (beats < start + ROW_SECONDS)]
+        rows.append(_row(seconds[first:last] - start, signal[first:last], marked - start, start_s + start))
+    return Markup(f'<div class="ecg">{"".join(rows)}</div>')
+
+
+def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, start_s: float) -> str:
+    known = np.isfinite(millivolts)
+    level = millivolts[known] * PER_MILLIVOLT if known.any() else np.zeros(1)
+    low, middle, high = np.quantile(level, [0, 0.5, 1])
+    squares = math.ceil((high - low + HEADROOM + SMALL_SQUARE) / LARGE_SQUARE)
+    height = min(max(squares * LARGE_SQUARE, MIN_HEIGHT), MAX_HEIGHT)
+    # Centre the whole range, but never let a spike push the baseline off the paper.
+    centre = np.clip((low + high) / 2, middle - height / 3, middle + height / 3)
+    y = np.clip((height + HEADROOM) / 2 - (millivolts * PER_MILLIVOLT - centre), -5, height + 5)
+    stretches = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+    trace = "".join(_line(seconds[a:b] * PER_SECOND, y[a:b]) for a, b in stretches)
+    marks = "".join(f"M{beat * PER_SECOND:.0f} {HEADROOM}l-8-15h16z" for beat in beats)
+    time = clock(start_s, short=True)
+    return (
+        f'<svg viewBox="0 0 {WIDTH} {height}" style="min-width:{MIN_PIXELS}px;background:#fffafa" role="img" '
+        f'aria-label="ECG from {time}, {len(beats)} beats marked">'
+        f"{_grid(height, SMALL_SQUARE, 1, '#f6d5d5')}{_grid(height, LARGE_SQUARE, 2, '#e9a5a5')}"
+        f'<path class="trace" d="{trace}" fill="none" stroke="#14181f" stroke-width="2.8" '
+        f'stroke-linejoin="round"/><path class="beats" d="{marks}" fill="#0072b2"/>'
+        f'<text x="8" y="30" font-size="32" fill="#3c4654">{time}</text></svg>'
+    )
+
+
+def _grid(height: int, square: int, thickness: int, colour: str) -> str:
+    """Each direction's lines are the dashes of one very broad stroke."""
+    dashes = f'stroke="{colour}" stroke-dasharray="{thickness} {square - thickness}"'
+    return (
+        f'<path d="M0 {height // 2}H{WIDTH}" stroke-width="{height}" {dashes}/>'
+        f'<path d="M{WIDTH // 2} 0V{height}" stroke-width="{WIDTH}" {dashes}/>'
+    )
+
+
+def _line(x: np.ndarray, y: np.ndarray) -> str:
+    """Path data through the lowest and the highest sample of every 12 ms, so that no peak is lost."""
+    column = x // 3
+    by_height = np.lexsort((y, column))
+    starts = np.flatnonzero(np.diff(column, prepend=-1))
+    kept = np.unique([0, *by_height[starts], *by_height[starts - 1], len(x) - 1])
+    points = np.stack([x[kept], y[kept]], axis=1).round().astype(int)
+    steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
+    return f"M{points[0, 0]} {points[0, 1]}l{steps or '1 0'}"

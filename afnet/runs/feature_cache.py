@@ -1,0 +1,73 @@
+"""Features on disk, found by a record's content and by everything that went into computing them.
+
+Each writer adds whole files of its own, atomically, so parallel jobs need no lock. Any of it may be deleted.
+"""
+
+import functools
+import hashlib
+import inspect
+import json
+import logging
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+import torch
+
+import afnet
+from afnet.errors import AfnetError
+from afnet.features.catalog import FAMILIES
+from afnet.features.extractor import Extractor
+from afnet.output.atomic import atomic_path
+
+log = logging.getLogger(__name__)
+
+KERNEL_PACKAGES = ("signal", "beats", "features")
+
+
+@functools.cache
+def _kernel_source() -> bytes:
+    root = Path(afnet.__file__).parent
+    return b"".join(
+        path.read_bytes() for name in KERNEL_PACKAGES for path in sorted((root / name).rglob("*.py"))
+    )
+
+
+def recipe_key(extractor: Extractor, family: str, device: torch.device) -> str | None:
+    """A hash of the settings and the code behind a family. None where its code cannot be read."""
+    digest = hashlib.sha256(_kernel_source())
+    if family in FAMILIES:
+        try:
+            digest.update(Path(inspect.getfile(FAMILIES[family])).read_bytes())
+        except (OSError, TypeError):  # defined in a notebook or at a prompt
+            return None
+    settings = [extractor.fs, extractor.detector_name, extractor.settings.get(family)]
+    digest.update(json.dumps([*settings, device.type, torch.__version__], sort_keys=True).encode())
+    return f"{family}-{digest.hexdigest()[:20]}"
+
+
+def read_cached(folder: Path, wanted: set[str]) -> dict[str, np.ndarray]:
+    """The entries of `folder` for these digests. A damaged file counts as absent."""
+    found: dict[str, np.ndarray] = {}
+    for path in sorted(folder.glob("[!.]*.npz")):
+        try:
+            with np.load(path, allow_pickle=False) as shard:
+                digests = shard["digests"].tolist()
+                if any(digest in wanted and digest not in found for digest in digests):
+                    entries = zip(digests, np.split(shard["values"], shard["ends"][:-1]), strict=True)
+                    found.update((digest, values) for digest, values in entries if digest in wanted)
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            log.warning("Ignoring the damaged cache file %s.", path)
+    return found
+
+
+def write_cached(folder: Path, entries: Mapping[str, np.ndarray]) -> None:
+    """Add (steps, columns) arrays by digest."""
+    ends = np.cumsum([len(values) for values in entries.values()])
+    try:
+        with atomic_path(folder / f"{uuid.uuid4().hex}.npz") as scratch:
+            np.savez(scratch, digests=list(entries), ends=ends, values=np.concatenate(list(entries.values())))
+    except AfnetError as error:
+        log.warning("Features are not cached: %s", error)

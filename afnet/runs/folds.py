@@ -1,0 +1,73 @@
+"""Folds that keep a person's records, a record's windows and identical signals together."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold
+
+from afnet.classes import CLASSES
+from afnet.errors import AfnetError
+
+
+
+def group_records(people: Sequence[str], digests: Sequence[str], telling: np.ndarray) -> np.ndarray:
+    """Number the people, merging those who share the content of a record that `telling` marks."""
+    _, person = np.unique(people, return_inverse=True)
+    _, content = np.unique(digests, return_inverse=True)
+    nodes = 2 * len(person)
+    edges = person[telling], len(person) + content[telling]
+    return connected_components(coo_array((np.ones(len(edges[0])), edges), (nodes, nodes)), False)[1][person]
+
+
+def check_folds(labels: np.ndarray, people: int, folds: int | str) -> None:
+    """Refuse a split that cannot work, with the setting that would."""
+    counts = {CLASSES[label]: n for label, n in enumerate(np.bincount(labels).tolist()) if n}
+    if len(counts) < 2:
+        raise AfnetError(f"Training needs two classes or more, and the data has only {', '.join(counts)}.")
+    folds = 2 if isinstance(folds, str) else folds  # leaving one out takes two people
+    if scarce := [f"{name} has {count}" for name, count in counts.items() if count < folds]:
+        remedy = f"set cv.folds={min(counts.values())}" if min(counts.values()) > 1 else "leave the class out"
+        raise AfnetError(
+            f"Too few records for {folds} folds: class {', class '.join(scarce)}. Add records, or {remedy}."
+        )
+    if people < folds:
+        raise AfnetError(
+            f"{folds} folds need as many different people, and the data has {people}. Lower cv.folds."
+        )
+
+
+def assign_folds(labels: np.ndarray, groups: np.ndarray, folds: int | str, seed: int) -> np.ndarray:
+    """Each record's fold: stratified as far as whole groups allow, or one group to a fold."""
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    if isinstance(folds, str) or folds >= len(first):
+        return group
+    shuffled = {"n_splits": folds, "shuffle": True, "random_state": seed % 2**32}
+    # With about a record to a group, stratifying the groups is as good, and a thousand times faster.
+    about_single = len(first) > 0.95 * len(labels) and np.bincount(labels[first]).max() >= folds
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        if about_single:
+            return _numbered(list(StratifiedKFold(**shuffled).split(first, labels[first])))[group]
+        splits = []
+        if np.bincount(labels).max() >= folds:
+            splits = list(StratifiedGroupKFold(**shuffled).split(labels, labels, group))
+    if not splits or not all(len(test) for _, test in splits):
+        splits = list(GroupKFold(**shuffled).split(labels, labels, group))
+    return _numbered(splits)
+
+
+def inner_holdout(labels: np.ndarray, groups: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """A mask over about `share` of the records, in whole groups. Empty if there is but one group."""
+    if share <= 0 or len(np.unique(groups)) < 2:
+        return np.zeros(len(labels), dtype=bool)
+    return assign_folds(labels, groups, max(2, round(1 / share)), seed) == 0
+
+
+def _numbered(splits: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    fold = np.empty(sum(len(test) for _, test in splits), dtype=np.int64)
+    for number, (_, test) in enumerate(splits):
+        fold[test] = number
+    return fold

@@ -1,0 +1,1 @@
+"""Configs as typed, frozen settings; plugins. Internal."""

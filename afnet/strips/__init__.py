@@ -1,0 +1,1 @@
+"""Classify, measure and explain short recordings. Internal."""

@@ -1,1 +1,0 @@
-"""Learners, folds, the cross-validation runner and the feature cache. Internal."""

@@ -1,0 +1,175 @@
+"""Search a model's settings. Each trial is a whole run on the records outside the hold-out.
+
+search.json   format version, settings, each trial's values and score, the winner, the hold-out's scores
+trial_N/      a run folder
+holdout/      the winner's predictions.csv and metrics.json on the records that no trial saw
+report.html   the trials, ranked
+"""
+
+import logging
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import Timeout
+
+from afnet.errors import AfnetError
+from afnet.learners.building import build_extractor, build_learner
+from afnet.metrics.classification import summarise
+from afnet.models.file import load_pipeline
+from afnet.reports.comparison import write_comparison
+from afnet.runs.cross_validation import predict_fold
+from afnet.runs.examples import Fitting
+from afnet.runs.featurise import featurise
+from afnet.runs.folds import check_folds
+from afnet.runs.run_folder import REMEDY, SEARCH_FILE, RunFolder, changed_settings
+from afnet.settings.training import TrainSettings
+from afnet.workflows.search.space import distributions, propose, with_values
+from afnet.workflows.train import Prepared, complete_run, data_digest, prepare, set_up
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+OPTIMISTIC = "A searched score is optimistic: the best of many trials was chosen on these same records."
+
+
+def search(config: TrainSettings, path: Path) -> dict[str, Any]:
+    """Run the trials that `path` lacks, and score the winner on the hold-out. Returns search.json."""
+    set_up(config)
+    options, folder = config.search, RunFolder(path)
+    assert options is not None
+    if config.cv.only is not None:
+        raise AfnetError("A search runs whole trials. Leave out cv.only.")
+    if not (space := distributions(options.space, config.model.given)):
+        raise AfnetError("search.space is empty. Name a setting to search.")
+    base = prepare(config)
+    held_out = holdout_mask(base.examples.groups, options.holdout, config.seed)
+    seen = base.examples[~held_out]
+    check_folds(seen.labels, len(np.unique(seen.groups)), config.cv.folds)
+    log.info("Searching %s on %d records; %d are held out.", ", ".join(space), len(seen), held_out.sum())
+
+    try:
+        with folder.lock().acquire(timeout=0):
+            state = _begin(folder, config, data_digest(base.examples, held_out))
+            _run_trials(folder, state, config, options.trials, space, base, held_out)
+            scored = [trial for trial in state["trials"] if trial["score"] is not None]
+            if not scored:
+                raise AfnetError(f"{path}: every trial failed. The first: {state['trials'][0]['error']}")
+            best = max(scored, key=lambda trial: trial["score"])
+            state["best"] = best["name"]
+            if held_out.any() and best["name"] not in state["holdout"]:
+                job = _for_model(base, _trial_settings(config, best))
+                state["holdout"][best["name"]] = _score_holdout(folder, best["name"], job, held_out, config)
+            folder.write_json(SEARCH_FILE, state)
+            failed = {trial["name"]: trial["error"] for trial in state["trials"] if trial["error"]}
+            write_comparison(
+                [path / t["name"] for t in scored], folder.report, failed=failed, note=verdict(state)
+            )
+    except Timeout as error:
+        raise AfnetError(f"{path}: another search is running here. Choose another hydra.run.dir.") from error
+    return state
+
+
+def holdout_mask(groups: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """Whole groups, drawn without a look at any label: stratifying would let held-out labels choose."""
+    names = np.unique(groups)
+    count = max(1, round(share * len(names))) if share else 0
+    return np.isin(groups, np.random.default_rng(seed).permutation(names)[:count])
+
+
+def verdict(state: Mapping[str, Any]) -> str:
+    """What the search's figures are worth."""
+    if not (metrics := state["holdout"].get(state["best"])):
+        return f"{OPTIMISTIC} For a fair figure, search with search.holdout=0.2, or score it on other data."
+    low, high = metrics["score_interval"]
+    text = (
+        f"{OPTIMISTIC} On {metrics['records']} held-out records that no trial saw, {state['best']} "
+        f"scores {metrics['score']:.3f} (95% interval {low:.3f} to {high:.3f})."
+    )
+    if (looks := len(state["holdout"])) > 1:
+        return f"{text} The search was extended, and {looks} winners have now been scored there."
+    return f"{text} Quote that figure."
+
+
+def _begin(folder: RunFolder, config: TrainSettings, digest: str) -> dict[str, Any]:
+    settings = {key: value for key, value in config.fixed.items() if key != "search.trials"}
+    if not (folder.path / SEARCH_FILE).exists():
+        if held := sorted(entry.name for entry in folder.path.glob("[!.]*")):
+            raise AfnetError(f"{folder.path} is not a search, but holds {held[0]}. Choose an empty folder.")
+    elif config.overwrite:
+        folder.report.unlink(missing_ok=True)
+        for entry in [*folder.path.glob("trial_[0-9]*/"), *folder.path.glob("holdout/")]:
+            shutil.rmtree(entry)
+    else:
+        state = folder.read_versioned(SEARCH_FILE, FORMAT_VERSION)
+        if changed := changed_settings(state.get("settings", {}), settings):
+            raise AfnetError(f"{folder.path} was begun with other settings ({', '.join(changed)}). {REMEDY}")
+        if state["data_digest"] != digest:
+            raise AfnetError(f"{folder.path} was begun on other records or labels. {REMEDY}")
+        return state
+    fingerprint = {"format_version": FORMAT_VERSION, "settings": settings, "data_digest": digest}
+    return fingerprint | {"trials": [], "best": None, "holdout": {}}
+
+
+def _run_trials(
+    folder: RunFolder,
+    state: dict[str, Any],
+    config: TrainSettings,
+    wanted: int,
+    space: Mapping[str, Any],
+    base: Prepared,
+    held_out: np.ndarray,
+) -> None:
+    trials = state["trials"]
+    for number in range(max(wanted, len(trials))):
+        if number == len(trials):
+            values = propose(space, trials, config.model.given, config.seed)
+            trials.append({"name": f"trial_{number}", "values": values, "score": None, "error": None})
+            folder.write_json(SEARCH_FILE, state)
+        trial = trials[number]
+        if trial["score"] is not None or trial["error"]:
+            continue
+        try:
+            own, path = _trial_settings(config, trial), folder.path / trial["name"]
+            job = _for_model(base, own)
+            job = replace(job, examples=job.examples[~held_out])
+            metrics = complete_run(own, path, job, shared=True, warnings=[OPTIMISTIC])
+            trial["score"] = metrics and metrics["score"]
+            log.info("Trial %d (%d in all): score %.3f.", number, wanted, trial["score"])
+        except Exception as error:  # the space may hold values that the learner cannot take
+            trial["error"] = str(error) if isinstance(error, AfnetError) else f"{error!r:.300}"
+            log.warning("Trial %d failed: %s", number, trial["error"])
+        folder.write_json(SEARCH_FILE, state)
+
+
+def _trial_settings(config: TrainSettings, trial: Mapping[str, Any]) -> TrainSettings:
+    plain = {key: value for key, value in config.given.items() if key != "search"}
+    return config.of(plain | {"overwrite": False, "model": with_values(config.model.given, trial["values"])})
+
+
+def _for_model(base: Prepared, config: TrainSettings) -> Prepared:
+    """The same records and groups for a trial's model, with new features only if it reads others."""
+    learner = build_learner(config.model)
+    extractor, examples = build_extractor(config.model, learner, base.dataset), base.examples
+    if any(
+        getattr(extractor, key) != getattr(base.extractor, key) for key in ("fs", "detector_name", "settings")
+    ):
+        own = featurise(base.dataset, extractor, config.place, config.cache_folder)
+        examples = replace(own, groups=examples.groups)
+    return Prepared(base.dataset, learner, extractor, examples)
+
+
+def _score_holdout(
+    folder: RunFolder, winner: str, job: Prepared, held_out: np.ndarray, config: TrainSettings
+) -> dict[str, Any]:
+    examples, output = job.examples[held_out], RunFolder(folder.path / "holdout")
+    pipeline, _ = load_pipeline(RunFolder(folder.path / winner).model)
+    fitting = Fitting(device=config.place)
+    probabilities = predict_fold(pipeline, examples, fitting).probabilities
+    metrics = summarise(examples.labels, probabilities, examples.groups)
+    output.write_predictions(examples, np.zeros(len(examples), dtype=int), probabilities)
+    output.write_json("metrics.json", metrics)
+    return {key: metrics[key] for key in ("score", "score_interval", "records")}

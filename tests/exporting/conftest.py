@@ -1,0 +1,1 @@
+from tests.models.conftest import trial  # noqa: F401
