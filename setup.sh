@@ -1,19 +1,41 @@
 #!/usr/bin/env bash
 # Make the virtual environment .venv, with afnet and the tested versions of all that it needs.
+#   ./setup.sh --no-tests   afnet alone
+#   ./setup.sh              and what its tests need
+#   ./setup.sh --lint       and the linters
 # A second call does nothing unless those versions have changed. PYTHON chooses the interpreter.
 set -euo pipefail
 cd "$(dirname "$0")"
-wanted=$(cat constraints.txt pyproject.toml | cksum)$PWD
-[[ $(cat .venv/installed 2>/dev/null) == "$wanted" ]] && exit
+case ${1:-} in
+    --no-tests) extra= ;;
+    "") extra=test ;;
+    --lint) extra=dev ;;
+    *) echo "usage: $0 [--no-tests | --lint]" >&2; exit 2 ;;
+esac
+wanted="$(cat constraints.txt pyproject.toml | cksum) $PWD $extra"
+grep -qsF -- "$wanted" .venv/installed && exit
 
 python=${PYTHON:-python3}
 "$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' ||
     { echo "afnet needs Python 3.11 to 3.13. Name one: PYTHON=python3.12 $0" >&2; exit 1; }
-"$python" -m venv .venv
-install=(.venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt)
-echo "Installing into .venv. This takes a few minutes, once." >&2
-"${install[@]}" torch==2.13.0
-"${install[@]}" --editable '.[dev]'
-# pip would compile on one core. A few files of torch need a newer Python, and are never imported.
-.venv/bin/python -W ignore -m compileall -qq -j 0 .venv/lib || true
-echo "$wanted" > .venv/installed
+[[ -x .venv/bin/pip ]] || "$python" -m venv .venv
+echo "Installing into .venv. This takes a minute or two, once." >&2
+.venv/bin/python - "$extra" > .venv/requirements.txt <<'END'
+import sys, tomllib
+
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+wanted = [*project["dependencies"], f"afnet[{sys.argv[1]}]"]
+for name in wanted:
+    if name.startswith("afnet["):
+        wanted += [each for extra in name[6:-1].split(",") for each in project["optional-dependencies"].get(extra, [])]
+    elif not name.startswith("xgboost"):
+        print(name)
+END
+# Python compiles the modules that are used, when they are first imported: a small part of those installed.
+install=(.venv/bin/python -m pip install --quiet --no-compile --no-warn-conflicts --constraint constraints.txt)
+"${install[@]}" torch==2.13.0 --requirement .venv/requirements.txt
+# On Linux, XGBoost asks for an NCCL of its own, which would write over torch's libnccl.so.2.
+"${install[@]}" --no-deps xgboost --editable .
+grep -qsF -- "${wanted% *}" .venv/installed || rm -f .venv/installed
+echo "$wanted" >> .venv/installed
+[[ $extra != dev ]] || echo "${wanted% *} test" >> .venv/installed
