@@ -17,12 +17,16 @@ LEAD_WORDS = re.compile(r"e[ck]g|lead|ableitung|d[ée]rivation|[\W_]")
 BEST_LEADS = re.compile(r"(ml|d)?ii?")
 OTHER_LEADS = re.compile(r"(ml|d)?iii|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[mcs][1-6]")
 OTHER_SIGNALS = re.compile(
-    r"e[emo]g|ppg|pleth|resp|abp|spo2|sao2|temp|(?<![a-z])(acc|hr|bpm|pulse|heart.?rate|quality|status|marker)"
+    r"e[emo]g|ppg|pleth|resp|abp|spo2|sao2|temp|(?<![a-z])(acc|hr|rr|bpm|pulse|heart.?rate|quality|status|marker)"
 )
 
 
 class RateContradicted(AfnetError):
     """The file states another rate than the user gave. Among many files, the caller may go by the file."""
+
+
+class Position(int):
+    """A channel's place in its file, which no channel that is named by a number can be taken for."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ def choose_channel(path: Path, channels: Sequence[Channel], lead: str | int | No
     """The position of `lead` (a name, or a number counted from 0), or else of the best-named ECG."""
     if not channels:
         raise AfnetError(f"{path}: holds no signal.")
+    if isinstance(lead, Position):
+        return lead
     if lead is not None:
         return _find(path, channels, str(lead))
     if len(channels) == 1 and channels[0].rank < 3:
@@ -70,6 +76,11 @@ def choose_channel(path: Path, channels: Sequence[Channel], lead: str | int | No
         "%s: using %s, of %s (--lead chooses another)", path, channels[chosen].shown, _listing(channels)
     )
     return chosen
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Namesakes get the number that --lead takes."""
+    return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 
 
 def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:

@@ -1,8 +1,10 @@
 """Open any recording that afnet reads."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from afnet.errors import AfnetError
+from afnet.io.channels import Position, distinct_names
 from afnet.io.decoding import naming_failures
 from afnet.io.finding import header_of
 from afnet.io.formats.catalog import opener_of
@@ -59,3 +61,18 @@ def open_recording(
         if not opened.samples:
             raise AfnetError(f"{path}: holds no samples. Save the recording again.")
     return opened
+
+
+def open_leads(path: str | Path, *, fs: float | None = None, unit: str | None = None) -> list[Source]:
+    """Every ECG lead of a file, in the file's order, under names that can be told apart."""
+    first = open_recording(path, fs=fs, unit=unit)
+    if isinstance(first, BeatSeries):
+        raise AfnetError(f"{path}: holds beats or RR intervals, but no waveform. Use `afnet episodes` on it.")
+    names = distinct_names([channel.shown for channel in first.channels])
+    leads = [
+        replace(source, lead=names[i])
+        for i, channel in enumerate(first.channels)
+        if channel.rank < 2
+        and isinstance(source := open_recording(path, fs=fs, lead=Position(i), unit=unit), Source)
+    ]
+    return leads if len(leads) > 1 else [first]

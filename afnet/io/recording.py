@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from afnet.io.channels import Channel
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -29,13 +31,21 @@ class Recording:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One ECG lead, read a range at a time. `fetch` is only ever asked for a range that exists."""
+    """One ECG lead, read a range at a time.
+
+    Attributes:
+        fetch: Only ever asked for a range that exists.
+        start_s_of_day: Seconds from midnight to the first sample, where the file says. Never the date.
+        channels: All that the file holds.
+    """
 
     name: str
     fs: float
     lead: str
     samples: int
     fetch: Callable[[int, int], np.ndarray] = field(repr=False)
+    start_s_of_day: float | None = field(default=None, kw_only=True)
+    channels: tuple[Channel, ...] = field(default=(), repr=False)
 
     @classmethod
     def from_array(cls, name: str, fs: float, signal: np.ndarray, lead: str = "ECG") -> "Source":
@@ -64,9 +74,11 @@ class BeatSeries:
         times: float64 seconds from the recording's start, increasing.
         joined: For each interval, whether it is a true RR interval. False across a gap.
         seconds: The recording's length.
+        start_s_of_day: Seconds from midnight to time 0, where the file says. Never the date.
     """
 
     name: str
     times: np.ndarray = field(repr=False)
     joined: np.ndarray = field(repr=False)
     seconds: float
+    start_s_of_day: float | None = field(default=None, kw_only=True)

@@ -75,7 +75,9 @@ def _open_arrays(
     if unit is None:
         check_amplitude(path, signal, fs, "")
     fetch = partial(_read_range, opener, row, 1.0 if unit is None else millivolts_per_unit(path, unit))
-    return Source(path.stem, fs, channel.name or "ECG", len(signal), fetch)
+    return Source(
+        path.stem, fs, channel.name or "ECG", len(signal), fetch, channels=tuple(c for c, _, _ in found)
+    )
 
 
 def _by_channel(array: np.ndarray) -> np.ndarray:

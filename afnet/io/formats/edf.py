@@ -96,7 +96,7 @@ def _open(path: Path, fs: float | None, lead: str | int | None, unit: str | None
     rate = settle_rate(path, round(per_record / record_seconds, 9), fs)
     fetch = partial(_read_signal, storage(index), width, gain, scale * low - gain * digital_low)
     if fixed[193:197] != b"DF+D" or not records:
-        return Source(path.stem, rate, channel.name, records * per_record, fetch)
+        return Source(path.stem, rate, channel.name, records * per_record, fetch, channels=tuple(channels))
 
     timekeeper = min(set(range(count)) - set(signals))
     onsets = _read_onsets(storage(timekeeper), records)
@@ -106,7 +106,7 @@ def _open(path: Path, fs: float | None, lead: str | int | None, unit: str | None
         raise ValueError("overlapping records")
     first = np.flatnonzero(np.diff(places, prepend=-2 * per_record - 2) > per_record + 1)
     runs = Runs(np.append(first, records) * per_record, places[first], fetch)
-    return Source(path.stem, rate, channel.name, runs.samples, runs.fetch)
+    return Source(path.stem, rate, channel.name, runs.samples, runs.fetch, channels=tuple(channels))
 
 
 def _text(field: bytes) -> str:

@@ -13,7 +13,7 @@ from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
 from afnet.io.finding import find_recordings
 from afnet.io.formats.wfdb.header import read_header
-from afnet.io.reading import open_recording, read
+from afnet.io.reading import open_leads, open_recording, read
 
 ECG = simulate("N", seconds=4, fs=250).signal
 DIGITAL = np.rint(ECG * 50).astype(np.int64)
@@ -72,6 +72,16 @@ def test_the_chosen_lead_is_announced_and_can_be_overridden(tmp_path, caplog):
     assert read(record, lead="v").lead == read(record, lead=2).lead == "V"
     with pytest.raises(AfnetError, match="no voltage"):
         read(record, lead="PLETH")
+
+
+def test_every_ecg_lead_is_opened_under_its_own_name(tmp_path):
+    assert [source.lead for source in open_leads(write_wfdb(tmp_path))] == ["II", "V"]
+    header = tmp_path / "r.hea"
+    header.write_text(header.read_text().replace(" II", " ECG").replace(" V", " ECG"))
+    first, second = open_leads(header)
+    assert (first.lead, second.lead) == ("ECG #1", "ECG #2")
+    assert_ranges_match(second, (-DIGITAL - 3) / 50)
+    assert [source.lead for source in open_leads(write_edf(tmp_path / "e.edf"))] == ["EKG"]
 
 
 def test_segments_are_joined_by_lead_name_and_listed_once(tmp_path):

@@ -1,7 +1,7 @@
 """Delimited text, device exports included: decide what each column is, then read a waveform or beats."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +66,8 @@ def open_text(
             return _read_intervals(layout, chosen, time, "")
         if time is None:
             logger.warning("%s: read as a waveform, but looks like RR intervals (--unit ms or s)", path)
-    return _read_waveform(layout, chosen, time, fs, unit)
+    source = _read_waveform(layout, chosen, time, fs, unit)
+    return replace(source, channels=tuple(column.channel for column in candidates))
 
 
 def _steps(values: np.ndarray) -> np.ndarray:

@@ -36,7 +36,9 @@ def open_wfdb(
     index = choose_channel(path, _channels(header), lead)
     spec = header.signals[index]
     rate = settle_rate(path, header.fs * spec.per_frame, fs)
-    return Source(path.stem, rate, spec.name, *_open_signal(header, index, unit))
+    return Source(
+        path.stem, rate, spec.name, *_open_signal(header, index, unit), channels=tuple(_channels(header))
+    )
 
 
 def read_samples(file: Path, spec: SignalSpec, first: int, count: int) -> np.ndarray:
@@ -187,7 +189,9 @@ def _open_segments(header: Header, fs: float | None, lead: str | int | None, uni
             pieces.append((position, position + length, fetch))
         position += length
     rate = settle_rate(path, header.fs * chosen.per_frame, fs)
-    return Source(path.stem, rate, chosen.name, position, partial(_join, pieces))
+    return Source(
+        path.stem, rate, chosen.name, position, partial(_join, pieces), channels=tuple(_channels(layout))
+    )
 
 
 def _join(pieces: list[tuple[int, int, Fetch]], start: int, stop: int) -> np.ndarray:
