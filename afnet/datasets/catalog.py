@@ -4,11 +4,10 @@ import inspect
 import logging
 from collections import Counter
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 from afnet.datasets import demo, folder
-from afnet.datasets.databases import cinc2017
+from afnet.datasets.databases import chapman, cinc2017, cinc2021, ptbxl
 from afnet.datasets.holter import loading as holter
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
@@ -22,8 +21,17 @@ LOADERS: dict[str, Callable[..., Dataset]] = {
     "demo": demo.load,
     "cinc2017": cinc2017.load,
     "folder": folder.load,
-    **{name: partial(holter.load, name) for name in holter.DATABASES},
+    "chapman": chapman.load,
+    "ptbxl": ptbxl.load,
+    "cinc2021": cinc2021.load,
+    **{name: holter.loader(name) for name in holter.DATABASES},
 }
+SHARE_PEOPLE = ({"cinc2021", "chapman"}, {"cinc2021", "ptbxl"}, {"aftdb", "ltafdb"})
+
+
+def overlapping(name: str) -> set[str]:
+    """The other databases that hold recordings of this one's people, whether or not `identity` says whose."""
+    return {other for pair in SHARE_PEOPLE if name in pair for other in pair} - {name}
 
 
 def load_dataset(name: str, **settings: Any) -> Dataset:

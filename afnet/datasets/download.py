@@ -26,6 +26,10 @@ class DownloadFailed(Exception):
     """Why one file did not arrive."""
 
 
+def may_download(url: str | None) -> bool:
+    return bool(url) and os.environ.get("AFNET_OFFLINE", "") in ("", "0")
+
+
 def fetch_files(url: str | None, folder: Path, sizes: Mapping[str, int | None]) -> None:
     """Download those of the named files that `folder` lacks. A size of None is not checked."""
     missing = [name for name in sizes if not (folder / name).is_file()]
@@ -77,7 +81,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _downloading(url: str | None, folder: Path, remedy: str) -> Iterator[str]:
-    if not url or os.environ.get("AFNET_OFFLINE", "") not in ("", "0"):
+    if not url or not may_download(url):
         raise AfnetError(f"Files are missing and downloads are off: {remedy}.")
     try:
         with _locked(folder):

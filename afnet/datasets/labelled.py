@@ -12,9 +12,9 @@ from afnet.output.progress import track
 
 
 def build_records(
-    labels: Path, rows: list[LabelRow], make_record: Callable[[LabelRow], Record], *, binary: bool
+    labels: Path, rows: list[LabelRow], make_record: Callable[[LabelRow], Record | None], *, binary: bool
 ) -> list[Record]:
-    """`make_record` raises AfnetError for a record that is missing or unreadable."""
+    """`make_record` raises AfnetError for a missing or unreadable record, or returns None to skip it."""
     records, problems = [], []
     lines = defaultdict(list)
     for row in track(rows, "Checking records"):
@@ -27,8 +27,9 @@ def build_records(
         elif binary and row.label != "A":
             row = LabelRow(row.record, "N", row.person, row.line)
         try:
-            records.append(make_record(row))
-            lines[records[-1].name].append(row.line)
+            if record := make_record(row):
+                records.append(record)
+                lines[record.name].append(row.line)
         except AfnetError as error:
             problems.append(f"{row.record}: {error}")
             lines[row.record].append(row.line)

@@ -1,7 +1,7 @@
 """What every data source hands to training: labelled records whose waveforms load on demand."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,9 @@ class Record:
         load: Returns the waveform as float32 mV, NaN in gaps. Picklable. None for annotation-only data.
         beats: Reference beats as int64 samples from the record's start. None asks for detection.
         beat_is_af: For each reference beat, whether it lies in annotated AF.
+        lead: The name of the waveform's lead. Empty where there is none, or it is not known.
+        rhythm: The true rhythm in plain words, such as "atrial flutter". Empty where only the label is known.
+        identity: The person, under a name that holds across databases. None where there is no such name.
     """
 
     name: str
@@ -29,17 +32,24 @@ class Record:
     load: Callable[[], np.ndarray] | None = None
     beats: np.ndarray | None = None
     beat_is_af: np.ndarray | None = None
+    lead: str = ""
+    rhythm: str = ""
+    identity: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Records with where they came from. `binary` says that N stands for any rhythm but AF."""
+    """Records with where they came from. `binary` says that N stands for any rhythm but AF.
+
+    `left_out` names, under each reason, the recordings that were asked for and gave no record.
+    """
 
     name: str
     records: list[Record]
     credit: str = ""
     binary: bool = False
     simulated: bool = False
+    left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def has_waveforms(self) -> bool:

@@ -16,10 +16,11 @@ CONFIGS = Path(__file__).parents[2] / "conf" / "data"
 
 
 @pytest.mark.parametrize("name", LOADERS)
-def test_a_config_has_exactly_its_loaders_keys(name):
+def test_a_config_has_exactly_its_loaders_keys_and_defaults(name):
     config = yaml.safe_load((CONFIGS / f"{name}.yaml").read_text())
     assert config.pop("name") == name
-    assert set(config) == set(inspect.signature(LOADERS[name]).parameters)
+    defaults = {key: one.default for key, one in inspect.signature(LOADERS[name]).parameters.items()}
+    assert config == {key: list(one) if isinstance(one, tuple) else one for key, one in defaults.items()}
 
 
 @pytest.mark.parametrize(
@@ -81,10 +82,22 @@ def test_every_fault_is_listed_at_once(tmp_path, write_strip, name):
         line.strip().removeprefix("training2017/").split(": ", 1)
         for line in str(caught.value).split("\n")[1:]
     )
-    assert set(lines) == {"SHORT", "ODD", "TWICE", "GONE"}
-    assert "cut short" in lines["SHORT"]
+    if name == "folder":  # in a public database, damage does not stop the run
+        assert "cut short" in lines.pop("SHORT")
+    assert set(lines) == {"ODD", "TWICE", "GONE"}
     assert "unknown label 'X'" in lines["ODD"]
     assert "lines 4, 6" in lines["TWICE"]
+
+
+def test_a_damaged_challenge_record_is_named_and_left_out(tmp_path, write_strip, caplog):
+    for record in ("FINE", "SHORT"):
+        write_strip(tmp_path / "training2017", record)
+    (tmp_path / "training2017" / "SHORT.mat").write_bytes(bytes(50))
+    (tmp_path / "REFERENCE-v3.csv").write_text("FINE,O\nSHORT,A\n")
+    dataset = load_dataset("cinc2017", root=tmp_path, binary=True)
+    assert [(r.name, r.label, r.rhythm) for r in dataset.records] == [("FINE", "N", "other rhythm")]
+    assert dataset.left_out == {"damaged": ["SHORT"]}
+    assert "cut short" in caplog.text
 
 
 def test_a_folder_mixes_formats_and_rates(tmp_path, write_strip):

@@ -6,9 +6,11 @@ Traps:
     - 00735 and 03665 have no signal, and their headers give length 0. They end at their last beat here.
       Papers that count 23 people leave these two out.
     - Annotation stops at 10 h, about 14 minutes before most signals do.
+    - The rhythm N stands for all but AF, flutter and junctional rhythm.
     - Headers give a gain of 0, which means the format's default of 200 per mV.
 """
 
+from afnet.datasets.diagnoses import NOT_AF
 from afnet.datasets.holter.database import HolterDatabase
 
 DATABASE = HolterDatabase(
@@ -17,4 +19,5 @@ DATABASE = HolterDatabase(
     credit="MIT-BIH AF Database (Moody and Mark), from PhysioNet (Goldberger et al. 2000)",
     record_count=25,
     beat_annotator="qrs",
+    meaning_of_n=NOT_AF,
 )

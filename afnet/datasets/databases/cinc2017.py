@@ -11,15 +11,19 @@ Traps:
 import io
 import os
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from afnet.datasets.diagnoses import FIBRILLATION
 from afnet.datasets.download import fetch_archive, fetch_files
 from afnet.datasets.home import database_folder
 from afnet.datasets.labelled import build_records
+from afnet.datasets.left_out import LeftOut
 from afnet.datasets.records import Dataset, Record
+from afnet.datasets.subset import stratified_subset
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.signal import MISSING_SAMPLE, open_wfdb
 from afnet.io.labels import LabelRow, read_labels
@@ -33,6 +37,8 @@ ARCHIVE_BYTES, RECORD_COUNT = 99_226_822, 8528
 LABEL_BYTES = {"v0": None, "v1": None, "v2": None, "v3": 76_752}
 FS, MAT_HEADER_BYTES = 300.0, 24
 PUBLISHED_HEADER = re.compile(rb"(\w+) 1 300 (?P<samples>\d+)\s[^\n]*\n\1\.mat 16\+24 1000/mV 16 0 ")
+LEAD = "I"  # from hand to hand
+RHYTHMS = {"N": "normal rhythm", "A": FIBRILLATION, "O": "other rhythm", "~": "too noisy to tell"}
 SAME_SIGNAL = {"A01176": "A00227", "A03123": "A02656"}
 
 
@@ -59,19 +65,34 @@ def load(
     fetch_archive(url, "training2017.zip", strips, size=ARCHIVE_BYTES, records=RECORD_COUNT)
 
     rows = read_labels(label_file)
-    if limit is not None:
-        rows = _stratified_subset(rows, limit)
-    records = build_records(label_file, rows, partial(_record, strips), binary=binary)
-    return Dataset("cinc2017", records, CREDIT, binary=binary)
+    rows = stratified_subset(rows, [row.label for row in rows], limit)
+    left_out = LeftOut("cinc2017")
+    records = build_records(label_file, rows, partial(_record_if_whole, strips, left_out), binary=False)
+    if binary:
+        records = [record if record.label == "A" else replace(record, label="N") for record in records]
+    return Dataset("cinc2017", records, CREDIT, binary=binary, left_out=left_out.announce(len(records)))
 
 
-def _record(strips: Path, row: LabelRow) -> Record:
+def _record_if_whole(strips: Path, left_out: LeftOut, row: LabelRow) -> Record | None:
     name = row.record.rpartition("/")[2].partition(".")[0].upper()
+    try:
+        return _record(strips, name, row.label)
+    except AfnetError as error:
+        if not (strips / f"{name}.hea").is_file():  # the label file may be at fault
+            raise
+        left_out.damaged(name, error)
+        return None
+
+
+def _record(strips: Path, name: str, label: str) -> Record:
     person, stem = SAME_SIGNAL.get(name, name), f"{strips}{os.sep}{name}"
+    record = partial(
+        Record, name, label, person, lead=LEAD, rhythm=RHYTHMS.get(label, ""), identity=f"cinc2017/{person}"
+    )
     if samples := _length_as_published(stem):
-        return Record(name, row.label, person, FS, samples, partial(_read_strip, f"{stem}.mat", samples))
+        return record(FS, samples, partial(_read_strip, f"{stem}.mat", samples))
     source = open_wfdb(Path(f"{stem}.hea"), lead=0)
-    return Record(name, row.label, person, source.fs, source.samples, source.read)
+    return record(source.fs, source.samples, source.read)
 
 
 def _length_as_published(stem: str) -> int | None:
@@ -102,16 +123,3 @@ def _read_bytes(file: str, count: int) -> bytes:
     # On files this small, pathlib and buffering would cost more than the reading.
     with io.FileIO(file) as stream:
         return stream.read(count)
-
-
-def _stratified_subset(rows: list[LabelRow], limit: int) -> list[LabelRow]:
-    """`limit` rows in the classes' proportions, the same ones every time."""
-    if not isinstance(limit, int) or limit < 1:
-        raise AfnetError(f"data.limit must be a whole number of records, not {limit!r}.")
-    labels = np.array([row.label for row in rows])
-    rng = np.random.default_rng(0)
-    turn = np.empty(len(rows))
-    for label in np.unique(labels):
-        members = np.flatnonzero(labels == label)
-        turn[members] = (rng.permutation(len(members)) + 0.5) / len(members)
-    return [rows[i] for i in np.sort(np.argsort(turn, kind="stable")[:limit])]

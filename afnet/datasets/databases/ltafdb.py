@@ -3,6 +3,8 @@
 Traps:
     - The reviewed beats and rhythms are both in .atr. The .qrs files are unaudited, and are not used.
     - Annotation may begin minutes into a recording, and stop well before its end.
+    - Both leads are named ECG.
+    - aftdb was cut from these recordings.
     - At 128 Hz, intervals come in steps of 7.8 ms.
 """
 

@@ -4,6 +4,7 @@ Traps:
     - 201 and 202 are one person.
     - Only 8 records have AF, and many of the rest are dense with ectopic beats.
     - The 472 flutter waves of record 207 are annotated, but are not beats.
+    - 102-0.atr is an earlier version of 102.atr, and no record.
     - Rhythm notes may end in a NUL.
     - The first lead is MLII, except in 102, 104 and 114, where it is V5.
 """
@@ -16,5 +17,6 @@ DATABASE = HolterDatabase(
     credit="MIT-BIH Arrhythmia Database (Moody and Mark), from PhysioNet (Goldberger et al. 2000)",
     record_count=48,
     signals_by_default=True,
-    same_person={"202": "201"},
+    record_pattern=r"\w+",
+    person_of=lambda name: "201" if name == "202" else name,
 )

@@ -1,146 +1,156 @@
 """Long annotated recordings in a folder of WFDB files, downloaded where they are missing."""
 
-import logging
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from afnet.datasets.download import fetch_files
+from afnet.datasets.diagnoses import SINUS
+from afnet.datasets.download import fetch_files, may_download
+from afnet.datasets.holter.recording import AnnotatedRecording
+from afnet.datasets.holter.rhythms import Rhythms
 from afnet.datasets.home import database_folder
-from afnet.datasets.labelled import refuse_problems
+from afnet.datasets.inventory import INDEX, by_name, note_part, records_in_index, records_on_disk, stem
+from afnet.datasets.leads import lead_names
+from afnet.datasets.left_out import ABSENT, LeftOut
+from afnet.datasets.subset import Names, choose_records
 from afnet.errors import AfnetError
-from afnet.io.decoding import read_text
 from afnet.io.formats.wfdb.annotations import read_annotations
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.formats.wfdb.signal import open_wfdb
-from afnet.io.limits import MAX_HEADER_BYTES
-from afnet.io.recording import Source
-
-logger = logging.getLogger(__name__)
 
 SILENT_END_SECONDS = 10
-
-Names = Sequence[str | int] | str | int | None
-
-
-@dataclass(frozen=True, eq=False)
-class AnnotatedRecording:
-    """A whole recording. Positions are samples.
-
-    Attributes:
-        beats: int64, beats only: no flutter waves or other marks.
-        symbols: The WFDB symbol of each beat.
-        rhythms: (start, end, name such as "AFIB"). Time outside them is not annotated.
-        source: The first lead, or None where the signal file is not on disk.
-    """
-
-    name: str
-    person: str
-    fs: float
-    samples: int
-    beats: np.ndarray = field(repr=False)
-    symbols: np.ndarray = field(repr=False)
-    rhythms: list[tuple[int, int, str]] = field(repr=False)
-    source: Source | None = field(default=None, repr=False)
-
-    def load_signal(self) -> np.ndarray | None:
-        """The first lead as float32 mV."""
-        return None if self.source is None else self.source.read()
 
 
 @dataclass(frozen=True)
 class HolterDatabase:
-    """Rhythms are in each record's .atr file, and beats in the file of `beat_annotator`."""
+    """What sets one database apart.
+
+    Attributes:
+        rhythm_annotator: The extension of the rhythm notes' file. None where there is none.
+        record_pattern: Other files in the folder are no records of it.
+        doubtful: Records whose labels may be wrong, left out unless `exclude` says otherwise.
+        people_known: False where its people are also in another database, under names that are not known.
+        meaning_of_n: The rhythm note N in plain words.
+        complete: From a record's header file, its noted rhythms and the end of its annotation, to all that
+            is known of its rhythms.
+        diagnosis_of: From a record's header file.
+    """
 
     name: str
     credit: str
     url: str
     record_count: int
     beat_annotator: str = "atr"
+    rhythm_annotator: str | None = "atr"
     signals_by_default: bool = False
-    same_person: Mapping[str, str] = field(default_factory=dict)
+    beats_by_default: str = "reference"
+    record_pattern: str = r"[\w-]+"
+    doubtful: tuple[str, ...] = ()
+    person_of: Callable[[str], str] = str
+    people_known: bool = True
+    meaning_of_n: str = SINUS
+    complete: Callable[[Path, Rhythms, int], Rhythms] | None = None
+    diagnosis_of: Callable[[Path], str] | None = None
+
+    @property
+    def extensions(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, ["hea", self.rhythm_annotator, self.beat_annotator])))
 
     def open(
-        self, root: str | Path | None, *, url: str | None, signals: bool, records: Names, exclude: Names
+        self,
+        root: str | Path | None,
+        left_out: LeftOut,
+        *,
+        url: str | None,
+        signals: bool,
+        records: Names,
+        exclude: Names,
     ) -> list[AnnotatedRecording]:
         """`signals` downloads the signal files too. Those on disk are used either way."""
         folder = database_folder(self.name, root)
-        listed = self._list_records(folder, url)
-        unwanted = self._match(listed, exclude)
-        wanted = listed if records is None else self._match(listed, records)
-        names = [name for name in listed if name in wanted and name not in unwanted]
-        extensions = dict.fromkeys(["hea", "atr", self.beat_annotator])
-        fetch_files(url, folder, {f"{name}.{extension}": None for name in names for extension in extensions})
+        paths = self._list_records(folder, url)
+        names = choose_records(self.name, paths, records, exclude, may_lack=self.doubtful)
+        files = {name: [f"{paths[name]}.{extension}" for extension in self.extensions] for name in names}
+        names = _obtain(url, folder, files, left_out, ABSENT)
+        if signals:
+            files = {name: _signal_files(folder, paths[name]) for name in names}
+            names = _obtain(url, folder, files, left_out, "signal file not in the folder")
 
-        signal_files: dict[str, None] = {}
-        for name in names if signals else []:
-            try:
-                signal_files |= {spec.file: None for spec in read_header(folder / f"{name}.hea").signals[:1]}
-            except AfnetError:
-                continue  # listed with the other faults below
-        fetch_files(url, folder, signal_files)
-
-        recordings, problems = [], []
+        recordings = []
         for name in names:
             try:
-                recordings.append(self._read(folder, name))
+                recordings.append(self._read(name, folder / paths[name]))
             except AfnetError as error:
-                problems.append(f"{name}: {error}")
-        refuse_problems(folder, problems)
+                left_out.damaged(name, error)
         return recordings
 
-    def _list_records(self, folder: Path, url: str | None) -> list[str]:
+    def _list_records(self, folder: Path, url: str | None) -> dict[str, str]:
         """The RECORDS list or, in a folder filled by other means, whatever records it holds."""
-        index = folder / "RECORDS"
-        names = sorted({path.stem for kind in ("hea", "atr") for path in folder.glob(f"[!.]*.{kind}")})
-        if index.is_file() or not names:
+        listed = records_on_disk(folder, (".hea", f".{self.rhythm_annotator or self.beat_annotator}"))
+        if (folder / INDEX).is_file() or not listed:
             try:
-                fetch_files(url, folder, {index.name: None})
+                listed = records_in_index(url, folder)
             except AfnetError as error:
-                kinds = ", .".join(dict.fromkeys(["hea", "atr", self.beat_annotator]))
                 raise AfnetError(
-                    f"{error} Each record needs its .{kinds} there too, and .dat for signals."
+                    f"{error} Each record needs its .{', .'.join(self.extensions)} there too, "
+                    "and .dat for signals."
                 ) from error
-            names = read_text(index, MAX_HEADER_BYTES).split()
-            if not names or not all(re.fullmatch(r"[\w-]+", name) for name in names):
-                raise AfnetError(f"{index}: is not a list of record names. Delete it and try again.")
-        if len(names) != self.record_count:
-            logger.warning(
-                "%s: holds %d of the %d records of %s", folder, len(names), self.record_count, self.name
-            )
-        return names
+        listed = [path for path in listed if re.fullmatch(self.record_pattern, stem(path))]
+        if not listed:
+            raise AfnetError(f"{folder}: holds no record that is named like those of {self.name}.")
+        note_part(self.name, folder, listed, self.record_count)
+        return by_name(listed)
 
-    def _match(self, listed: list[str], chosen: Names) -> list[str]:
-        """Names as the command line gives them, where 04043 may have become a number."""
-        given = [] if chosen is None else [chosen] if isinstance(chosen, str | int) else list(chosen)
-        by_number = {name.lstrip("0"): name for name in listed}
-        unknown = [str(name) for name in given if str(name).lstrip("0") not in by_number]
-        if unknown:
-            raise AfnetError(f"{self.name} has no record {', '.join(unknown)}. It has {', '.join(listed)}.")
-        return [by_number[str(name).lstrip("0")] for name in given]
-
-    def _read(self, folder: Path, name: str) -> AnnotatedRecording:
-        header = read_header(folder / f"{name}.hea")
-        reference = marks = read_annotations(folder / f"{name}.atr")
-        if self.beat_annotator != "atr":
-            marks = read_annotations(folder / f"{name}.{self.beat_annotator}")
+    def _read(self, name: str, record: Path) -> AnnotatedRecording:
+        header = read_header(Path(f"{record}.hea"))
+        reference = marks = read_annotations(Path(f"{record}.{self.beat_annotator}"))
+        if self.rhythm_annotator not in (None, self.beat_annotator):
+            reference = read_annotations(Path(f"{record}.{self.rhythm_annotator}"))
         is_beat = marks.is_beat
         samples = header.frames or int(marks.samples.max(initial=0)) + 1
         is_beat &= marks.samples < samples
         # Where annotation stops early, nothing is known of the rest: the last rhythm must not run on.
         last_mark = int(max(marks.samples.max(initial=0), reference.samples.max(initial=0)))
-        stops_early = samples - last_mark > SILENT_END_SECONDS * header.fs
-        has_signal = bool(header.signals) and (folder / header.signals[0].file).is_file()
+        stops_early = self.rhythm_annotator and samples - last_mark > SILENT_END_SECONDS * header.fs
+        end = last_mark + 1 if stops_early else samples
+        rhythms = reference.rhythms(end) if self.rhythm_annotator else []
+
+        leads = {}
+        if header.signals and header.path.with_name(header.signals[0].file).is_file():
+            for position, lead in enumerate(lead_names([spec.name for spec in header.signals])):
+                leads[lead] = replace(open_wfdb(header.path, lead=position), lead=lead)
+        person = self.person_of(record.name)
         return AnnotatedRecording(
             name=name,
-            person=self.same_person.get(name, name),
+            person=person,
             fs=header.fs,
             samples=samples,
             beats=marks.samples[is_beat],
             symbols=marks.symbols[is_beat],
-            rhythms=reference.rhythms(last_mark + 1 if stops_early else samples),
-            source=open_wfdb(header.path, lead=0) if has_signal else None,
+            rhythms=self.complete(header.path, rhythms, end) if self.complete else rhythms,
+            leads=leads,
+            identity=f"{self.name}/{person}" if self.people_known else None,
+            diagnosis=self.diagnosis_of(header.path) if self.diagnosis_of else "",
         )
+
+
+def _signal_files(folder: Path, path: str) -> list[str]:
+    try:
+        header = read_header(folder / f"{path}.hea")
+    except AfnetError:
+        return []  # named as damaged when it is read
+    return [path.removesuffix(stem(path)) + spec.file for spec in header.signals]
+
+
+def _obtain(
+    url: str | None, folder: Path, files: Mapping[str, list[str]], left_out: LeftOut, reason: str
+) -> list[str]:
+    """The records that have their files: all after a download, or else the part that is there."""
+    lacking = [name for name, own in files.items() if not all((folder / file).is_file() for file in own)]
+    if may_download(url) or not any(own for name, own in files.items() if name not in lacking):
+        fetch_files(url, folder, {file: None for own in files.values() for file in own})
+        return list(files)
+    for name in lacking:
+        left_out.add(name, reason)
+    return [name for name in files if name not in lacking]

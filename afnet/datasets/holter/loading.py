@@ -1,21 +1,25 @@
 """The Holter databases, as whole recordings or as windows with binary labels."""
 
-import logging
 import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from afnet.datasets.databases import afdb, ltafdb, mitdb
+from afnet.datasets.databases import afdb, afpdb, aftdb, cpsc2021, ltafdb, mitdb, nsrdb
+from afnet.datasets.diagnoses import check_flutter
 from afnet.datasets.holter import windows
-from afnet.datasets.holter.database import AnnotatedRecording, Names
+from afnet.datasets.holter.recording import AnnotatedRecording
+from afnet.datasets.holter.rhythms import AF, FLUTTER
+from afnet.datasets.leads import LeadChoice, Leads
+from afnet.datasets.left_out import LeftOut
 from afnet.datasets.records import Dataset, Record
+from afnet.datasets.subset import Names, check_limit, stratified_subset
 from afnet.errors import AfnetError
 
-logger = logging.getLogger(__name__)
-
-DATABASES = {database.name: database for database in (afdb.DATABASE, mitdb.DATABASE, ltafdb.DATABASE)}
+DATABASES = {m.DATABASE.name: m.DATABASE for m in (afdb, mitdb, ltafdb, afpdb, aftdb, nsrdb, cpsc2021)}
 DEFAULT_WINDOW_SECONDS = 30.0
 UPSTREAM = "upstream"
-BEATS, FLUTTER = ("reference", "detected"), ("non_af", "af", "exclude")
+BEATS = ("reference", "detected")
 
 
 def open_database(
@@ -27,16 +31,48 @@ def open_database(
     exclude: Names = None,
     url: str | None = UPSTREAM,
 ) -> list[AnnotatedRecording]:
-    """Whole recordings. Missing files are downloaded; signal files only for mitdb, or with `signals`."""
+    """Whole recordings with every lead. Missing files are downloaded, signal files as `signals` says.
+
+    None stands for the database's default: in `exclude`, for its doubtful records.
+    """
     if name not in DATABASES:
         raise AfnetError(f"{name!r} is not a database of long recordings. Use {', '.join(DATABASES)}.")
+    left_out = LeftOut(name)
+    recordings = _open(name, root, left_out, signals, records, exclude, url)
+    left_out.announce(len(recordings))
+    return recordings
+
+
+def _open(
+    name: str,
+    root: str | Path | None,
+    left_out: LeftOut,
+    signals: bool | None,
+    records: Names,
+    exclude: Names,
+    url: str | None,
+) -> list[AnnotatedRecording]:
     database = DATABASES[name]
     return database.open(
         root,
+        left_out,
         url=database.url if url == UPSTREAM else url,
         signals=database.signals_by_default if signals is None else signals,
         records=records,
-        exclude=exclude,
+        exclude=database.doubtful if exclude is None else exclude,
+    )
+
+
+def loader(name: str) -> Callable[..., Dataset]:
+    """`load`, with the defaults of that database's config."""
+    own = DATABASES[name]
+    return partial(
+        load,
+        name,
+        url=own.url,
+        exclude=own.doubtful,
+        beats=own.beats_by_default,
+        signals=own.signals_by_default,
     )
 
 
@@ -48,6 +84,7 @@ def load(
     url: str | None = UPSTREAM,
     records: Names = None,
     exclude: Names = None,
+    lead: Leads = None,
     beats: str = "reference",
     signals: bool | None = None,
     window_seconds: float | None = None,
@@ -57,26 +94,30 @@ def load(
     skip_seconds: float = 0,
     flutter: str = "non_af",
     pure: bool = False,
+    limit: int | None = None,
 ) -> Dataset:
-    for key, value, choices in (("beats", beats, BEATS), ("flutter", flutter, FLUTTER)):
-        if value not in choices:
-            raise AfnetError(f"data.{key} must be {' or '.join(choices)}, not {value!r}.")
+    if beats not in BEATS:
+        raise AfnetError(f"data.beats must be {' or '.join(BEATS)}, not {beats!r}.")
+    check_flutter(flutter)
     if (window_seconds is not None) + (window_beats is not None) + bool(segments) > 1:
         raise AfnetError("Set only one of data.window_seconds, data.window_beats and data.segments.")
     _check_amount("window_seconds", window_seconds)
     _check_amount("window_beats", window_beats, whole=True)
     _check_amount("step", step, whole=window_beats is not None)
     _check_amount("skip_seconds", skip_seconds or None)
+    check_limit(limit)
 
-    signals = beats == "detected" or (DATABASES[name].signals_by_default if signals is None else signals)
-    recordings = open_database(name, root, signals=signals, records=records, exclude=exclude, url=url)
-    if signals and (silent := [recording.name for recording in recordings if recording.source is None]):
-        logger.warning("%s: leaving out %s, for which no signal was published", name, ", ".join(silent))
-        recordings = [recording for recording in recordings if recording.source is not None]
-
-    af_rhythms = {windows.AF, windows.FLUTTER} if flutter == "af" else {windows.AF}
-    cut: list[Record] = []
-    for recording in recordings:
+    database, leads, left_out = DATABASES[name], LeadChoice(lead), LeftOut(name)
+    signals = database.signals_by_default if signals is None else signals
+    signals = signals or beats == "detected" or lead is not None
+    af_rhythms = {AF, FLUTTER} if flutter == "af" else {AF}
+    cut: list[list[Record]] = []  # each window, in each lead
+    for recording in _open(name, root, left_out, signals, records, exclude, url):
+        offered = list(recording.leads)
+        chosen = [offered[position] for position in leads.among(offered)] if signals else []
+        if signals and not chosen:
+            left_out.add(recording.name, leads.lacking if offered else "no signal was published")
+            continue
         start = round((skip_seconds or 0) * recording.fs)
         if segments:
             spans = windows.spans_by_rhythm(recording, start, af_rhythms)
@@ -85,18 +126,34 @@ def load(
         else:
             seconds = window_seconds or DEFAULT_WINDOW_SECONDS
             spans = windows.spans_by_seconds(recording, start, seconds, step or seconds)
-        cut += windows.label_spans(
+        labelled = windows.label_spans(
             recording,
             spans,
             af_rhythms=af_rhythms,
             drop_flutter=flutter == "exclude",
             pure=pure,
             reference_beats=beats == "reference",
-            signals=signals,
+            meaning_of_n=database.meaning_of_n,
         )
-    if not cut:
-        raise AfnetError(f"These settings leave nothing of {name}. Choose more records or shorter windows.")
-    return Dataset(name, cut, DATABASES[name].credit, binary=True)
+        if not recording.rhythms:
+            left_out.add(recording.name, "rhythm not known")
+        elif not len(spans) and not segments:
+            left_out.add(recording.name, "shorter than a window")
+        for first, window in labelled:
+            in_leads = [
+                windows.in_lead(window, first, leads.record_name(window.name, one), recording.leads[one])
+                for one in chosen
+            ]
+            cut.append(in_leads or [window])
+    leads.check_all_met(name)
+    if not cut and not left_out.names:
+        raise AfnetError(
+            f"These settings leave nothing of {name}. Choose more records or shorter windows, "
+            "or change data.exclude."
+        )
+    cut = stratified_subset(cut, [in_leads[0].label for in_leads in cut], limit)
+    kept = [record for in_leads in cut for record in in_leads]
+    return Dataset(name, kept, database.credit, binary=True, left_out=left_out.announce(len(kept)))
 
 
 def _check_amount(key: str, value: float | None, *, whole: bool = False) -> None:

@@ -1,13 +1,14 @@
 """Cut an annotated recording into labelled records. Spans are (count, 2) arrays of start and stop samples."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from afnet.datasets.holter.database import AnnotatedRecording
+from afnet.datasets.holter.recording import AnnotatedRecording
+from afnet.datasets.holter.rhythms import FLUTTER, NORMAL, in_words
 from afnet.datasets.records import Record
-
-AF, FLUTTER, NORMAL = "AFIB", "AFL", "N"
+from afnet.io.recording import Source
 
 
 def spans_by_seconds(recording: AnnotatedRecording, start: int, seconds: float, step: float) -> np.ndarray:
@@ -57,32 +58,52 @@ def label_spans(
     drop_flutter: bool,
     pure: bool,
     reference_beats: bool,
-    signals: bool,
-) -> list[Record]:
-    """A span is AF when most of its annotated time is. One that is mostly unannotated has no label."""
-    names = {name for _, _, name in recording.rhythms}
-    lengths, annotated = spans[:, 1] - spans[:, 0], time_in(recording, names, spans)
+    meaning_of_n: str,
+) -> list[tuple[int, Record]]:
+    """Each span's first sample, and its record without a waveform.
+
+    A span is AF when most of its annotated time is. One that is mostly unannotated has no label.
+    """
+    names = sorted({name for _, _, name in recording.rhythms})
+    if not names:
+        return []
+    times = np.stack([time_in(recording, {name}, spans) for name in names], axis=1)
+    counts_as_af = np.isin(names, list(af_rhythms))
+    lengths, annotated = spans[:, 1] - spans[:, 0], times.sum(1)
     keep = 2 * annotated > lengths
     if drop_flutter:
         keep &= time_in(recording, {FLUTTER}, spans) == 0
     if pure:
-        keep &= np.any([time_in(recording, {name}, spans) == lengths for name in names], axis=0)
-    is_af = 2 * time_in(recording, af_rhythms, spans) > annotated
+        keep &= times.max(1) == lengths
+    is_af = 2 * times[:, counts_as_af].sum(1) > annotated
+    # The longest of the rhythms that agree with the label.
+    longest = np.where(counts_as_af == is_af[:, None], times, -1).argmax(1)
+    words = [meaning_of_n if name == NORMAL else in_words(name) for name in names]
 
     beats = recording.beats
     beat_is_af = time_in(recording, af_rhythms, np.stack([beats, beats + 1], axis=1)) > 0
-    source = recording.source if signals else None
-    kept = zip(spans[keep].tolist(), np.searchsorted(beats, spans[keep]).tolist(), is_af[keep], strict=True)
+    columns = spans, np.searchsorted(beats, spans), is_af, longest
+    kept = zip(*(column[keep].tolist() for column in columns), strict=True)
     return [
-        Record(
-            name=f"{recording.name}@{start}",
-            label="A" if af else "N",
-            person=recording.person,
-            fs=recording.fs,
-            samples=stop - start,
-            load=None if source is None else partial(source.read, start, stop),
-            beats=beats[first:last] - start if reference_beats else None,
-            beat_is_af=beat_is_af[first:last] if reference_beats else None,
+        (
+            start,
+            Record(
+                name=f"{recording.name}@{start}",
+                label="A" if af else "N",
+                person=recording.person,
+                fs=recording.fs,
+                samples=stop - start,
+                beats=beats[first:last] - start if reference_beats else None,
+                beat_is_af=beat_is_af[first:last] if reference_beats else None,
+                rhythm=words[rhythm],
+                identity=recording.identity,
+            ),
         )
-        for (start, stop), (first, last), af in kept
+        for (start, stop), (first, last), af, rhythm in kept
     ]
+
+
+def in_lead(window: Record, start: int, name: str, source: Source) -> Record:
+    return replace(
+        window, name=name, lead=source.lead, load=partial(source.read, start, start + window.samples)
+    )

@@ -1,0 +1,126 @@
+"""PTB-XL: 21,799 twelve-lead ECGs of 10 s, at 500 Hz and at 100 Hz.
+
+Traps:
+    - Many people have several ECGs. The table's patient_id says whose they are.
+    - Rhythm statements have likelihood 0, which means "not given". They count like any other.
+    - Early releases hold duplicates. Of those known here, only 145 = 463 lies across two patient_ids.
+    - The augmented leads are spelled AVR, AVL and AVF.
+    - All of it is in cinc2021 too.
+"""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from afnet.datasets.download import fetch_files, may_download
+from afnet.datasets.home import database_folder
+from afnet.datasets.inventory import INDEX, note_part, records_on_disk
+from afnet.datasets.leads import Leads
+from afnet.datasets.left_out import ABSENT
+from afnet.datasets.records import Dataset
+from afnet.datasets.subset import Names, choose_records
+from afnet.datasets.twelve_lead.strips import Ecg, StripCollector
+from afnet.errors import AfnetError
+from afnet.io.decoding import read_text
+from afnet.io.limits import MAX_LABEL_BYTES
+
+URL = "https://physionet.org/files/ptb-xl/1.0.3"
+CREDIT = "PTB-XL (Wagner et al. 2020), CC BY 4.0, from PhysioNet (Goldberger et al. 2000)"
+RECORD_COUNT = 21_799
+TABLE, COLUMNS = "ptbxl_database.csv", ("ecg_id", "patient_id", "scp_codes")
+SUFFIX_OF_RATE = {500: "hr", 100: "lr"}
+SAME_SIGNAL = {"00463": "00145"}
+WHOLE_NUMBER = re.compile(r"(\d+)(?:[.,]0+)?")
+STATEMENT = re.compile(r"([\w/()]+)\W?\s*:")
+
+
+def load(
+    *,
+    root: str | Path | None = None,
+    url: str | None = URL,
+    records: Names = None,
+    exclude: Names = (),
+    lead: Leads = "I",
+    fs: int | None = None,
+    flutter: str = "non_af",
+    binary: bool = False,
+    limit: int | None = None,
+) -> Dataset:
+    collector = StripCollector("ptbxl", lead=lead, flutter=flutter, binary=binary, limit=limit)
+    if fs not in (None, *SUFFIX_OF_RATE):
+        raise AfnetError(f"data.fs must be 500, 100 or null, not {fs!r}.")
+    folder = database_folder("ptbxl", root)
+    rate = int(fs or next((r for r in SUFFIX_OF_RATE if (folder / f"records{r}").is_dir()), 500))
+    held = {f"records{rate}/{path}" for path in records_on_disk(folder / f"records{rate}")}
+    fetching = may_download(url) and (not held or (folder / INDEX).is_file())
+    if not held and not fetching:
+        raise AfnetError(
+            f"Files are missing and downloads are off: put {TABLE} and records{rate}/"
+            f"{f' from {url}' if url else ''} in {folder}. A part of the records will do."
+        )
+    fetch_files(url, folder, dict.fromkeys([INDEX, TABLE] if fetching else [TABLE]))
+
+    listed, faults = read_table(folder / TABLE, rate)
+    for name, fault in faults.items():
+        collector.left_out.damaged(name, fault)
+    if not fetching:
+        note_part("ptbxl", folder, held, RECORD_COUNT)
+    chosen = set(choose_records("ptbxl", {ecg.name: ecg.path for ecg in listed}, records, exclude))
+    ecgs = []
+    for ecg in listed:
+        if ecg.name in chosen and (fetching or ecg.path in held):
+            ecgs.append(ecg)
+        elif ecg.name in chosen:
+            collector.left_out.add(ecg.name, ABSENT)
+    return collector.dataset(ecgs, folder, CREDIT, url if fetching else None, ".dat")
+
+
+def read_table(path: Path, rate: int = 500) -> tuple[list[Ecg], dict[str, AfnetError]]:
+    """The ECGs, and what is wrong with each row that gives none."""
+    ecgs: dict[str, Ecg] = {}
+    faults = {}
+    for line, (ecg_id, patient_id, statements) in _rows(path):
+        number, patient = WHOLE_NUMBER.fullmatch(ecg_id), WHOLE_NUMBER.fullmatch(patient_id)
+        name = f"{int(number[1]):05d}" if number else f"line {line}"
+        if not (number and patient and statements.startswith("{") and statements.endswith("}")):
+            faults[name] = AfnetError(
+                f"{path}: line {line} lacks a valid {', '.join(COLUMNS[:2])} or {COLUMNS[2]}."
+            )
+        elif name in ecgs:
+            raise AfnetError(f"{path}: ecg_id {ecg_id} comes again on line {line}. Keep one of the rows.")
+        else:
+            place = f"records{rate}/{int(name) // 1000 * 1000:05d}/{name}_{SUFFIX_OF_RATE[rate]}"
+            person = str(int(patient[1]))
+            ecgs[name] = Ecg(name, place, person, f"ptbxl/{person}", frozenset(STATEMENT.findall(statements)))
+    twins = {
+        ecgs[copy].person: ecgs[first] for copy, first in SAME_SIGNAL.items() if {copy, first} <= ecgs.keys()
+    }
+    return [
+        replace(ecg, person=twin.person, identity=twin.identity) if (twin := twins.get(ecg.person)) else ecg
+        for ecg in ecgs.values()
+    ], faults
+
+
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    """Each row's line and its cells under `COLUMNS`, also of a table that a spreadsheet has saved again."""
+    text = read_text(path, MAX_LABEL_BYTES)
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = ([cell.strip() for cell in row] for row in reader)
+        try:
+            for row in rows:
+                headings = [cell.lower() for cell in row]
+                if all(column in headings for column in COLUMNS):
+                    places = [headings.index(column) for column in COLUMNS]
+                    return [
+                        (reader.line_num, [cells[i] if i < len(cells) else "" for i in places])
+                        for cells in rows
+                        if any(cells)
+                    ]
+        except csv.Error as error:
+            raise AfnetError(
+                f"{path}: is damaged at line {reader.line_num} ({error}). Copy it again."
+            ) from error
+    raise AfnetError(f"{path}: has no heading with the columns {', '.join(COLUMNS)}. Copy it again.")

@@ -1,0 +1,63 @@
+"""Which WFDB records a folder holds, and which it should. A record is its path without an extension."""
+
+import logging
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from afnet.datasets.download import fetch_files
+from afnet.errors import AfnetError
+from afnet.io.decoding import read_text
+from afnet.io.limits import MAX_HEADER_BYTES
+
+logger = logging.getLogger(__name__)
+
+INDEX = "RECORDS"
+INDEX_ENTRY = re.compile(r"([\w-]+/)*[\w-]+/?")
+MAX_DEPTH = 6
+
+
+def records_on_disk(folder: Path, extensions: tuple[str, ...] = (".hea",)) -> list[str]:
+    found, visited = set(), set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        visited.add(os.path.realpath(parent))  # a link may lead in a circle
+        folders[:] = [n for n in folders if n[0] != "." and os.path.realpath(Path(parent, n)) not in visited]
+        prefix = "".join(f"{part}/" for part in Path(parent).relative_to(folder).parts)
+        found |= {prefix + n.rpartition(".")[0] for n in files if n.endswith(extensions) and n[0] != "."}
+    return sorted(found)
+
+
+def records_in_index(url: str | None, folder: Path, within: str = "") -> list[str]:
+    """What RECORDS lists. An entry that ends in a slash is a folder with a list of its own."""
+    index = within + INDEX
+    fetch_files(url, folder, {index: None})
+    entries = read_text(folder / index, MAX_HEADER_BYTES).split()
+    if not entries or not all(map(INDEX_ENTRY.fullmatch, entries)) or within.count("/") > MAX_DEPTH:
+        raise AfnetError(f"{folder / index}: is not a list of record names. Delete it and try again.")
+    paths = [within + entry for entry in entries]
+    fetch_files(url, folder, {path + INDEX: None for path in paths if path.endswith("/")})
+    return [
+        record
+        for path in paths
+        for record in (records_in_index(url, folder, path) if path.endswith("/") else [path])
+    ]
+
+
+def stem(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def by_name(paths: Iterable[str]) -> dict[str, str]:
+    """Each record under its file's name, or under its whole path where two files share a name."""
+    paths = list(paths)
+    uses = Counter(map(stem, paths))
+    return {stem(path) if uses[stem(path)] == 1 else path: path for path in paths}
+
+
+def note_part(database: str, folder: Path, held: Collection[str], published: int) -> None:
+    if len(held) < published:
+        logger.warning(
+            "%s: holds %s of the %s records of %s", folder, f"{len(held):,}", f"{published:,}", database
+        )

@@ -1,0 +1,44 @@
+"""The recordings of a public database that give no record. They are named and counted; the run goes on."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+
+from afnet.errors import AfnetError
+
+logger = logging.getLogger(__name__)
+
+DAMAGED, ABSENT = "damaged", "not in the folder"
+NAMES_SHOWN = 12
+
+
+class LeftOut:
+    def __init__(self, database: str) -> None:
+        self.database = database
+        self.names: dict[str, list[str]] = defaultdict(list)
+        self.faults: list[str] = []
+
+    def add(self, name: str, reason: str) -> None:
+        self.names[reason].append(name)
+
+    def damaged(self, name: str, error: AfnetError) -> None:
+        self.add(name, DAMAGED)
+        self.faults.append(f"{name}: {error}")
+
+    def announce(self, kept: int) -> dict[str, list[str]]:
+        """Warn of them, and return their names by reason. To have kept nothing is an error."""
+        lines = [
+            f"leaving out {len(names):,} ({reason})"
+            + ("".join(f"\n  {fault}" for fault in self.faults) if reason == DAMAGED else f": {some(names)}")
+            for reason, names in self.names.items()
+        ]
+        if not kept:
+            causes = "; ".join(lines) or "no record is chosen"
+            raise AfnetError(f"These files and settings leave nothing of {self.database}: {causes}")
+        for line in lines:
+            logger.warning("%s: %s", self.database, line)
+        return dict(self.names)
+
+
+def some(names: Sequence[str], shown: int = NAMES_SHOWN) -> str:
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown:,} more" if len(names) > shown else "")

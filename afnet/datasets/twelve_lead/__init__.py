@@ -1,0 +1,1 @@
+"""Databases of short clinical ECGs, each with a list of diagnoses. Internal."""

@@ -1,0 +1,86 @@
+"""Folders in the format of the 2020 and 2021 Challenges: WFDB records with SNOMED CT codes after `#Dx:`."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from afnet.datasets.download import fetch_files, may_download
+from afnet.datasets.home import database_folder
+from afnet.datasets.inventory import INDEX, by_name, note_part, records_in_index, records_on_disk, stem
+from afnet.datasets.leads import Leads
+from afnet.datasets.records import Dataset
+from afnet.datasets.subset import Names, choose_records
+from afnet.datasets.twelve_lead.strips import Ecg, StripCollector
+from afnet.errors import AfnetError
+from afnet.io.decoding import read_text
+from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.output.progress import track
+
+DIAGNOSES = re.compile(r"^[ \t]*#[ \t]*Dx[ \t]*:(.*)$", re.MULTILINE | re.IGNORECASE)
+FLUTTER_CODE, FIBRILLATION_OR_FLUTTER_CODE = "164890007", "195080001"
+CHAPMAN_NAME = re.compile(r"JS\d{5}")
+FIRST_OF_NINGBO = "JS10647"
+
+# From a folder and its records' paths to each record's person and identity.
+People = Callable[[Path, list[str]], list[tuple[str, str | None]]]
+
+
+@dataclass(frozen=True)
+class ChallengeDatabase:
+    name: str
+    credit: str
+    record_count: int
+    people: People
+
+
+def load(
+    database: ChallengeDatabase,
+    /,
+    *,
+    root: str | Path | None = None,
+    url: str | None = None,
+    records: Names = None,
+    exclude: Names = (),
+    lead: Leads = "I",
+    flutter: str = "non_af",
+    binary: bool = False,
+    limit: int | None = None,
+) -> Dataset:
+    collector = StripCollector(database.name, lead=lead, flutter=flutter, binary=binary, limit=limit)
+    folder = database_folder(database.name, root)
+    listed = records_on_disk(folder)
+    fetching = may_download(url) and (not listed or (folder / INDEX).is_file())
+    if fetching:
+        listed = records_in_index(url, folder)
+    elif not listed:
+        raise AfnetError(
+            f"Files are missing and downloads are off: put each record's .hea and .mat"
+            f"{f' from {url}' if url else ''} in {folder}. Subfolders are searched, and a part will do."
+        )
+    note_part(database.name, folder, listed, database.record_count)
+    paths = by_name(listed)
+    names = choose_records(database.name, paths, records, exclude)
+    if fetching:
+        fetch_files(url, folder, {f"{paths[name]}.hea": None for name in names})
+
+    ecgs = []
+    people = database.people(folder, [paths[name] for name in names])
+    for name, (person, identity) in track(zip(names, people, strict=True), "Reading diagnoses", len(names)):
+        try:
+            ecgs.append(Ecg(name, paths[name], person, identity, _codes(folder, paths[name])))
+        except AfnetError as error:
+            collector.left_out.damaged(name, error)
+    return collector.dataset(ecgs, folder, database.credit, url if fetching else None, ".mat")
+
+
+def _codes(folder: Path, path: str) -> frozenset[str]:
+    header = folder / f"{path}.hea"
+    lines = DIAGNOSES.findall(read_text(header, MAX_HEADER_BYTES))
+    if not lines:
+        raise AfnetError(f"{header}: has no line of diagnoses, which begins with #Dx:.")
+    codes = set(re.findall(r"[^\s,;]+", ",".join(lines)))
+    # Ningbo's 34,905 ECGs have the code of flutter 7,615 times, and that of fibrillation never.
+    if FLUTTER_CODE in codes and CHAPMAN_NAME.fullmatch(stem(path)) and stem(path) >= FIRST_OF_NINGBO:
+        codes.add(FIBRILLATION_OR_FLUTTER_CODE)
+    return frozenset(codes)

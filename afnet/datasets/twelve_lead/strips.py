@@ -1,0 +1,136 @@
+"""From diagnosed ECGs to labelled records, one for each wanted lead."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from afnet.datasets import diagnoses
+from afnet.datasets.download import fetch_files
+from afnet.datasets.leads import LeadChoice, Leads, lead_names
+from afnet.datasets.left_out import LeftOut, some
+from afnet.datasets.records import Dataset, Record
+from afnet.datasets.subset import check_limit, stratified_subset
+from afnet.errors import AfnetError
+from afnet.io.channels import Channel, channel_scale
+from afnet.io.formats.wfdb.header import Header, read_header
+from afnet.io.formats.wfdb.signal import open_wfdb
+from afnet.io.limits import check_rate
+from afnet.output.progress import track
+
+logger = logging.getLogger(__name__)
+
+LONGEST_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Ecg:
+    """One entry of a database. `path` is its place in the folder, without an extension."""
+
+    name: str
+    path: str
+    person: str
+    identity: str | None
+    codes: frozenset[str]
+
+
+class StripCollector:
+    """Checks the settings that these databases share before any file is touched, and then applies them."""
+
+    def __init__(self, name: str, *, lead: Leads, flutter: str, binary: bool, limit: int | None) -> None:
+        diagnoses.check_flutter(flutter)
+        check_limit(limit)
+        self.name, self.flutter, self.binary, self.limit = name, flutter, binary, limit
+        self.leads, self.left_out = LeadChoice(lead), LeftOut(name)
+
+    def dataset(self, ecgs: list[Ecg], folder: Path, credit: str, url: str | None, suffix: str) -> Dataset:
+        """With a `url`, the header and the signal file (`suffix`) of each chosen ECG are fetched."""
+        self._note_unknown_codes(ecgs)
+        labelled = [(ecg, *labels) for ecg in ecgs if (labels := self._label(ecg))]
+        chosen = stratified_subset(labelled, [label for _, label, _ in labelled], self.limit)
+        if url:
+            fetch_files(
+                url, folder, {ecg.path + end: None for ecg, _, _ in chosen for end in (".hea", suffix)}
+            )
+        records: list[Record] = []
+        for ecg, label, rhythm in track(chosen, "Checking records"):
+            try:
+                records += self._records(folder, ecg, "N" if self.binary and label != "A" else label, rhythm)
+            except AfnetError as error:
+                self.left_out.damaged(ecg.name, error)
+        self.leads.check_all_met(self.name)
+        return Dataset(self.name, records, credit, self.binary, left_out=self.left_out.announce(len(records)))
+
+    def _note_unknown_codes(self, ecgs: list[Ecg]) -> None:
+        unknown = Counter(code for ecg in ecgs for code in ecg.codes if code not in diagnoses.ROW_OF_CODE)
+        if unknown:
+            counts = [f"{code[:20]} ({count:,})" for code, count in unknown.most_common()]
+            logger.warning("%s: ignoring diagnoses that afnet does not know: %s", self.name, some(counts))
+
+    def _label(self, ecg: Ecg) -> tuple[str, str] | None:
+        """The class and the rhythm."""
+        diagnosis = diagnoses.diagnose(ecg.codes)
+        if diagnosis is None:
+            self.left_out.add(ecg.name, "no known diagnosis")
+            return None
+        if diagnosis.rhythm in (diagnoses.FLUTTER, diagnoses.FIBRILLATION_OR_FLUTTER):
+            if self.flutter == "af":
+                return "A", diagnosis.rhythm
+            if self.flutter == "exclude":
+                return None
+        if not diagnosis.label:
+            self.left_out.add(ecg.name, "AF and flutter share a code; data.flutter=af takes both as AF")
+            return None
+        return diagnosis.label, diagnosis.rhythm
+
+    def _records(self, folder: Path, ecg: Ecg, label: str, rhythm: str) -> list[Record]:
+        header = read_header(folder / f"{ecg.path}.hea")
+        if not header.signals:
+            raise AfnetError(f"{header.path}: describes no signal.")
+        names = lead_names([spec.name for spec in header.signals])
+        shapes = {position: _shape(header, position) for position in self.leads.among(names)}
+        if not shapes:
+            self.left_out.add(ecg.name, self.leads.lacking)
+        elif any(samples > LONGEST_SECONDS * fs for fs, samples in shapes.values()):
+            self.left_out.add(ecg.name, f"over {LONGEST_SECONDS} s, too long for one label")
+            return []
+        return [
+            Record(
+                name=self.leads.record_name(ecg.name, names[position]),
+                label=label,
+                person=ecg.person,
+                fs=fs,
+                samples=samples,
+                load=partial(_waveform, header.path, position),
+                lead=names[position],
+                rhythm=rhythm,
+                identity=ecg.identity,
+            )
+            for position, (fs, samples) in shapes.items()
+        ]
+
+
+def _shape(header: Header, position: int) -> tuple[float, int]:
+    """The rate and length of a lead that can be read. The usual layout is checked without opening it."""
+    spec, frames = header.signals[position], header.frames
+    check_rate(header.path, header.fs * spec.per_frame)
+    channel_scale(header.path, Channel(spec.name, spec.unit), None)
+    if frames and all(other.format == 16 and other.per_frame == 1 for other in header.signals):
+        try:
+            if header.path.with_name(spec.file).stat().st_size >= spec.offset + 2 * frames * len(
+                header.signals
+            ):
+                return header.fs, frames
+        except OSError:
+            pass  # the reader has the words for it
+    source = open_wfdb(header.path, lead=position)
+    if not source.samples:
+        raise AfnetError(f"{header.path}: holds no samples.")
+    return source.fs, source.samples
+
+
+def _waveform(header: Path, position: int) -> np.ndarray:
+    return open_wfdb(header, lead=position).read()

@@ -1,0 +1,10 @@
+# PhysioNet/CinC Challenge 2021: 88,253 twelve-lead ECGs, or any folder in its format.
+name: cinc2021
+root: null  # $AFNET_DATA/cinc2021
+url: https://physionet.org/files/challenge-2021/1.0.3  # null never downloads
+records: null  # a list of names, or of patterns with a *; null takes all
+exclude: []
+lead: I  # a name, a number from 0, a list or all
+flutter: non_af  # or af, or exclude
+binary: false  # AF against the rest
+limit: null  # a fixed, stratified subset of this many ECGs, for quick trials

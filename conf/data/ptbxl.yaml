@@ -1,0 +1,11 @@
+# PTB-XL: 21,799 twelve-lead ECGs of 10 s.
+name: ptbxl
+root: null  # $AFNET_DATA/ptbxl
+url: https://physionet.org/files/ptb-xl/1.0.3  # null never downloads
+records: null  # a list of names, or of patterns with a *; null takes all
+exclude: []
+lead: I  # a name, a number from 0, a list or all
+fs: null  # 500 or 100 Hz; null takes 500, unless the folder has only records100/
+flutter: non_af  # or af, or exclude
+binary: false  # AF against the rest
+limit: null  # a fixed, stratified subset of this many ECGs, for quick trials
