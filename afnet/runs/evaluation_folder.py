@@ -3,12 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from afnet.classes import CLASSES
 from afnet.errors import AfnetError
-from afnet.output.atomic import write_text
-from afnet.output.tables import to_csv
 from afnet.runs.run_folder import RunFolder
 
 FORMAT_VERSION = 1

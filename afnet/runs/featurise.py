@@ -15,12 +15,12 @@ from afnet.errors import AfnetError
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
 from afnet.features.family import Strips
-from afnet.signal.batching import padded_at
 from afnet.output.progress import progress
-from afnet.signal.batch import by_length
 from afnet.runs.examples import Examples
 from afnet.runs.feature_cache import read_cached, recipe_key, write_cached
 from afnet.runs.folds import group_records
+from afnet.signal.batch import by_length
+from afnet.signal.batching import padded_at
 
 BEATS_PER_BATCH = 16_000
 SAMPLES_PER_BATCH = {"cpu": 600_000, "cuda": 16_000_000}

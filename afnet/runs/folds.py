@@ -12,7 +12,6 @@ from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 
 
-
 def group_records(people: Sequence[str], digests: Sequence[str], telling: np.ndarray) -> np.ndarray:
     """Number the people, merging those who share the content of a record that `telling` marks."""
     _, person = np.unique(people, return_inverse=True)

@@ -12,8 +12,8 @@ from filelock import FileLock
 
 from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
-from afnet.output.atomic import write_text
 from afnet.models.file import MODEL_FILE
+from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
 from afnet.runs.cross_validation import FoldResult
 from afnet.runs.examples import Examples
@@ -145,7 +145,13 @@ class RunFolder:
         parts = {name: np.array(part, dtype=np.float32) for name, part in content["parts"].items()}
         return FoldResult(np.array(content["probabilities"], dtype=np.float32), parts, content["notes"])
 
-    def write_predictions(self, examples: Examples, folds: np.ndarray, probabilities: np.ndarray, predicted: np.ndarray | None = None) -> None:
+    def write_predictions(
+        self,
+        examples: Examples,
+        folds: np.ndarray,
+        probabilities: np.ndarray,
+        predicted: np.ndarray | None = None,
+    ) -> None:
         """`predicted` is for answers that are not the likeliest class of their row."""
         predicted = probabilities.argmax(1) if predicted is None else predicted
         names = [record.name for record in examples.records]

@@ -1,0 +1,1 @@
+"""Folds, featurising, the feature cache, cross-validation and stored folders. Internal."""
