@@ -1,0 +1,77 @@
+"""Watch the tensor operations of every family and detector, for what their results would not show."""
+
+import functools
+import inspect
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+
+from afnet.beats.catalog import DETECTORS
+from afnet.datasets.simulator import simulate
+from afnet.features.catalog import FAMILIES
+from afnet.features.extractor import Extractor
+from afnet.signal.batch import pad
+
+HOST_READS = {"item", "tolist", "numpy", "__array__", "__bool__", "__int__", "__float__", "__index__"}
+SUMS = {"sum", "nansum", "mean", "nanmean", "var", "std", "norm"}
+KERNELS = [*(f"family {name}" for name in FAMILIES), *(f"detector {name}" for name in DETECTORS)]
+STILL_IN_FLOAT32 = {"matching._log_similarity"}  # a known lapse, which moves `nfen` by rounding; add no other
+
+
+class Operation(NamedTuple):
+    name: str
+    caller: str
+    rounded_terms: int  # how many fractions each result of a float32 sum adds up; else 0
+
+
+class Watch(TorchFunctionMode):
+    def __init__(self):
+        super().__init__()
+        self.operations = []
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        result, name, terms = function(*args, **(kwargs or {})), function.__name__, 0
+        # Whole numbers add up exactly in any order.
+        if name in SUMS and result.dtype == torch.float32 and args[0].float().nan_to_num(0).frac().any():
+            terms = args[0].numel() // result.numel()
+        frame = inspect.currentframe().f_back
+        while frame.f_globals["__name__"].startswith("torch"):
+            frame = frame.f_back
+        caller = f"{Path(frame.f_code.co_filename).stem}.{frame.f_code.co_name}"
+        self.operations.append(Operation(name, caller, terms))
+        return result
+
+
+@functools.cache
+def operations(kernel):
+    """Of a small batch, and of one with more records, more samples and more beats."""
+    kind, name = kernel.split()
+    extractor = Extractor(300, [name]) if kind == "family" else Extractor(300, [], name)
+    watches = Watch(), Watch()
+    for watch, batch in zip(watches, ({"A": 12, "O": 9}, {"A": 31, "O": 20, "N": 9}), strict=True):
+        ecg, lengths = pad([simulate(label, seconds=s, seed=1).signal for label, s in batch.items()])
+        with torch.no_grad(), watch:
+            extractor(ecg, lengths)
+    return [watch.operations for watch in watches]
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_no_loop_over_records_beats_or_samples(kernel):
+    small, large = ([(step.caller, step.name) for step in steps] for steps in operations(kernel))
+    assert small and small == large
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_trim_is_the_only_host_read(kernel):
+    """The meta device misses a read that is made only on the CPU, as this one is."""
+    assert {step.caller for step in operations(kernel)[0] if step.name in HOST_READS} == {"batch.trim"}
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_sums_over_padded_axes_run_in_float64(kernel):
+    pairs = zip(*operations(kernel), strict=True)
+    padded = {a.caller for a, b in pairs if 0 < a.rounded_terms < b.rounded_terms}
+    assert padded <= STILL_IN_FLOAT32
