@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from afnet.datasets.download import fetch_files
+from afnet.datasets.download.checks import CHECKSUMS
+from afnet.datasets.download.fetching import fetch_files, may_download, published_files
 from afnet.errors import AfnetError
 from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_HEADER_BYTES
@@ -43,6 +44,23 @@ def records_in_index(url: str | None, folder: Path, within: str = "") -> list[st
         for path in paths
         for record in (records_in_index(url, folder, path) if path.endswith("/") else [path])
     ]
+
+
+def should_fetch(url: str | None, folder: Path, held: Collection[str]) -> bool:
+    """A folder without the database's own list of files was filled by hand, and is taken as it is."""
+    return may_download(url) and (not held or has_index(folder))
+
+
+def has_index(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (INDEX, CHECKSUMS))
+
+
+def published_records(url: str | None, folder: Path) -> list[str]:
+    """By the checksums if there are any, which are one file where RECORDS are hundreds."""
+    if (folder / INDEX).is_file() and not (folder / CHECKSUMS).is_file():
+        return records_in_index(url, folder)
+    headers = [name.removesuffix(".hea") for name in published_files(url, folder) if name.endswith(".hea")]
+    return sorted(filter(INDEX_ENTRY.fullmatch, headers)) or records_in_index(url, folder)
 
 
 def stem(path: str) -> str:

@@ -16,6 +16,14 @@ def lead_names(stated: Sequence[str]) -> list[str]:
     return [f"{name}{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 
 
+class LeadLacking(AfnetError):
+    """No recording has one of the wanted leads. `met` are the others."""
+
+    def __init__(self, message: str, met: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.met = list(met)
+
+
 class LeadChoice:
     """Picks the wanted leads of each recording, and remembers those that no recording had."""
 
@@ -52,7 +60,8 @@ class LeadChoice:
     def check_all_met(self, database: str) -> None:
         if self.unmet and self.offered:
             unmet = ", ".join(given for key, given in self.wanted.items() if key in self.unmet)
-            raise AfnetError(
+            raise LeadLacking(
                 f"{database} has no lead {unmet}. Set data.lead to {', '.join(self.offered)}, "
-                f"a number from 0, a list or {ALL}."
+                f"a number from 0, a list or {ALL}.",
+                [given for key, given in self.wanted.items() if key not in self.unmet],
             )

@@ -8,7 +8,7 @@ from afnet.errors import AfnetError
 
 logger = logging.getLogger(__name__)
 
-DAMAGED, ABSENT = "damaged", "not in the folder"
+DAMAGED, ABSENT, NO_SIGNAL_FILE = "damaged", "not in the folder", "signal file not in the folder"
 NAMES_SHOWN = 12
 
 

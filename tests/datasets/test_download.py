@@ -1,48 +1,18 @@
+import hashlib
 import io
-import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
 
-from afnet.datasets import download
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.databases import cinc2017
 from afnet.datasets.databases.noise import load_noise
+from afnet.datasets.download import transfer
+from afnet.datasets.download.fetching import fetch_files
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import write_rhythms
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        name = self.path.lstrip("/")
-        self.server.requests.append(name)
-        fault = self.server.faults.pop(0) if self.server.faults else None
-        if fault == "busy" or name not in self.server.files:
-            return self.send_error(503 if fault else 404)
-        content = b"<!DOCTYPE html>Sign in" if fault == "portal" else self.server.files[name]
-        self.send_response(200)
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        self.wfile.write(content[: len(content) // 2] if fault == "cut" else content)
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def server(monkeypatch, offline):
-    monkeypatch.delenv("AFNET_OFFLINE")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "FIRST_WAIT_SECONDS", 0)
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files, server.faults, server.requests = {}, [], []
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -75,10 +45,10 @@ def listing(folder):
 
 def test_a_download_outlasts_faults_and_happens_once(server, challenge, tmp_path):
     load = challenge()
-    server.faults = ["portal", None, "busy", "cut"]
+    server.faults = {"REFERENCE-v2.csv": ["portal"], "training2017.zip": ["busy", "cut"]}
     assert [record.label for record in load().records] == ["N", "A"]
     assert len(load().records[1].load()) == 900
-    assert server.requests == ["REFERENCE-v2.csv"] * 2 + ["training2017.zip"] * 3
+    assert sorted(server.requests) == ["REFERENCE-v2.csv"] * 2 + ["training2017.zip"] * 3
     assert listing(tmp_path / "data") == ["REFERENCE-v2.csv", "training2017", "training2017.zip"]
 
 
@@ -107,7 +77,7 @@ def test_a_bad_archive_leaves_no_records(challenge, tmp_path, fault, message):
 
 def test_a_failed_download_says_which_files_go_where(server, challenge, tmp_path):
     load = challenge()
-    server.faults = ["cut"] * download.ATTEMPTS
+    server.faults = {name: ["busy"] * transfer.ATTEMPTS for name in server.files}
     with pytest.raises(
         AfnetError, match=f"put REFERENCE-v2.csv, training2017.zip from .* in {tmp_path}/data"
     ):
@@ -152,3 +122,127 @@ def test_noise_is_downloaded_as_wfdb(server, tmp_path, monkeypatch):
         "em.dat": np.int16([2, 4, 6, 8]).tobytes(),
     }
     np.testing.assert_allclose(load_noise("em", url=server.url)[0], [[0.01, 0.02], [0.03, 0.04]], rtol=1e-6)
+
+
+CONTENT = np.random.default_rng(0).bytes(600_000)
+
+
+def with_checksums(files):
+    lines = (f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in files.items())
+    return files | {"SHA256SUMS.txt": "".join(lines).encode()}
+
+
+def published(folder):
+    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_a_wrong_byte_is_caught_by_the_checksum(server, tmp_path):
+    server.files, server.faults = with_checksums({"a.dat": CONTENT}), {"a.dat": ["flip"] * transfer.ATTEMPTS}
+    with pytest.raises(AfnetError, match=r"a\.dat: its SHA-256 begins"):
+        fetch_files(server.url, tmp_path, {"a.dat": None})
+    assert listing(tmp_path) == ["SHA256SUMS.txt"]
+    server.faults = {"a.dat": ["flip"]}
+    fetch_files(server.url, tmp_path, {"a.dat": None})
+    assert (tmp_path / "a.dat").read_bytes() == CONTENT
+
+
+def test_a_later_job_goes_on_where_one_broke_off(server, tmp_path):
+    server.files = with_checksums({"a.dat": CONTENT})
+    server.faults = {"a.dat": ["cut"] + ["busy"] * transfer.ATTEMPTS}
+    with pytest.raises(AfnetError, match="503"):
+        fetch_files(server.url, tmp_path, {"a.dat": None})
+    assert not (tmp_path / "a.dat").exists()
+    server.faults = {"a.dat": ["portal", "cut"]}
+    fetch_files(server.url, tmp_path, {"a.dat": None})
+    assert (tmp_path / "a.dat").read_bytes() == CONTENT
+    assert 200_000 < server.starts[-2] < server.starts[-1]
+    assert listing(tmp_path) == ["SHA256SUMS.txt", "a.dat"]
+
+
+@pytest.mark.parametrize("left", [CONTENT, CONTENT + b"more", b"other bytes"], ids=["whole", "long", "wrong"])
+def test_any_part_file_leads_to_the_right_file(server, tmp_path, left):
+    server.files = with_checksums({"a.dat": CONTENT})
+    (tmp_path / ".a.dat.part").write_bytes(left)
+    fetch_files(server.url, tmp_path, {"a.dat": None})
+    assert (tmp_path / "a.dat").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+@pytest.mark.parametrize("checksums", [True, False])
+def test_a_cut_is_noticed_when_no_length_is_stated(server, tmp_path, ranges, checksums):
+    server.states_length, server.ranges = False, ranges
+    server.files = with_checksums({"a.bin": CONTENT}) if checksums else {"a.bin": CONTENT}
+    server.faults = {"a.bin": ["cut"], "SHA256SUMS.txt": ["cut"] * checksums}
+    fetch_files(server.url, tmp_path, {"a.bin": None})
+    assert (tmp_path / "a.bin").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("name", ["a.hea", "a.dat", "a.atr", "RECORDS"])
+def test_a_file_that_is_always_cut_at_the_same_place_is_refused(server, tmp_path, name):
+    server.states_length = server.ranges = False
+    server.files = {"a.hea": b"a 1 250 500\na.dat 16 200 16 0 0 0 0 ECG\n", "a.dat": bytes(1000)}
+    server.files |= {
+        "a.atr": np.array([1 << 10 | 250] * 7 + [0], "<u2").tobytes(),
+        "RECORDS": b"100\n101\n102\n",
+    }
+    server.faults = {name: ["cut"] * 20}
+    with pytest.raises(AfnetError, match=f"{name}: it was cut short"):
+        fetch_files(server.url, tmp_path, dict.fromkeys(server.files))
+    assert not (tmp_path / name).exists()
+
+
+@pytest.mark.parametrize("fault", ["busy", "flip", "gone"])
+def test_the_default_address_falls_back_to_its_mirror(server, tmp_path, monkeypatch, write_ecg, fault):
+    """Both public hosts are answered by the local server, as folders of it."""
+    write_ecg(tmp_path / "upstream" / "WFDBRecords" / "01" / "010", "JS00001", "164889003")
+    files = with_checksums(published(tmp_path / "upstream"))
+    home, mirror = (
+        "physionet.org/files/ecg-arrhythmia/1.0.0",
+        "physionet-open.s3.amazonaws.com/ecg-arrhythmia/1.0.0",
+    )
+    server.files = {f"{base}/{name}": content for base in (home, mirror) for name, content in files.items()}
+    server.faults = {f"{home}/WFDBRecords/01/010/JS00001.mat": [fault] * transfer.ATTEMPTS}
+    server.stands_in_for_public_hosts = True
+    (record,) = load_dataset("chapman", root=tmp_path / "data").records
+    assert (record.label, len(record.load())) == ("A", 1000)
+    assert server.requests[0] == f"{home}/WFDBRecords/01/010/JS00001.hea"
+    assert server.requests[-1] == f"{mirror}/WFDBRecords/01/010/JS00001.mat"
+
+
+def test_a_users_own_address_has_no_mirror_and_its_password_is_never_shown(server, tmp_path, caplog):
+    with pytest.raises(AfnetError, match="404") as caught:
+        fetch_files(server.url.replace("//", "//me:secret@") + "/mitdb/1.0.0", tmp_path, {"100.hea": None})
+    assert server.requests == ["mitdb/1.0.0/100.hea"]
+    assert "secret" not in str(caught.value) + caplog.text
+    with pytest.raises(AfnetError, match=r"For a folder, set data\.root"):
+        fetch_files(str(tmp_path), tmp_path, {"100.hea": None})
+
+
+@pytest.mark.parametrize("index", ["checksums", "RECORDS"])
+def test_a_limit_fetches_only_its_signals_and_the_rest_follow_later(server, tmp_path, write_ecg, index):
+    for number in range(1, 5):
+        write_ecg(tmp_path / "upstream" / "training" / "g1", f"E0000{number}", "426783006")
+    files = published(tmp_path / "upstream")
+    lists = {"RECORDS": b"training/g1/\n", "training/g1/RECORDS": b"E00001\nE00002\nE00003\nE00004\n"}
+    server.files = with_checksums(files) if index == "checksums" else files | lists
+    settings = {"root": tmp_path / "data", "url": server.url}
+    (fetched,) = load_dataset("cinc2021", limit=1, **settings).records
+    assert [r.name for r in load_dataset("cinc2021", root=tmp_path / "data", url=None).records] == [
+        fetched.name
+    ]
+    assert sum(name.endswith(".mat") for name in server.requests) == 1
+    assert len(load_dataset("cinc2021", **settings).records) == 4
+    assert len(server.requests) == len(set(server.requests))
+
+
+def test_ptbxl_fetches_one_rate_and_a_part_filled_by_hand_fetches_nothing(server, tmp_path, write_ptbxl):
+    write_ptbxl(tmp_path / "upstream", {1: (7, "SR"), 2001: (8, "AFIB")})
+    server.files = with_checksums(
+        published(tmp_path / "upstream") | {"RECORDS": b"records100/00000/00001_lr\n"}
+    )
+    assert len(load_dataset("ptbxl", root=tmp_path / "upstream", url=server.url).records) == 2
+    assert server.requests == []
+    (record,) = load_dataset("ptbxl", root=tmp_path / "data", url=server.url, fs=100, records=[2001]).records
+    assert (record.label, record.fs) == ("A", 100)
+    assert server.requests[-1] == "records100/02000/02001_lr.dat"
+    assert len(server.requests) == 4

@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from afnet.datasets.diagnoses import FIBRILLATION
-from afnet.datasets.download import fetch_archive, fetch_files
+from afnet.datasets.download.archive import fetch_archive
+from afnet.datasets.download.fetching import fetch_files
 from afnet.datasets.home import database_folder
 from afnet.datasets.labelled import build_records
 from afnet.datasets.left_out import LeftOut

@@ -6,7 +6,7 @@ and otherwise the WFDB records in nstdb/, which are downloaded.
 
 import numpy as np
 
-from afnet.datasets.download import fetch_files
+from afnet.datasets.download.fetching import fetch_files
 from afnet.datasets.home import database_folder
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.signal import open_wfdb

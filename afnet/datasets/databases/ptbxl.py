@@ -14,9 +14,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from afnet.datasets.download import fetch_files, may_download
+from afnet.datasets.download.fetching import fetch_files, shown
 from afnet.datasets.home import database_folder
-from afnet.datasets.inventory import INDEX, note_part, records_on_disk
+from afnet.datasets.inventory import INDEX, has_index, note_part, records_on_disk, should_fetch
 from afnet.datasets.leads import Leads
 from afnet.datasets.left_out import ABSENT
 from afnet.datasets.records import Dataset
@@ -53,14 +53,16 @@ def load(
         raise AfnetError(f"data.fs must be 500, 100 or null, not {fs!r}.")
     folder = database_folder("ptbxl", root)
     rate = int(fs or next((r for r in SUFFIX_OF_RATE if (folder / f"records{r}").is_dir()), 500))
-    held = {f"records{rate}/{path}" for path in records_on_disk(folder / f"records{rate}")}
-    fetching = may_download(url) and (not held or (folder / INDEX).is_file())
+    headers, signals = (set(records_on_disk(folder / f"records{rate}", (end,))) for end in (".hea", ".dat"))
+    held = {f"records{rate}/{path}" for path in headers & signals}
+    fetching = should_fetch(url, folder, held)
     if not held and not fetching:
         raise AfnetError(
             f"Files are missing and downloads are off: put {TABLE} and records{rate}/"
-            f"{f' from {url}' if url else ''} in {folder}. A part of the records will do."
+            f"{f' from {shown(url)}' if url else ''} in {folder}. A part of the records will do."
         )
-    fetch_files(url, folder, dict.fromkeys([INDEX, TABLE] if fetching else [TABLE]))
+    # RECORDS marks the folder as one to complete, should this download be cut off.
+    fetch_files(url, folder, dict.fromkeys([INDEX, TABLE] if fetching and not has_index(folder) else [TABLE]))
 
     listed, faults = read_table(folder / TABLE, rate)
     for name, fault in faults.items():

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from afnet.datasets.diagnoses import SINUS
-from afnet.datasets.download import fetch_files, may_download
+from afnet.datasets.download.fetching import fetch_files, may_download
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.rhythms import Rhythms
 from afnet.datasets.home import database_folder
 from afnet.datasets.inventory import INDEX, by_name, note_part, records_in_index, records_on_disk, stem
 from afnet.datasets.leads import lead_names
-from afnet.datasets.left_out import ABSENT, LeftOut
+from afnet.datasets.left_out import ABSENT, NO_SIGNAL_FILE, LeftOut
 from afnet.datasets.subset import Names, choose_records
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import read_annotations
@@ -75,7 +75,7 @@ class HolterDatabase:
         names = _obtain(url, folder, files, left_out, ABSENT)
         if signals:
             files = {name: _signal_files(folder, paths[name]) for name in names}
-            names = _obtain(url, folder, files, left_out, "signal file not in the folder")
+            names = _obtain(url, folder, files, left_out, NO_SIGNAL_FILE)
 
         recordings = []
         for name in names:

@@ -5,15 +5,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from afnet.datasets.download import fetch_files, may_download
+from afnet.datasets.download.fetching import fetch_files, shown
 from afnet.datasets.home import database_folder
-from afnet.datasets.inventory import INDEX, by_name, note_part, records_in_index, records_on_disk, stem
+from afnet.datasets.inventory import (
+    by_name,
+    note_part,
+    published_records,
+    records_on_disk,
+    should_fetch,
+    stem,
+)
 from afnet.datasets.leads import Leads
+from afnet.datasets.left_out import NO_SIGNAL_FILE
 from afnet.datasets.records import Dataset
 from afnet.datasets.subset import Names, choose_records
 from afnet.datasets.twelve_lead.strips import Ecg, StripCollector
 from afnet.errors import AfnetError
 from afnet.io.decoding import read_text
+from afnet.io.formats.wfdb.header import read_header
 from afnet.io.limits import MAX_HEADER_BYTES
 from afnet.output.progress import track
 
@@ -49,20 +58,28 @@ def load(
 ) -> Dataset:
     collector = StripCollector(database.name, lead=lead, flutter=flutter, binary=binary, limit=limit)
     folder = database_folder(database.name, root)
-    listed = records_on_disk(folder)
-    fetching = may_download(url) and (not listed or (folder / INDEX).is_file())
+    listed = records_on_disk(folder, (".hea", ".mat"))
+    fetching = should_fetch(url, folder, listed)
     if fetching:
-        listed = records_in_index(url, folder)
+        listed = published_records(url, folder)
     elif not listed:
         raise AfnetError(
             f"Files are missing and downloads are off: put each record's .hea and .mat"
-            f"{f' from {url}' if url else ''} in {folder}. Subfolders are searched, and a part will do."
+            f"{f' from {shown(url)}' if url else ''} in {folder}. A part will do, in any subfolder."
         )
     note_part(database.name, folder, listed, database.record_count)
     paths = by_name(listed)
     names = choose_records(database.name, paths, records, exclude)
     if fetching:
         fetch_files(url, folder, {f"{paths[name]}.hea": None for name in names})
+    else:  # a download with a limit leaves every header, and only some of the signals
+        signals = set(records_on_disk(folder, (".mat", ".dat")))
+        lacking = {
+            name for name in names if paths[name] not in signals and _lacks_signal(folder, paths[name])
+        }
+        for name in sorted(lacking):
+            collector.left_out.add(name, NO_SIGNAL_FILE)
+        names = [name for name in names if name not in lacking]
 
     ecgs = []
     people = database.people(folder, [paths[name] for name in names])
@@ -72,6 +89,14 @@ def load(
         except AfnetError as error:
             collector.left_out.damaged(name, error)
     return collector.dataset(ecgs, folder, database.credit, url if fetching else None, ".mat")
+
+
+def _lacks_signal(folder: Path, path: str) -> bool:
+    try:
+        header = read_header(folder / f"{path}.hea")
+    except AfnetError:
+        return False  # named as damaged when it is read
+    return not all(header.path.with_name(spec.file).is_file() for spec in header.signals[:1])
 
 
 def _codes(folder: Path, path: str) -> frozenset[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from afnet.datasets import diagnoses
-from afnet.datasets.download import fetch_files
+from afnet.datasets.download.fetching import fetch_files
 from afnet.datasets.leads import LeadChoice, Leads, lead_names
 from afnet.datasets.left_out import LeftOut, some
 from afnet.datasets.records import Dataset, Record

@@ -1,0 +1,1 @@
+"""Fetch databases. A file or folder appears under its own name only once it is whole. Internal."""

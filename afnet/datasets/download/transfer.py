@@ -1,0 +1,135 @@
+"""One file over HTTP. What has come waits in a hidden part file, from which a later attempt goes on."""
+
+import re
+import threading
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from afnet.datasets.download.checks import Expected, ends_properly, is_web_page, sha256_of
+from afnet.output.progress import progress
+
+if TYPE_CHECKING:
+    import requests
+
+ATTEMPTS = 4
+FIRST_WAIT_SECONDS = 1.0
+TIMEOUT_SECONDS = 30
+CHUNK_BYTES = 2**16
+OWN_BAR_FROM_BYTES = 2**22
+CONTENT_RANGE = re.compile(r"bytes (?:(?P<first>\d+)-\d+|\*)/(?P<total>\d+|\*)")
+
+
+class DownloadFailed(Exception):
+    """Why one file did not arrive."""
+
+
+class NotPublished(DownloadFailed):
+    """The server has no such file."""
+
+
+class _TryAgain(Exception):
+    pass
+
+
+class Transfers(ExitStack):
+    """Keeps a connection open for each thread, since a database may have 100,000 small files."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.of_thread, self.interrupted = threading.local(), threading.Event()
+
+    def interrupt(self) -> None:
+        self.interrupted.set()
+
+    def retrieve(self, address: str, name: str, target: Path, expected: Expected) -> None:
+        part = target.with_name(f".{target.name}.part")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        failures, most_held, earlier_copy, cause = 0, _size(part), None, "interrupted"
+        while failures < ATTEMPTS and not self.interrupted.wait(FIRST_WAIT_SECONDS * (2**failures - 1)):
+            try:
+                end_stated = self._receive(address + quote(name), part, name)
+                if fault := expected.fault(part):
+                    # With no end stated it may only be cut short, and is worth going on with.
+                    raise _discarded(part, fault) if end_stated else _TryAgain(fault)
+                proven = end_stated or expected.tells_a_cut
+                if not proven and not ends_properly(part, target):
+                    raise _TryAgain("it was cut short, and the server states no length")
+                # Nothing says where this one ends, so it must come to the same end twice.
+                if proven or sha256_of(part) == earlier_copy:
+                    part.replace(target)
+                    return
+                earlier_copy = sha256_of(part)
+                raise _TryAgain("the server states no length, and no two copies were alike")
+            except _TryAgain as error:
+                cause = str(error)
+            # An attempt that got further than any before it is free.
+            failures += _size(part) <= most_held
+            most_held = max(most_held, _size(part))
+        raise DownloadFailed(cause)
+
+    def _receive(self, url: str, part: Path, name: str) -> bool:
+        """Add the rest to `part`. Returns whether the server said where the file ends."""
+        import requests
+
+        if not hasattr(self.of_thread, "session"):
+            self.of_thread.session = self.enter_context(requests.Session())
+        held = _size(part)
+        # Compression would make lengths and ranges count other bytes than the file's.
+        headers = {"Accept-Encoding": "identity", **({"Range": f"bytes={held}-"} if held else {})}
+        try:
+            with self.of_thread.session.get(
+                url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS
+            ) as reply:
+                return self._store(reply, part, held, name)
+        except requests.RequestException as error:
+            raise _TryAgain(f"no connection, or a broken one: {type(error).__name__}") from error
+
+    def _store(self, reply: "requests.Response", part: Path, held: int, name: str) -> bool:
+        status, span = reply.status_code, CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", ""))
+        total = int(span["total"]) if span and span["total"] != "*" else None
+        if status == 416 and held and total in (None, held):  # nothing lies beyond what is held
+            return True
+        if status == 416 or (status == 206 and not (span and span["first"] == str(held))):
+            raise _discarded(part, "the server could not resume it")
+        if status not in (200, 206):
+            raise _refusal(status)(f"the server answered {status}")
+        length = reply.headers.get("Content-Length", "")
+        if status == 200 and length.isdecimal() and "Content-Encoding" not in reply.headers:
+            total = int(length)
+
+        chunks = reply.iter_content(CHUNK_BYTES)
+        first = next(chunks, b"")
+        if is_web_page(first):
+            raise _TryAgain("a web page came instead")
+        with ExitStack() as stack:
+            stream = stack.enter_context(part.open("ab" if status == 206 else "wb"))
+            rest = (total or 0) - stream.tell()
+            advance = stack.enter_context(progress(name, rest)) if rest > OWN_BAR_FROM_BYTES else int
+            for chunk in chain([first], chunks):
+                stream.write(chunk)
+                advance(len(chunk))
+                if self.interrupted.is_set():
+                    raise DownloadFailed("interrupted")
+        if total not in (None, _size(part)):
+            raise _TryAgain(f"{_size(part):,} bytes came, not {total:,}")
+        return total is not None
+
+
+def _refusal(status: int) -> type[Exception]:
+    if status >= 500 or status in (408, 429):
+        return _TryAgain
+    return (
+        NotPublished if status in (403, 404, 410) else DownloadFailed
+    )  # a bucket says 403 for "no such file"
+
+
+def _discarded(part: Path, cause: str) -> _TryAgain:
+    part.unlink(missing_ok=True)
+    return _TryAgain(cause)
+
+
+def _size(part: Path) -> int:
+    return part.stat().st_size if part.is_file() else 0
