@@ -2,6 +2,7 @@ defaults:
   - _self_
   - data: null
   - study: null
+  - suite: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -32,6 +33,7 @@ hydra:
 
         run=DIR                 print a run's figures and rewrite its report
         run=DIR data=mitdb      score its model on other data (run may be a model file, or shipped)
+        run=DIR suite=external  score it on every database at hand that it did not train on
         'run=[A,B]'             compare runs (or give a sweep's folder)
         run=DIR stress=all      score against the severity of wrong beats and noise
         study=interference      how 14 RR features bear wrong beats

@@ -26,6 +26,7 @@ LOADERS: dict[str, Callable[..., Dataset]] = {
     "cinc2021": cinc2021.load,
     **{name: holter.loader(name) for name in holter.DATABASES},
 }
+PUBLIC = tuple(name for name in LOADERS if name not in ("demo", "folder"))
 SHARE_PEOPLE = ({"cinc2021", "chapman"}, {"cinc2021", "ptbxl"}, {"aftdb", "ltafdb"})
 
 

@@ -1,6 +1,5 @@
 """Which WFDB records a folder holds, and which it should. A record is its path without an extension."""
 
-import logging
 import os
 import re
 from collections import Counter
@@ -12,8 +11,6 @@ from afnet.datasets.download.fetching import fetch_files, may_download, publishe
 from afnet.errors import AfnetError
 from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_HEADER_BYTES
-
-logger = logging.getLogger(__name__)
 
 INDEX = "RECORDS"
 INDEX_ENTRY = re.compile(r"([\w-]+/)*[\w-]+/?")
@@ -72,10 +69,3 @@ def by_name(paths: Iterable[str]) -> dict[str, str]:
     paths = list(paths)
     uses = Counter(map(stem, paths))
     return {stem(path) if uses[stem(path)] == 1 else path: path for path in paths}
-
-
-def note_part(database: str, folder: Path, held: Collection[str], published: int) -> None:
-    if len(held) < published:
-        logger.warning(
-            "%s: holds %s of the %s records of %s", folder, f"{len(held):,}", f"{published:,}", database
-        )

@@ -7,7 +7,8 @@ from afnet.errors import AfnetError
 Leads = Sequence[str | int] | str | int | None
 
 ALL = "all"
-STANDARD_SPELLING = {"AVR": "aVR", "AVL": "aVL", "AVF": "aVF"}
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+STANDARD_SPELLING = {name.upper(): name for name in TWELVE_LEADS}
 
 
 def lead_names(stated: Sequence[str]) -> list[str]:

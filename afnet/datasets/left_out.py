@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 from afnet.errors import AfnetError
 
@@ -17,6 +18,12 @@ class LeftOut:
         self.database = database
         self.names: dict[str, list[str]] = defaultdict(list)
         self.faults: list[str] = []
+        self.part = ""
+
+    def note_part(self, folder: Path, held: int, published: int) -> None:
+        if held < published:
+            self.part = f"{held:,} of the {published:,} records"
+            logger.warning("%s: holds %s of %s", folder, self.part, self.database)
 
     def add(self, name: str, reason: str) -> None:
         self.names[reason].append(name)

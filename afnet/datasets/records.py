@@ -41,7 +41,8 @@ class Record:
 class Dataset:
     """Records with where they came from. `binary` says that N stands for any rhythm but AF.
 
-    `left_out` names, under each reason, the recordings that were asked for and gave no record.
+    `left_out` names, under each reason, the recordings that were asked for and gave no record. `part` says
+    how much of a database is at hand, where that is not all.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Dataset:
     binary: bool = False
     simulated: bool = False
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    part: str = ""
 
     @property
     def has_waveforms(self) -> bool:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 CONTENTS = (
     *("metrics.json", "predictions.csv", "records.csv", "details.json", "report.html"),
-    *("stress.csv", "interference.csv", "comparison.csv", FACTS),
+    *("stress.csv", "interference.csv", "comparison.csv", "suite.csv", "suite_predictions.csv", FACTS),
 )
 
 

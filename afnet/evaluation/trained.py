@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from afnet.datasets.catalog import PUBLIC, overlapping
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.models.file import MODEL_FILE, load_pipeline, model_path
@@ -15,6 +16,7 @@ from afnet.models.pipeline import Pipeline
 from afnet.reports.stored import read_answers
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED
+from afnet.settings.types import listed
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Trained:
     """Attributes:
     source: What the user called it.
     data: The facts that the model file gives of its training data.
+    extra: The same of each dataset that was added to it.
     run: Its run, if that was what the user named.
     seen: The records that trained it (see `read_answers`). None for a model file that is not in its run.
     """
@@ -32,15 +35,27 @@ class Trained:
     data: dict[str, Any]
     run: RunFolder | None
     seen: pd.DataFrame | None
+    extra: Sequence[dict[str, Any]] = ()
+
+    @property
+    def databases(self) -> list[str]:
+        """The names of all that trained it."""
+        return self._stated("name")
+
+    @property
+    def credits(self) -> list[str]:
+        return self._stated("credit")
+
+    def _stated(self, key: str) -> list[str]:
+        return list(dict.fromkeys(str(facts[key]) for facts in (self.data, *self.extra) if facts.get(key)))
 
     def facts(self, dataset: Dataset) -> dict[str, Any]:
         """What a report says of this model on this data."""
         data = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
-        credit = self.data.get("credit", "")
         return {
             "model": self.name,
-            "trained_on": self.data.get("name", "unknown data"),
-            "training_credit": "" if credit == dataset.credit else credit,
+            "trained_on": ", ".join(self.databases) or "unknown data",
+            "training_credit": "; ".join(credit for credit in self.credits if credit != dataset.credit),
             "data": {**data, "records": len(dataset.records)},
         }
 
@@ -66,7 +81,8 @@ def open_trained(source: str) -> Trained:
     pipeline, about = load_pipeline(run.model if run else path)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
     seen = read_answers(run) if run else _seen_by_file(path.resolve(), data)
-    return Trained(source, str(about.get("model", path.stem)), pipeline, data, run, seen)
+    extra = [facts for facts in listed(about.get("extra")) if isinstance(facts, dict)]
+    return Trained(source, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
 
 
 def _seen_by_file(path: Path, data: dict[str, Any]) -> pd.DataFrame | None:
@@ -93,6 +109,21 @@ def labelled_for(trained: Trained, dataset: Dataset) -> tuple[Dataset, list[str]
 
 def overlap(trained: Trained, dataset: Dataset, digests: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """A mask of the records known to share their content or their person with the training data; warnings."""
+    shared, warnings = _overlap_with_main_data(trained, dataset, digests)
+    added = {facts.get("name") for facts in trained.extra}
+    kin = sorted(overlapping(dataset.name) & set(trained.databases))
+    if dataset.name in added and dataset.name in PUBLIC:
+        cause = f"This model was also trained on {dataset.name}, as extra data."
+    elif kin:
+        cause = f"This model was trained on {' and '.join(kin)}, which shares people with {dataset.name}."
+    else:
+        return shared, warnings
+    return shared, [f"{cause} So the figures may be optimistic.", *warnings]
+
+
+def _overlap_with_main_data(
+    trained: Trained, dataset: Dataset, digests: Sequence[str]
+) -> tuple[np.ndarray, list[str]]:
     same_database = trained.data.get("name") == dataset.name
     if trained.seen is None:
         warning = (

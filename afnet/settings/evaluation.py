@@ -1,14 +1,17 @@
 """The settings of conf/evaluate.yaml."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from afnet.datasets.catalog import PUBLIC
+from afnet.datasets.leads import ALL, STANDARD_SPELLING, TWELVE_LEADS
 from afnet.settings.job import Data, JobSettings
 from afnet.settings.training import Folds, ModelSettings
-from afnet.settings.types import Group, Must, listed
+from afnet.settings.types import Count, Group, Must, listed
 
 SHIPPED = "shipped"
+SUITE_DATA_KEYS = ("root", "url", "records", "exclude")
 
 
 def _each(wanted: str, holds: Callable[[float], bool]) -> Must:
@@ -42,6 +45,36 @@ class Study(Group):
     large_shift_ms: Shift
 
 
+def _are_public(names: Any) -> bool:
+    return all(name in PUBLIC for name in listed(names))
+
+
+def _are_leads(leads: Any) -> bool:
+    return leads != [] and all(lead == ALL or lead.upper() in STANDARD_SPELLING for lead in listed(leads))
+
+
+def _choose_files(data: Mapping[str, Any]) -> bool:
+    """Other keys would change what the figures mean."""
+    return _are_public(list(data)) and all(
+        isinstance(own, Mapping) and set(own) <= set(SUITE_DATA_KEYS) for own in data.values()
+    )
+
+
+Databases = Annotated[list[str] | str | None, Must(f"a list out of {', '.join(PUBLIC)}", _are_public)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suite(Group):
+    databases: Databases
+    leads: Annotated[list[str] | str, Must(f"{ALL}, or a list out of {', '.join(TWELVE_LEADS)}", _are_leads)]
+    limit: Count | None
+    download: Databases
+    data: Annotated[
+        Mapping[str, Any],
+        Must(f"DATABASE.KEY=VALUE, where KEY is one of {', '.join(SUITE_DATA_KEYS)}", _choose_files),
+    ]
+
+
 @dataclass(frozen=True, kw_only=True)
 class EvaluateSettings(JobSettings):
     seed: Annotated[int, Must("a whole number from 0 up", lambda n: n >= 0)]
@@ -51,3 +84,4 @@ class EvaluateSettings(JobSettings):
     severity: Severity
     data: Data | None = None
     study: Study | None = None
+    suite: Suite | None = None

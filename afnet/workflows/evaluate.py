@@ -1,6 +1,7 @@
 """Do the evaluation that a config asks for. No stored config is ever instantiated."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,15 @@ from afnet.evaluation.job import Job, check_output, new_output
 from afnet.evaluation.scoring import score_model
 from afnet.evaluation.stress.curves import stress_model
 from afnet.evaluation.stress.study import study_interference
+from afnet.evaluation.suite.running import run_suite
 from afnet.evaluation.trained import open_trained, results_folder
+from afnet.metrics.af_detection import FIGURES
 from afnet.reports.run import write_run_report
 from afnet.reports.stress import severity_text
+from afnet.reports.suite import headline
 from afnet.runs.evaluation_folder import open_scored
 from afnet.runs.run_folder import RunFolder
-from afnet.settings.evaluation import SHIPPED, EvaluateSettings
+from afnet.settings.evaluation import SHIPPED, EvaluateSettings, Suite
 from afnet.settings.types import listed
 
 log = logging.getLogger(__name__)
@@ -35,6 +39,8 @@ class Outcome:
 
 
 def evaluate(config: EvaluateSettings) -> Outcome:
+    if config.suite:
+        return _suite(config, config.suite)
     if config.study:
         if config.run is not None or config.stress is not None:
             raise AfnetError("A study trains models of its own. Leave out run= and stress=.")
@@ -98,6 +104,34 @@ def _comparison(job: Job, sources: list[str]) -> Outcome:
         "Differences from the best are paired, with 95% intervals. The best of many scores is optimistic."
     )
     return Outcome(job.output / "report.html", rows, [caution])
+
+
+def _suite(config: EvaluateSettings, suite: Suite) -> Outcome:
+    if config.data or config.study or config.stress is not None:
+        raise AfnetError(
+            "A suite chooses its own data. Leave out data=, study= and stress=; "
+            "suite.databases=[...] narrows it."
+        )
+    sources = _sources(config.run)
+    if len(sources) > 1 or is_sweep(sources[0]):
+        raise AfnetError("suite= takes one run. For several in turn: -m run=A,B suite=external")
+    job = _job(config, "suite")
+    found = run_suite(job, open_trained(sources[0]), suite)
+    lines = [f"Not scored: {one['name']}. {one['reason']}" for one in found.not_scored]
+    rows = [
+        {key: row[key] for key in ("database", "lead", "flutter", "records", "af_records")}
+        | {name: _with_interval(row, name) for name in FIGURES}
+        | {"called_noisy": row["called_noisy"]}
+        for row in headline(found.rows)
+    ]
+    return Outcome(
+        job.output / "report.html", rows, [*lines, "AF against the rest, with 95% intervals by person"]
+    )
+
+
+def _with_interval(row: Mapping[str, Any], name: str) -> str:
+    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    return "-" if value is None else f"{value:.3f}" + ("" if low is None else f" ({low:.2f}-{high:.2f})")
 
 
 def _figures(folder: RunFolder) -> Outcome:

@@ -69,7 +69,7 @@ def test_afpdb_labels_only_what_its_design_supports(tmp_path):
     people = {r.name.split("@")[0]: r.person for r in dataset.records}
     assert people == {"n01": "n01", "n02c": "n01", "p01c": "p01", "p02": "p01", "p38": "p01"}
     assert {(r.label, r.beats) for r in dataset.records} == {("N", None)}
-    assert dataset.left_out == {"rhythm not known": ["p02c"]}
+    assert dataset.left_out == {"doubtful label": ["n24"], "rhythm not known": ["p02c"]}
     assert "n23" in {r.person for r in load_dataset("afpdb", root=tmp_path, exclude=[]).records}
 
 

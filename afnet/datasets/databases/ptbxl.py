@@ -16,7 +16,7 @@ from pathlib import Path
 
 from afnet.datasets.download.fetching import fetch_files, shown
 from afnet.datasets.home import database_folder
-from afnet.datasets.inventory import INDEX, has_index, note_part, records_on_disk, should_fetch
+from afnet.datasets.inventory import INDEX, has_index, records_on_disk, should_fetch
 from afnet.datasets.leads import Leads
 from afnet.datasets.left_out import ABSENT
 from afnet.datasets.records import Dataset
@@ -68,7 +68,7 @@ def load(
     for name, fault in faults.items():
         collector.left_out.damaged(name, fault)
     if not fetching:
-        note_part("ptbxl", folder, held, RECORD_COUNT)
+        collector.left_out.note_part(folder, len(held), RECORD_COUNT)
     chosen = set(choose_records("ptbxl", {ecg.name: ecg.path for ecg in listed}, records, exclude))
     ecgs = []
     for ecg in listed:

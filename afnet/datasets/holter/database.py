@@ -10,7 +10,7 @@ from afnet.datasets.download.fetching import fetch_files, may_download
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.rhythms import Rhythms
 from afnet.datasets.home import database_folder
-from afnet.datasets.inventory import INDEX, by_name, note_part, records_in_index, records_on_disk, stem
+from afnet.datasets.inventory import INDEX, by_name, records_in_index, records_on_disk, stem
 from afnet.datasets.leads import lead_names
 from afnet.datasets.left_out import ABSENT, NO_SIGNAL_FILE, LeftOut
 from afnet.datasets.subset import Names, choose_records
@@ -71,6 +71,10 @@ class HolterDatabase:
         folder = database_folder(self.name, root)
         paths = self._list_records(folder, url)
         names = choose_records(self.name, paths, records, exclude, may_lack=self.doubtful)
+        left_out.note_part(folder, len(paths), self.record_count)
+        for name in self.doubtful if records is None else ():
+            if name in paths and name not in names:
+                left_out.add(name, "doubtful label")
         files = {name: [f"{paths[name]}.{extension}" for extension in self.extensions] for name in names}
         names = _obtain(url, folder, files, left_out, ABSENT)
         if signals:
@@ -99,7 +103,6 @@ class HolterDatabase:
         listed = [path for path in listed if re.fullmatch(self.record_pattern, stem(path))]
         if not listed:
             raise AfnetError(f"{folder}: holds no record that is named like those of {self.name}.")
-        note_part(self.name, folder, listed, self.record_count)
         return by_name(listed)
 
     def _read(self, name: str, record: Path) -> AnnotatedRecording:

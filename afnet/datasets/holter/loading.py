@@ -153,7 +153,9 @@ def load(
         )
     cut = stratified_subset(cut, [in_leads[0].label for in_leads in cut], limit)
     kept = [record for in_leads in cut for record in in_leads]
-    return Dataset(name, kept, database.credit, binary=True, left_out=left_out.announce(len(kept)))
+    return Dataset(
+        name, kept, database.credit, binary=True, left_out=left_out.announce(len(kept)), part=left_out.part
+    )
 
 
 def _check_amount(key: str, value: float | None, *, whole: bool = False) -> None:

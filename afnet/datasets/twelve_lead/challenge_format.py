@@ -9,7 +9,6 @@ from afnet.datasets.download.fetching import fetch_files, shown
 from afnet.datasets.home import database_folder
 from afnet.datasets.inventory import (
     by_name,
-    note_part,
     published_records,
     records_on_disk,
     should_fetch,
@@ -67,7 +66,7 @@ def load(
             f"Files are missing and downloads are off: put each record's .hea and .mat"
             f"{f' from {shown(url)}' if url else ''} in {folder}. A part will do, in any subfolder."
         )
-    note_part(database.name, folder, listed, database.record_count)
+    collector.left_out.note_part(folder, len(listed), database.record_count)
     paths = by_name(listed)
     names = choose_records(database.name, paths, records, exclude)
     if fetching:

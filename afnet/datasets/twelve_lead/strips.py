@@ -62,7 +62,14 @@ class StripCollector:
             except AfnetError as error:
                 self.left_out.damaged(ecg.name, error)
         self.leads.check_all_met(self.name)
-        return Dataset(self.name, records, credit, self.binary, left_out=self.left_out.announce(len(records)))
+        return Dataset(
+            self.name,
+            records,
+            credit,
+            self.binary,
+            left_out=self.left_out.announce(len(records)),
+            part=self.left_out.part,
+        )
 
     def _note_unknown_codes(self, ecgs: list[Ecg]) -> None:
         unknown = Counter(code for ecg in ecgs for code in ecg.codes if code not in diagnoses.ROW_OF_CODE)

@@ -1,0 +1,88 @@
+"""Which databases a model can be tested on, and how each is opened."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from afnet.datasets.catalog import load_dataset, overlapping
+from afnet.datasets.holter.loading import DATABASES as HOLTER
+from afnet.datasets.home import database_folder
+from afnet.datasets.inventory import records_on_disk
+from afnet.datasets.leads import ALL, LeadLacking
+from afnet.datasets.records import Dataset
+from afnet.errors import AfnetError
+from afnet.evaluation.trained import Trained
+from afnet.settings.evaluation import Suite
+from afnet.settings.types import listed
+
+TRAINED_ON, OVERLAPS, ABSENT, UNUSABLE = "trained on", "overlaps", "absent", "cannot be scored"
+ORDINALS = ("first", "second", "third")
+
+
+class NotScored(Exception):
+    def __init__(self, status: str, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`leads` gives, for each record, the lead that it is counted under."""
+
+    dataset: Dataset
+    leads: list[str]
+
+
+def open_for(trained: Trained, name: str, suite: Suite) -> Opened:
+    """Raises `NotScored`, or AfnetError for files that cannot be used."""
+    if name in trained.databases:
+        raise NotScored(TRAINED_ON, "The model was trained on it.")
+    if shared := sorted(overlapping(name) & set(trained.databases)):
+        raise NotScored(
+            OVERLAPS, f"It shares people with {' and '.join(shared)}, on which the model was trained."
+        )
+
+    settings: dict[str, Any] = {**suite.data.get(name, {}), "limit": suite.limit}
+    folder, may_fetch = database_folder(name, settings.get("root")), name in listed(suite.download)
+    fetch = f"suite.download=[{name}]"
+    if not may_fetch:
+        settings["url"] = None
+        if not any(folder.glob("[!.]*")):
+            raise NotScored(ABSENT, f"Nothing is in {folder}. {fetch} fetches it.")
+
+    if name not in HOLTER:
+        dataset = (
+            load_dataset(name, **settings) if name == "cinc2017" else _twelve_lead(name, suite, settings)
+        )
+        return Opened(dataset, [record.lead for record in dataset.records])
+    if may_fetch or records_on_disk(folder, (".dat",)):
+        dataset = load_dataset(name, beats="detected", lead=ALL, **settings)
+        return Opened(dataset, _lead_places(dataset))
+    if trained.pipeline.extractor.needs_waveform:
+        raise NotScored(
+            UNUSABLE, f"The model needs waveforms, and the folder has none. {fetch} fetches them."
+        )
+    dataset = load_dataset(name, beats="reference", signals=False, **settings)
+    return Opened(dataset, ["none"] * len(dataset.records))
+
+
+def _twelve_lead(name: str, suite: Suite, settings: dict[str, Any]) -> Dataset:
+    try:
+        return load_dataset(name, lead=suite.leads, **settings)
+    except LeadLacking as error:  # the Challenge's format also comes with fewer leads
+        if not error.met:
+            raise AfnetError(str(error).replace("data.lead", "suite.leads")) from error
+        return load_dataset(name, lead=error.met, **settings)
+
+
+def _lead_places(dataset: Dataset) -> list[str]:
+    """A Holter's leads go by their place, since their names vary within a database, or say nothing."""
+    seen: Counter[str] = Counter()
+    places = []
+    for record in dataset.records:
+        window = record.name.removesuffix(f":{record.lead}")
+        places.append(
+            ORDINALS[seen[window]] if seen[window] < len(ORDINALS) else f"number {seen[window] + 1}"
+        )
+        seen[window] += 1
+    return places

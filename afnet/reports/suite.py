@@ -1,0 +1,88 @@
+"""The report of one model on the databases that are new to it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from afnet.datasets.left_out import some
+from afnet.metrics.af_detection import FEWEST_PEOPLE
+from afnet.reports.drawing.figures import PALETTE, embed, style_axes
+from afnet.reports.page import write_page
+
+ALL, FLUTTER_IN, FLUTTER_ASIDE = "all", "not AF", "aside"
+Row = Mapping[str, Any]
+
+
+def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]) -> None:
+    """`rows` are those of suite.csv."""
+    summary = headline(rows)
+    pooled = [row for row in rows if row["lead"] == ALL and row["flutter"] == FLUTTER_IN]
+    sections = [
+        {
+            **database,
+            "leads": list(
+                dict.fromkeys(row["lead"] for row in summary if row["database"] == database["name"])
+            ),
+            "left_out": [(why, len(names), some(names)) for why, names in database["left_out"].items()],
+            "by_rate": [r for r in pooled if r["database"] == database["name"] and r["heart_rate"] != ALL],
+            "by_rhythm": [
+                {**row, **_called_af(row)}
+                for row in pooled
+                if row["database"] == database["name"] and row["rhythm"] != ALL
+            ],
+        }
+        for database in facts["scored"]
+    ]
+    write_page(
+        path,
+        "suite.html",
+        facts=facts,
+        summary=[row for row in summary if row["flutter"] == FLUTTER_IN],
+        without_flutter=[row for row in summary if row["flutter"] == FLUTTER_ASIDE],
+        plots=[_plot(summary, name) for name in ("sensitivity", "specificity")],
+        sections=sections,
+        fewest_people=FEWEST_PEOPLE,
+    )
+
+
+def headline(rows: Sequence[Row]) -> list[Row]:
+    """A row for each database and lead, and another with flutter aside where there is any."""
+    whole = [row for row in rows if row["lead"] != ALL and row["heart_rate"] == row["rhythm"] == ALL]
+    counts = {(row["database"], row["lead"]): row["records"] for row in whole if row["flutter"] == FLUTTER_IN}
+    return [
+        row
+        for row in whole
+        if row["flutter"] == FLUTTER_IN or row["records"] < counts[row["database"], row["lead"]]
+    ]
+
+
+def _called_af(row: Row) -> dict[str, float | None]:
+    """One rhythm is AF or is not, so a single share says all: its sensitivity, or what specificity lacks."""
+    if row["af_records"]:
+        shares = [row[f"sensitivity{end}"] for end in ("", "_low", "_high")]
+    else:
+        specificity = [row[f"specificity{end}"] for end in ("", "_high", "_low")]
+        shares = [None if share is None else 1 - share for share in specificity]
+    return dict(zip(("called_af", "called_af_low", "called_af_high"), shares, strict=True))
+
+
+def _plot(summary: Sequence[Row], name: str) -> Markup:
+    rows = [row for row in summary if row["flutter"] == FLUTTER_IN]
+    figure = Figure(figsize=(4.6, 0.8 + 0.24 * len(rows)), layout="constrained")
+    axes = style_axes(figure.add_subplot())
+    for place, row in enumerate(rows):
+        if row[f"{name}_low"] is not None:
+            axes.plot(
+                [row[f"{name}_low"], row[f"{name}_high"]], [place, place], color=PALETTE[0], clip_on=False
+            )
+        if row[name] is not None:
+            axes.plot(row[name], place, "o", color=PALETTE[0], markersize=4, clip_on=False)
+    labels = [f"{row['database']}, {row['lead']}".removesuffix(", none") for row in rows]
+    axes.set_yticks(range(len(rows)), labels)
+    axes.set(
+        xlabel=name.capitalize(), xlim=(max(min(axes.get_xlim()[0], 0.9), 0), 1), ylim=(len(rows) - 0.5, -0.5)
+    )
+    return embed(figure, f"{name.capitalize()} by database and lead")
