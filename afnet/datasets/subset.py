@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from fnmatch import fnmatchcase
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def choose_records(
 
 def _matching(database: str, paths: Mapping[str, str], given: Names, may_lack: Collection[str]) -> set[str]:
     """Names as the command line gives them, where 04043 may have become a number, or patterns with a *."""
-    wishes = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    wishes = [] if given is None else [given] if np.isscalar(given) else list(cast(Sequence[str], given))
     known = {key: name for name, path in paths.items() for key in (name.lstrip("0"), path)}
     chosen, unknown = set(), []
     for wish in map(str, wishes):

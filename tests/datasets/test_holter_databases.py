@@ -29,6 +29,7 @@ def write(path, annotator="atr", notes=None, leads=("ECG", "ECG"), comment="", b
 def test_leads_by_name_or_number(tmp_path):
     write(tmp_path / "100", notes={0: "(N", 25: "(AFL"}, leads=("MLII", "V1"))
     write(tmp_path / "114", notes={0: "(AFIB"}, leads=("V5", "MLII"))
+    write(tmp_path / "x_mitdb" / "x_114", notes={0: "(N"})
     (tmp_path / "102-0.atr").write_bytes(bytes(2))
 
     def first_windows(**settings):

@@ -12,7 +12,9 @@ from omegaconf import OmegaConf
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.main import main
 from afnet.datasets.download.transfer import Transfers
+from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
+from afnet.evaluation.trained import Trained, overlap
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import storable
@@ -113,6 +115,16 @@ def test_nothing_that_trained_the_model_is_scored(suite):
         AfnetError, match=r"(?s)No database can test.*chapman: It shares people with cinc2021"
     ):
         suite("suite.databases=[chapman]", trained=("cinc2021",))
+
+
+@pytest.mark.parametrize(
+    "extra, words", [("chapman", "also trained on chapman"), ("cinc2021", "cinc2021, which shares people")]
+)
+def test_scoring_one_database_warns_of_extra_and_shared_data(extra, words):
+    trained = Trained("m", "m", None, {"name": "cinc2017"}, None, None, [{"name": extra}])
+    (warning,) = overlap(trained, Dataset("chapman", []), [])[1]
+    assert words in warning
+    assert overlap(trained, Dataset("mitdb", []), [])[1] == []
 
 
 def test_a_waveform_model_skips_beats_alone(suite):

@@ -34,6 +34,7 @@ DATABASE = HolterDatabase(
     signals_by_default=True,
     beats_by_default="detected",
     record_pattern=r"[nstab]\d\d",
+    in_subfolders=True,
     person_of=_person,
     people_known=False,
     complete=lambda header, noted, end: [(0, end, AF)],

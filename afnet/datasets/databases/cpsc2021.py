@@ -51,6 +51,7 @@ DATABASE = HolterDatabase(
     record_count=1436,
     signals_by_default=True,
     record_pattern=r"data_\d+_\d+",
+    in_subfolders=True,
     person_of=lambda name: name.split("_")[1],
     meaning_of_n=NOT_AF,
     complete=_from_the_start,

@@ -29,6 +29,7 @@ class HolterDatabase:
     Attributes:
         rhythm_annotator: The extension of the rhythm notes' file. None where there is none.
         record_pattern: Other files in the folder are no records of it.
+        in_subfolders: Whether records lie there. Otherwise subfolders hold old versions and copies.
         doubtful: Records whose labels may be wrong, left out unless `exclude` says otherwise.
         people_known: False where its people are also in another database, under names that are not known.
         meaning_of_n: The rhythm note N in plain words.
@@ -46,6 +47,7 @@ class HolterDatabase:
     signals_by_default: bool = False
     beats_by_default: str = "reference"
     record_pattern: str = r"[\w-]+"
+    in_subfolders: bool = False
     doubtful: tuple[str, ...] = ()
     person_of: Callable[[str], str] = str
     people_known: bool = True
@@ -92,6 +94,7 @@ class HolterDatabase:
     def _list_records(self, folder: Path, url: str | None) -> dict[str, str]:
         """The RECORDS list or, in a folder filled by other means, whatever records it holds."""
         listed = records_on_disk(folder, (".hea", f".{self.rhythm_annotator or self.beat_annotator}"))
+        listed = [path for path in listed if self.in_subfolders or "/" not in path]
         if (folder / INDEX).is_file() or not listed:
             try:
                 listed = records_in_index(url, folder)
