@@ -1,0 +1,1 @@
+"""Each built-in feature in plain words, for reports. Internal."""
