@@ -19,7 +19,7 @@ _HOMES = {
     "find_beats": "afnet.beats.finding",
     "find_episodes": "afnet.episodes.finding",
     "load_model": "afnet.strips.model",
-    "read": "afnet.io.reading",
+    "read": "afnet.strips.reading",
     "register_features": "afnet.features.catalog",
     "storable": "afnet.models.storable",
 }

@@ -65,7 +65,9 @@ def episodes(
     from afnet.episodes.interval_model import IntervalModel
     from afnet.episodes.timeline import MIN_DURATION, rhythm_changes
     from afnet.io.formats.wfdb.annotations import write_rhythms
+    from afnet.strips.from_files import Reading
 
+    Reading(fs, lead, unit).require_one_lead(path, "episodes")
     import_plugins(plugin)
     network = IntervalModel(options.chosen_model(model), device)
     check_episode_outputs(path, beats, network.path, annotations, [output, report])

@@ -37,6 +37,14 @@ Lead = Annotated[
         "--lead", metavar="NAME", help="Channel's name, or number from 0. Default: the one named as an ECG."
     ),
 ]
+LeadOrAll = Annotated[
+    str | None,
+    Option(
+        "--lead",
+        metavar="NAME",
+        help="Channel's name, number from 0, or `all` for every ECG lead. Default: the one named as an ECG.",
+    ),
+]
 Unit = Annotated[
     str | None,
     Option(

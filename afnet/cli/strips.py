@@ -25,7 +25,7 @@ def predict(
     paths: Paths,
     model: options.Model = None,
     fs: options.Fs = None,
-    lead: options.Lead = None,
+    lead: options.LeadOrAll = None,
     unit: options.Unit = None,
     layout: Annotated[
         StripFormat,
@@ -39,11 +39,13 @@ def predict(
     """Classify ECG strips as normal, AF, other rhythm or too noisy.
 
     The answers are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
+    With `--lead all`, the readable leads of a recording give one answer together.
     """
     from afnet.cli.guards.outputs import check_outputs, check_report
     from afnet.io.finding import find_recordings
     from afnet.strips import from_files as files
     from afnet.strips.model import load_model
+    from afnet.strips.reading import is_all
 
     found = find_recordings(paths)
     import_plugins(plugin)
@@ -55,6 +57,8 @@ def predict(
 
     failures: list[files.Failure] = []
     strips = files.measure_files(found, classifier.probabilities, files.Reading(fs, lead, unit), failures)
+    if is_all(lead):
+        strips = files.one_answer_each(strips)
     if report is None:
         rows = [files.prediction_row(strip) for strip in strips]
     else:
@@ -63,7 +67,7 @@ def predict(
         page = StripReport(classifier)
         rows = [page.add(strip) for strip in strips]
     if rows:
-        emit(_predictions(rows, layout, classifier.class_names), output)
+        emit(_predictions(rows, layout, classifier.class_names, with_leads=is_all(lead)), output)
     if rows and report is not None:
         page.write(report.resolve(), failures)
         log.info("Report: %s", report)
@@ -107,24 +111,25 @@ def features(
     ] = None,
     detector: options.Detector = None,
     fs: options.Fs = None,
-    lead: options.Lead = None,
+    lead: options.LeadOrAll = None,
     unit: options.Unit = None,
     layout: options.FormatOption = Format.csv,
     output: options.Output = None,
     device: options.Device = "auto",
     plugin: options.Plugins = None,
 ) -> None:
-    """Compute a row of features for each ECG strip."""
+    """Compute a row of features for each ECG strip, or with `--lead all` for each of its leads."""
     from afnet.cli.guards.outputs import check_outputs
     from afnet.io.finding import find_recordings
     from afnet.strips import from_files as files
     from afnet.strips.feature_rows import FeatureRows
+    from afnet.strips.reading import is_all
 
     found = find_recordings(paths)
     check_outputs([output], found)
     import_plugins(plugin)
     chosen = [name.strip() for given in names or ["core36"] for name in given.split(",") if name.strip()]
-    table = FeatureRows(chosen, detector, device)
+    table = FeatureRows(chosen, detector, device, by_lead=is_all(lead))
     failures: list[files.Failure] = []
     strips = files.measure_files(found, table.measure, files.Reading(fs, lead, unit), failures)
     if rows := [table.row(strip) for strip in strips]:
@@ -132,12 +137,12 @@ def features(
     _finish(len(failures), len(found))
 
 
-def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str]) -> str:
+def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], with_leads: bool) -> str:
     if layout == StripFormat.answers:
         return to_csv(rows, ("record", "predicted")).partition("\n")[2]
     if layout == StripFormat.table:
         named = [{**row, "predicted": f"{row['predicted']}  {class_names[row['predicted']]}"} for row in rows]
-        return as_table(named, ("record", "predicted", *PROBABILITY_COLUMNS))
+        return as_table(named, ("record", "predicted", *PROBABILITY_COLUMNS, *["lead"] * with_leads))
     return render(rows, list(rows[0]), layout)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
 from afnet.reports.drawing import run_figures
 from afnet.reports.drawing.ecg_paper import ecg_paper
+from afnet.reports.feature_words import worded
 from afnet.reports.page import write_page
 from afnet.reports.stored import read_answers, reading
 from afnet.runs.run_folder import RunFolder
@@ -32,6 +33,7 @@ def _context(folder: RunFolder) -> dict[str, Any]:
     matrix = np.array(metrics["confusion"])
     labelled = [name for name in CLASSES if metrics["support"][name]]
     curved = {name: names[name] for name in labelled if name == "A" or not binary}
+    importance = sorted(details.get("importance", {}).items(), key=lambda item: -item[1])
     return {
         "facts": facts,
         "metrics": metrics,
@@ -46,7 +48,7 @@ def _context(folder: RunFolder) -> dict[str, Any]:
         "precision_recall": run_figures.precision_recall(labels, probabilities, curved) if curved else None,
         "reliability": run_figures.reliability(labels, probabilities),
         "curves": run_figures.learning_curves(details.get("curves", [])),
-        "importance": sorted(details.get("importance", {}).items(), key=lambda item: -item[1]),
+        "importance": [(worded(name), share) for name, share in importance],
         "members": details.get("members", {}),
         "mistakes": [_drawn(mistake) for mistake in details["mistakes"]],
     }

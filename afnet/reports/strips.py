@@ -1,7 +1,6 @@
 """The report of `afnet predict`: every answer in a table, then each strip with what the model saw in it."""
 
 import heapq
-import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from afnet.classes import AF, CLASSES, PROBABILITY_COLUMNS
+from afnet.io.recording import Recording
 from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.reports.drawing.ecg_paper import ecg_paper
 from afnet.reports.drawing.figures import CLASS_COLOURS
 from afnet.reports.drawing.interval_plots import lorenz_plot, tachogram
+from afnet.reports.feature_words import worded
 from afnet.reports.page import write_page
 from afnet.strips.explain import Attribution, Explanation, explain
 from afnet.strips.from_files import Failure, Measured, prediction_row
@@ -37,9 +38,9 @@ class StripReport:
     def add(self, strip: Measured) -> dict[str, Any]:
         """Takes a strip whose values are class probabilities, and returns its row of results."""
         heapq.heappush(self._kept, (float(strip.values[AF]), -len(self.rows), strip))
-        self._seconds += strip.recording.seconds
+        self._seconds += _paper_seconds(strip)
         while len(self._kept) > MOST_STRIPS or self._seconds > MOST_SECONDS:
-            self._seconds -= heapq.heappop(self._kept)[2].recording.seconds
+            self._seconds -= _paper_seconds(heapq.heappop(self._kept)[2])
         self.rows.append(prediction_row(strip))
         return self.rows[-1]
 
@@ -68,18 +69,37 @@ class StripReport:
         )
 
 
+def _paper_seconds(strip: Measured) -> float:
+    return sum(lead.recording.seconds for lead in strip.leads or [strip])
+
+
 def _drawing(strip: Measured, explanation: Explanation) -> dict[str, Any]:
     recording, beats, joined = strip.recording, explanation.beats, explanation.joined
     rr = np.diff(beats)[joined]
     return {
         "fs": recording.fs,
+        "lead": printable(recording.lead),
+        "own_answer": CLASSES[int(np.argmax(explanation.probabilities))],
+        "leads": [_lead(*each, recording) for each in zip(strip.leads, strip.shares, strict=True)],
         "explanation": explanation,
         "heart_rate": 60 / rr.mean() if explanation.readable else None,
         "damaged_seconds": recording.seconds - explanation.intact_seconds,
         "paper": ecg_paper(recording.signal, recording.fs, beats),
         "tachogram": tachogram(beats, joined, recording.seconds) if len(rr) else None,
         "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
+        "breaches": [(worded(breach.name), breach) for breach in explanation.breaches],
         "drivers": [_drivers(attribution) for attribution in explanation.attributions],
+    }
+
+
+def _lead(lead: Measured, share: float, shown: Recording) -> dict[str, Any]:
+    recording = lead.recording
+    return {
+        "name": printable(recording.lead),
+        "answer": CLASSES[lead.values.argmax()],
+        "share": share,
+        "probabilities": lead.values.tolist(),
+        "paper": None if recording is shown else ecg_paper(recording.signal, recording.fs, []),
     }
 
 
@@ -91,9 +111,8 @@ def _drivers(attribution: Attribution) -> dict[str, Any]:
         "attribution": attribution,
         "shown": [
             {
-                "family": attribution.names[index].partition(".")[0],
-                "name": _label(attribution.names[index]),
-                "value": "undefined" if math.isnan(value := attribution.values[index]) else f"{value:.3g}",
+                "feature": worded(attribution.names[index]),
+                "value": attribution.values[index],
                 "effect": float(effects[index]),
                 "length": float(abs(effects[index] / effects[order[0]])),
             }
@@ -103,9 +122,3 @@ def _drivers(attribution: Attribution) -> dict[str, Any]:
         "rest": float(effects[order[len(shown) :]].sum()),
         "total": float(effects.sum()),
     }
-
-
-def _label(feature: str) -> str:
-    """A feature's name, as `afnet features` prints it. A base model's probability keeps whose it is."""
-    family, _, name = feature.partition(".")
-    return f"{name} of the {family}" if name in PROBABILITY_COLUMNS else name

@@ -14,7 +14,7 @@ from afnet.models.classifiers import Average, Blend, NoiseGate, TableClassifier
 from afnet.models.pipeline import Pipeline
 from afnet.signal.batching import batches
 from afnet.strips.attribution import Effects, feature_effects
-from afnet.strips.from_files import indices_by_rate
+from afnet.strips.measuring import indices_by_rate
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.features.catalog import resolve
+from afnet.output.printable import printable
 from afnet.strips.features import extract_features
 from afnet.strips.from_files import Measured
 
@@ -15,9 +16,14 @@ log = logging.getLogger(__name__)
 
 
 class FeatureRows:
-    """`extract_features` with fixed settings, which are checked before any file is read."""
+    """`extract_features` with fixed settings, which are checked before any file is read.
 
-    def __init__(self, features: Sequence[str], detector: str | None, device: str) -> None:
+    With `by_lead`, a file has a row for each lead, and a column names it.
+    """
+
+    def __init__(
+        self, features: Sequence[str], detector: str | None, device: str, by_lead: bool = False
+    ) -> None:
         self.options: dict[str, Any] = {
             "features": features,
             "detector": detector or DEFAULT_DETECTOR,
@@ -26,16 +32,18 @@ class FeatureRows:
         short = list(extract_features([], 300, **self.options).columns)
         # A row is keyed by name, so features that share one keep their family's in front.
         names = zip(short, resolve(features), strict=True)
-        self.columns = [
-            "record",
-            *(full if ["record", *short].count(name) > 1 else name for name, full in names),
-        ]
+        self.keys = ["record", "lead"] if by_lead else ["record"]
+        taken = [*self.keys, *short]
+        self.columns = [*self.keys, *(full if taken.count(name) > 1 else name for name, full in names)]
 
     def measure(self, signals: list[np.ndarray], fs: float) -> np.ndarray:
         return extract_features(signals, fs, **self.options).to_numpy()
 
     def row(self, strip: Measured) -> dict[str, Any]:
+        about = {"record": strip.record, "lead": printable(strip.recording.lead)}
         if np.isnan(strip.values).all():
-            log.warning("%s: has too few beats for these features, which are left empty.", strip.file)
+            where = f"{strip.file}, lead {about['lead']}" if "lead" in self.keys else strip.file
+            log.warning("%s: has too few beats for these features, which are left empty.", where)
         # By way of text, so that a float32 keeps its own shortest digits.
-        return dict(zip(self.columns, [strip.record, *(float(str(v)) for v in strip.values)], strict=True))
+        cells = [*map(about.get, self.keys), *(float(str(value)) for value in strip.values)]
+        return dict(zip(self.columns, cells, strict=True))

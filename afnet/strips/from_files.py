@@ -2,16 +2,16 @@
 
 import logging
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from afnet.beats.finding import find_beats_in_chunks
-from afnet.classes import CLASSES, PROBABILITY_COLUMNS
+from afnet.classes import CLASSES, NOISE, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
 from afnet.io.finding import record_names
 from afnet.io.formats.catalog import SUFFIXES
@@ -21,14 +21,14 @@ from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.signal.batching import check_strip_length
 from afnet.signal.rates import checked_rate
+from afnet.strips.combining import combine, counted_leads
+from afnet.strips.measuring import Measure, measure_recordings
+from afnet.strips.reading import loaded, means_every_lead, open_every_lead
 
 log = logging.getLogger(__name__)
 
 GROUP_SAMPLES = 4_000_000  # read ahead: enough to batch strips of like length, and 16 MB
 PREDICTION_COLUMNS = ("record", "predicted", *PROBABILITY_COLUMNS, "seconds", "lead", "file")
-
-Measure = Callable[[list[np.ndarray], float], np.ndarray]
-"""From signals and their rate to a row of numbers for each."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,27 @@ class Reading:
     lead: str | None = None
     unit: str | None = None
 
+    def takes_every_lead(self, file: Path) -> bool:
+        return means_every_lead(file, self.fs, self.lead, self.unit)
+
+    def require_one_lead(self, file: Path, command: str) -> None:
+        if self.takes_every_lead(file):
+            raise AfnetError(f"`afnet {command}` reads one lead, not all. Give --lead a name or a number.")
+
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A strip and its row of numbers. `record` is unique among the files; it and `file` are printable."""
+    """A strip and its row of numbers. `record` is unique among the files; it and `file` are printable.
+
+    Where the values combine several `leads`, `shares` are their weights, and `recording` is the one to show.
+    """
 
     record: str
     file: str
     recording: Recording
     values: np.ndarray
+    leads: Sequence["Measured"] = ()
+    shares: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -60,34 +72,54 @@ class Failure:
 def measure_files(
     files: Sequence[Path], measure: Measure, reading: Reading, failures: list[Failure]
 ) -> Iterator[Measured]:
-    """Measure strips in order, a group at a time. Each bad file is logged and added to `failures`."""
+    """Measure each lead that is read, in order and a group at a time.
+
+    Each bad file is logged and added to `failures`.
+    """
     group: list[tuple[str, Path, Recording]] = []
     held = 0
     for name, file in track(list(zip(record_names(files), files, strict=True)), "Recordings"):
         try:
-            recording = _read_strip(file, reading)
+            leads = _read_leads(file, reading)
         except AfnetError as error:
             failures.append(Failure(name, printable(file), printable(error)))
             log.error("%s", failures[-1].reason)
             continue
-        group.append((name, file, recording))
-        held += len(recording.signal)
+        group += [(name, file, lead) for lead in leads]
+        held += sum(len(lead.signal) for lead in leads)
         if held >= GROUP_SAMPLES:
             yield from _measure_group(group, measure)
             group, held = [], 0
     yield from _measure_group(group, measure)
 
 
+def one_answer_each(strips: Iterable[Measured]) -> Iterator[Measured]:
+    """Combine the leads of each file. Their values are class probabilities."""
+    for _, of_one_file in groupby(strips, key=lambda strip: (strip.record, strip.file)):
+        leads = list(of_one_file)
+        if len(leads) == 1:
+            yield leads[0]
+            continue
+        values, shares = combine(np.stack([lead.values for lead in leads]))
+        counted = [lead for lead, share in zip(leads, shares, strict=True) if share] or leads
+        agreeing = [lead for lead in counted if lead.values.argmax() == values.argmax()] or counted
+        clearest = min(agreeing, key=lambda lead: lead.values[NOISE])
+        yield replace(clearest, values=values, leads=leads, shares=shares.tolist())
+
+
 def prediction_row(strip: Measured) -> dict[str, Any]:
     """`PREDICTION_COLUMNS` of a strip whose values are class probabilities."""
     probabilities = [round(p, 6) for p in strip.values.tolist()]
-    about = round(strip.recording.seconds, 3), printable(strip.recording.lead), strip.file
+    names = [lead.recording.lead for lead in strip.leads]
+    lead = counted_leads(names, strip.shares) if names else strip.recording.lead
+    about = round(strip.recording.seconds, 3), printable(lead), strip.file
     cells = strip.record, CLASSES[strip.values.argmax()], *probabilities, *about
     return dict(zip(PREDICTION_COLUMNS, cells, strict=True))
 
 
 def beats_of_file(file: Path, reading: Reading, **options: str) -> tuple[np.ndarray, float]:
     """The sample of each beat in a recording of any length, and its rate. `options` are `find_beats`'s."""
+    reading.require_one_lead(file, "beats")
     source = _open_waveform(file, reading)
     return find_beats_in_chunks(source.read, source.samples, source.fs, **options), source.fs
 
@@ -100,26 +132,20 @@ def _open_waveform(file: Path, reading: Reading) -> Source:
     return source
 
 
-def _read_strip(file: Path, reading: Reading) -> Recording:
+def _read_leads(file: Path, reading: Reading) -> list[Recording]:
     if os.path.isdir(file):  # noqa: PTH112  (Path.is_dir raises where it may not look)
         raise AfnetError(f"{file}: holds no readable recording. Looked for {', '.join(SUFFIXES)}.")
-    source = _open_waveform(file, reading)
-    check_strip_length(f"{file}:", source.seconds)
-    return Recording(source.name, source.fs, source.read(), source.lead)
-
-
-def indices_by_rate(recordings: Iterable[Recording]) -> dict[float, list[int]]:
-    """Only signals of one rate can share a batch."""
-    indices = defaultdict(list)
-    for index, recording in enumerate(recordings):
-        indices[recording.fs].append(index)
-    return indices
+    if reading.takes_every_lead(file):
+        sources = open_every_lead(file, reading.fs, reading.unit)
+    else:
+        sources = [_open_waveform(file, reading)]
+    for source in sources:
+        checked_rate(source.fs, file)
+        check_strip_length(f"{file}:", source.seconds)
+    return [loaded(source) for source in sources]
 
 
 def _measure_group(group: Sequence[tuple[str, Path, Recording]], measure: Measure) -> Iterator[Measured]:
-    recordings = [recording for _, _, recording in group]
-    values: dict[int, np.ndarray] = {}
-    for fs, indices in indices_by_rate(recordings).items():
-        values.update(zip(indices, measure([recordings[i].signal for i in indices], fs), strict=True))
-    for index, (name, file, recording) in enumerate(group):
-        yield Measured(name, printable(file), recording, values[index])
+    rows = measure_recordings([recording for _, _, recording in group], measure)
+    for (name, file, recording), values in zip(group, rows, strict=True):
+        yield Measured(name, printable(file), recording, values)

@@ -9,8 +9,11 @@ import torch
 
 import afnet
 from afnet.features.catalog import resolve
+from afnet.features.meanings.lookup import meaning_of
 from afnet.io.recording import Recording
 from afnet.models.classifiers import NoiseGate, TableClassifier
+from afnet.models.file import save_pipeline
+from afnet.models.pipeline import Pipeline
 from afnet.models.trees import Trees
 from afnet.reports import strips
 from afnet.reports.drawing import interval_plots
@@ -95,7 +98,9 @@ def test_a_stack_of_two_classes_credits_its_base(run, strip, parts, save_model):
     assert (attribution.rival, attribution.effects.scale) == ("O", "probability")
     assert attribution.effects.values.tolist() == pytest.approx([0, 0, 0.6, 0, 0])
     run("predict", "a.csv", "--model", model, "--report", "r.html")
-    assert re.search(r"p_A of the base model[\d.\s]+\+0\.60", Page("r.html").text)
+    assert re.search(
+        r"finds class A\.\s+p_A of the base model[\d.\s]+probability\s+\+0\.60", Page("r.html").text
+    )
 
 
 def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_model):
@@ -105,7 +110,33 @@ def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_m
     assert passed.attributions and not passed.breaches
     assert [breach.name for breach in stopped.breaches] == ["moments.variance"] and not stopped.attributions
     run("predict", "b.csv", "--model", model, "--report", "r.html")
-    assert "at most 0.2" in Page("r.html").text
+    line = r"strength of the signal \(variance\)\.\s+variance[\d.]+ mV²\s+at most 0\.2"
+    assert re.search(line, Page("r.html").text)
+
+
+def test_each_feature_that_is_shown_has_its_words_and_unit(run, strip, model):
+    (attribution,) = explained(model, strip("a.csv", "A"))[0].attributions
+    run("predict", "a.csv", "--model", model, "--report", "r.html")
+    strongest = int(attribution.effects.values.abs().argmax())
+    name, value = attribution.names[strongest], attribution.values[strongest]
+    words, unit = meaning_of(name)
+    assert f"{words}.\n{name.partition('.')[2]}{value:.3g} {unit}" in Page("r.html").text
+
+
+def test_a_plugins_feature_is_shown_by_name_and_borrows_no_words(run, strip, parts, tmp_path):
+    class Length(afnet.FeatureFamily):
+        columns = ("variance",)
+
+        def forward(self, strips):
+            return strips.seconds[:, None]
+
+    afnet.register_features("length", Length)
+    gate = NoiseGate(["length.variance"], torch.tensor([20.0]), torch.tensor([torch.inf]), parts["network"])
+    save_pipeline(Pipeline(300.0, "shannon", {"length": {}, "rr_sequence": {}}, gate), tmp_path / "own.afnet")
+    strip("a.csv")
+    assert run("predict", "a.csv", "--model", "own.afnet", "--report", "r.html").status == 0
+    text = Page("r.html").text
+    assert re.search(r"length\.variance12\s+at least 20", text) and "mV²" not in text
 
 
 def test_a_network_alone_is_not_attributed(run, strip, parts, save_model):

@@ -1,0 +1,61 @@
+"""Does `--lead all` find AF better than lead I? `python -m benchmarks.leads [--model FILE]`
+
+Flutter is left out, and a `~` counts as not AF. PTB-XL is for testing: try other rules on `--data chapman`.
+"""
+
+import argparse
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+import afnet
+from afnet.datasets.catalog import load_dataset
+
+RECORDINGS_AT_ONCE = 50
+CONFIDENT = 0.8
+
+
+def figures(answers: pd.DataFrame, af: np.ndarray) -> dict[str, float]:
+    called, unread = (answers.predicted.to_numpy() == label for label in "A~")
+    confident = np.where(af, answers.p_N + answers.p_O, answers.p_A) > CONFIDENT
+    return {
+        "sensitivity": called[af].mean(),
+        "specificity": 1 - called[~af].mean(),
+        "F1": 2 * (called & af).sum() / (called.sum() + af.sum()),
+        "missed": (af & ~called).sum(),
+        "false": (called & ~af).sum(),
+        f"wrong at over {CONFIDENT}": confident.sum(),
+        "~": unread.sum(),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", help="default: the shipped model")
+    parser.add_argument("--data", default="ptbxl", choices=["ptbxl", "chapman"])
+    parser.add_argument("--records", type=int, help="use only the first so many")
+    arguments = parser.parse_args()
+    model, by_name = afnet.load_model(arguments.model), defaultdict(list)
+    for record in load_dataset(arguments.data, lead="all", flutter="exclude").records:
+        by_name[record.name.rpartition(":")[0]].append(record)
+    ecgs = list(by_name.values())[: arguments.records]
+    af = np.array([leads[0].label == "A" for leads in ecgs])
+    if af.all() or not af.any():
+        parser.error("These records need some with AF and some without. Raise --records.")
+
+    answers = defaultdict(list)
+    for start in range(0, len(ecgs), RECORDINGS_AT_ONCE):
+        batch = [
+            {r.lead: afnet.Recording(r.name, r.fs, r.load(), r.lead) for r in leads}
+            for leads in ecgs[start : start + RECORDINGS_AT_ONCE]
+        ]
+        answers["lead I"].append(model.predict([leads["I"] for leads in batch]))
+        answers["all leads"].append(model.predict([list(leads.values()) for leads in batch]))
+    print(f"{arguments.data}: {len(ecgs)} recordings, {af.sum()} with AF")
+    table = {name: figures(pd.concat(parts), af) for name, parts in answers.items()}
+    print(pd.DataFrame.from_dict(table, orient="index").round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()
