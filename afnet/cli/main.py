@@ -10,6 +10,7 @@ import typer
 import afnet
 from afnet.cli.episodes import episodes
 from afnet.cli.export import export
+from afnet.cli.info import info
 from afnet.cli.printing.console import say, show_log, user_errors
 from afnet.cli.strips import beats, features, predict
 
@@ -44,7 +45,7 @@ def _run_hydra(context: typer.Context) -> None:
         sys.argv = own
 
 
-for _command in (predict, episodes, beats, features, export):
+for _command in (predict, episodes, beats, features, info, export):
     app.command()(_command)
 for _name, _help in {
     "train": "Train and cross-validate a model, as train.py does.",

@@ -10,15 +10,20 @@ import numpy as np
 from afnet.datasets.labelled import build_records
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
-from afnet.io.channels import RateContradicted
+from afnet.io.contents import Request
 from afnet.io.decoding import other_readings
 from afnet.io.finding import header_of, search_folder
 from afnet.io.labels import LabelRow, read_labels
-from afnet.io.reading import read
+from afnet.io.parts import split_part
+from afnet.io.rates import RateContradicted
+from afnet.io.reading import read_as
 from afnet.io.recording import Recording
 from afnet.io.units import fold
 
 logger = logging.getLogger(__name__)
+
+# A folder may hold these beside their conversions, which are then the ones that a bare name means.
+SECOND_CHOICES = (".atc", ".ishne", ".hol", ".npz", ".dcm", ".scp", ".xml", ".acq", ".fit", ".hrm")
 
 
 def load(
@@ -73,12 +78,16 @@ def _index(folder: Path) -> dict[str, list[Path]]:
     """Every way in which a row may name a recording: with or without its subfolder and its extension."""
     index = defaultdict(list)
     for path in search_folder(folder):
-        relative = path.relative_to(folder)
-        suffixes = ("", ".hea", ".dat", ".mat") if path.suffix == ".hea" else ("", path.suffix)
-        stems = (relative.with_suffix("").as_posix(), path.stem)
-        for key in {stem + suffix for stem in stems for suffix in suffixes}:
+        file, part = split_part(path)
+        relative, number = file.relative_to(folder), f"#{part}" if part else ""
+        suffixes = ("", ".hea", ".dat", ".mat") if file.suffix == ".hea" else ("", file.suffix)
+        stems = (relative.with_suffix("").as_posix(), file.stem)
+        for key in {stem + suffix + number for stem in stems for suffix in suffixes}:
             index[fold(key)].append(path)
-    return dict(index)
+    return {
+        key: [path for path in paths if path.suffix.lower() not in SECOND_CHOICES] or paths
+        for key, paths in index.items()
+    }
 
 
 def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
@@ -100,7 +109,8 @@ def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
 def _name(folder: Path, index: dict[str, list[Path]], path: Path) -> str:
     """The path within the folder, with its extension only where that tells two recordings apart."""
     relative = path.relative_to(folder) if path.is_relative_to(folder) else path
-    short = relative.with_suffix("").as_posix()
+    part = split_part(path)[1]
+    short = relative.with_suffix("").as_posix() + (f"#{part}" if part else "")
     twins = [other for other in index.get(fold(short), []) if other.parent == path.parent and other != path]
     return relative.as_posix() if twins else short
 
@@ -111,9 +121,9 @@ def _read_quietly(path: Path, fs: float | None, lead: str | int | None, unit: st
     level = notes.level
     notes.setLevel(logging.WARNING)
     try:
-        return read(path, fs=fs, lead=lead, unit=unit)
+        return read_as(path, Request(fs, lead, unit, fs_is_fallback=True))
     except RateContradicted:  # `fs` is meant for those of the folder's files that state none
-        return read(path, lead=lead, unit=unit)
+        return read_as(path, Request(None, lead, unit))
     finally:
         notes.setLevel(level)
 

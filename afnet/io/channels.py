@@ -1,4 +1,4 @@
-"""Choose the ECG among a file's channels."""
+"""What a channel's name and unit say of it, and which channel a user's --lead means."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.units import MILLIVOLTS, fold, millivolts_per_unit, parse_unit
+from afnet.io.units import MILLIVOLTS, fold, is_counts, millivolts_per_unit, parse_unit
 
 logger = logging.getLogger(__name__)
 
@@ -17,70 +17,55 @@ LEAD_WORDS = re.compile(r"e[ck]g|lead|ableitung|d[ée]rivation|[\W_]")
 BEST_LEADS = re.compile(r"(ml|d)?ii?")
 OTHER_LEADS = re.compile(r"(ml|d)?iii|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[mcs][1-6]")
 OTHER_SIGNALS = re.compile(
-    r"e[emo]g|ppg|pleth|resp|abp|spo2|sao2|temp|(?<![a-z])(acc|hr|rr|bpm|pulse|heart.?rate|quality|status|marker)"
+    r"e[emo]g|ppg|pleth|resp|abp|spo2|sao2|temp(?!l)|(?<![a-z])(acc|hr|bpm|pulse|heart.?rate|quality|status|marker|"
+    r"(rsp|eda|gsr|bvp)(?![a-z]))"
 )
-
-
-class RateContradicted(AfnetError):
-    """The file states another rate than the user gave. Among many files, the caller may go by the file."""
-
-
-class Position(int):
-    """A channel's place in its file, which no channel that is named by a number can be taken for."""
+# What is computed from an ECG, and so may carry its name. In a longer title, these words mean nothing.
+DERIVED = re.compile(
+    r"(?<![a-z])(r.?ri?|ibi|rate|r?.?peaks?|edr|template|trigger|impedance|lead.?off)(?![a-z])"
+)
+TITLE = re.compile(r"sampl|(\S+\s+){3}")
+LIMB_LEAD, ANY_LEAD, UNNAMED, NO_ECG = range(4)
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`alias` stands in for a name that might identify the patient, wherever the channel is shown."""
+    """One signal of a file, by name.
+
+    Attributes:
+        alias: Stands in for a name that might identify the patient, wherever the channel is shown.
+        is_other: The reader knows it to be no ECG, whatever its name.
+    """
 
     name: str
     unit: str = ""
     alias: str = ""
+    is_other: bool = False
 
     @property
     def shown(self) -> str:
         return self.alias or self.name
 
     @property
+    def in_volts(self) -> bool:
+        return parse_unit(self.unit) in MILLIVOLTS
+
+    @property
     def rank(self) -> int:
-        """How surely this is the ECG to use: 0 is best, 2 is unnamed, 3 is something else."""
+        """How surely this is the ECG to use, from `LIMB_LEAD` to `NO_ECG`."""
         name = fold(self.name)
         lead = LEAD_WORDS.sub("", name)
-        if OTHER_SIGNALS.search(name):
-            return 3
+        if (
+            self.is_other
+            or OTHER_SIGNALS.search(name)
+            or (DERIVED.search(name) and not TITLE.search(name[:200]))
+        ):
+            return NO_ECG
         if BEST_LEADS.fullmatch(lead):
-            return 0
+            return LIMB_LEAD
         if ECG_WORD.search(name) or OTHER_LEADS.fullmatch(lead):
-            return 1
-        return 3 if self.unit and parse_unit(self.unit) not in MILLIVOLTS else 2
-
-
-def choose_channel(path: Path, channels: Sequence[Channel], lead: str | int | None) -> int:
-    """The position of `lead` (a name, or a number counted from 0), or else of the best-named ECG."""
-    if not channels:
-        raise AfnetError(f"{path}: holds no signal.")
-    if isinstance(lead, Position):
-        return lead
-    if lead is not None:
-        return _find(path, channels, str(lead))
-    if len(channels) == 1 and channels[0].rank < 3:
-        return 0
-    ranks = [channel.rank for channel in channels]
-    best = min(ranks)
-    if best == 3 or (best == 2 and ranks.count(2) > 1):
-        raise AfnetError(
-            f"{path}: no channel is named as an ECG. Choose one with --lead: {_listing(channels)}."
-        )
-    chosen = ranks.index(best)
-    logger.info(
-        "%s: using %s, of %s (--lead chooses another)", path, channels[chosen].shown, _listing(channels)
-    )
-    return chosen
-
-
-def distinct_names(names: Sequence[str]) -> list[str]:
-    """Namesakes get the number that --lead takes."""
-    return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
+            return ANY_LEAD
+        return NO_ECG if self.unit and not (self.in_volts or is_counts(self.unit)) else UNNAMED
 
 
 def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:
@@ -93,50 +78,47 @@ def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:
         return scale
     if stated not in MILLIVOLTS:
         found = f"is in {channel.unit!r}, which is no voltage" if channel.unit else "states no unit"
-        raise AfnetError(f"{path}: channel {channel.shown!r} {found}. Give --unit, or another --lead.")
+        raise AfnetError(f"{path}: channel {channel.shown!r} {found}. Give --unit, if it is the ECG.")
     return MILLIVOLTS[stated]
 
 
-def settle_rate(path: Path, stated: float | None, fs: float | None) -> float:
-    """The file's rate, or the user's where it has none. A contradiction is refused."""
-    if stated is None:
-        if fs is None:
-            raise AfnetError(f"{path}: does not state its sampling rate. Give it with --fs, in Hz.")
-        return float(fs)
-    if fs is not None and not abs(fs - stated) <= 0.01 * stated:
-        raise RateContradicted(
-            f"{path}: is sampled at {stated:g} Hz, but --fs says {fs:g}. "
-            "Leave out --fs, which is for files that state no rate."
-        )
-    return stated
+def distinct_names(channels: Sequence[Channel]) -> list[str]:
+    """Namesakes get the number that --lead takes."""
+    names = [channel.shown for channel in channels]
+    return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 
 
-def _find(path: Path, channels: Sequence[Channel], lead: str) -> int:
-    names = [fold(channel.name) for channel in channels]
-    wanted = fold(lead)
-    if wanted in names:
-        return names.index(wanted)
+def find_channel(channels: Sequence[Channel], lead: str | int) -> int | None:
+    """The position of `lead`: a name, or a number counted from 0."""
+    wanted = fold(str(lead))
+    for names in ([channel.name for channel in channels], distinct_names(channels)):
+        if wanted in (folded := [fold(name) for name in names]):
+            return folded.index(wanted)
     if wanted.isdecimal():
-        if int(wanted) < len(names):
-            return int(wanted)
-    else:
-        # "II" finds "ECG II", and "ecg" finds "ecg [uV]".
-        for i, channel in enumerate(channels):
-            spellings = (
-                names[i],
-                LEAD_WORDS.sub("", names[i]),
-                names[i] + fold(channel.unit),
-                fold(channel.alias),
-            )
-            if _squeeze(wanted) and _squeeze(wanted) in map(_squeeze, spellings):
-                return i
-    raise AfnetError(f"{path}: has no channel {lead!r}. Give --lead one of: {_listing(channels)}.")
+        return int(wanted) if int(wanted) < len(channels) else None
+    # "II" finds "ECG II", and "ecg" finds "ecg [uV]".
+    for i, channel in enumerate(channels):
+        name, alias = fold(channel.name), fold(channel.alias)
+        spellings = (
+            name,
+            LEAD_WORDS.sub("", name),
+            name + fold(channel.unit),
+            alias,
+            LEAD_WORDS.sub("", alias),
+        )
+        if _squeeze(wanted) and _squeeze(wanted) in map(_squeeze, spellings):
+            return i
+    return None
+
+
+def no_such_channel(path: Path, channels: Sequence[Channel], lead: str | int) -> AfnetError:
+    return AfnetError(f"{path}: has no channel {str(lead)!r}. Its channels are: {listing(channels)}.")
+
+
+def listing(channels: Sequence[Channel]) -> str:
+    names = [name[:44] for name in distinct_names(channels[:300])]
+    return ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
 
 
 def _squeeze(text: str) -> str:
     return re.sub(r"[\W_]", "", text)
-
-
-def _listing(channels: Sequence[Channel]) -> str:
-    names = [channel.shown[:40] for channel in channels]
-    return ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.limits import check_size
+from afnet.io.limits import check_size, cut_short
 
 SNIFF_BYTES = 65_536
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -22,6 +22,8 @@ FOREIGN_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x89HDF": "HDF5, which afnet reads only as MATLAB writes it. Export the ECG as text or EDF",
+    b"ANN  1.0": "a file of ISHNE annotations. Name the recording itself",
     b"%PDF": "a PDF. Export the samples themselves, as CSV or EDF",
 }
 
@@ -37,6 +39,16 @@ def naming_failures(path: Path) -> Iterator[None]:
         raise AfnetError(f"{error.filename or path}: cannot be read ({error.strerror or error}).") from error
 
 
+def read_bytes(file: Path, offset: int, count: int) -> bytes:
+    """Exactly `count` bytes, even of a file that has shrunk since it was opened."""
+    with naming_failures(file), file.open("rb") as stream:
+        stream.seek(offset)
+        raw = stream.read(count)
+    if len(raw) < count:
+        raise cut_short(file, offset + count, offset + len(raw))
+    return raw
+
+
 def detect_encoding(path: Path, start: bytes) -> str:
     """The encoding of a file that begins with `start`. Windows-1252 stands for every legacy code page."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
@@ -49,7 +61,10 @@ def detect_encoding(path: Path, start: bytes) -> str:
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > 0.35 * len(start) and min(even, odd) < 0.02 * len(start):
             return "utf-16-le" if odd > even else "utf-16-be"
-        raise AfnetError(f"{path}: is neither text nor a format that afnet reads (WFDB, EDF, .mat, .npy).")
+        raise AfnetError(
+            f"{path}: is neither text nor a format that afnet reads. Export it as text or EDF or, if it is a "
+            "WFDB signal file, put its .hea beside it."
+        )
     # One stray byte does not make a file of UTF-8 a legacy one.
     text = codecs.getincrementaldecoder("utf-8")(errors="replace").decode(start)
     beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))

@@ -8,9 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.formats.catalog import SUFFIXES, TEXT_SUFFIXES
+from afnet.io.formats.catalog import TEXT_SUFFIXES, may_be_recording, recordings_in
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.labels import looks_like_labels
+from afnet.io.parts import name_part, split_part
 from afnet.output.printable import printable
 
 PAPERWORK = re.compile(
@@ -34,7 +35,11 @@ def header_of(path: Path) -> Path | None:
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:
     """Each recording once. A missing file or a folder without any stays in the list, to fail by name."""
-    found = [file for path in paths for file in (os.path.isdir(path) and search_folder(path)) or [path]]  # noqa: PTH112
+    found = [
+        file
+        for path in paths
+        for file in (os.path.isdir(path) and search_folder(path)) or _recordings_of(path)  # noqa: PTH112
+    ]
     distinct: dict[str, Path] = {}
     for path in found:  # `A1.hea A1.mat`, as a shell expands `*`, is one record
         distinct.setdefault(os.path.abspath(_main_file(path)), path)  # noqa: PTH100  (folds `..`, keeps links)
@@ -42,7 +47,20 @@ def find_recordings(paths: Sequence[Path]) -> list[Path]:
 
 
 def record_names(files: Sequence[Path]) -> list[str]:
-    """Each file's stem. Files that share one get their folders too, and then their extensions."""
+    """Each file's stem, and after it the number of a recording that shares its file with others."""
+    parts = [split_part(file) for file in files]
+    distinct = list(dict.fromkeys(file for file, _ in parts))
+    names = dict(zip(distinct, _file_names(distinct), strict=True))
+    return [names[file] if part is None else f"{names[file]}#{part}" for file, part in parts]
+
+
+def _recordings_of(file: Path) -> list[Path]:
+    count = recordings_in(file)
+    return [name_part(file, part + 1) for part in range(count)] if count > 1 else [file]
+
+
+def _file_names(files: Sequence[Path]) -> list[str]:
+    """Files that share a stem get their folders too, and then their extensions."""
     places = [Path(os.path.abspath(_main_file(file))) for file in files]  # noqa: PTH100
     names = [place.stem for place in places]
     namesakes = defaultdict(list)
@@ -75,9 +93,10 @@ def search_folder(folder: Path) -> list[Path]:
     for parent, subfolders, names in os.walk(folder, onerror=unreadable.append):
         subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
         files = [Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$"))]
-        files = [file for file in files if file.suffix.lower() in SUFFIXES]
+        files = [file for file in files if may_be_recording(file)]
         parts = _parts_of_records([file for file in files if file.suffix.lower() == ".hea"])
-        found += [file for file in files if file.name not in parts and not _is_paperwork(file)]
+        files = [file for file in files if file.name not in parts and not _is_paperwork(file)]
+        found += [recording for file in files for recording in _recordings_of(file)]
     return found + [Path(error.filename) for error in unreadable]
 
 

@@ -1,5 +1,6 @@
 """Beat series from RR intervals or from beat times."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ from afnet.errors import AfnetError
 from afnet.io.limits import check_duration
 from afnet.io.recording import BeatSeries
 from afnet.io.units import SECONDS
+
+logger = logging.getLogger(__name__)
 
 USUAL_RR = (0.25, 2.5)  # seconds; the median of any heart
 LONGEST_RR = 10.0  # anything longer is lost signal
@@ -24,8 +27,8 @@ def infer_unit(values: np.ndarray) -> str:
 def clearly_intervals(values: np.ndarray) -> bool:
     """Whether an unnamed column can only be RR intervals.
 
-    Raw converter counts also lie around 500 or 1000. But a waveform moves smoothly, and mostly in its
-    QRS complexes, whereas a short interval tends to be followed by a longer one.
+    Raw converter counts also lie around 500 or 1000. But a waveform stays close to its last value, and moves
+    mostly in its QRS complexes. A slowly drifting heart rate stays close too, but never stops changing.
     """
     values = values[np.isfinite(values)]
     unit = infer_unit(values)
@@ -35,20 +38,54 @@ def clearly_intervals(values: np.ndarray) -> bool:
     if np.mean((seconds > 0.2) & (seconds < 3)) < 0.95:
         return False
     changes = np.diff(seconds)
-    energy = np.sort(changes**2)
-    if not energy.any():
+    if not changes.any():
         return False
-    persistence = changes[1:] @ changes[:-1] / energy.sum()
-    peakedness = energy[len(energy) * 9 // 10 :].sum() / energy.sum()
     level = seconds - seconds.mean()
-    smooth = persistence > 0.3 and level[1:] @ level[:-1] > 0.9 * (level @ level)
-    return bool(persistence < -0.15 or (peakedness < 0.65 and not smooth))
+    persistence = changes[1:] @ changes[:-1] / (changes @ changes)
+    # Over four steps, a QRS complex stands out even from noise.
+    sharp, broad = _peakedness(changes), _peakedness(seconds[4:] - seconds[:-4])
+    if level[1:] @ level[:-1] < 0.9 * (level @ level):
+        return bool(persistence < 0 or sharp < 0.65)
+    if persistence < 0 and (sharp > 0.65 or broad < 0.6):  # an early beat is followed by a pause
+        return True
+    restless = np.median(np.abs(changes)) > 0.004 * seconds.mean()
+    return bool(restless and persistence < 0.9 and broad < (0.6 if persistence < 0.6 else 0.5))
+
+
+def _peakedness(changes: np.ndarray) -> float:
+    """The share of their energy in the largest tenth."""
+    energy = np.sort(changes**2)
+    return float(energy[len(energy) * 9 // 10 :].sum() / (energy.sum() or 1))
+
+
+def could_be_beat_times(seconds: np.ndarray) -> bool:
+    """Whether rising values step as irregularly and as far as heartbeats do."""
+    steps = np.diff(seconds[np.isfinite(seconds)])
+    return len(steps) > 1 and bool(np.ptp(steps) > 1e-6) and infer_unit(steps) == "s"
+
+
+def from_beat_column(path: Path, seconds: np.ndarray, *, is_clock: bool = False) -> BeatSeries:
+    """Times of day, and times since 1970, start at the first beat."""
+    seconds = seconds[np.isfinite(seconds)]
+    if not len(seconds) or (np.diff(seconds) < 0).any():
+        raise AfnetError(f"{path}: the times of its beats run backwards. Sort them, or split the file there.")
+    return from_times(path, seconds - (seconds[0] if is_clock or not 0 <= seconds[0] < 86_400 else 0.0))
 
 
 def from_intervals(path: Path, values: np.ndarray, unit: str, clock: np.ndarray | None) -> BeatSeries:
-    """The first beat is at time 0. `clock`, in seconds, is often arrival time, so it only finds gaps."""
+    """The first beat is at time 0. `clock`, in seconds, is often arrival time, so it only finds gaps.
+
+    An empty `unit` is inferred.
+    """
+    if not (unit := unit or infer_unit(values)):
+        raise AfnetError(f"{path}: its values are not the size of RR intervals in ms or s. Check --unit.")
     if (values < 0).any():
-        raise AfnetError(f"{path}: has negative RR intervals. If it is a waveform, give --fs and --unit mV.")
+        raise AfnetError(
+            f"{path}: has negative RR intervals. If it is a waveform, it needs a unit such as mV."
+        )
+    if clock is not None:
+        kept = _rows_within_clock(path, values * SECONDS[unit], clock)
+        values, clock = values[kept], clock[kept]
     known = np.isfinite(values) & (values > 0)
     rr = values[known] * SECONDS[unit]
     if not len(rr):
@@ -60,13 +97,15 @@ def from_intervals(path: Path, values: np.ndarray, unit: str, clock: np.ndarray 
     # An empty cell is one interval of unknown length, unless the clock knows better.
     gaps = (np.diff(np.flatnonzero(known), prepend=np.argmax(known) - 1) - 1) * median
     if clock is not None and np.isfinite(clock[known]).sum() > 1:
-        late = _lost_time(path, rr, clock[known])
+        late = _lost_time(rr, clock[known])
         gaps = np.where(late > 0, late, gaps)
     before = np.flatnonzero(gaps > 0)
     steps = np.insert(rr, before, gaps[before])
     times = np.concatenate([[0.0], np.cumsum(steps)])
     check_duration(path, float(times[-1]))
-    return BeatSeries(path.stem, times, np.insert(rr <= LONGEST_RR, before, False), float(times[-1]))
+    return BeatSeries(
+        path.stem, times, np.insert(rr <= LONGEST_RR, before, False), float(times[-1]), stored_in=unit
+    )
 
 
 def from_times(path: Path, times: np.ndarray, seconds: float = 0.0) -> BeatSeries:
@@ -79,7 +118,46 @@ def from_times(path: Path, times: np.ndarray, seconds: float = 0.0) -> BeatSerie
     return BeatSeries(path.stem, times, np.diff(times) <= LONGEST_RR, seconds)
 
 
-def _lost_time(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
+def _rows_within_clock(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """The rows that are beats. A chest strap repeats its last interval in a packet that has no new one."""
+    valid = np.isfinite(rr) & (rr > 0)
+    if np.isfinite(clock[valid]).sum() < 2:
+        return np.ones(len(rr), bool)
+    beaten, elapsed, slack = _two_clocks(rr[valid], clock[valid])
+    if beaten <= elapsed + slack:
+        if beaten < 0.9 * elapsed - slack and valid.all():
+            message = (
+                "%s: its RR intervals fill only %.0f s of the %.0f s that its clock spans: beats are missing"
+            )
+            logger.warning(message, path, beaten, elapsed)
+        return np.ones(len(rr), bool)
+    kept = np.append(True, rr[1:] != rr[:-1])
+    if np.isfinite(clock[valid & kept]).sum() > 1:
+        fresh, spanned, slack = _two_clocks(rr[valid & kept], clock[valid & kept])
+        # A few true neighbours are equal too, so the rest may fall a little short.
+        if 0.95 * elapsed - slack <= fresh <= spanned + slack:
+            message = "%s: leaving out %d repeated RR intervals: they made %.0f s of beats in %.0f s"
+            logger.warning(message, path, np.sum(~kept), beaten, elapsed)
+            return kept
+    raise AfnetError(
+        f"{path}: its RR intervals add up to {beaten:.0f} s, but its clock spans {elapsed:.0f} s. "
+        "Some may be repeated. Keep one row for each beat, or remove the time column."
+    )
+
+
+def _two_clocks(rr: np.ndarray, clock: np.ndarray) -> tuple[float, float, float]:
+    """The seconds of beats, those of the clock outside breaks, and by how much the two may differ."""
+    stamped = np.flatnonzero(np.isfinite(clock))
+    steps = np.maximum(np.diff(clock[stamped]), 0)
+    lost = _lost_time(rr, clock)
+    elapsed = float(steps.sum() - lost[lost > LONGEST_RR].sum())
+    tick = min(float(steps[steps > 0].min(initial=60)), 60)
+    # Some straps count in 1/1024 s, which is 2.4% too many.
+    slack = 0.03 * elapsed + 3 + tick + min(float(rr.max()), LONGEST_RR)
+    return float(rr[stamped[0] + 1 : stamped[-1] + 1].sum()), elapsed, slack
+
+
+def _lost_time(rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
     """The seconds that passed unrecorded before each interval."""
     stamped = np.flatnonzero(np.isfinite(clock))
     ends = np.cumsum(rr)
@@ -88,12 +166,6 @@ def _lost_time(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
         (clock[stamped] - ends[stamped], clock[stamped] - (ends - rr)[stamped]),
         key=lambda lag: float(np.median(np.abs(np.diff(lag)))),
     )
-    elapsed = np.maximum(np.diff(clock[stamped]), 0).sum()
-    if ends[stamped[-1]] - ends[stamped[0]] > 1.1 * elapsed + 60:
-        raise AfnetError(
-            f"{path}: its RR intervals add up to more time than its time column spans. "
-            "Keep one row for each beat, or remove that column."
-        )
     rises = np.diff(lag)
     tolerance = LATE_SECONDS["exact" if np.quantile(np.abs(rises), 0.8) < 0.02 else "jittered"]
     lost, settled = np.zeros(len(rr)), 0

@@ -12,13 +12,15 @@ MAX_LABEL_BYTES = 256 * 2**20
 # Text and compressed MATLAB files are held in memory. Other formats are read by range.
 MAX_TEXT_BYTES = 16 * 2**30
 MAX_SAMPLES_IN_MEMORY = 2**30
+MAX_WHOLE_FILE_BYTES = 2**30  # for a file that is parsed in one piece
+MAX_CHANNELS = 256
 
 
 def check_rate(path: Path, fs: float, origin: str = "its rate") -> None:
     if not MIN_RATE <= fs <= MAX_RATE:
         raise AfnetError(
-            f"{path}: {origin} is {fs:g} Hz, but an ECG must be sampled at {MIN_RATE:g} to {MAX_RATE:g} Hz. "
-            "Check --fs and --lead."
+            f"{path}: {origin} is {fs:g} Hz, which is too {'high' if fs > MAX_RATE else 'low'}: "
+            f"an ECG must be sampled at {MIN_RATE:g} to {MAX_RATE:g} Hz."
         )
 
 

@@ -1,26 +1,33 @@
 """Open any recording that afnet reads."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.channels import Position, distinct_names
+from afnet.io.channels import distinct_names, listing
+from afnet.io.choosing import ecg_tracks
+from afnet.io.contents import Contents, Request
 from afnet.io.decoding import naming_failures
 from afnet.io.finding import header_of
-from afnet.io.formats.catalog import opener_of
-from afnet.io.limits import check_duration, check_fits_memory, check_rate, given_rate
+from afnet.io.formats.catalog import reader_of, recordings_in
+from afnet.io.limits import check_fits_memory, given_rate
+from afnet.io.parts import choose_part, split_part
 from afnet.io.recording import BeatSeries, Recording, Source
+from afnet.io.settling import open_chosen, open_track
 
 
 def read(
     path: str | Path, *, fs: float | None = None, lead: str | int | None = None, unit: str | None = None
 ) -> Recording:
-    """Read one ECG lead from WFDB, EDF, .mat, .npy or delimited text, device exports included.
+    """Read one ECG lead from WFDB, EDF, arrays, delimited text, or a device's own file.
 
     Args:
-        path: The file. A WFDB record may be named without its extension.
+        path: The file. A WFDB record may be named without its extension, and `file.csv#2` is the second of
+            a file's recordings.
         fs: The sampling rate in Hz, for a file that does not state it.
-        lead: A channel's name, or its number from 0. By default, the channel that is named as an ECG.
+        lead: A channel's name, or its number from 0. By default, the best-named channel that holds an ECG.
         unit: V, mV, uV or nV, for a file that states no unit or the wrong one.
 
     Returns:
@@ -29,50 +36,66 @@ def read(
     Raises:
         AfnetError: The file is damaged, or its rate, unit or channel is in doubt.
     """
-    source = open_recording(path, fs=fs, lead=lead, unit=unit)
-    if isinstance(source, BeatSeries):
-        raise AfnetError(
-            f"{path}: holds beats or RR intervals, but no waveform. Use `afnet episodes` on it "
-            "(or, if these are samples, give --fs and --unit)."
-        )
+    return read_as(path, Request(fs, lead, unit))
+
+
+def read_as(path: str | Path, request: Request) -> Recording:
+    with surveyed(path, request) as (contents, request):
+        source = _waveform(path, open_chosen(contents, request).recording)
     check_fits_memory(Path(path), source.samples)
     return Recording(source.name, source.fs, source.read(), source.lead)
 
 
 def open_recording(
-    path: str | Path, *, fs: float | None = None, lead: str | int | None = None, unit: str | None = None
+    path: str | Path,
+    *,
+    fs: float | None = None,
+    lead: str | int | None = None,
+    unit: str | None = None,
+    counts: bool = False,
 ) -> Source | BeatSeries:
     """As `read`, but a waveform is left to be read by range, and beats alone are accepted too.
 
-    For RR intervals, `unit` is ms or s.
+    For RR intervals, `unit` is ms or s. With `counts`, values of unknown gain are scaled to the size of an
+    ECG and not refused, and `Source.in_millivolts` is false.
     """
-    path = Path(path).expanduser()
-    fs = given_rate(path, fs)
+    with surveyed(path, Request(fs, lead, unit, counts)) as (contents, request):
+        return open_chosen(contents, request).recording
+
+
+def open_leads(
+    path: str | Path, *, fs: float | None = None, unit: str | None = None, counts: bool = False
+) -> list[Source]:
+    """Every ECG lead of a file, in the file's order, under names that can be told apart."""
+    with surveyed(path, Request(fs, None, unit, counts)) as (contents, request):
+        if contents.default is not None or len(contents.tracks) < 2:
+            return [_waveform(path, open_chosen(contents, request).recording)]
+        if not (indices := ecg_tracks(contents)):
+            raise AfnetError(f"{path}: none of its channels is an ECG: {listing(contents.channels)}.")
+        leads = [_waveform(path, open_track(contents, i, request).recording) for i in indices]
+    if len({source.lead for source in leads}) == len(leads):
+        return leads
+    names = distinct_names(contents.channels)
+    return [replace(source, lead=names[i]) for i, source in zip(indices, leads, strict=True)]
+
+
+@contextmanager
+def surveyed(path: str | Path, request: Request) -> Iterator[tuple[Contents, Request]]:
+    """What a file holds, and the request as it applies to it. Open its tracks within the block."""
+    path, part = split_part(Path(path).expanduser())
+    request = replace(request, fs=given_rate(path, request.fs), part=part)
     with naming_failures(path):
         file = header_of(path) or path
         if file.is_dir():
             raise AfnetError(f"{path}: is a folder. Name a recording in it.")
         if file.suffix.lower() != ".hea" and not file.stat().st_size:
             raise AfnetError(f"{path}: is empty, or is not a regular file. Save the recording again.")
-        opened = opener_of(file)(file, fs=fs, lead=lead, unit=unit)
-    if isinstance(opened, Source):
-        check_rate(path, opened.fs)
-        check_duration(path, opened.seconds)
-        if not opened.samples:
-            raise AfnetError(f"{path}: holds no samples. Save the recording again.")
-    return opened
+        if part is not None:
+            choose_part(file, recordings_in(file), part)
+        yield reader_of(file)(file, request), request
 
 
-def open_leads(path: str | Path, *, fs: float | None = None, unit: str | None = None) -> list[Source]:
-    """Every ECG lead of a file, in the file's order, under names that can be told apart."""
-    first = open_recording(path, fs=fs, unit=unit)
-    if isinstance(first, BeatSeries):
+def _waveform(path: str | Path, opened: Source | BeatSeries) -> Source:
+    if isinstance(opened, BeatSeries):
         raise AfnetError(f"{path}: holds beats or RR intervals, but no waveform. Use `afnet episodes` on it.")
-    names = distinct_names([channel.shown for channel in first.channels])
-    leads = [
-        replace(source, lead=names[i])
-        for i, channel in enumerate(first.channels)
-        if channel.rank < 2
-        and isinstance(source := open_recording(path, fs=fs, lead=Position(i), unit=unit), Source)
-    ]
-    return leads if len(leads) > 1 else [first]
+    return opened

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from afnet.io.channels import Channel
-
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -36,7 +34,7 @@ class Source:
     Attributes:
         fetch: Only ever asked for a range that exists.
         start_s_of_day: Seconds from midnight to the first sample, where the file says. Never the date.
-        channels: All that the file holds.
+        in_millivolts: False for values of unknown gain, which are scaled to the size of an ECG.
     """
 
     name: str
@@ -45,7 +43,7 @@ class Source:
     samples: int
     fetch: Callable[[int, int], np.ndarray] = field(repr=False)
     start_s_of_day: float | None = field(default=None, kw_only=True)
-    channels: tuple[Channel, ...] = field(default=(), repr=False)
+    in_millivolts: bool = True
 
     @classmethod
     def from_array(cls, name: str, fs: float, signal: np.ndarray, lead: str = "ECG") -> "Source":
@@ -60,7 +58,7 @@ class Source:
         start, stop = max(int(start), 0), self.samples if stop is None else min(int(stop), self.samples)
         if stop <= start:
             return np.empty(0, np.float32)
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             signal = np.array(self.fetch(start, stop), dtype=np.float32)
         signal[np.isinf(signal)] = np.nan
         return signal
@@ -75,6 +73,7 @@ class BeatSeries:
         joined: For each interval, whether it is a true RR interval. False across a gap.
         seconds: The recording's length.
         start_s_of_day: Seconds from midnight to time 0, where the file says. Never the date.
+        stored_in: The unit of the intervals in the file, if it held intervals.
     """
 
     name: str
@@ -82,3 +81,4 @@ class BeatSeries:
     joined: np.ndarray = field(repr=False)
     seconds: float
     start_s_of_day: float | None = field(default=None, kw_only=True)
+    stored_in: str = field(default="", kw_only=True)

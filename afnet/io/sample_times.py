@@ -1,56 +1,34 @@
 """From a column of times to a sampling rate and the gaps between runs of samples."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.channels import settle_rate
-from afnet.io.limits import MIN_RATE, check_duration, check_rate
+from afnet.io.contents import Runs
+from afnet.io.limits import MAX_RATE, MIN_RATE, check_duration, check_rate
+from afnet.io.rates import settle_rate
 from afnet.io.units import SECONDS
 
 CHUNK = 2**20
 # Rates that a time column without a unit may imply. Narrow enough that only one unit fits.
 HIGHEST_INFERRED_RATE = 2500.0
+SCALES = (1.0, 1e-3, 1e-6, 1e-9)
+SINCE_1970 = (9e8, 4e9)  # seconds, from 1998 to 2096
 LONGEST_DELIVERY_SECONDS = 1.0  # a radio link hands over samples in bursts, up to this far apart
 
 
-@dataclass(frozen=True, eq=False)
-class Runs:
-    """Samples laid out in time: run `i` is `stored(starts[i], starts[i + 1])`, placed at `places[i]`."""
-
-    starts: np.ndarray
-    places: np.ndarray
-    stored: Callable[[int, int], np.ndarray]
-
-    @property
-    def samples(self) -> int:
-        return int(self.places[-1] + self.starts[-1] - self.starts[-2])
-
-    def fetch(self, start: int, stop: int) -> np.ndarray:
-        signal = np.full(stop - start, np.nan, np.float32)
-        first = max(int(np.searchsorted(self.places, start, side="right")) - 1, 0)
-        for run in range(first, int(np.searchsorted(self.places, stop))):
-            place, shift = int(self.places[run]), int(self.starts[run] - self.places[run])
-            low, high = max(place, start), min(int(self.starts[run + 1]) - shift, stop)
-            if low < high:
-                signal[low - start : high - start] = self.stored(low + shift, high + shift)
-        return signal
-
-
-def lay_out(
-    path: Path, times: np.ndarray, values: np.ndarray, unit: str, fs: float | None
-) -> tuple[float, Runs]:
-    """The rate, and `values` placed by `times`, which is overwritten. An empty `unit` is inferred."""
+def lay_out(path: Path, times: np.ndarray, unit: str, fs: float | None) -> tuple[float, Runs]:
+    """The rate, and where each row lies. `times` is overwritten. An empty `unit` is inferred."""
+    remove = "Remove the times" + ("." if fs else ", and give the rate with --fs.")
     _forget_repeats(times)
     _fill_missing(path, times)
-    times -= times[0]
+    origin = float(times[0])
+    times -= origin
     steps = np.diff(times[:CHUNK])
     if not (steps > 0).any() or times[-1] <= 0:
-        raise AfnetError(f"{path}: its time column does not advance. Remove it, and give the rate with --fs.")
-    scale = SECONDS[unit] if unit else _infer_scale(path, steps, fs)
+        raise AfnetError(f"{path}: its time column does not advance. {remove}")
+    scale = SECONDS[unit] if unit else _infer_scale(path, origin, steps, fs)
     times *= scale
     steps *= scale
     check_duration(path, float(times[-1]))
@@ -58,31 +36,37 @@ def lay_out(
     period, longest, even = _ordinary_steps(steps)
     if not even:
         if fs is None:
+            delivered = steps[steps < max(LONGEST_DELIVERY_SECONDS, 2 * period)]
+            if delivered.sum() > len(delivered) / MIN_RATE:
+                check_rate(path, float(f"{1 / delivered.mean():.2g}"), "the rate of its time column")
             raise AfnetError(f"{path}: its times are too uneven to give a sampling rate. Give it with --fs.")
         period, longest = 1 / fs, LONGEST_DELIVERY_SECONDS
     jumps = _find_jumps(path, times, back=period if even else longest, forward=longest)
     leaps = times[jumps] - times[jumps - 1]
     covered, count = float(times[-1] - leaps.sum()), len(times) - 1 - len(jumps)
     if covered <= 0:
-        raise AfnetError(
-            f"{path}: its times do not fit its samples. Remove them, and give the rate with --fs."
-        )
+        raise AfnetError(f"{path}: its times do not fit its samples. {remove}")
     rate = count / covered
     rounding = (longest - period if even else longest) * np.sqrt(len(jumps) + 1)
     # Prefer the round or the stated rate where the times cannot tell it from the measured one.
     rate = next((r for r in (fs, round(rate)) if r and abs(count / r - covered) <= rounding), round(rate, 6))
-    check_rate(path, rate, "the rate of its time column")
+    check_rate(path, rate if rate > 0.99 * MIN_RATE else float(f"{rate:.2g}"), "the rate of its time column")
     rate = settle_rate(path, float(rate), fs)
 
     missing = np.maximum(np.rint(leaps * rate).astype(np.int64) - 1, 0)
-    starts = np.concatenate([[0], jumps, [len(times)]])
-    places = starts[:-1] + np.concatenate([[0], np.cumsum(missing)])
+    laid_out = Runs.around_gaps(len(times), jumps, missing)
+    starts = laid_out.starts
     probes = np.linspace(0, len(times) - 1, 1000).astype(np.int64)
     runs = np.searchsorted(starts, probes, side="right") - 1
     drift = times[probes] - times[starts[runs]] - (probes - starts[runs]) / rate
     if np.abs(drift).max() > 0.1 + 2 * longest + 0.002 * covered:
         raise AfnetError(f"{path}: its sampling rate changes along the file. Split it there, or resample it.")
-    return rate, Runs(starts, places, lambda start, stop: values[start:stop])
+    return rate, laid_out
+
+
+def epoch_scale(time: float) -> float | None:
+    """Seconds per unit, if `time` is as large as a time since 1970."""
+    return next((scale for scale in SCALES if SINCE_1970[0] < time * scale < SINCE_1970[1]), None)
 
 
 def _forget_repeats(times: np.ndarray) -> None:
@@ -109,20 +93,26 @@ def _fill_missing(path: Path, times: np.ndarray) -> None:
             times[absent] = stamps[before] + (absent - rows[before]) * paces[before]
 
 
-def _infer_scale(path: Path, steps: np.ndarray, fs: float | None) -> float:
+def _infer_scale(path: Path, origin: float, steps: np.ndarray, fs: float | None) -> float:
     """Seconds per unit of a time column that does not state its unit."""
-    step, _, _ = _ordinary_steps(steps)
+    step, _, even = _ordinary_steps(steps)
+    if not even:  # in bursts, only the mean says anything
+        step = float(np.mean(np.minimum(steps, np.quantile(steps[steps > 0], 0.999)))) or step
+    if (scale := epoch_scale(origin)) and 1 / MAX_RATE < step * scale < 0.5:
+        return scale
     if abs(step - 1) < 1e-9:  # sample numbers, or milliseconds at 1000 Hz
         if fs is None:
             raise AfnetError(f"{path}: counts its samples, but does not state their rate. Give it with --fs.")
         return 1 / fs
-    for scale in (1.0, 1e-3, 1e-6, 1e-9):
-        rate = 1 / (step * scale)
+    for scale in SCALES:
+        rate = 1 / step / scale
         if MIN_RATE * 0.999 <= rate <= HIGHEST_INFERRED_RATE or (fs and 0.5 < rate / fs < 2):
             return scale
-    raise AfnetError(
-        f"{path}: the unit of its time column is unclear. Name it in the header, as in time [ms]."
-    )
+    if fs is not None and step > 0:  # the ticks of some other clock
+        return 1 / step / fs
+    slow = next((rate for scale in SCALES if 1 < (rate := 1 / step / scale) < MIN_RATE), None)
+    doubt = f"gives {slow:.2g} Hz, which is too low, or has an unusual unit" if slow else "has no clear unit"
+    raise AfnetError(f"{path}: its time column {doubt}. Name the unit in the header, as in time [ms].")
 
 
 def _ordinary_steps(steps: np.ndarray) -> tuple[float, float, bool]:

@@ -1,6 +1,5 @@
 """Units of voltage and time, as files and people spell them."""
 
-import logging
 import re
 import unicodedata
 from pathlib import Path
@@ -8,8 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-
-logger = logging.getLogger(__name__)
 
 MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -26,6 +23,7 @@ SPELLINGS = {
     "us": r"(u|μ|\ufffd+|âμ)s(ec)?|micros|mi[ck]ro ?se[ck][ou]nd\w*",
     "ns": r"ns|nsec|nanos|nano ?se[ck][ou]nd\w*",
 }
+COUNT_UNITS = re.compile(r"(adc ?)?(counts?|units?)|ad[cu]|lsb|bits?|raw|a\.? ?u\.?|arb\w*\.?( units?)?")
 _PATTERNS = {unit: re.compile(pattern) for unit, pattern in SPELLINGS.items()}
 
 # From trough to peak within a couple of seconds. The range is narrower than the step between two units.
@@ -52,31 +50,15 @@ def millivolts_per_unit(path: Path, unit: str) -> float:
     return MILLIVOLTS[parsed]
 
 
-def typical_swing(signal: np.ndarray, fs: float) -> float:
-    """Median range of two-second stretches, about the height of a QRS complex. 0 when all are flat."""
-    width = max(min(round(2 * fs), len(signal)), 1)
-    stretches = signal[: len(signal) // width * width].reshape(-1, width)
-    stretches = stretches[:: len(stretches) // 500 + 1].astype(np.float64)
+def is_counts(unit: str) -> bool:
+    return COUNT_UNITS.fullmatch(fold(unit)) is not None
+
+
+def typical_swing(stretches: list[np.ndarray]) -> float:
+    """Their median range, which is about the height of a QRS complex. 0 when all are flat."""
+    if not stretches:
+        return 0.0
     with np.errstate(invalid="ignore", over="ignore"):
         swings = np.fmax.reduce(stretches, axis=1) - np.fmin.reduce(stretches, axis=1)
-    swings = swings[np.isfinite(swings) & (swings > 0)]
-    return float(np.median(swings)) if len(swings) else 0.0
-
-
-def check_amplitude(path: Path, signal: np.ndarray, fs: float, stated: str) -> None:
-    """Check that values taken as mV are the size of an ECG. `stated` is the file's unit, if any."""
-    swing = typical_swing(signal, fs)
-    low, high = PLAUSIBLE_MILLIVOLTS
-    if not swing or low <= swing <= high:
-        return
-    if not stated:
-        raise AfnetError(
-            f"{path}: states no unit, and its values swing by about {swing:.3g}, which is no ECG in mV. "
-            f"Give the unit, as in --unit {'uV' if swing > high else 'V'}."
-        )
-    doubt = (
-        f"{path}: states {stated}, which makes its ECG {swing:.3g} mV high. Give the true unit with --unit."
-    )
-    if swing > IMPOSSIBLE_MILLIVOLTS:
-        raise AfnetError(doubt)
-    logger.warning("%s", doubt)  # a loose electrode also gives a tiny or a huge signal
+        swings = swings[np.isfinite(swings) & (swings > 0)]
+        return float(np.median(swings)) if len(swings) else 0.0

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from afnet.errors import AfnetError
 from afnet.io.finding import header_of
-from afnet.io.formats.catalog import ANNOTATORS, OPENERS, TEXT_SUFFIXES
+from afnet.io.formats.catalog import ANNOTATORS, BINARY_SUFFIXES, TEXT_SUFFIXES
 from afnet.io.formats.wfdb.header import read_header
+from afnet.io.parts import split_part
 
 # No result is written in these formats, so such a file is somebody's data.
-NEVER_REPLACED = (".dat", ".afnet", *OPENERS, *ANNOTATORS)
+NEVER_REPLACED = (".dat", ".afnet", ".hrm", *BINARY_SUFFIXES, *ANNOTATORS)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
@@ -62,7 +63,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def _files_of(path: Path, *, segments: bool = True) -> Iterator[Path]:
-    yield path
+    yield split_part(path)[0]
     with suppress(AfnetError, OSError):  # a damaged record is reported when it is read
         if (header_file := header_of(path)) is not None:
             yield header_file

@@ -5,26 +5,29 @@ The header's fields on the patient and the recording are never decoded.
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.channels import Channel, channel_scale, choose_channel, settle_rate
-from afnet.io.decoding import naming_failures
-from afnet.io.limits import check_duration, cut_short
-from afnet.io.recording import Source
-from afnet.io.sample_times import Runs
+from afnet.io.accounting import settle_count
+from afnet.io.channels import Channel
+from afnet.io.contents import Contents, Request, Runs, Samples, Track, time_of_day
+from afnet.io.decoding import read_bytes
+from afnet.io.limits import check_duration
 
 BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}
 # Each field is stored for every signal before the next field begins.
 SIGNAL_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
 SIGNAL_FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "samples": 8}
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+UNKNOWN_START = b"01.01.8500.00.00"
 READ_BYTES = 2**23
+WORST_JITTER = 0.1  # seconds by which a record may seem to begin before the last has ended
 
 
 @dataclass(frozen=True)
@@ -34,79 +37,83 @@ class Storage:
     path: Path
     header_bytes: int
     record_bytes: int
-    offset: int
-    length: int
+    records: int
+    record_seconds: float
+    offset: int = 0
+    length: int = 0
 
     def read(self, first: int, last: int) -> Iterator[np.ndarray]:
         """The signal's bytes in a range of data records, as (records, length) a few megabytes at a time."""
         step = max(READ_BYTES // self.record_bytes, 1)
-        with naming_failures(self.path), self.path.open("rb") as stream:
-            stream.seek(self.header_bytes + first * self.record_bytes)
-            for begin in range(first, last, step):
-                wanted = min(step, last - begin) * self.record_bytes
-                raw = stream.read(wanted)
-                if len(raw) < wanted:
-                    raise cut_short(self.path, wanted, len(raw))
-                records = np.frombuffer(raw, np.uint8).reshape(-1, self.record_bytes)
-                yield records[:, self.offset : self.offset + self.length].copy()
+        for begin in range(first, last, step):
+            at, count = self.header_bytes + begin * self.record_bytes, min(step, last - begin)
+            records = np.frombuffer(read_bytes(self.path, at, count * self.record_bytes), np.uint8)
+            yield records.reshape(count, -1)[:, self.offset : self.offset + self.length].copy()
 
 
-def open_edf(path: Path, *, fs: float | None, lead: str | int | None, unit: str | None) -> Source:
+def is_edf(start: bytes) -> bool:
+    with suppress(ValueError):
+        return start[:8] in BYTES_PER_SAMPLE and int(start[184:192]) == 256 * (int(start[252:256]) + 1)
+    return False
+
+
+def read_edf(path: Path, request: Request) -> Contents:
+    with _naming_damage(path), path.open("rb") as stream:
+        fixed = stream.read(256)
+        width, count = BYTES_PER_SAMPLE[fixed[:8]], int(fixed[252:256])
+        fields = {
+            name: [_text(stream.read(size)) for _ in range(count)] for name, size in SIGNAL_FIELDS.items()
+        }
+        stated, seconds = int(fixed[236:244]), _number(_text(fixed[244:252]))
+        lengths = [int(samples) * width for samples in fields["samples"]]
+        signals = [i for i, label in enumerate(fields["label"]) if label not in ANNOTATION_LABELS]
+        if not signals:
+            raise AfnetError(f"{path}: holds annotations, but no signal.")
+        if min(lengths) < 0 or stated < -1 or seconds <= 0:
+            raise ValueError("impossible size")
+        records = max((path.stat().st_size - 256 * (count + 1)) // sum(lengths), 0)
+    if stated != -1:  # which says that the recorder never wrote the count
+        settle_count(path, stated, records, 1 / seconds)
+    whole = Storage(path, 256 * (count + 1), sum(lengths), records, seconds)
+    offsets = np.cumsum([0, *lengths]).tolist()
+    storages = [replace(whole, offset=offsets[i], length=lengths[i]) for i in range(count)]
+    timekeeper = next(
+        (storages[i] for i, label in enumerate(fields["label"]) if label in ANNOTATION_LABELS), None
+    )
+    lags = cache(partial(_read_lags, timekeeper, fixed[193:197] == b"DF+D"))
+
+    tracks = []
+    for i in signals:
+        limits = [fields[name][i] for name in ("low", "high", "digital_low", "digital_high")]
+        load = cache(partial(_load, storages[i], width, limits, lags))
+        tracks.append(Track(Channel(fields["label"][i], fields["unit"][i]), load))
+    clock = re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", fixed[176:184])
+    start = time_of_day(*map(int, clock.groups())) if clock and fixed[168:184] != UNKNOWN_START else None
+    return Contents(path, "EDF" if width == 2 else "BDF", tracks, calibrated=True, start_s_of_day=start)
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
     try:
-        return _open(path, fs, lead, unit)
+        yield
     except AfnetError:
         raise
     except (ValueError, KeyError, ArithmeticError) as error:
         raise AfnetError(f"{path}: is damaged, or is not an EDF file. Export it again.") from error
 
 
-def _open(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> Source:
-    with path.open("rb") as stream:
-        fixed = stream.read(256)
-        width, count = BYTES_PER_SAMPLE[fixed[:8]], int(fixed[252:256])
-        fields = {
-            name: [_text(stream.read(size)) for _ in range(count)] for name, size in SIGNAL_FIELDS.items()
-        }
-    records, record_seconds = int(fixed[236:244]), _number(_text(fixed[244:252]))
-    lengths = [int(samples) * width for samples in fields["samples"]]
-    header_bytes = 256 * (count + 1)
-    if min(lengths) < 0 or records < -1:
-        raise ValueError("negative size")
-    held = path.stat().st_size - header_bytes
-    if records == -1:  # a recorder that was stopped before it could write the count
-        records = max(held // sum(lengths), 0)
-    if records * sum(lengths) > held:
-        raise cut_short(path, records * sum(lengths), held)
-
-    def storage(i: int) -> Storage:
-        return Storage(path, header_bytes, sum(lengths), sum(lengths[:i]), lengths[i])
-
-    signals = [i for i, label in enumerate(fields["label"]) if label not in ANNOTATION_LABELS]
-    channels = [Channel(fields["label"][i], fields["unit"][i]) for i in signals]
-    choice = choose_channel(path, channels, lead)
-    index, channel = signals[choice], channels[choice]
-    low, high, digital_low, digital_high = (
-        _number(fields[name][index]) for name in ("low", "high", "digital_low", "digital_high")
-    )
-    scale = channel_scale(path, channel, unit)
-    gain = scale * (high - low) / (digital_high - digital_low)
-    if not gain:
-        raise ValueError("no range")
-    per_record = lengths[index] // width
-    rate = settle_rate(path, round(per_record / record_seconds, 9), fs)
-    fetch = partial(_read_signal, storage(index), width, gain, scale * low - gain * digital_low)
-    if fixed[193:197] != b"DF+D" or not records:
-        return Source(path.stem, rate, channel.name, records * per_record, fetch, channels=tuple(channels))
-
-    timekeeper = min(set(range(count)) - set(signals))
-    onsets = _read_onsets(storage(timekeeper), records)
-    check_duration(path, float(np.ptp(onsets)))
-    places = np.rint((onsets - onsets[0]) * rate).astype(np.int64)
-    if (np.diff(places) < per_record - 1).any():
-        raise ValueError("overlapping records")
-    first = np.flatnonzero(np.diff(places, prepend=-2 * per_record - 2) > per_record + 1)
-    runs = Runs(np.append(first, records) * per_record, places[first], fetch)
-    return Source(path.stem, rate, channel.name, runs.samples, runs.fetch, channels=tuple(channels))
+def _load(storage: Storage, width: int, limits: list[str], lags: Callable[[], np.ndarray | None]) -> Samples:
+    per_record = storage.length // width
+    with _naming_damage(storage.path):
+        low, high, digital_low, digital_high = map(_number, limits)
+        gain = (high - low) / (digital_high - digital_low)
+        if not gain:
+            raise ValueError("no range")
+        rate = round(per_record / storage.record_seconds, 9)
+        lag = lags()
+    runs = None if lag is None or not rate else _place_records(storage.path, lag, per_record, rate)
+    fetch = partial(_read_signal, storage, width, gain, low - gain * digital_low)
+    return Samples(rate, storage.records * per_record, fetch, runs)
 
 
 def _text(field: bytes) -> str:
@@ -136,7 +143,43 @@ def _read_signal(storage: Storage, width: int, gain: float, zero: float, start: 
     return np.concatenate(parts)[start - first * per_record : stop - first * per_record]
 
 
-def _read_onsets(storage: Storage, records: int) -> np.ndarray:
+def _read_lags(timekeeper: Storage | None, discontinuous: bool) -> np.ndarray | None:
+    """How much later each record begins than it would without breaks. None for a file without any."""
+    if timekeeper is None:
+        if discontinuous:
+            raise ValueError("no onsets")
+        return None
+    count, seconds = timekeeper.records, timekeeper.record_seconds
+    if count < 2:
+        return None
+    if not discontinuous:  # it says so, but its last record may know better
+        try:
+            span = _read_onsets(timekeeper, count - 1, count)[0] - _read_onsets(timekeeper, 0, 1)[0]
+        except ValueError:
+            return None
+        if span < count * seconds:
+            return None
+    onsets = _read_onsets(timekeeper, 0, count)
+    check_duration(timekeeper.path, float(np.ptp(onsets)))
+    return onsets - onsets[0] - seconds * np.arange(count)
+
+
+def _read_onsets(storage: Storage, first: int, last: int) -> np.ndarray:
     """Each data record's annotations begin with its time."""
-    notes = (row[:32].tobytes() for block in storage.read(0, records) for row in block)
+    notes = (row[:32].tobytes() for block in storage.read(first, last) for row in block)
     return np.array([_number(re.split(rb"[\x14\x15]", note)[0].decode("ascii")) for note in notes])
+
+
+def _place_records(path: Path, lag: np.ndarray, per_record: int, rate: float) -> Runs:
+    """Only a delay that lasts is a gap. One that the next records make up is the clock's jitter."""
+    early = -np.diff(lag)
+    jitter = float(early[early <= WORST_JITTER].max(initial=0))
+    padded = np.pad(lag, 1, mode="edge")
+    lag = np.median([padded[:-2], lag, padded[2:]], axis=0)
+    if (overlap := -float(np.diff(lag).min())) > WORST_JITTER:
+        raise AfnetError(f"{path}: its records overlap in time, by up to {overlap:.3g} s. Export it again.")
+    lasting = np.minimum.accumulate(lag[::-1])[::-1]
+    check_duration(path, float(lasting[-1] - lasting[0]))
+    missing = np.rint(np.diff(lasting) * rate)
+    after = np.flatnonzero(missing > 1 + 2 * jitter * rate)
+    return Runs.around_gaps(len(lag) * per_record, (after + 1) * per_record, missing[after])

@@ -2,7 +2,7 @@
 
 import re
 
-from afnet.io.channels import BEST_LEADS, ECG_WORD, OTHER_LEADS, OTHER_SIGNALS, Channel
+from afnet.io.channels import BEST_LEADS, DERIVED, ECG_WORD, OTHER_LEADS, OTHER_SIGNALS, UNNAMED, Channel
 from afnet.io.limits import MIN_RATE
 from afnet.io.units import MILLIVOLTS, SECONDS, fold, parse_unit
 
@@ -22,6 +22,9 @@ NOT_SAMPLING = re.compile(
 )
 HERTZ = r"(k?)(?:hz|hertz|herc\w*|hercios|гц|герц|赫兹|赫茲|ヘルツ|헤르츠|sps|samples? ?(?:/|per) ?s\w*)"
 AMOUNT = r"(\d+(?:[.,]\d+)?)"
+ELECTRODES = re.compile(
+    r"(?<![A-Za-z])((LA|LL|RA|RL|V[x1-6])-(LA|LL|RA|RL)|I{1,3}|aV[RLF]|V[1-6])(?![A-Za-z\d])"
+)
 UNIT_KEY = re.compile(r"unit|einheit|unidad|eenheid|enhet")
 
 
@@ -41,6 +44,8 @@ def unit_of(heading: str) -> str:
     tail = re.split(r"[\s_/,;:=.-]+", heading.strip(" \"'"))[-1]
     for word in [tail, *reversed(words_of(heading))]:
         unit = parse_unit(word)
+        if word.lower() == "hr" and not TIME.search(fold(heading)):  # heart rate
+            continue
         # On its own, V is a chest lead.
         if unit and not (word.lower() == "v" and not re.search(r"(_|/ ?| in )v$", heading.lower())):
             return unit
@@ -63,7 +68,10 @@ def role_of(heading: str) -> str:
 def is_heading(text: str) -> bool:
     """Whether `text` is recognisably the name of a column."""
     return bool(words_of(text)) and (
-        role_of(text) != "signal" or bool(unit_of(text)) or Channel(text).rank < 2 or _is_impersonal(text)
+        role_of(text) != "signal"
+        or bool(unit_of(text))
+        or Channel(text).rank < UNNAMED
+        or _is_impersonal(text)
     )
 
 
@@ -71,15 +79,19 @@ def channel_of(heading: str, column: int) -> Channel:
     """What passes for the header may be a title or a patient's name, so only known words are shown."""
     name = re.sub(r"\s*[(\[{].*", "", heading) or heading
     unit = unit_of(heading)
-    if unit and len(parts := re.split(r"[\s_]+", name)) > 1 and parse_unit(parts[-1]):
+    if unit and len(parts := re.split(r"[\s_]+", name)) > 1 and parse_unit(parts[-1]) == unit:
         name = name.removesuffix(parts[-1]).rstrip(" _")
-    alias = "" if _is_impersonal(name) else "ECG" if ECG_WORD.search(fold(name)) else f"column {column}"
-    return Channel(name, unit, alias)
+    if _is_impersonal(name):
+        return Channel(name, unit)
+    if ECG_WORD.search(fold(name)) and Channel(name).rank < UNNAMED:
+        electrodes = ELECTRODES.search(name)
+        return Channel(name, unit, f"ECG {electrodes[0]}" if electrodes else "ECG")
+    return Channel(name, unit, f"column {column}")
 
 
 def _is_impersonal(name: str) -> bool:
     words = [word.rstrip("0123456789") or word for word in words_of(name)]
-    known = (GENERIC, BEST_LEADS, OTHER_LEADS, ECG_WORD, OTHER_SIGNALS, INTERVAL, TIME)
+    known = (GENERIC, BEST_LEADS, OTHER_LEADS, ECG_WORD, OTHER_SIGNALS, DERIVED, INTERVAL, TIME)
     return (
         any(not word.isdigit() for word in words)
         and len(re.findall(r"\d", name)) <= 2

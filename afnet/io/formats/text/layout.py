@@ -8,13 +8,11 @@ from pathlib import Path
 from typing import TextIO
 
 from afnet.errors import AfnetError
-from afnet.io.decoding import SNIFF_BYTES, detect_encoding, tidy
 from afnet.io.formats.text.cells import NO_DELIMITER, SPREADSHEET_ERRORS, WHITESPACE, kind_of, split_cells
+from afnet.io.formats.text.head import PADDING, Head
 from afnet.io.formats.text.headings import UNIT_KEY, is_heading, stated_unit
-from afnet.io.limits import MAX_TEXT_BYTES, check_size
 from afnet.io.units import parse_unit
 
-HEAD_CHARACTERS = 2**18
 HEAD_LINES = 1500
 BODY_LINES = 200
 COMMENT_MARKS = ("#", "%", "//")
@@ -61,14 +59,10 @@ def unlike_other_rows(path: Path, line: int) -> AfnetError:
     )
 
 
-def sniff_layout(path: Path) -> Layout:
-    check_size(path, MAX_TEXT_BYTES)
-    with path.open("rb") as binary:
-        encoding = detect_encoding(path, binary.read(SNIFF_BYTES))
-    with path.open(encoding=encoding, errors="replace") as stream:
-        head = stream.read(HEAD_CHARACTERS)
-    lines = tidy(head).split("\n")[: -1 if len(head) == HEAD_CHARACTERS else None]
-    filled = [(i, line) for i, line in enumerate(lines) if line.strip(' \t,;|"')][:HEAD_LINES]
+def sniff_layout(head: Head, skip: int = 0) -> Layout:
+    """The first `skip` lines are known to be no part of the table."""
+    path, lines = head.path, head.lines if head.whole else head.lines[:-1]
+    filled = [(i, line) for i, line in enumerate(lines) if i >= skip and line.strip(PADDING)][:HEAD_LINES]
     content = [(i, line) for i, line in filled if not is_comment(line)]
     with_digits = [line for _, line in content if re.search(r"\d", line)]
     body = with_digits[len(with_digits) // 2 :][-BODY_LINES:]
@@ -99,13 +93,13 @@ def sniff_layout(path: Path) -> Layout:
             raise unlike_other_rows(path, content[start - 1][0] + 1)
     # Empty cells right below the header are a gap at the start.
     has_title = bool(above) and not any(map(is_heading, headings))
-    while not has_title and first_line and lines[first_line - 1].strip() == '""':
+    while not has_title and first_line > skip and lines[first_line - 1].strip() == '""':
         first_line -= 1
     width = max(len(kinds), len(headings))
     numbers = [i for i, _ in content[start:]]
     return Layout(
         path=path,
-        encoding=encoding,
+        encoding=head.encoding,
         delimiter=delimiter,
         preamble=above,
         headings=headings + [""] * (width - len(headings)),

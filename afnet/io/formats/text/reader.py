@@ -1,214 +1,221 @@
-"""Delimited text, device exports included: decide what each column is, then read a waveform or beats."""
+"""A table of delimited text, whose headings and values must say what it holds: a waveform or beats."""
 
 import logging
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cache, partial
 
 import numpy as np
 
 from afnet.errors import AfnetError
 from afnet.io import intervals
-from afnet.io.channels import Channel, channel_scale, choose_channel, settle_rate
-from afnet.io.formats.text.headings import channel_of, role_of, stated_lead, stated_rate, stated_unit
+from afnet.io.channels import UNNAMED, Channel
+from afnet.io.choosing import STRETCHES
+from afnet.io.contents import Contents, Request, Samples, Track
+from afnet.io.formats.text.cells import count_numbers
+from afnet.io.formats.text.clock import start_of_day
+from afnet.io.formats.text.columns import (
+    Column,
+    choose_time,
+    clock_of_intervals,
+    clock_scale,
+    describe_columns,
+    runs_across,
+    value_channels,
+    value_columns,
+)
+from afnet.io.formats.text.head import Head
+from afnet.io.formats.text.headings import role_of, stated_lead, stated_rate, stated_unit
 from afnet.io.formats.text.layout import Layout, sniff_layout
-from afnet.io.formats.text.table import parse_head, read_columns
-from afnet.io.recording import BeatSeries, Source
+from afnet.io.formats.text.table import glimpse_column, glimpse_rows, read_columns
+from afnet.io.rates import RateContradicted, rate_missing, settle_rate
+from afnet.io.recording import BeatSeries
 from afnet.io.sample_times import lay_out
-from afnet.io.units import MILLIVOLTS, SECONDS, check_amplitude, parse_unit
+from afnet.io.units import MILLIVOLTS, SECONDS, parse_unit
 
 logger = logging.getLogger(__name__)
 
+FORMAT = "text"
 LONGEST_SAMPLE_STEP = 0.1  # seconds; rows further apart are beats
+MOST_NUMBERS_IN_CELL = 7
+
+
+def read_table(head: Head, request: Request) -> Contents:
+    path, layout = head.path, sniff_layout(head)
+    columns = describe_columns(layout, request.lead)
+    _refuse_lists(layout, columns)
+    time = choose_time(columns)
+    if time is None and any(role_of(layout.headings[i]) == "time" for i in _unused(layout, columns)):
+        logger.warning("%s: its time column cannot be read, so a jump in time would go unseen", path)
+    unit = parse_unit(request.unit or "") or ""
+    table = _Reader(layout, columns, time, request, unit if unit in SECONDS else "")
+    starts = (start_of_day(layout.rows[0][column.position]) for column in columns if column.is_clock)
+    contents = partial(Contents, path, FORMAT, start_s_of_day=next(starts, None))
+
+    if not value_columns(columns):
+        blank = next((column for column in columns if column.role == "blank"), None)
+        if blank is None or table.marks_beats():
+            channel = Channel("beat times", time.time_unit if time else "", is_other=True)
+            return contents([Track(channel, table.read_beat_times)], default=0)
+        columns = [replace(column, role="signal") if column is blank else column for column in columns]
+    values, channels = value_columns(columns), value_channels(columns)
+    if (overall := stated_unit(layout.preamble)) and not table.interval_unit:
+        channels = [c if c.unit or c.is_other else replace(c, unit=overall) for c in channels]
+    if runs_across(values):
+        if request.lead is None:
+            logger.info("%s: reading its %d columns as one signal, row by row", path, len(values))
+            track = Track(Channel("", channels[0].unit), partial(table.read_waveform, values))
+            return contents([track])
+        logger.warning("%s: its columns look like one signal that runs along the rows", path)
+    if len(channels) == 1 and (lead := stated_lead(layout.preamble)) and not channels[0].is_other:
+        channels = [replace(channels[0], name=channels[0].name or lead, alias=lead)]
+
+    rows = cache(partial(glimpse_rows, layout, STRETCHES))
+    tracks = [
+        Track(channel, partial(table.load, column), partial(glimpse_column, rows, column.position))
+        for column, channel in zip(values, channels, strict=True)
+    ]
+    named_intervals = [i for i, column in enumerate(values) if column.role == "interval"]
+    if not named_intervals or any(c.channel.rank < UNNAMED or c.channel.unit in MILLIVOLTS for c in values):
+        return contents(tracks)
+    if len(named_intervals) > 1 and request.lead is None:
+        logger.info("%s: using its first RR column (--lead chooses another)", path)
+    return contents(tracks, default=named_intervals[0])
+
+
+def _unused(layout: Layout, columns: list[Column]) -> set[int]:
+    return set(range(len(layout.kinds))) - {column.position for column in value_columns(columns)}
+
+
+def _refuse_lists(layout: Layout, columns: list[Column]) -> None:
+    """Without this, the numbers beside a cell that holds the real samples would pass for the ECG."""
+    if any(
+        c.channel.rank < UNNAMED or c.role == "interval"
+        for c in columns
+        if layout.kinds[c.position] == "number"
+    ):
+        return
+    for position, kind in enumerate(layout.kinds):
+        counts = (count_numbers(cells[position]) for cells in layout.rows[:20])
+        if kind == "text" and min(counts) > MOST_NUMBERS_IN_CELL:
+            raise AfnetError(
+                f"{layout.path}: holds a short list of numbers in each row. Save one sample to a row."
+            )
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    position: int
-    role: str
-    channel: Channel
-    is_clock: bool
-    head: np.ndarray
+class _Reader:
+    layout: Layout
+    columns: list[Column]
+    time: Column | None
+    request: Request
+    interval_unit: str
 
     @property
-    def time_unit(self) -> str:
-        return "s" if self.is_clock else self.channel.unit if self.channel.unit in SECONDS else ""
+    def fs(self) -> float | None:
+        rate = stated_rate(self.layout.preamble)
+        return self.request.fs if rate is None else settle_rate(self.layout.path, rate, self.request.fs)
 
-    @property
-    def steps(self) -> np.ndarray:
-        return _steps(self.head)
+    def load(self, column: Column) -> Samples | BeatSeries:
+        path, unit = self.layout.path, self.request.unit
+        in_volts = parse_unit(unit or "") in MILLIVOLTS
+        if (column.role == "interval" and not in_volts) or (
+            self.interval_unit and column.channel.rank >= UNNAMED
+        ):
+            return self._read_intervals(column)
+        if self._is_unlabelled(column) and intervals.clearly_intervals(column.head):
+            if self.fs is None and unit is None and self._rows_may_be_beats(column):
+                logger.info("%s: reading its values as RR intervals (--fs reads them as a waveform)", path)
+                return self._read_intervals(column)
+            if self.time is None:
+                logger.warning("%s: read as a waveform, but looks like RR intervals", path)
+        return self.read_waveform([column])
 
+    def marks_beats(self) -> bool:
+        time = self.time
+        if time is None or time.role != "time":
+            return False
+        return intervals.could_be_beat_times(time.head * SECONDS[self.interval_unit or time.time_unit or "s"])
 
-def open_text(
-    path: Path, *, fs: float | None, lead: str | int | None, unit: str | None
-) -> Source | BeatSeries:
-    layout = sniff_layout(path)
-    columns = _describe_columns(layout)
-    time = _choose_time(columns)
-    if time is None and "time" in map(role_of, layout.headings):
-        logger.warning("%s: its time column cannot be read, so a jump in time would go unseen", path)
-    if (rate := stated_rate(layout.preamble)) is not None:
-        fs = settle_rate(path, rate, fs)
-    asked_unit = parse_unit(unit or "") or ""
-    interval_unit = asked_unit if asked_unit in SECONDS else ""
+    def read_beat_times(self) -> BeatSeries:
+        if self.time is None or not self.marks_beats():
+            hint = "" if self.interval_unit else " For the times of beats, give --unit s or ms."
+            raise AfnetError(
+                f"{self.layout.path}: has times, but no column of ECG or RR intervals. "
+                f"Name that column ecg or rr.{hint}"
+            )
+        (times,) = read_columns(self.layout, {self.time.position: "d"}, gaps="none")
+        scale = SECONDS[self.interval_unit or self.time.time_unit or "s"]
+        return intervals.from_beat_column(self.layout.path, times * scale, is_clock=self.time.is_clock)
 
-    candidates = [column for column in columns if column.role in ("signal", "interval")]
-    if not candidates and not _marks_beats(time, interval_unit):
-        candidates = [column for column in columns if column.role == "blank"][:1]
-    if not candidates:
-        return _read_beat_times(layout, time, interval_unit)
-    chosen = _choose_values(path, candidates, lead)
-    if chosen.role == "interval" or (interval_unit and chosen.channel.rank > 1):
-        return _read_intervals(layout, chosen, time, interval_unit)
-    unlabelled = chosen.channel.rank == 2 and not (chosen.channel.unit or stated_unit(layout.preamble))
-    if unlabelled and intervals.clearly_intervals(chosen.head):
-        if fs is None and unit is None and _rows_may_be_beats(time, chosen):
-            logger.info("%s: reading its values as RR intervals (--fs reads them as a waveform)", path)
-            return _read_intervals(layout, chosen, time, "")
+    def read_waveform(self, columns: list[Column]) -> Samples:
+        """Several columns are one signal, which runs along the rows."""
+        layout, time, fs = self.layout, self.time, self.fs
+        wanted = dict.fromkeys((column.position for column in columns), "f")
         if time is None:
-            logger.warning("%s: read as a waveform, but looks like RR intervals (--unit ms or s)", path)
-    source = _read_waveform(layout, chosen, time, fs, unit)
-    return replace(source, channels=tuple(column.channel for column in candidates))
+            if fs is None:
+                may_be_rr = self._is_unlabelled(columns[0]) and intervals.infer_unit(columns[0].head)
+                hint = "If these are RR intervals, give --unit ms or s instead."
+                raise rate_missing(layout.path, hint if may_be_rr and not self.request.unit else "")
+            # In a table of one column, a blank line is how a spreadsheet saves an empty cell.
+            blank_is_cell = len(layout.kinds) == 1 and not layout.double_spaced
+            values = _interleave(read_columns(layout, wanted, gaps="lines" if blank_is_cell else "marked"))
+            self._check_filled(values)
+            return Samples.of(fs, values)
 
+        *read, times = read_columns(layout, wanted | {time.position: "d"}, gaps="none")
+        values = _interleave(read)
+        if len(columns) > 1:
+            times = _interleave([times, *[np.full(len(times), np.nan)] * (len(columns) - 1)], trim=False)
+            times = times[: len(values)]
+        known = np.isfinite(values)
+        # Beside a faster signal, a slower one has a value only in every few rows.
+        if known.sum() > 2 and np.sum(known[1:] & known[:-1]) < 0.05 * known.sum():
+            values, times = values[known], times[known]
+        self._check_filled(values)
+        try:
+            rate, runs = lay_out(layout.path, times, time.time_unit, fs)
+        except RateContradicted as error:
+            if stated_rate(layout.preamble) is None:
+                raise
+            message = f"{layout.path}: its header states {fs:g} Hz, but its times run at another rate."
+            raise AfnetError(f"{message} Remove whichever is wrong.") from error
+        return Samples.of(rate, values, runs, "" if time.time_unit or fs else "its time column")
 
-def _steps(values: np.ndarray) -> np.ndarray:
-    return np.diff(values[np.isfinite(values)])
+    def _check_filled(self, values: np.ndarray) -> None:
+        empty = np.count_nonzero(np.isnan(values))
+        if empty == len(values):
+            raise AfnetError(f"{self.layout.path}: the column that is to hold its ECG is empty.")
+        if 2 * empty >= len(values):
+            logger.warning(
+                "%s: %.0f%% of its ECG's cells are empty", self.layout.path, 100 * empty / len(values)
+            )
 
-
-def _describe_columns(layout: Layout) -> list[Column]:
-    columns = []
-    for position, (heading, kind) in enumerate(zip(layout.headings, layout.kinds, strict=True)):
-        channel, role = channel_of(heading, position), role_of(heading)
-        named = channel.rank < 2 or channel.unit in MILLIVOLTS or role == "interval"
-        if kind == "text" and not named:
-            continue
-        if kind == "missing" and not named:
-            role = "blank"  # empty so far, though it may only begin with a long gap
-        head = parse_head(layout, position)
-        steps = _steps(head)
-        rises = len(steps) > 1 and np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.2
-        if kind == "clock" or (rises and role == "signal" and not named):
-            role = "time"
-        elif role == "time" and channel.rank < 2 and np.sum(steps < 0) > 0.1 * len(steps):
-            role = "signal"  # "ecg_realtime"
-        elif role == "counter" and not rises:
-            continue  # one that wraps round says nothing about time
-        columns.append(Column(position, role, channel, kind == "clock", head))
-    return columns
-
-
-def _choose_time(columns: list[Column]) -> Column | None:
-    """The best clock: one that moves with every row, has a unit, and is the device's and not the phone's."""
-
-    def merit(column: Column) -> tuple[bool, bool, bool, bool]:
-        steps = column.steps
-        moves = len(steps) > 0 and bool(np.mean(steps > 0) > 0.9)
-        counts = moves and not column.time_unit and bool(np.median(steps) == 1)
-        return moves and not counts, bool(column.time_unit), not column.is_clock, moves
-
-    clocks = [c for c in columns if c.role in ("time", "counter") and (c.steps > 0).any()]
-    return max(clocks, key=merit, default=None)
-
-
-def _choose_values(path: Path, candidates: list[Column], lead: str | int | None) -> Column:
-    if lead is None:
-        named_intervals = [column for column in candidates if column.role == "interval"]
-        signals = [column for column in candidates if column.role != "interval"]
-        if named_intervals and not any(c.channel.rank < 2 or c.channel.unit in MILLIVOLTS for c in signals):
-            if len(named_intervals) > 1:
-                logger.info("%s: using its first RR column (--lead chooses another)", path)
-            return named_intervals[0]
-        in_volts = [c for c in signals if c.channel.rank < 2 or c.channel.unit in MILLIVOLTS]
-        candidates = in_volts if len(in_volts) == 1 and in_volts[0].channel.rank == 2 else signals
-    # Columns without a usable name go by the number that --lead takes.
-    channels = [
-        Channel(c.channel.name, c.channel.unit, f"column {i}")
-        if c.channel.alias.startswith("column")
-        else c.channel
-        for i, c in enumerate(candidates)
-    ]
-    return candidates[choose_channel(path, channels, lead)]
-
-
-def _rows_may_be_beats(time: Column | None, values: Column) -> bool:
-    if time is None or not len(time.steps):
-        return True
-    step = float(np.mean(np.sort(time.steps)[: len(time.steps) * 9 // 10 + 1]))
-    if time.time_unit:
-        return step * SECONDS[time.time_unit] > LONGEST_SAMPLE_STEP
-    return _clock_scale(time, values) is not None or step == 1
-
-
-def _clock_scale(time: Column, values: Column) -> float | None:
-    """Seconds per unit of a time column beside RR intervals. None for a mere count of beats."""
-    if time.time_unit:
-        return SECONDS[time.time_unit]
-    unit = intervals.infer_unit(values.head)
-    if not unit or not len(time.steps) or (time.steps == 1).all():
-        return None
-    ratio = np.median(time.steps) / (np.nanmedian(values.head) * SECONDS[unit])
-    return next((scale for scale in (1.0, 1e-3, 1e-6, 1e-9) if 0.5 < ratio * scale < 2), None)
-
-
-def _read_intervals(layout: Layout, chosen: Column, time: Column | None, unit: str) -> BeatSeries:
-    scale = None if time is None or time.role == "counter" else _clock_scale(time, chosen)
-    wanted = {chosen.position: "d"} | ({time.position: "d"} if time and scale else {})
-    values, *clock = read_columns(layout, wanted, gaps="marked" if len(layout.kinds) == 1 else "none")
-    unit = unit or chosen.time_unit or intervals.infer_unit(values)
-    if not unit:
-        raise AfnetError(
-            f"{layout.path}: its values are not the size of RR intervals in ms or s. Check --unit."
+    def _is_unlabelled(self, column: Column) -> bool:
+        return column.channel.rank == UNNAMED and not (
+            column.channel.unit or stated_unit(self.layout.preamble)
         )
-    return intervals.from_intervals(layout.path, values, unit, clock[0] * scale if clock else None)
+
+    def _rows_may_be_beats(self, values: Column) -> bool:
+        time = self.time
+        if time is None or not len(time.steps):
+            return True
+        step = float(np.mean(np.sort(time.steps)[: len(time.steps) * 9 // 10 + 1]))
+        if scale := clock_scale(time, values):
+            return step * scale > LONGEST_SAMPLE_STEP
+        return step == 1
+
+    def _read_intervals(self, column: Column) -> BeatSeries:
+        layout = self.layout
+        time, scale = clock_of_intervals(self.columns, column) or (None, 0.0)
+        wanted = {column.position: "d"} | ({time.position: "d"} if time else {})
+        values, *clock = read_columns(layout, wanted, gaps="marked" if len(layout.kinds) == 1 else "none")
+        unit = self.interval_unit or column.time_unit
+        return intervals.from_intervals(layout.path, values, unit, clock[0] * scale if clock else None)
 
 
-def _marks_beats(time: Column | None, unit: str) -> bool:
-    """Whether a rising column steps as irregularly and as far as heartbeats do."""
-    if time is None or time.role != "time" or len(time.steps) < 2:
-        return False
-    steps = time.steps * SECONDS[unit or time.time_unit or "s"]
-    return bool(np.ptp(steps) > 1e-6) and intervals.infer_unit(steps) == "s"
-
-
-def _read_beat_times(layout: Layout, time: Column | None, unit: str) -> BeatSeries:
-    if time is not None and _marks_beats(time, unit):
-        (times,) = read_columns(layout, {time.position: "d"}, gaps="none")
-        times = times[np.isfinite(times)] * SECONDS[unit or time.time_unit or "s"]
-        if (np.diff(times) >= 0).all():
-            # Times of day, and since 1970, start at the first beat.
-            origin = times[0] if time.is_clock or not 0 <= times[0] < 86_400 else 0.0
-            return intervals.from_times(layout.path, times - origin)
-    raise AfnetError(
-        f"{layout.path}: has times, but no column of ECG or RR intervals. "
-        "Name that column ecg or rr. For the times of beats, give --unit s or ms."
-    )
-
-
-def _read_waveform(
-    layout: Layout, chosen: Column, time: Column | None, fs: float | None, unit: str | None
-) -> Source:
-    path = layout.path
-    stated = chosen.channel.unit or stated_unit(layout.preamble)
-    name = chosen.channel.shown
-    name = stated_lead(layout.preamble) or ("ECG" if name.startswith("column") else name)
-    scale = channel_scale(path, Channel(name, stated), unit) if stated or unit else 1.0
-    if time is None:
-        if fs is None:
-            may_be_rr = chosen.channel.rank == 2 and not stated and intervals.infer_unit(chosen.head)
-            hint = " If these are RR intervals, give --unit ms or s instead." if may_be_rr else ""
-            raise AfnetError(f"{path}: does not state its sampling rate. Give it with --fs, in Hz.{hint}")
-        # In a table of one column, a blank line is how a spreadsheet saves an empty cell.
-        blank_is_cell = len(layout.kinds) == 1 and not layout.double_spaced
-        (values,) = read_columns(layout, {chosen.position: "f"}, gaps="lines" if blank_is_cell else "marked")
-        source = Source.from_array(path.stem, fs, values, name)
-    else:
-        wanted = {chosen.position: "f", time.position: "d"}
-        values, times = read_columns(layout, wanted, gaps="none")
-        fs, runs = lay_out(path, times, values, time.time_unit, fs)
-        source = Source(path.stem, fs, name, runs.samples, runs.fetch)
-    with np.errstate(over="ignore"):
-        values *= np.float32(scale)
-    if np.isnan(values).all():
-        raise AfnetError(f"{path}: its column {name!r} is empty. Choose another with --lead.")
-    if unit is None:
-        check_amplitude(path, values, fs, stated)
-    return source
+def _interleave(columns: list[np.ndarray], *, trim: bool = True) -> np.ndarray:
+    """Row by row. The last row may be short."""
+    if len(columns) == 1:
+        return columns[0]
+    values = np.column_stack(columns).ravel()
+    return values[: len(values) - int(np.argmax(np.isfinite(values[::-1])))] if trim else values

@@ -5,15 +5,26 @@ A regular block goes through NumPy's compiled parser. Any other is read cell by 
 
 import logging
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 
 from afnet.errors import AfnetError
+from afnet.io.accounting import check_used
 from afnet.io.decoding import tidy
-from afnet.io.formats.text.cells import NO_DELIMITER, WHITESPACE, Clock, Numbers, kind_of, split_cells
+from afnet.io.formats.text.cells import (
+    DATE_THEN_TIME,
+    NO_DELIMITER,
+    WHITESPACE,
+    Numbers,
+    count_numbers,
+    kind_of,
+    split_cells,
+)
+from afnet.io.formats.text.clock import FRACTION_DIGITS, Clock
 from afnet.io.formats.text.layout import Layout, is_comment, unlike_other_rows
 from afnet.io.limits import check_fits_memory
 from afnet.output.progress import progress
@@ -23,6 +34,7 @@ logger = logging.getLogger(__name__)
 BLOCK_CHARACTERS = 2**18
 MAX_FOOTER_LINES = 5
 FEW_LINES = 200
+GLIMPSE_ROWS = 500
 SWAP_MARKS = str.maketrans(",.", ".,")
 
 EmptyRows = Literal["none", "marked", "lines"]
@@ -48,12 +60,36 @@ def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) ->
         )
     if table.footer:
         logger.warning("%s: ignoring the text below the table, from line %d", layout.path, table.footer[0])
+    unread = table.unread + sum(map(count_numbers, layout.preamble))
+    check_used(layout.path, len(stores[0]) * len(layout.kinds), unread, "outside its table")
     return [np.frombuffer(store, store.typecode) for store in stores]
 
 
 def parse_head(layout: Layout, column: int) -> np.ndarray:
     """The first values of a column, by which its role is judged."""
     return _parser(layout, column).parse([cells[column] for cells in layout.rows])[0]
+
+
+def glimpse_rows(layout: Layout, most: int) -> list[list[list[str]]]:
+    """Runs of rows from all along the file."""
+    step = layout.path.stat().st_size // {"utf-16": 2, "utf-32": 4}.get(layout.encoding[:6], 1) // most
+    runs: list[list[list[str]]] = []
+    with layout.open() as stream:
+        for _ in range(layout.first_line):
+            stream.readline()
+        whole_lines = iter(lambda: stream.readline(BLOCK_CHARACTERS), "")
+        while len(runs) < most and (lines := list(islice(whole_lines, GLIMPSE_ROWS))):
+            rows = [split_cells(line.rstrip("\n"), layout.delimiter) for line in lines if line.strip()]
+            runs.append([cells + [""] * (len(layout.kinds) - len(cells)) for cells in rows])
+            for left in range(step - sum(map(len, lines)), 0, -BLOCK_CHARACTERS):
+                stream.read(min(left, BLOCK_CHARACTERS))
+                next(whole_lines, "")
+    return runs
+
+
+def glimpse_column(runs: Callable[[], list[list[list[str]]]], column: int) -> list[np.ndarray]:
+    numbers = Numbers()
+    return [numbers.parse([cells[column] for cells in rows])[0] for rows in runs()]
 
 
 def _parser(layout: Layout, column: int) -> Clock | Numbers:
@@ -89,6 +125,9 @@ class _Table:
         # Empty rows and text are harmless at the end of the file, so both wait for a later row to judge them.
         self.empty_rows = self.first_blank = self.last_row = 0
         self.footer: list[int] = []
+        self.unread = 0  # numbers in comments and below the table
+        longest = max(len(cells[column]) for cells in layout.rows[:20] for column in columns)
+        self.clock_type = f"S{min(longest, 60) + FRACTION_DIGITS + 7}"
 
     def parse(self, lines: list[str]) -> list[np.ndarray]:
         values = None if self.empty_rows or self.footer else self._parse_regular(lines)
@@ -119,7 +158,7 @@ class _Table:
             return None
         block = "\n".join(lines)
         marks = {parser.decimal for parser in self.parsers if isinstance(parser, Numbers)} - {None}
-        has_clock = any(isinstance(parser, Clock) for parser in self.parsers)
+        has_clock = "clock" in self.layout.kinds
         if 0 in self.columns and width > 1 and f"{delimiter}\n" in block and delimiter != WHITESPACE:
             block = block.replace(f"{delimiter}\n", f"{delimiter}nan\n")  # the usual form of a gap
             lines = block.split("\n")
@@ -128,14 +167,17 @@ class _Table:
                 return None
             lines = block.translate(SWAP_MARKS).split("\n")
         if delimiter == WHITESPACE:
-            regular = len(block.split()) == count * width and not has_clock
+            if has_clock and (day := DATE_THEN_TIME.search(lines[0])):
+                block = "\n".join(lines).replace(day[0], f"{day[1]}T")
+                lines = block.split("\n")
+            regular = len(block.split()) == count * width
         else:
             regular = delimiter == NO_DELIMITER or block.count(delimiter) == count * (width - 1)
         if not regular or not block.strip() or any(mark in block for mark in ("#", "%", "//")):
             return None
         # Until its decimal mark is known, a column may hold only whole numbers.
         types: list[Any] = [
-            ("", "O" if isinstance(parser, Clock) else "f8" if parser.decimal else "i8")
+            ("", self.clock_type if isinstance(parser, Clock) else "f8" if parser.decimal else "i8")
             for parser in self.parsers
         ]
         try:
@@ -156,9 +198,9 @@ class _Table:
         parsers = [copy(parser) for parser in self.parsers]  # a clock must not count a block's days twice
         for i, parser in enumerate(parsers):
             if isinstance(parser, Clock):
-                values[i], faults = parser.parse(values[i].tolist())
-                if faults:
+                if (seconds := parser.parse_bytes(values[i])) is None:
                     return None
+                values[i] = seconds
         self.parsers = parsers
         return values
 
@@ -173,7 +215,9 @@ class _Table:
                 if self.gaps == "lines" and not line:
                     self.empty_rows += 1
                     self.first_blank = self.first_blank or number
-            elif not is_comment(line) and cells != layout.headings:
+            elif is_comment(line):
+                self.unread += count_numbers(line)
+            elif cells != layout.headings:
                 if any(cells[width:]) or self._is_prose(cells):
                     misfits.append(len(rows))
                 if len(cells) != width:
@@ -194,6 +238,7 @@ class _Table:
         if (self.footer and good) or (faults and faults[0] != good):
             raise unlike_other_rows(self.layout.path, self.footer[0] if self.footer else numbers[faults[0]])
         self.footer += numbers[good:]
+        self.unread += sum(count_numbers(" ".join(cells)) for cells in rows[good:])
         self.last_row = numbers[good - 1] if good else self.last_row
         if len(self.footer) > MAX_FOOTER_LINES:
             raise unlike_other_rows(self.layout.path, self.footer[0])

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
+from afnet.io.accounting import check_used
 from afnet.io.decoding import naming_failures
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
 from afnet.output.atomic import atomic_path
@@ -20,7 +21,7 @@ from afnet.output.atomic import atomic_path
 # The symbol of each code, from 0.
 SYMBOLS = np.array(list(' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'.ljust(64)))
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
-NOTE, RHYTHM, SKIP, TEXT = 22, 28, 59, 63
+NOTE, RHYTHM, SKIP, CHANNEL, TEXT = 22, 28, 59, 62, 63
 MAX_STEP = 1023
 RATE_NOTE = re.compile(r"## time resolution: (\d+\.?\d*)")
 
@@ -33,6 +34,7 @@ class Annotations:
     symbols: np.ndarray
     texts: dict[int, str]
     fs: float | None
+    channels: np.ndarray
 
     @property
     def is_beat(self) -> np.ndarray:
@@ -64,12 +66,13 @@ def read_annotations(path: Path) -> Annotations:
     codes, steps = words >> 10, (words & MAX_STEP).astype(np.int64)
     is_annotation = codes < SKIP
     steps[~is_annotation] = 0
+    sets_channel = codes == CHANNEL
     texts, resume = {}, 0
     for at in np.flatnonzero((codes == SKIP) | (codes == TEXT) | (words == 0)).tolist():
         if at < resume:
             continue
         if words[at] == 0:
-            is_annotation[at:] = False
+            is_annotation[at:] = sets_channel[at:] = False
             break
         length = 4 if codes[at] == SKIP else int(words[at]) & 0xFF
         payload = raw[2 * at + 2 : 2 * at + 2 + length]
@@ -77,6 +80,7 @@ def read_annotations(path: Path) -> Annotations:
             raise damaged
         resume = at + 1 + (length + 1) // 2
         is_annotation[at + 1 : resume], steps[at + 1 : resume] = False, 0
+        sets_channel[at + 1 : resume] = False
         if codes[at] == SKIP:
             high, low = struct.unpack("<hH", payload)
             steps[at] = (high << 16) + low
@@ -87,12 +91,16 @@ def read_annotations(path: Path) -> Annotations:
 
     is_annotation &= codes > 0  # code 0 only moves the clock
     owners = np.cumsum(is_annotation) - 1
+    # A channel's word follows its annotation, and holds for all later ones.
+    changes = np.searchsorted(owners[sets_channel], np.arange(is_annotation.sum()), side="right")
     stated = next(filter(None, map(RATE_NOTE.match, texts.values())), None)
+    check_used(path, at, int(np.count_nonzero(words[at:])), "after its end mark")
     return Annotations(
         samples=np.cumsum(steps)[is_annotation],
         symbols=SYMBOLS[codes[is_annotation]],
         texts={int(owners[at]): text for at, text in texts.items() if owners[at] >= 0},
         fs=float(stated[1]) if stated else None,
+        channels=np.append(0, words[sets_channel] & 0xFF)[changes],
     )
 
 

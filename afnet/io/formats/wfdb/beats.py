@@ -1,14 +1,24 @@
 """A WFDB annotation file as a recording of beats alone."""
 
+import logging
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from afnet.errors import AfnetError
-from afnet.io.channels import settle_rate
+from afnet.io.accounting import SHORTEST_RR
+from afnet.io.channels import Channel
+from afnet.io.contents import Contents, Request, Track
 from afnet.io.formats.wfdb.annotations import read_annotations
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.intervals import from_times
 from afnet.io.limits import given_rate
+from afnet.io.rates import settle_rate
 from afnet.io.recording import BeatSeries
+from afnet.io.settling import open_chosen
+
+logger = logging.getLogger(__name__)
 
 
 def read_beats(path: str | Path, annotator: str, *, fs: float | None = None) -> BeatSeries:
@@ -18,15 +28,43 @@ def read_beats(path: str | Path, annotator: str, *, fs: float | None = None) -> 
     if record.is_file() or record.suffix.lower() in (".hea", ".dat", ".mat", suffix):
         # Annotations of an EDF file keep its extension in their name.
         record = record if Path(f"{record}{suffix}").is_file() else record.with_suffix("")
-    file, header_file = Path(f"{record}{suffix}"), Path(f"{record}.hea")
+    file = Path(f"{record}{suffix}")
     if not file.is_file():
         raise AfnetError(f"{file}: no such annotation file. Check the record's name and --beats.")
+    request = Request(fs)
+    beats = open_chosen(_describe(file, Path(f"{record}.hea"), request), request).recording
+    assert isinstance(beats, BeatSeries)
+    return beats
+
+
+def read_annotator(path: Path, request: Request) -> Contents:
+    return _describe(path, path.with_suffix(".hea"), request)
+
+
+def _describe(file: Path, header_file: Path, request: Request) -> Contents:
     annotations = read_annotations(file)
     header = read_header(header_file) if header_file.is_file() else None
-    rate = settle_rate(file, annotations.fs or (header.fs if header else None), fs)
+    rate = settle_rate(file, annotations.fs or (header.fs if header else None), request.fs)
     seconds = header.frames / header.fs if header and header.frames else 0.0
-    return from_times(file, annotations.samples[annotations.is_beat] / rate, seconds)
+    times = annotations.samples[annotations.is_beat] / rate
+    series = _by_channel(times, annotations.channels[annotations.is_beat])
+    # The first channel that is about complete: the one with the most marks may be the noisiest.
+    most = max(map(len, series.values()))
+    default = next(i for i, marks in enumerate(series.values()) if len(marks) >= 0.8 * most)
+    if len(series) > 1 and request.lead is None:
+        logger.info("%s: marks each beat on several channels; using %s", file, list(series)[default])
+    tracks = [
+        Track(Channel(name, "samples"), partial(from_times, file, marks, seconds))
+        for name, marks in series.items()
+    ]
+    start = header.start_s_of_day if header else None
+    return Contents(file, "WFDB annotations", tracks, start_s_of_day=start, default=default)
 
 
-def open_annotator(path: Path, *, fs: float | None, **_: object) -> BeatSeries:
-    return read_beats(path.with_suffix(""), path.suffix[1:], fs=fs)
+def _by_channel(times: np.ndarray, channels: np.ndarray) -> dict[str, np.ndarray]:
+    """One series, unless beats are marked once a channel. An annotator may also just switch channels."""
+    order = np.argsort(times, kind="stable")
+    twice = (np.diff(times[order]) < SHORTEST_RR) & (np.diff(channels[order]) != 0)
+    if twice.sum() <= 0.02 * len(times):
+        return {"beats": times}
+    return {f"channel {channel}": times[channels == channel] for channel in np.unique(channels)}

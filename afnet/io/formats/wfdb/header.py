@@ -1,6 +1,6 @@
 """WFDB headers, parsed without the wfdb package, whose import takes longer than classifying a strip.
 
-Comments, dates and times are never kept: they may describe the patient.
+Comments and dates are never kept: they may describe the patient.
 """
 
 import math
@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from afnet.errors import AfnetError
+from afnet.io.contents import time_of_day
 from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_HEADER_BYTES
 
 DEFAULT_RATE, DEFAULT_GAIN = 250.0, 200.0  # what the format prescribes where a header is silent
 FORMAT_FIELD = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+BASE_TIME = re.compile(r"(?:(\d\d?):)?(\d\d?):(\d\d?(?:\.\d*)?)")
 GAIN_FIELD = re.compile(r"([^(/]+)(?:\((-?\d+)\))?(?:/(.*))?")
 
 
@@ -28,6 +30,7 @@ class SignalSpec:
     baseline: int
     unit: str
     name: str
+    initial: int = 0
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Header:
     frames: int | None
     signals: list[SignalSpec]
     segments: list[tuple[str, int]]
+    start_s_of_day: float | None = None
 
 
 def read_header(path: Path) -> Header:
@@ -56,14 +60,16 @@ def _parse(path: Path, lines: list[str]) -> Header:
     _, segmented, segment_count = record[0].partition("/")
     count = int(segment_count if segmented else record[1])
     body = lines[1 : count + 1]
-    if len(body) != count or frames < 0 or not 0 < fs < math.inf:
+    if len(body) != count or not 0 <= frames < 2**53 or not 0 < fs < math.inf:
         raise ValueError("impossible record line")
+    clock = BASE_TIME.fullmatch(record[4]) if len(record) > 4 else None
+    start = time_of_day(*(float(part or 0) for part in clock.groups())) if clock else None
     if not segmented:
-        return Header(path, fs, frames or None, [_signal(line, i) for i, line in enumerate(body)], [])
+        return Header(path, fs, frames or None, [_signal(line, i) for i, line in enumerate(body)], [], start)
     segments = [(_local(line.split()[0]), int(line.split()[1])) for line in body]
-    if any(length < 0 for _, length in segments):
-        raise ValueError("negative length")
-    return Header(path, fs, frames or None, [], segments)
+    if any(not 0 <= length < 2**53 for _, length in segments):
+        raise ValueError("impossible length")
+    return Header(path, fs, frames or None, [], segments, start)
 
 
 def _signal(line: str, position: int) -> SignalSpec:
@@ -73,7 +79,7 @@ def _signal(line: str, position: int) -> SignalSpec:
     if layout is None or calibration is None or not math.isfinite(float(calibration[1])):
         raise ValueError("impossible signal line")
     adc_zero = fields[4] if len(fields) > 4 else 0
-    return SignalSpec(
+    spec = SignalSpec(
         file=_local(fields[0]),
         format=int(layout[1]),
         per_frame=max(int(layout[2] or 1), 1),
@@ -83,7 +89,11 @@ def _signal(line: str, position: int) -> SignalSpec:
         baseline=int(calibration[2] or adc_zero),
         unit=calibration[3] or "mV",
         name=fields[8] if len(fields) > 8 else str(position),
+        initial=int(fields[5] if len(fields) > 5 and layout[1] == "8" else adc_zero),
     )
+    if max(spec.per_frame, spec.skew, abs(spec.baseline), abs(spec.initial)) > 2**32:
+        raise ValueError("impossible size")
+    return spec
 
 
 def _local(name: str) -> str:

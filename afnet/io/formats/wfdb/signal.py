@@ -1,82 +1,73 @@
-"""WFDB records, read a range at a time. Formats 16 and 212 are decoded here, the rest by the wfdb package.
+"""WFDB records, read a range at a time.
 
 Checksums and initial values are not checked: published databases get them wrong.
 """
 
-from collections.abc import Callable
-from functools import partial
+import logging
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.channels import Channel, channel_scale, choose_channel, settle_rate
-from afnet.io.decoding import naming_failures
+from afnet.io.channels import Channel
+from afnet.io.contents import Contents, Fetch, Request, Samples, Track
 from afnet.io.formats.wfdb.header import Header, SignalSpec, read_header
+from afnet.io.formats.wfdb.storage import FLAC_BITS, MISSING_SAMPLE, PACKING, flac_length, read_frames
 from afnet.io.limits import cut_short
 from afnet.io.recording import Source
+from afnet.io.settling import open_chosen
+from afnet.io.units import MILLIVOLTS, parse_unit
 
-BYTES_PER_SAMPLE = {8: 1, 16: 2, 24: 3, 32: 4, 61: 2, 80: 1, 160: 2, 212: 1.5, 310: 4 / 3, 311: 4 / 3}
-FLAC_FORMATS = (508, 516, 524)
-MISSING_SAMPLE = {16: -32768, 212: -2048}
-NO_FILE = "~"
+logger = logging.getLogger(__name__)
 
-Fetch = Callable[[int, int], np.ndarray]
+NO_FILE, NULL_FORMAT = "~", 0
+BYTES_PER_SAMPLE = {code: size / group for code, (group, size) in PACKING.items()}
 
 
 def open_wfdb(
     path: Path, *, fs: float | None = None, lead: str | int | None = None, unit: str | None = None
 ) -> Source:
     """Open the record whose header is `path`."""
+    request = Request(fs, lead, unit)
+    source = open_chosen(read_wfdb(path, request), request).recording
+    assert isinstance(source, Source)
+    return source
+
+
+def read_wfdb(path: Path, request: Request) -> Contents:
     header = read_header(path)
     if header.segments:
-        return _open_segments(header, fs, lead, unit)
-    if not header.signals:
-        raise AfnetError(f"{path}: has no signal. For its beat annotations, use `afnet episodes --beats`.")
-    index = choose_channel(path, _channels(header), lead)
-    spec = header.signals[index]
-    rate = settle_rate(path, header.fs * spec.per_frame, fs)
-    return Source(
-        path.stem, rate, spec.name, *_open_signal(header, index, unit), channels=tuple(_channels(header))
-    )
-
-
-def read_samples(file: Path, spec: SignalSpec, first: int, count: int) -> np.ndarray:
-    """`count` stored values of a file in format 16 or 212, all its signals interleaved."""
-    if spec.format == 16:
-        return np.frombuffer(_read_bytes(file, spec.offset + 2 * first, 2 * count), "<i2")
-    skipped = first % 2
-    raw = _read_bytes(file, spec.offset + first // 2 * 3, ((skipped + count) * 3 + 1) // 2)
-    triples = np.frombuffer(raw + bytes(-len(raw) % 3), np.uint8).reshape(-1, 3).astype(np.int16)
-    pairs = np.empty((len(triples), 2), np.int16)
-    pairs[:, 0] = triples[:, 0] | (triples[:, 1] & 0x0F) << 8
-    pairs[:, 1] = triples[:, 2] | (triples[:, 1] & 0xF0) << 4
-    return (pairs.ravel()[skipped : skipped + count] ^ 0x800) - 0x800
-
-
-def _read_bytes(file: Path, offset: int, count: int) -> bytes:
-    with naming_failures(file), file.open("rb") as stream:
-        stream.seek(offset)
-        raw = stream.read(count)
-    if len(raw) < count:
-        raise cut_short(file, offset + count, offset + len(raw))
-    return raw
-
-
-def _channels(header: Header) -> list[Channel]:
-    return [Channel(spec.name, spec.unit) for spec in header.signals]
-
-
-def _open_signal(header: Header, index: int, unit: str | None) -> tuple[int, Fetch]:
-    spec = header.signals[index]
-    scale = channel_scale(header.path, Channel(spec.name, spec.unit), unit)
-    file = header.path.with_name(spec.file)
-    frames = _count_frames(header, spec, file)
-    if spec.format in MISSING_SAMPLE:
-        read_frames = partial(_decode_frames, header, index, file, frames, scale)
+        parts = _read_segments(header)
+        signals = next(iter(parts.values())).signals
+        load = partial(_load_segments, header, parts, request.unit)
+    elif header.signals:
+        signals, load = header.signals, partial(_load_signal, header)
     else:
-        read_frames = partial(_frames_from_wfdb, header, index, scale)
-    return frames * spec.per_frame, partial(_slice_frames, read_frames, spec.per_frame)
+        raise AfnetError(f"{path}: has no signal. For its beat annotations, use `afnet episodes --beats`.")
+    tracks = [Track(Channel(spec.name, spec.unit), cache(partial(load, i))) for i, spec in enumerate(signals)]
+    return Contents(path, "WFDB", tracks, calibrated=True, start_s_of_day=header.start_s_of_day)
+
+
+def _load_signal(header: Header, index: int, *, is_segment: bool = False) -> Samples:
+    spec = header.signals[index]
+    if _is_null(spec):
+        return Samples(header.fs * spec.per_frame, (header.frames or 0) * spec.per_frame, partial(_join, []))
+    file = header.path.with_name(spec.file)
+    held = _count_frames(header, spec, file)
+    frames = header.frames or held
+    # The format lets a header describe only the start of a file, and segments may share one.
+    if held - frames > spec.skew + header.fs + 0.01 * frames and not is_segment:
+        logger.warning(
+            "%s: counts %.6g s, but %s holds %.6g s. To read it all, set the length in the header to 0.",
+            *(header.path, frames / header.fs, spec.file, held / header.fs),
+        )
+    fetch = partial(_read_signal, header, index, file, frames)
+    return Samples(header.fs * spec.per_frame, frames * spec.per_frame, fetch)
+
+
+def _is_null(spec: SignalSpec) -> bool:
+    return spec.file == NO_FILE or spec.format == NULL_FORMAT
 
 
 def _frame_width(signals: list[SignalSpec], file: str) -> int:
@@ -84,80 +75,46 @@ def _frame_width(signals: list[SignalSpec], file: str) -> int:
 
 
 def _count_frames(header: Header, spec: SignalSpec, file: Path) -> int:
-    try:
-        held = file.stat().st_size - spec.offset
-    except OSError as error:
+    """The frames that the file holds, which are no fewer than the header promises."""
+    if not file.is_file():
         raise AfnetError(
             f"{header.path}: its signal file {spec.file} is missing. Put it beside the header or, "
             "for beat annotations alone, use `afnet episodes --beats`."
-        ) from error
-    width = _frame_width(header.signals, spec.file)
-    if spec.format in FLAC_FORMATS:
-        available = _flac_length(file) // spec.per_frame
-        if (header.frames or 0) > available:
+        )
+    if spec.format in FLAC_BITS:
+        frames = max(flac_length(file) - spec.offset, 0) // spec.per_frame
+        if (header.frames or 0) > frames:
             raise AfnetError(f"{file}: holds fewer samples than its header promises. Copy it again.")
-        return header.frames or available
-    if spec.format not in BYTES_PER_SAMPLE:
+        return frames
+    if spec.format not in PACKING:
         raise AfnetError(f"{header.path}: WFDB format {spec.format} is unknown. Convert it to format 16.")
-    frame_bytes = width * BYTES_PER_SAMPLE[spec.format]
-    if header.frames is None:
-        return max(int(held / frame_bytes), 0)
-    if header.frames > (held + 0.01) / frame_bytes:
-        raise cut_short(file, header.frames * round(frame_bytes * 6) // 6, held)
-    return header.frames
+    held, width = max(file.stat().st_size - spec.offset, 0), _frame_width(header.signals, spec.file)
+    group, size = PACKING[spec.format]
+    frames = held * group // size // width
+    if (header.frames or 0) > frames:
+        raise cut_short(file, round((header.frames or 0) * width * BYTES_PER_SAMPLE[spec.format]), held)
+    return frames
 
 
-def _flac_length(file: Path) -> int:
-    """Samples a channel, from the 36-bit count in the stream's first block."""
-    start = _read_bytes(file, 0, 26)
-    if not start.startswith(b"fLaC"):
-        raise AfnetError(f"{file}: is not the FLAC file that its header describes. Copy it again.")
-    return int.from_bytes(start[21:26], "big") % 2**36
-
-
-def _slice_frames(read_frames: Fetch, per_frame: int, start: int, stop: int) -> np.ndarray:
-    first = start // per_frame
-    return read_frames(first, -(-stop // per_frame))[start - first * per_frame : stop - first * per_frame]
-
-
-def _decode_frames(
-    header: Header, index: int, file: Path, frames: int, scale: float, first: int, last: int
-) -> np.ndarray:
+def _read_signal(header: Header, index: int, file: Path, frames: int, start: int, stop: int) -> np.ndarray:
     spec = header.signals[index]
     width, column = _frame_width(header.signals, spec.file), _frame_width(header.signals[:index], spec.file)
+    first, last = start // spec.per_frame, -(-stop // spec.per_frame)
     # A skewed signal is stored late, so its last samples are not in the file.
-    begin, end = min(first + spec.skew, frames), min(last + spec.skew, frames)
-    stored = read_samples(file, spec, begin * width, (end - begin) * width)
-    digital = stored.reshape(-1, width)[:, column : column + spec.per_frame].ravel()
+    digital = read_frames(
+        file, spec, width, column, min(first + spec.skew, frames), min(last + spec.skew, frames)
+    )
     signal = np.full((last - first) * spec.per_frame, np.nan, np.float32)
     known = signal[: len(digital)]
-    np.subtract(digital, spec.baseline, out=known, dtype=np.float32)
-    known /= np.float32(spec.gain / scale)
-    known[digital == MISSING_SAMPLE[spec.format]] = np.nan
-    return signal
+    known[:] = np.subtract(digital, spec.baseline, dtype=np.float32 if digital.itemsize < 4 else np.float64)
+    with np.errstate(all="ignore"):
+        known /= np.float32(spec.gain)
+    if spec.format in MISSING_SAMPLE:
+        known[digital == MISSING_SAMPLE[spec.format]] = np.nan
+    return signal[start - first * spec.per_frame : stop - first * spec.per_frame]
 
 
-def _frames_from_wfdb(header: Header, index: int, scale: float, first: int, last: int) -> np.ndarray:
-    import wfdb
-
-    spec = header.signals[index]
-    # Format 8 stores differences, so its values follow only from the start.
-    begin = 0 if spec.format == 8 else first
-    try:
-        record = wfdb.rdrecord(
-            str(header.path.absolute().with_suffix("")),
-            sampfrom=begin,
-            sampto=last if header.frames else None,
-            channels=[index],
-            smooth_frames=False,
-        )
-    except Exception as error:  # wfdb raises bare exceptions
-        raise AfnetError(f"{header.path}: its signal file is damaged ({error}). Copy it again.") from error
-    return record.e_p_signal[0][(first - begin) * spec.per_frame : (last - begin) * spec.per_frame] * scale
-
-
-def _open_segments(header: Header, fs: float | None, lead: str | int | None, unit: str | None) -> Source:
-    """Join a record's segments. Time that lacks the chosen lead is a gap."""
+def _read_segments(header: Header) -> dict[str, Header]:
     path = header.path
     parts = {
         name: read_header(path.with_name(f"{name}.hea")) for name, _ in header.segments if name != NO_FILE
@@ -167,37 +124,45 @@ def _open_segments(header: Header, fs: float | None, lead: str | int | None, uni
     total = sum(frames for _, frames in header.segments)
     if header.frames not in (None, total):
         raise AfnetError(f"{path}: promises {header.frames:,} frames, but its segments hold {total:,}.")
-    layout = next(iter(parts.values()))
-    index = choose_channel(path, _channels(layout), lead)
-    chosen = layout.signals[index]
-    fixed_layout = header.segments[0][1] > 0
+    return parts
 
-    pieces: list[tuple[int, int, Fetch]] = []
+
+def _load_segments(header: Header, parts: dict[str, Header], unit: str | None, index: int) -> Samples:
+    """Join a record's segments. Time that lacks the lead is a gap."""
+    layout = next(iter(parts.values())).signals
+    chosen = layout[index]
+    pieces: list[tuple[int, int, Fetch, float]] = []
     position = 0
     for name, frames in header.segments:
         length = frames * chosen.per_frame
-        names = [spec.name for spec in parts[name].signals] if length and name != NO_FILE else []
-        if chosen.name in names:
-            own = (
-                index
-                if fixed_layout and names[index : index + 1] == [chosen.name]
-                else names.index(chosen.name)
-            )
-            held, fetch = _open_signal(parts[name], own, unit)
-            if held < length or parts[name].signals[own].per_frame != chosen.per_frame:
-                raise AfnetError(f"{path}: segment {name} does not hold what the header promises.")
-            pieces.append((position, position + length, fetch))
+        signals = parts[name].signals if length and name != NO_FILE else []
+        own = _place_in_segment(layout, index, signals, fixed=header.segments[0][1] > 0)
+        if own is not None and not _is_null(signals[own]):
+            samples = _load_signal(parts[name], own, is_segment=True)
+            volts = [MILLIVOLTS.get(parse_unit(spec.unit) or "") for spec in (signals[own], chosen)]
+            factor = volts[0] / volts[1] if volts[0] and volts[1] and not unit else 1.0
+            same_kind = unit or all(volts) or signals[own].unit == chosen.unit
+            if samples.count < length or signals[own].per_frame != chosen.per_frame or not same_kind:
+                raise AfnetError(f"{header.path}: segment {name} does not hold what the header promises.")
+            pieces.append((position, position + length, samples.fetch, factor))
         position += length
-    rate = settle_rate(path, header.fs * chosen.per_frame, fs)
-    return Source(
-        path.stem, rate, chosen.name, position, partial(_join, pieces), channels=tuple(_channels(layout))
-    )
+    return Samples(header.fs * chosen.per_frame, position, partial(_join, pieces))
 
 
-def _join(pieces: list[tuple[int, int, Fetch]], start: int, stop: int) -> np.ndarray:
+def _place_in_segment(
+    layout: list[SignalSpec], index: int, signals: list[SignalSpec], *, fixed: bool
+) -> int | None:
+    """A fixed layout matches signals by position, and a variable one by name."""
+    names, wanted = [spec.name for spec in signals], layout[index].name
+    if fixed and len(signals) == len(layout) and (names[index] == wanted or wanted not in names):
+        return index
+    return names.index(wanted) if wanted in names else None
+
+
+def _join(pieces: list[tuple[int, int, Fetch, float]], start: int, stop: int) -> np.ndarray:
     signal = np.full(stop - start, np.nan, np.float32)
-    for begin, end, fetch in pieces:
+    for begin, end, fetch, factor in pieces:
         low, high = max(begin, start), min(end, stop)
         if low < high:
-            signal[low - start : high - start] = fetch(low - begin, high - begin)
+            signal[low - start : high - start] = fetch(low - begin, high - begin) * factor
     return signal

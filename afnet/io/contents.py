@@ -1,0 +1,141 @@
+"""What passes between a format's reader and the checks that all formats share.
+
+A reader only describes its file. `choosing` then picks the lead, and `settling` its rate and unit.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from afnet.io.channels import Channel
+from afnet.io.recording import BeatSeries
+
+STRETCH_SECONDS = 2.0
+USUAL_RATE = 250.0
+
+Fetch = Callable[[int, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user says of a file. `fs`, `lead` and `unit` are those of `afnet.read`.
+
+    Attributes:
+        counts: Whether values of unknown gain will do.
+        part: Which of a file's recordings is meant, from 1.
+        fs_is_fallback: Whether `fs` is only for files without a rate, and so yields to a guessed one.
+    """
+
+    fs: float | None = None
+    lead: str | int | None = None
+    unit: str | None = None
+    counts: bool = False
+    part: int | None = None
+    fs_is_fallback: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Where stored samples lie in time: those from `starts[i]` to `starts[i + 1]` begin at `places[i]`."""
+
+    starts: np.ndarray
+    places: np.ndarray
+
+    @classmethod
+    def around_gaps(cls, count: int, after: np.ndarray, missing: np.ndarray) -> "Runs":
+        """`missing[i]` samples are absent just before stored sample `after[i]`."""
+        starts = np.concatenate([[0], after, [count]]).astype(np.int64)
+        return cls(starts, starts[:-1] + np.concatenate([[0], np.cumsum(missing)]).astype(np.int64))
+
+    @property
+    def samples(self) -> int:
+        return int(self.places[-1] + self.starts[-1] - self.starts[-2])
+
+    def fetch(self, stored: Fetch, start: int, stop: int) -> np.ndarray:
+        signal = np.full(stop - start, np.nan, np.float32)
+        first = max(int(np.searchsorted(self.places, start, side="right")) - 1, 0)
+        for run in range(first, int(np.searchsorted(self.places, stop))):
+            place, shift = int(self.places[run]), int(self.starts[run] - self.places[run])
+            low, high = max(place, start), min(int(self.starts[run + 1]) - shift, stop)
+            if low < high:
+                signal[low - start : high - start] = stored(low + shift, high + shift)
+        return signal
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One channel as it is stored, in the channel's own unit.
+
+    Attributes:
+        fs: None where neither the file nor its times give a rate.
+        runs: Where the samples lie, if there are breaks between them.
+        rate_from: What the rate was guessed from, such as "a variable's name". Empty for a stated rate.
+    """
+
+    fs: float | None
+    count: int
+    fetch: Fetch = field(repr=False)
+    runs: Runs | None = None
+    rate_from: str = ""
+
+    @classmethod
+    def of(
+        cls, fs: float | None, values: np.ndarray, runs: Runs | None = None, rate_from: str = ""
+    ) -> "Samples":
+        return cls(fs, len(values), lambda start, stop: values[start:stop], runs, rate_from)
+
+    def stretches(self, most: int) -> list[np.ndarray]:
+        """A few seconds each, from all along the channel."""
+        if not self.count:
+            return []
+        width = int(min(max(STRETCH_SECONDS * (self.fs or USUAL_RATE), 100), 40_000, self.count))
+        starts = np.linspace(0, self.count - width, min(most, self.count // width)).astype(np.int64)
+        with np.errstate(all="ignore"):
+            return [np.asarray(self.fetch(start, start + width), np.float64) for start in starts.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A channel, not yet loaded. `glimpse` gives stretches of it, where that is cheaper than loading."""
+
+    channel: Channel
+    load: Callable[[], Samples | BeatSeries]
+    glimpse: Callable[[], list[np.ndarray]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """One recording in a file.
+
+    Attributes:
+        format: Its name, as a user knows it.
+        calibrated: Whether a header gives the gain, so that the size of the values needs no check.
+        default: The track to use without --lead, where that is no ECG but beats.
+        guessed: What the reader assumed, such as "unit".
+    """
+
+    path: Path
+    format: str
+    tracks: list[Track]
+    calibrated: bool = False
+    start_s_of_day: float | None = None
+    default: int | None = None
+    guessed: tuple[str, ...] = ()
+
+    @classmethod
+    def of_beats(
+        cls, path: Path, format: str, beats: BeatSeries, channel: Channel, start: float | None = None
+    ) -> "Contents":
+        return cls(path, format, [Track(channel, lambda: beats)], start_s_of_day=start, default=0)
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [track.channel for track in self.tracks]
+
+
+def time_of_day(hours: float, minutes: float, seconds: float) -> float | None:
+    """Seconds from midnight, or None for what no clock shows."""
+    valid = 0 <= hours < 24 and 0 <= minutes < 60 and 0 <= seconds < 60
+    return float(3600 * hours + 60 * minutes + seconds) if valid else None

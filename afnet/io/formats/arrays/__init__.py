@@ -1,0 +1,1 @@
+"""Files of bare arrays: NumPy and MATLAB. Pickled data is never loaded. Internal."""

@@ -1,0 +1,124 @@
+"""MATLAB files up to version 7, without a WFDB header. Structs and cells are searched for arrays."""
+
+import logging
+import math
+import re
+import struct
+import zlib
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from afnet.io.channels import Channel
+from afnet.io.contents import Contents, Request, Samples, Track
+from afnet.io.formats.arrays.meaning import describe
+from afnet.io.formats.arrays.variables import MAX_DEPTH, Variable, Workspace
+from afnet.io.formats.extras.guard import foreign_code
+from afnet.io.limits import check_fits_memory, cut_short
+
+logger = logging.getLogger(__name__)
+
+VERSION4_TYPES = {0: "<f8", 10: "<f4", 20: "<i4", 30: "<i2", 40: "<u2", 50: "u1"}
+CHALLENGE_NAME, CHALLENGE_RATE = re.compile(r"A\d{5}"), 300.0
+HEADER_BYTES, COMPRESSED = 128, 15
+WANTED_KINDS = re.compile(r"double|single|u?int\d+|struct|cell|char")
+
+
+def is_matlab(start: bytes) -> bool:
+    return start.startswith(b"MATLAB 5.0 MAT-file")
+
+
+def read_matlab(path: Path, request: Request) -> Contents:
+    variable = _map_version4(path)
+    if variable is None:
+        return describe(_load(path), "MATLAB", request)
+    is_challenge = variable.name == "val" and variable.rows == 1 and variable.read(0, 0, 1).dtype == np.int16
+    if not (is_challenge and CHALLENGE_NAME.fullmatch(path.stem)):
+        return describe(Workspace(path, [variable]), "MATLAB", request)
+    if request.fs is None:
+        logger.warning("%s: has no .hea; read as a Challenge 2017 record, at 300 Hz in µV", path)
+    samples = Samples(request.fs or CHALLENGE_RATE, variable.length, partial(variable.read, 0))
+    track = Track(Channel("val", "" if request.unit else "uV"), partial(replace, samples))
+    return Contents(path, "MATLAB", [track], calibrated=True, guessed=("rate", "unit"))
+
+
+def _map_version4(path: Path) -> Variable | None:
+    """A version 4 file of one matrix, as PhysioNet writes them. None for any other MATLAB file."""
+    with path.open("rb") as stream:
+        start = stream.read(84).ljust(84, b"\0")
+    code, rows, columns, imaginary, name_length = struct.unpack("<5i", start[:20])
+    if code not in VERSION4_TYPES or imaginary or min(rows, columns) < 1 or not 0 < name_length <= 64:
+        return None
+    dtype, offset = np.dtype(VERSION4_TYPES[code]), 20 + name_length
+    promised, held = rows * columns * dtype.itemsize, path.stat().st_size - offset
+    if promised > held:
+        raise cut_short(path, promised, held)
+    if held - promised > 20:
+        return None
+
+    def take(index: tuple) -> np.ndarray:
+        return np.array(np.memmap(path, dtype, "r", offset, (rows, columns), "F")[index])
+
+    return Variable(start[20:offset].rstrip(b"\0").decode("latin-1"), (rows, columns), take)
+
+
+def _load(path: Path) -> Workspace:
+    """These files are usually compressed, so they are read whole."""
+    from scipy.io import loadmat, whosmat
+
+    space = Workspace(path)
+    with foreign_code(path, "a MATLAB file"):
+        check_fits_memory(path, _unpacked_bytes(path) / 8)
+        try:
+            listed = [entry for entry in whosmat(path) if WANTED_KINDS.fullmatch(entry[2])]
+        except TypeError:  # it cannot list an object, such as a datetime
+            listed = []
+        check_fits_memory(path, sum(math.prod(shape) for _, shape, _ in listed))
+        space.visit(sum(math.prod(shape) for _, shape, kind in listed if kind in ("struct", "cell")))
+        for name, value in loadmat(path, variable_names=[name for name, _, _ in listed] or None).items():
+            if not name.startswith("__"):
+                _gather(space, name, value, 0)
+    return space
+
+
+def _unpacked_bytes(path: Path) -> int:
+    """What the variables say they will take, nested ones included."""
+    total = 0
+    with path.open("rb") as stream:
+        order = {b"IM": "<", b"MI": ">"}.get(stream.read(HEADER_BYTES)[-2:])
+        while order and len(tag := stream.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}2I", tag)
+            after = stream.tell() + size
+            if kind == COMPRESSED:
+                _, size = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(stream.read(1024), 8))
+            total += size
+            stream.seek(after)
+    return total
+
+
+def _gather(space: Workspace, name: str, value: Any, depth: int) -> None:
+    space.visit()
+    if type(value) is not np.ndarray or depth > MAX_DEPTH:
+        return
+    if value.dtype.kind in "fiu":
+        space.variables.append(Variable.of(name, value))
+    elif value.dtype.kind == "U":
+        space.texts[name] = [line.strip() for line in value.ravel().tolist()]
+    elif value.dtype.kind in "OV":
+        elements = list(value.ravel("F"))
+        if not value.dtype.names and all(map(_is_text, elements)):
+            space.texts[name] = ["".join(cell.ravel().tolist()).strip() for cell in elements]
+            return
+        for number, element in enumerate(elements, 1):
+            own = f"{name}({number})" if len(elements) > 1 else name
+            for field in value.dtype.names or [""]:
+                _gather(
+                    space, f"{own}.{field}" if field else own, element[field] if field else element, depth + 1
+                )
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind == "U"

@@ -1,0 +1,67 @@
+"""NumPy's .npy, read a range at a time, and its .npz archives."""
+
+import zipfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.contents import Contents, Request
+from afnet.io.formats.arrays.meaning import describe
+from afnet.io.formats.arrays.variables import Variable, Workspace
+from afnet.io.formats.extras.guard import foreign_code
+from afnet.io.limits import check_fits_memory
+
+NPY_SIGNATURE = b"\x93NUMPY"
+
+
+def is_npz(start: bytes) -> bool:
+    first_name = start[30 : 30 + int.from_bytes(start[26:28], "little")]
+    return start.startswith(b"PK\x03\x04") and first_name.endswith(b".npy")
+
+
+def read_npy(path: Path, request: Request) -> Contents:
+    array = _map(path)
+    space = Workspace(path)
+    for name in array.dtype.names or [""]:
+        values = array[name] if name else array
+        if values.dtype.kind in "fiu":
+            space.variables.append(Variable(name, values.shape, partial(_take, path, name)))
+    trailing = path.stat().st_size - array.offset - array.nbytes
+    if trailing > array.nbytes / 10 + 128:
+        raise AfnetError(
+            f"{path}: holds more than one array, or more than its header says. Save one to a file."
+        )
+    return describe(space, "NumPy", request)
+
+
+def read_npz(path: Path, request: Request) -> Contents:
+    space = Workspace(path)
+    with foreign_code(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        space.visit(len(members))
+        check_fits_memory(path, sum(member.file_size for member in members) / 4)
+        for member in members:
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as stream:
+                if b"|O" in stream.read(256).partition(b"\n")[0]:  # pickled
+                    continue
+                stream.seek(0)
+                array = np.lib.format.read_array(stream, allow_pickle=False)
+            if array.dtype.kind in "fiu":
+                space.variables.append(Variable.of(name, array))
+            elif array.dtype.kind == "U" and array.size < 1000:
+                space.texts[name] = array.ravel().tolist()
+    return describe(space, "NumPy archive", request)
+
+
+def _take(path: Path, field: str, index: tuple) -> np.ndarray:
+    """Mapping the file anew for each range keeps the pages that were read from adding up."""
+    array = _map(path)
+    return np.array((array[field] if field else array)[index])
+
+
+def _map(path: Path) -> np.memmap:
+    with foreign_code(path, "a .npy file of plain numbers"):
+        return np.lib.format.open_memmap(path, mode="r")

@@ -1,0 +1,1 @@
+"""Formats that are read through a library, which an extra installs. Internal."""

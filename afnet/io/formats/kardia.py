@@ -1,0 +1,81 @@
+"""AliveCor's Kardia files, after its ATC specification 1.7. Of their info, only the time is kept."""
+
+import re
+import struct
+import zlib
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.accounting import check_used
+from afnet.io.channels import Channel
+from afnet.io.contents import Contents, Request, Samples, Track, time_of_day
+from afnet.io.limits import MAX_LABEL_BYTES, check_size
+
+SIGNATURE = b"ALIVE\0\0\0"
+LEADS = dict(
+    zip(
+        (b"ecg" + bytes([mark]) for mark in b" 23456789abc"),
+        ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"),
+        strict=True,
+    )
+)
+# Average and median beats, beat marks, motion, and the signal before the recording proper.
+OTHER_BLOCKS = (b"avg", b"med", b"ann", b"acc", b"pre", b"info", b"fmt")
+SIGNED_16_BITS = 1
+MAX_BLOCKS = 1000
+
+
+def read_kardia(path: Path, request: Request) -> Contents:
+    check_size(path, MAX_LABEL_BYTES)
+    blocks = _read_blocks(path, path.read_bytes())
+    if len(blocks.get(b"fmt ", b"")) < 5:
+        raise AfnetError(f"{path}: lacks the block that gives its rate. Export it again.")
+    encoding, fs, nanovolts = struct.unpack_from("<BHH", blocks[b"fmt "])
+    if encoding != SIGNED_16_BITS:
+        raise AfnetError(f"{path}: stores its samples in encoding {encoding}, and afnet knows only 16 bits.")
+    leads = {name: blocks[key] for key, name in LEADS.items() if key in blocks}
+    unknown = sum(
+        len(data) for key, data in blocks.items() if key not in LEADS and not key.startswith(OTHER_BLOCKS)
+    )
+    check_used(path, sum(map(len, leads.values())), unknown, "in blocks of unknown kinds")
+    tracks = [
+        Track(Channel(name, "mV" if nanovolts else "counts"), partial(_load, data, fs, nanovolts))
+        for name, data in leads.items()
+    ]
+    clock = re.match(rb"[\d-]{10}T(\d\d):(\d\d):(\d\d)", blocks.get(b"info", b""))
+    start = time_of_day(*map(int, clock.groups())) if clock else None
+    return Contents(path, "Kardia ATC", tracks, calibrated=True, start_s_of_day=start)
+
+
+def _read_blocks(path: Path, content: bytes) -> dict[bytes, bytes]:
+    if not content.startswith(SIGNATURE):
+        raise AfnetError(f"{path}: is not a Kardia file. Export it again.")
+    blocks: dict[bytes, bytes] = {}
+    at, filled = len(SIGNATURE) + 4, len(content.rstrip(b"\0"))
+    while at < filled:
+        key, end = content[at : at + 4], at + 8 + int.from_bytes(content[at + 4 : at + 8], "little")
+        if end + 4 > len(content):
+            raise AfnetError(f"{path}: ends within a block. It was cut short: export it again.")
+        if (key in LEADS or key == b"fmt ") and (key in blocks or not _sums_up(content, at, end)):
+            raise AfnetError(
+                f"{path}: is damaged: a block is repeated, or fails its checksum. Export it again."
+            )
+        blocks[key], at = content[at + 8 : end], end + 4
+        if len(blocks) > MAX_BLOCKS or not key.isascii() or not key[:3].isalnum():
+            raise AfnetError(f"{path}: is damaged: it has other data where a block should begin.")
+    return blocks
+
+
+def _sums_up(content: bytes, start: int, end: int) -> bool:
+    """The specification calls the checksum both a sum and a CRC. 0 is a writer that computed neither."""
+    block = content[start:end]
+    total = int(np.frombuffer(block, np.uint8).sum(dtype=np.uint32))
+    return int.from_bytes(content[end : end + 4], "little") in (0, total, zlib.crc32(block))
+
+
+def _load(data: bytes, fs: int, nanovolts: int) -> Samples:
+    digital = np.frombuffer(data, "<i2", len(data) // 2)
+    return Samples.of(float(fs), (digital * (nanovolts / 1e6 or 1)).astype(np.float32))

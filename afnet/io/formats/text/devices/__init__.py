@@ -1,0 +1,1 @@
+"""Text exports whose header says what the columns are. Internal."""

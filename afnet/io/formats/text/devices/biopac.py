@@ -1,0 +1,70 @@
+"""AcqKnowledge's text export: the sampling step, a name and a unit for each channel, then the table.
+
+The first line, which is the name of the recording, is never used.
+"""
+
+import re
+
+from afnet.errors import AfnetError
+from afnet.io.channels import Channel
+from afnet.io.contents import Contents, Request, time_of_day
+from afnet.io.formats.text.devices.packets import DeviceColumn, DeviceTable
+from afnet.io.formats.text.head import PADDING, Head
+from afnet.io.formats.text.layout import sniff_layout
+from afnet.io.units import SECONDS, parse_unit
+
+STEP = re.compile(r"(\d*[.,]?\d+(?:e-?\d\d?)?) ?(\w+)/sample", re.IGNORECASE)
+CHANNELS = re.compile(r"(\d{1,3}) channels?", re.IGNORECASE)
+TIME_HEADING = re.compile(r"\W*(milli|micro|m)?(sec|min|h)", re.IGNORECASE)
+HEADER_LINES = 20
+
+
+def recognises(head: Head) -> bool:
+    lines = head.bare_lines(HEADER_LINES)
+    return any(map(STEP.match, lines)) and any(map(CHANNELS.fullmatch, lines))
+
+
+def read(head: Head, request: Request) -> Contents:
+    lines = head.bare_lines(2000)
+    step = next(filter(None, map(STEP.match, lines)))
+    seconds = float(step[1].replace(",", ".")) * SECONDS.get(
+        parse_unit(step[2].replace("Sec", "second")) or "", 0
+    )
+    at, count = next(
+        (i + 1, int(match[1])) for i, line in enumerate(lines) if (match := CHANNELS.fullmatch(line))
+    )
+    pitch = 2 if lines[at : at + 1] == [""] and lines[at - 2] == "" else 1  # an empty line after every line
+    described = lines[at + pitch - 1 :: pitch][: 2 * count]
+    if not seconds or not count or len(described) < 2 * count:
+        raise AfnetError(f"{head.path}: its BIOPAC header gives no sampling step, or no channels.")
+
+    below = [
+        (i, line) for i, line in enumerate(head.lines) if i >= at + 2 * count * pitch and line.strip(PADDING)
+    ]
+    below, skip, counts, timed = below[:2], at + 2 * count * pitch, [], None
+    if below and re.search(r"\bCH\d", below[0][1]):
+        skip, timed = below[0][0] + 1, TIME_HEADING.match(below[0][1]) is not None
+        # The next line counts each channel's samples, and must not pass for one.
+        cells = re.split(r"\s*[,;\t|]\s*|\s+(?=\d)", below[-1][1].replace('"', "").strip(PADDING))
+        found = [re.fullmatch(r"([1-9]\d{0,11})( samples)?", cell) for cell in cells]
+        if len(found) == count and all(found):
+            skip, counts = below[-1][0] + 1, [int(match[1]) for match in found if match]
+    layout = sniff_layout(head, skip)
+    width = max(i + 1 for i, kind in enumerate(layout.kinds) if kind != "missing")
+    first = int(width > count if timed is None else timed)
+    if width > first + count:
+        raise AfnetError(
+            f"{head.path}: its rows have {width} columns, which its header does not account for."
+        )
+    columns = [
+        DeviceColumn(
+            first + i, Channel(described[2 * i], described[2 * i + 1]), count=counts[i] if counts else None
+        )
+        for i in range(count)
+    ]
+    clock = re.search(
+        r"Recording on: \S+ (\d\d?):(\d\d):(\d\d(?:\.\d+)?)$", "\n".join(lines[:at]), re.MULTILINE
+    )
+    start = time_of_day(*map(float, clock.groups())) if clock else None
+    tracks = DeviceTable(layout, round(1 / seconds, 6)).tracks(columns)
+    return Contents(head.path, "BIOPAC text", tracks, calibrated=True, start_s_of_day=start)

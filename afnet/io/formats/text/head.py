@@ -1,0 +1,39 @@
+"""The first lines of a text file, from which its kind and layout are told."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from afnet.io.decoding import SNIFF_BYTES, detect_encoding, tidy
+from afnet.io.limits import MAX_TEXT_BYTES, MAX_WHOLE_FILE_BYTES, check_size
+
+HEAD_CHARACTERS = 2**18
+PADDING = ' \t,;|"'  # what a spreadsheet leaves around a line's only cell
+
+
+@dataclass(frozen=True)
+class Head:
+    """The last of `lines` is incomplete, unless they are the `whole` file."""
+
+    path: Path
+    encoding: str
+    lines: list[str]
+    whole: bool
+
+    def bare_lines(self, most: int) -> list[str]:
+        return [line.strip(PADDING) for line in self.lines[:most]]
+
+    def all_lines(self) -> Iterator[str]:
+        """Those of the whole file that are not empty, however long they are."""
+        check_size(self.path, MAX_WHOLE_FILE_BYTES)
+        with self.path.open(encoding=self.encoding, errors="replace") as stream:
+            yield from (line for line in (tidy(line).strip("\n") for line in stream) if line.strip(PADDING))
+
+
+def read_head(path: Path) -> Head:
+    check_size(path, MAX_TEXT_BYTES)
+    with path.open("rb") as binary:
+        encoding = detect_encoding(path, binary.read(SNIFF_BYTES))
+    with path.open(encoding=encoding, errors="replace") as stream:
+        text = stream.read(HEAD_CHARACTERS)
+    return Head(path, encoding, tidy(text).split("\n"), len(text) < HEAD_CHARACTERS)

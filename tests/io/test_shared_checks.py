@@ -1,0 +1,189 @@
+"""What holds for every format: account for the file, compare its clocks, and judge a lead by its content."""
+
+import numpy as np
+import pytest
+
+from afnet.errors import AfnetError
+from afnet.io.formats.wfdb.beats import read_beats
+from afnet.io.reading import open_leads, open_recording, read
+from tests.io import writers
+from tests.io.writers import FS, MICROVOLTS, MV, RR, joined, text
+
+COUNT = np.arange(len(MV))
+
+
+def table(path, signals):
+    rows = zip(COUNT / FS, *signals.values(), strict=True)
+    return text(path, [joined(["time", *(f"{name} [uV]" for name in signals)]), *map(joined, rows)])
+
+
+def archive(path, signals):
+    np.savez(path, fs=FS, unit="uV", **signals)
+    return path
+
+
+WRITERS = {"a.hea": writers.wfdb, "a.edf": writers.edf, "a.csv": table, "a.npz": archive}
+IMPOSTORS = {
+    "flat": {"I": 0 * COUNT},
+    "flickering": {"I": 500 + COUNT % 3},
+    "dead after a second": {"I": MICROVOLTS * (COUNT < FS)},
+    "rising": {"I": COUNT},
+    "stepwise": {"I": np.repeat(RR[:6], FS)},
+    "derived": {"ECG RR": -MICROVOLTS, "ECG_Rate": -MICROVOLTS},
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("impostor", IMPOSTORS)
+def test_a_real_ecg_beats_a_better_name(tmp_path, name, impostor):
+    path = WRITERS[name](tmp_path / name, IMPOSTORS[impostor] | {"ECG": MICROVOLTS})
+    np.testing.assert_allclose(read(path).signal, MV, atol=1e-6)
+    is_dead_lead = impostor in ("flat", "flickering", "dead after a second")
+    assert [lead.lead for lead in open_leads(path)] == ["I"] * is_dead_lead + ["ECG"]
+
+
+def test_an_absent_lead_yields_but_not_to_the_user_or_to_a_stranger(tmp_path, caplog):
+    absent = np.where(COUNT < 400, MICROVOLTS, -32768)
+    path = writers.wfdb(tmp_path / "a.hea", {"I": absent, "V2": MICROVOLTS})
+    assert (read(path).lead, read(path, lead="I").lead) == ("V2", "I")
+    assert "using V2, since I is mostly absent" in caplog.text
+    assert read(writers.wfdb(path, {"Fp1": MICROVOLTS, "ECG": 0 * COUNT})).lead == "ECG"
+
+
+def test_namesakes_can_be_told_apart_and_chosen(tmp_path):
+    names = ["S_ECG_Status1_CAL", "S_ECG_LA-RA_24BIT", "S_ECG_LL-RA_24BIT", "Ada ECG", "Quill ECG"]
+    path = table(tmp_path / "a.csv", {name: MICROVOLTS + i for i, name in enumerate(names)})
+    shown = [lead.lead for lead in open_leads(path)]
+    assert shown == ["ECG LA-RA", "ECG LL-RA", "ECG #3", "ECG #4"]
+    assert [round(1000 * read(path, lead=name).signal[0]) - MICROVOLTS[0] for name in shown] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("records, cut, seconds", [(2, 0, 6), (0, 0, 6), (6, 2, 5), (600, 0, 6)])
+def test_edf_is_read_to_its_last_whole_record(tmp_path, caplog, records, cut, seconds):
+    path = writers.edf(tmp_path / "a.edf", records=records)
+    path.write_bytes(path.read_bytes()[: -cut or None])
+    np.testing.assert_allclose(read(path).signal, MV[: seconds * FS], atol=1e-6)
+    assert f"counts {records} s, but it holds {seconds} s" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["EDF+D", "EDF+C"])
+@pytest.mark.parametrize("onsets", [[0, 1, 2.01, 3, 7, 8], [0, 0.99, 2, 3, 7, 8], [0, 1.02, 2.01, 3, 7, 8]])
+def test_only_a_lasting_delay_is_a_gap_in_edf(tmp_path, kind, onsets):
+    signal = read(writers.edf(tmp_path / "a.edf", onsets=onsets, kind=kind)).signal
+    gap = np.flatnonzero(np.isnan(signal))
+    assert (gap[0], gap[-1]) == (4 * FS, pytest.approx(7 * FS, abs=4))
+    np.testing.assert_allclose(np.delete(signal, gap), MV, atol=1e-6)
+
+
+def test_a_wfdb_header_that_counts_too_few_is_noticed(tmp_path, caplog):
+    assert read(writers.wfdb(tmp_path / "a.hea", length=2 * FS)).seconds == 2
+    assert "counts 2 s, but a.dat holds 6 s" in caplog.text
+
+
+def test_fixed_segments_match_by_position_and_null_ones_are_gaps(tmp_path):
+    writers.wfdb(tmp_path / "a.hea", {"ECG1": MICROVOLTS})
+    writers.wfdb(tmp_path / "b.hea", {"ECG 1": MICROVOLTS}, gain="1E0/uV")
+    text(tmp_path / "null.hea", ["null 1 250 100", "~ 0 1000/mV 16 0 0 0 0 ECG1"])
+    signal = read(text(tmp_path / "m.hea", ["m/3 1 2.5e2 3100", "a 1500", "null 100", "b 1500"])).signal
+    np.testing.assert_allclose(signal, [*MV, *[np.nan] * 100, *MV], atol=1e-6)
+
+
+def annotations(path, marks):
+    """`marks` are (step, channel)."""
+    words = [word for step, channel in marks for word in (1 << 10 | step, 62 << 10 | channel)]
+    np.array([*words, 0], "<u2").tofile(path)
+    return path
+
+
+def test_beats_marked_on_two_channels_count_once(tmp_path):
+    twice = annotations(tmp_path / "a.qrs", [mark for rr in RR for mark in ((rr - 200, 0), (5, 1))])
+    switching = annotations(tmp_path / "b.qrs", [(rr - 195, i // 50) for i, rr in enumerate(RR)])
+    for beats in (open_recording(twice, fs=1000), read_beats(switching, "qrs", fs=1000)):
+        np.testing.assert_allclose(np.diff(beats.times), (RR[1:] - 195) / 1000)
+    annotations(twice, [mark for rr in RR for mark in ((rr - 200, 0), (5, 0))])
+    with pytest.raises(AfnetError, match="marked twice"):
+        open_recording(twice, fs=1000)
+
+
+@pytest.mark.parametrize("since_1970", [False, True])
+@pytest.mark.parametrize("repeats", [2, 3, 1 + (np.arange(len(RR)) % 5 == 0)])
+def test_a_strap_that_repeats_itself_is_found_out(tmp_path, caplog, repeats, since_1970):
+    beats = open_recording(writers.hrv_logger(tmp_path / "a.csv", repeats, since_1970=since_1970))
+    np.testing.assert_allclose(np.diff(beats.times), RR[np.append(True, np.diff(RR) != 0)] / 1000)
+    assert "repeated RR intervals" in caplog.text
+
+
+def test_intervals_that_do_not_fill_their_clock_are_noticed(tmp_path, caplog):
+    open_recording(text(tmp_path / "a.csv", ["time [s],rr", *(f"{i},{rr // 2}" for i, rr in enumerate(RR))]))
+    assert "beats are missing" in caplog.text
+
+
+def test_a_slowly_drifting_heart_is_no_waveform_and_noisy_counts_are_no_heart(tmp_path):
+    rng = np.random.default_rng(0)
+    drift = np.convolve(rng.normal(size=420), np.hanning(21), "valid") * 20 + rng.normal(0, 4, 400)
+    assert len(open_recording(text(tmp_path / "a.txt", np.rint(850 + drift))).times) == 401
+    with pytest.raises(AfnetError, match="--fs"):
+        open_recording(text(tmp_path / "a.txt", np.rint(800 + 200 * MV + rng.normal(0, 6, len(MV)))))
+
+
+@pytest.mark.parametrize(
+    "lines, message",
+    [
+        (["ecg", 0.1, 0.2], "gives 2 samples"),
+        (
+            ["n,level,packet", *(f'{i},{i % 7},"{joined(MV[:10], " ")}"' for i in range(400))],
+            "list of numbers",
+        ),
+    ],
+)
+def test_a_scrap_of_the_file_is_no_recording(tmp_path, lines, message):
+    with pytest.raises(AfnetError, match=message):
+        read(text(tmp_path / "a.csv", lines), fs=FS)
+
+
+def test_numbers_outside_the_table_are_accounted_for(tmp_path, caplog):
+    read(text(tmp_path / "a.csv", ["ecg", *MV[:300], "# " + joined(MV)]), fs=FS)
+    assert "83% of its numbers are outside its table" in caplog.text
+
+
+def test_a_slow_signal_beside_a_fast_one_keeps_its_own_rate(tmp_path):
+    rows = [f"{i / 1000},{i % 9},{'' if i % 4 else MV[i // 4]}" for i in range(4 * len(MV))]
+    recording = read(text(tmp_path / "a.csv", ["time,emg,ecg", *rows]))
+    assert recording.fs == FS
+    np.testing.assert_allclose(recording.signal, MV, atol=1e-6)
+
+
+@pytest.mark.parametrize("heading", ["hr", "tempo", "index", "rr"])
+def test_what_the_user_states_beats_a_heading(tmp_path, heading):
+    path = text(
+        tmp_path / "a.csv", [f"timer,{heading}", *(f"{4.0 * i},{uv}" for i, uv in enumerate(MICROVOLTS))]
+    )
+    np.testing.assert_allclose(read(path, lead=heading, unit="uV").signal, MV, atol=1e-6)
+
+
+def test_messages_name_the_true_cause_and_no_flag_that_was_given(tmp_path):
+    stamps = 1.6e9 + (COUNT + np.random.default_rng(0).uniform(0, 0.4, len(MV))) / 48
+    slow = text(tmp_path / "a.csv", ["Timestamp,Value", *map(joined, zip(stamps, MV, strict=True))])
+    for options in ({}, {"fs": 50}):
+        with pytest.raises(AfnetError, match="48 Hz, which is too low") as refusal:
+            read(slow, **options)
+        assert "--fs" not in str(refusal.value)
+    ticks = text(tmp_path / "b.csv", ["time,ecg", *map(joined, zip(131 * COUNT, MV, strict=True))])
+    assert read(ticks, fs=FS).seconds == 6
+    two_rates = text(
+        tmp_path / "c.csv", ["# fs = 300", "time [s],ecg", *map(joined, zip(COUNT / FS, MV, strict=True))]
+    )
+    with pytest.raises(AfnetError, match="header states 300 Hz, but its times"):
+        read(two_rates)
+
+
+def test_counts_are_scaled_only_for_those_who_ask(tmp_path):
+    counts = 8_000_000 + 37 * MICROVOLTS
+    bare = text(tmp_path / "a.txt", counts)
+    for path in (bare, writers.wfdb(tmp_path / "a.hea", gain="1/adu")):
+        source = open_recording(path, fs=FS, counts=True)
+        assert not source.in_millivolts
+        assert np.corrcoef(source.read(), MV)[0, 1] > 0.99999
+        assert 0.9 < np.ptp(source.read()) < 2
+        with pytest.raises(AfnetError, match="--unit"):
+            read(path, fs=FS)
