@@ -1,0 +1,103 @@
+"""A strip with known beats, and the random draws that its faults share."""
+
+import functools
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+from scipy.signal import resample_poly
+
+from afnet.datasets.databases.noise import load_noise
+
+Random = np.random.Generator
+
+TRAINING_CHANNEL = 1  # of the recorded noise; the benchmarks add the other
+
+
+@dataclass(frozen=True)
+class Strip:
+    """`signal` is finite, and `beats` are in seconds."""
+
+    signal: np.ndarray
+    fs: float
+    beats: np.ndarray
+
+    @property
+    def seconds(self) -> float:
+        return len(self.signal) / self.fs
+
+    @property
+    def time(self) -> np.ndarray:
+        return np.arange(len(self.signal)) / self.fs
+
+    @property
+    def qrs_height(self) -> float:
+        if not len(self.beats):
+            return float(np.ptp(self.signal))
+        around = np.rint((self.beats[:, None] + np.arange(-0.06, 0.06, 1 / self.fs)) * self.fs).astype(int)
+        return float(np.median(np.ptp(self.signal.take(around, mode="clip"), axis=1)))
+
+    def plus(self, added: np.ndarray) -> "Strip":
+        return replace(self, signal=self.signal + added)
+
+    def cut(self, start: float, seconds: float) -> "Strip":
+        first = round(start * self.fs)
+        signal, beats = self.signal[first : first + round(seconds * self.fs)], self.beats - first / self.fs
+        return Strip(signal, self.fs, beats[(beats >= 0) & (beats < len(signal) / self.fs)])
+
+    def at_rate(self, fs: float) -> "Strip":
+        up, down = Fraction(fs / self.fs).limit_denominator(60).as_integer_ratio()
+        signal = resample_poly(self.signal, up, down, padtype="edge")
+        return Strip(signal, fs, self.beats * (self.fs * up / down / fs))
+
+
+def log_uniform(rng: Random, low: float, high: float) -> float:
+    return low * (high / low) ** rng.random()
+
+
+def band_noise(rng: Random, samples: int, fs: float, low: float, high: float, tilt: float = 0) -> np.ndarray:
+    """Gaussian noise of unit size within soft band edges, its amplitude falling as frequency ** -`tilt`."""
+    size = next_fast_len(samples, real=True)
+    hz = rfftfreq(size, 1 / fs) + 1e-3
+    gain = hz**-tilt / np.sqrt((1 + (low / hz) ** 4) * (1 + (hz / high) ** 4))
+    noise = irfft(rfft(rng.standard_normal(size)) * gain, size)[:samples]
+    return noise / (noise.std() or 1)
+
+
+def recorded_noise(rng: Random, kind: str, samples: int, fs: float) -> np.ndarray:
+    """A stretch of about unit size, at a random speed, in either direction and with its bands reweighted."""
+    noise, own_fs = _recorded(kind)
+    at = np.arange(samples) * (own_fs / fs * log_uniform(rng, 0.7, 1.4))
+    at = (at + rng.uniform(0, len(noise))) % (len(noise) - 1)
+    whole = at.astype(int)
+    stretch = noise[whole] + (noise[whole + 1] - noise[whole]) * (at - whole)
+    size = next_fast_len(samples, real=True)
+    weights = np.interp(rfftfreq(size, 1 / fs), [0.3, 1.5, 4, 10, 25, 60], rng.lognormal(0, 0.6, 6))
+    stretch = irfft(rfft(stretch - np.linspace(stretch[0], stretch[-1], samples), size) * weights, size)[
+        :samples
+    ]
+    return (stretch - stretch.mean())[:: rng.choice([1, 1, -1])] * rng.choice([-1, 1])
+
+
+@functools.cache
+def _recorded(kind: str) -> tuple[np.ndarray, float]:
+    channels, fs = load_noise(kind)
+    return channels[:, TRAINING_CHANNEL] / channels[:, TRAINING_CHANNEL].std(), fs
+
+
+def stretch_of(rng: Random, strip: Strip, shortest: float, longest: float, edge: float) -> np.ndarray:
+    """A weight for each sample: 1 over a random stretch, and 0 from `edge` seconds outside it."""
+    seconds = log_uniform(rng, shortest, longest)
+    start = rng.uniform(-seconds / 2, strip.seconds - seconds / 2)
+    return np.interp(strip.time, [start - edge, start, start + seconds, start + seconds + edge], [0, 1, 1, 0])
+
+
+def waves(strip: Strip, centres: np.ndarray, heights: np.ndarray, rise: float, fall: float) -> np.ndarray:
+    """A bell at each of `centres`, with these standard deviations in seconds before and after its top."""
+    index = np.rint(centres * strip.fs).astype(int)[:, None]
+    index = index + np.arange(-round(4 * rise * strip.fs) - 1, round(4 * fall * strip.fs) + 2)
+    lag = index / strip.fs - centres[:, None]
+    bells = heights[:, None] * np.exp(-0.5 * (lag / np.where(lag < 0, rise, fall)) ** 2)
+    inside = (index >= 0) & (index < len(strip.signal))
+    return np.bincount(index[inside], bells[inside], len(strip.signal))
