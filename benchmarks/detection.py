@@ -19,7 +19,10 @@ from afnet.metrics.beat_matching import BeatCounts, match_beats
 
 FS = 360
 DETECTORS: dict[str, Callable[[np.ndarray, float], Any]] = {
-    **{name: partial(afnet.find_beats, detector=name) for name in ("shannon", "pan_tompkins", "sombrero")},
+    **{
+        name: partial(afnet.find_beats, detector=name)
+        for name in ("judged", "shannon", "pan_tompkins", "sombrero")
+    },
     "sleepecg": sleepecg.detect_heartbeats,
 }
 

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from torch import nn
 
 from afnet.beats.blanking import BlankingDetector
+from afnet.beats.judged.detector import JudgedDetector
 from afnet.beats.pan_tompkins import PanTompkinsDetector, SombreroDetector
 from afnet.beats.shannon import ShannonDetector
 from afnet.errors import AfnetError
 
-DEFAULT_DETECTOR = "shannon"
+DEFAULT_DETECTOR = "judged"
 DETECTORS: dict[str, Callable[[float], nn.Module]] = {
+    "judged": JudgedDetector,
     "shannon": ShannonDetector,
     "pan_tompkins": PanTompkinsDetector,
     "sombrero": SombreroDetector,

@@ -33,7 +33,7 @@ def find_beats(
     Args:
         ecg: One signal, in any unit and with NaN in gaps. A list of signals gives a list of results.
         fs: The sampling rate in Hz.
-        detector: "shannon", "pan_tompkins", "sombrero", or "spike_blanking", which needs mV.
+        detector: "judged", "shannon", "pan_tompkins", "sombrero", or "spike_blanking", which needs mV.
         device: "auto", "cpu" or "cuda".
     """
     signals, single = as_signals(ecg)

@@ -68,7 +68,9 @@ Device = Annotated[str, Option("--device", metavar="NAME", help="auto, cpu, cuda
 Detector = Annotated[
     str | None,
     Option(
-        "--detector", metavar="NAME", help="shannon (the default), pan_tompkins, sombrero or spike_blanking."
+        "--detector",
+        metavar="NAME",
+        help="judged (the default), shannon, pan_tompkins, sombrero or spike_blanking.",
     ),
 ]
 Plugins = Annotated[

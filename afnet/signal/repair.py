@@ -25,6 +25,7 @@ class Repaired:
         lengths: (batch,) samples.
         intact: (batch, blocks), False in damage and padding.
         spiked: (batch, blocks), True where the damage is a spike.
+        steepest: (batch, blocks), the largest step between two samples, before repair.
         block: Samples in a block.
     """
 
@@ -32,6 +33,7 @@ class Repaired:
     lengths: Tensor
     intact: Tensor
     spiked: Tensor
+    steepest: Tensor
     block: int
     fs: float
 
@@ -87,7 +89,7 @@ class Repair(nn.Module):
         spiked = steepest > SPIKE_RATIO * self._qrs_slope(steepest)
         intact = inside & ~_widened(flat | spiked) & ~(still & ~opening.isfinite())
         repaired = (slope * intact.float()[..., None]).flatten(1).cumsum(1)
-        return Repaired(repaired, lengths, intact, _widened(spiked) & inside, self.block, self.fs)
+        return Repaired(repaired, lengths, intact, _widened(spiked) & inside, steepest, self.block, self.fs)
 
     @staticmethod
     def _qrs_slope(steepest: Tensor) -> Tensor:

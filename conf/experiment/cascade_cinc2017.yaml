@@ -4,5 +4,7 @@ defaults:
   - override /data: cinc2017
   - override /model: svm_cascade
 
+model:
+  detector: shannon  # that of the published figures
 cv:
   folds: 10

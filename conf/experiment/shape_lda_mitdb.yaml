@@ -6,5 +6,7 @@ defaults:
 
 data:
   segments: true
+model:
+  detector: shannon  # that of the published figures
 cv:
   folds: leave_one_out

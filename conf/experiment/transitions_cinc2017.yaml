@@ -6,5 +6,6 @@ defaults:
 
 model:
   features: transitions12
+  detector: shannon  # that of the published figures
 cv:
   folds: 5

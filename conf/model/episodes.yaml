@@ -1,6 +1,7 @@
 # A rhythm for every RR interval, from dilated convolutions: the kind of model that `afnet episodes` takes.
 _target_: afnet.learners.Stepwise
 name: episodes
+detector: shannon  # the rules over the waveform were fitted to its beats
 network:
   kind: dilated
   channels: 32

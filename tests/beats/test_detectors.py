@@ -11,7 +11,7 @@ from afnet.features.extractor import Extractor
 from afnet.metrics.beat_matching import BeatCounts, match_beats
 from afnet.signal.batch import pad
 
-DETECTORS = ["shannon", "pan_tompkins", "sombrero"]
+DETECTORS = ["judged", "shannon", "pan_tompkins", "sombrero"]
 each_detector = pytest.mark.parametrize("detector", DETECTORS)
 
 

@@ -16,8 +16,9 @@ FS = 300.0
 @pytest.fixture(scope="module")
 def signals():
     strips = [
-        simulate(label, seconds=s, seed=3).signal for label, s in zip("NAO~", (31, 12.3, 20, 9), strict=True)
+        simulate(label, seconds=s, seed=3).signal for label, s in zip("NAOA", (31, 12.3, 20, 9), strict=True)
     ]
+    strips[3] = strips[3] + 0.25 * simulate("~", seconds=9).signal
     damaged = simulate("A", seconds=25, seed=4).signal.copy()
     damaged[900:1500], damaged[3000:3900], damaged[5000] = np.nan, 0, 40
     return [*strips, damaged, np.zeros(3000), np.full(2000, np.nan), strips[0][:300], strips[0][:0]]

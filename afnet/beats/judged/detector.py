@@ -1,0 +1,45 @@
+"""From verdicts on candidates to beats."""
+
+import functools
+from pathlib import Path
+
+import safetensors.torch
+from torch import Tensor, nn
+
+from afnet.beats.judged.candidates import ProposeCandidates
+from afnet.beats.judged.judge import judge
+from afnet.beats.peaks import PlaceBeats
+from afnet.beats.series import Beats
+from afnet.signal.batch import shifted
+from afnet.signal.repair import Repaired
+
+WEIGHTS = Path(__file__).with_name("weights.safetensors")
+REFRACTORY_SECONDS = 0.2
+
+
+@functools.cache
+def _weights() -> dict[str, Tensor]:
+    return safetensors.torch.load(WEIGHTS.read_bytes())
+
+
+class JudgedDetector(nn.Module):
+    """Keep the candidates that the judge favours and, of two within 200 ms, the likelier.
+
+    Stored models name this detector, so its weights never change. Other weights need another name.
+    """
+
+    def __init__(self, fs: float) -> None:
+        super().__init__()
+        self.propose, self.place = ProposeCandidates(fs), PlaceBeats(fs)
+        self.refractory, self.names = round(REFRACTORY_SECONDS * fs), list(_weights())
+        for name, values in _weights().items():
+            self.register_buffer(name, values.clone(), persistent=False)
+
+    def forward(self, signal: Repaired) -> Beats:
+        cells = self.propose(signal)
+        _, _, odds, chosen = judge({name: getattr(self, name) for name in self.names}, cells)
+        position = cells.position.gather(1, chosen)
+        odds = odds * cells.found.gather(1, chosen)
+        close, earlier_wins = position - shifted(position, 1) < self.refractory, shifted(odds, 1) >= odds
+        keep = (odds > 0) & ~(close & earlier_wins) & ~shifted(close & ~earlier_wins, -1)
+        return self.place(signal, position, keep)

@@ -1,0 +1,1 @@
+"""How the weights that are fixed in the package were fitted."""
