@@ -13,10 +13,25 @@ cv:
   folds: 10  # or leave_one_out, which makes each person a fold
   only: null  # a fold's number, `final`, or a list of those: do just these parts of the run; `each` makes a job of each
 
+# More records for every training part. They are never scored.
+extra: []  # databases: [chapman,afpdb], or with settings [{name:chapman,weight:0.3,lead:[I,II]}]
+damage:  # the share of the records that get a copy with each fault
+  short: 0
+  pause: 0
+  tall_t: 0
+  pacing: 0
+  gain: 0
+  clipping: 0
+  loose_contact: 0
+  hum: 0
+  motion: 0
+  impostor: 0  # signals that are no ECG
+
 # What every model has. Its own file adds the learner.
 model:
   fs: null  # Hz; null takes the data's rate
-  detector: shannon  # or pan_tompkins, or sombrero
+  detector: judged  # or shannon, pan_tompkins or sombrero
+  conditioning: null  # level evens out band and gain before the features
   feature_settings: {}  # keyword arguments by feature family
 
 device: cpu  # cpu, cuda, cuda:N or auto: where kernels, networks and XGBoost all run
@@ -40,6 +55,7 @@ hydra:
         (no settings)                                       a trial on simulated data
         data=cinc2017 model=stack                           the real Challenge set; it is downloaded once
         data=folder data.root=DIR data.labels=CSV           your own records
+        data=folder ... extra=[cinc2017]                    and a database to learn from as well
         hydra.run.dir=DIR                                   name the run's folder, or resume the run in it
         trainer=gpu                                         kernels, networks and XGBoost on CUDA
         -m model=gbm,lstm seed=1,2                          a sweep; hydra/launcher=joblib runs it in parallel

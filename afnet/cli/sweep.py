@@ -20,8 +20,7 @@ from afnet.errors import AfnetError
 from afnet.output.atomic import write_text
 from afnet.reports.comparison import write_comparison
 from afnet.runs.run_folder import SEARCH_FILE, SWEEP_FILE, RunFolder, changed_settings
-from afnet.settings.training import FREE_KEYS, TrainSettings
-from afnet.settings.types import flattened
+from afnet.settings.training import TrainSettings, defining
 from afnet.workflows.search.trials import OPTIMISTIC, search
 from afnet.workflows.sweep.launching import Run, launch, plan
 from afnet.workflows.sweep.sharing import Share
@@ -112,9 +111,9 @@ def _check_folder(folder: Path, runs: Sequence[Run], single: bool) -> None:
                 )
     for run in runs:
         if (run.path / "run.json").exists() and not run.config["overwrite"]:
-            changed = changed_settings(RunFolder(run.path).facts()["settings"], dict(flattened(run.config)))
+            changed = changed_settings(RunFolder(run.path).facts()["settings"], defining(run.config))
             # Which device `auto` stands for is known only where the job runs.
-            if changed := [key for key in changed if key not in (*FREE_KEYS, "device")]:
+            if changed := [key for key in changed if key != "device"]:
                 raise AfnetError(
                     f"{run.path} was begun with other settings ({', '.join(changed)}). "
                     "Choose another hydra.sweep.dir, or pass overwrite=true."

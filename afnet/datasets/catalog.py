@@ -49,11 +49,11 @@ def load_dataset(name: str, **settings: Any) -> Dataset:
     return LOADERS[name](**settings)
 
 
-def build_dataset(data: Mapping[str, Any]) -> Dataset:
+def build_dataset(data: Mapping[str, Any], role: str = "data") -> Dataset:
     """`load_dataset`, and a note of what came."""
     dataset = load_dataset(**data)
     counts = ", ".join(f"{n} {label}" for label, n in Counter(r.label for r in dataset.records).most_common())
-    log.info("data=%s: %d records (%s).", dataset.name, len(dataset.records), counts)
+    log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)
     if dataset.simulated:
         log.warning(SIMULATED)
     return dataset

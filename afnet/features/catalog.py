@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from afnet.errors import AfnetError
 from afnet.features.family import FeatureFamily
+from afnet.features.quality.background import Background
 from afnet.features.quality.beat_agreement import BeatAgreement
 from afnet.features.quality.beat_noise import BeatNoise, BeatNoiseSequence
 from afnet.features.quality.consistency import BeatConsistency, SignalQuality
@@ -45,6 +46,7 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "atrial_activity": AtrialActivity,
     "beat_consistency": BeatConsistency,
     "signal_quality": SignalQuality,
+    "background": Background,
     "beat_sequence": BeatSequence,
     "waveform": Waveform,
     "rr_time": RrTime,

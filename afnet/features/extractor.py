@@ -12,6 +12,7 @@ from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.features.catalog import family_named, resolve, short_name
 from afnet.features.family import Strips
+from afnet.features.stages.conditioning import build_conditioning
 from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
 
@@ -23,7 +24,10 @@ FEWEST_SECONDS = 3.0
 
 
 class Extractor(nn.Module):
-    """Repair, find beats, run the families. `settings` gives a family's keyword arguments by its name."""
+    """Repair, find beats, condition, run the families.
+
+    `settings` gives a family's keyword arguments by its name.
+    """
 
     def __init__(
         self,
@@ -31,12 +35,15 @@ class Extractor(nn.Module):
         families: Sequence[str],
         detector: str = DEFAULT_DETECTOR,
         settings: Mapping[str, Mapping[str, Any]] | None = None,
+        conditioning: str | None = None,
     ) -> None:
         super().__init__()
         self.fs, self.detector_name = checked_rate(fs), detector
         self.settings = {name: dict((settings or {}).get(name, {})) for name in families}
         self.repair = Repair(fs)
         self.detector = build_detector(detector, fs)
+        self.conditioning = conditioning
+        self.condition = build_conditioning(conditioning, fs) if conditioning else None
         self.families = nn.ModuleList(self._build(name) for name in self.settings)
 
     def _build(self, name: str) -> nn.Module:
@@ -46,13 +53,20 @@ class Extractor(nn.Module):
             raise AfnetError(f"The settings of the feature family {name!r} do not fit: {error}") from error
 
     @property
+    def recipe(self) -> tuple[Any, ...]:
+        """Two extractors with equal recipes compute the same."""
+        return self.fs, self.detector_name, self.conditioning, self.settings
+
+    @property
     def needs_waveform(self) -> bool:
         return any(family.needs_waveform for family in self.families)
 
     def strips(self, ecg: Tensor, lengths: Tensor, beats: Beats | None = None) -> Strips:
         """Repair (batch, samples) at `fs`, and find its beats unless they are given."""
         signal = self.repair(ecg, lengths)
-        return Strips(beats or self.detector(signal), signal.intact_samples / self.fs, signal)
+        beats = beats or self.detector(signal)
+        signal = self.condition(signal, beats) if self.condition else signal
+        return Strips(beats, signal.intact_samples / self.fs, signal)
 
     def features(self, strips: Strips) -> Features:
         """A record with too few beats or seconds is not readable, and all of its features are NaN."""

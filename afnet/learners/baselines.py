@@ -34,6 +34,7 @@ class ScoreLearner:
         raise NotImplementedError
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+        examples = examples.unweighted(fitting.seed)
         af = examples.labels == AF
         _need_both(af)
         score, select = self.fit_score(examples, af, fitting), Select(self.features)

@@ -49,7 +49,7 @@ class Blend:
         aside = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
         members = {name: m.fit(examples[~aside], fitting.for_part(name)) for name, m in self.members.items()}
         scale, bias = self.scale, [0.0] * len(CLASSES)
-        if aside.any():
+        if (aside := aside & ~examples.added).any():
             pooled = examples[aside].probabilities(
                 classifiers.Blend(members, self.weights, 1, bias), fitting.device
             )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch import nn
 from afnet.errors import AfnetError
 from afnet.learners.tables import TableLearner
 from afnet.models.trees import Trees
-from afnet.runs.examples import Fitting
+from afnet.runs.examples import Examples, Fitting
 
 
 class Boosting(TableLearner):
@@ -30,6 +31,28 @@ class Boosting(TableLearner):
             raise AfnetError("Only XGBoost's plain boosted trees convert to tensors: one gbtree per round.")
 
     def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: Fitting) -> nn.Module:
+        return self._boost(x, y, np.ones(len(y)), None, names, fitting)
+
+    def fit_weighted(
+        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: Fitting
+    ) -> nn.Module:
+        if not examples.added.any():
+            return super().fit_weighted(x, examples, names, fitting)
+        y, right = (
+            np.searchsorted(examples.classes, examples.labels),
+            examples.right_answers[:, examples.classes],
+        )
+        return self._boost(x, y, examples.weights, right if right.sum() > len(y) else None, names, fitting)
+
+    def _boost(
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        weight: np.ndarray,
+        right: np.ndarray | None,
+        names: Sequence[str],
+        fitting: Fitting,
+    ) -> nn.Module:
         if fitting.device.type == "cuda" and not xgboost.build_info().get("USE_CUDA"):
             raise AfnetError(
                 "This XGBoost was built without CUDA. Install the xgboost package, or use the cpu."
@@ -41,12 +64,22 @@ class Boosting(TableLearner):
             "device": str(fitting.device),
             "nthread": torch.get_num_threads(),
         }
-        weight = np.bincount(y)[y] ** -float(self.balance)
-        rows = xgboost.DMatrix(x, y, weight=weight / weight.mean() if self.balance else None)
+        balance = np.bincount(y, weight)[y] ** -float(self.balance)
+        weight = weight * balance / np.average(balance, weights=weight)
+        rows = xgboost.DMatrix(x, y, weight=weight if (weight != 1).any() else None)
+        objective = (
+            None if right is None else partial(_toward_any_of, right.T.copy(), weight.astype(np.float32))
+        )
         history = dict[str, Any]()
         try:
             booster = xgboost.train(
-                params, rows, self.rounds, evals=[(rows, "train")], evals_result=history, verbose_eval=False
+                params,
+                rows,
+                self.rounds,
+                obj=objective,
+                evals=[(rows, "train")],
+                evals_result=history,
+                verbose_eval=False,
             )
         except xgboost.core.XGBoostError as error:
             raise AfnetError(f"XGBoost refused its settings: {str(error).splitlines()[0]}") from error
@@ -56,6 +89,22 @@ class Boosting(TableLearner):
         )
         fitting.note_curves("trees", {"train_loss": next(iter(history["train"].values()))})
         return booster_as_tensors(booster, x)
+
+
+def _toward_any_of(
+    right: np.ndarray, weight: np.ndarray, margins: np.ndarray, _: xgboost.DMatrix
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gradient and curvature of -log(the probability of any right answer). `right` is (classes, rows).
+
+    The curvature is XGBoost's for one label, less what moves between right answers and so changes nothing.
+    """
+    margins = np.ascontiguousarray(margins.T)
+    odds = np.exp(margins - margins.max(0)) + 1e-12
+    p, among_right = odds / odds.sum(0), odds * right / (odds * right).sum(0)
+    curvature = 2 * np.maximum(
+        p * (1 - p) - among_right * (1 - among_right), np.abs(p - among_right) * (right.sum(0) > 1) / 2
+    )
+    return (weight * (p - among_right)).T, (weight * curvature + 1e-9).T
 
 
 def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray) -> Trees:

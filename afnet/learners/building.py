@@ -34,7 +34,9 @@ def build_learner(model: ModelSettings) -> Learner:
 def build_extractor(model: ModelSettings, learner: Learner, dataset: Dataset) -> Extractor:
     """At `model.fs`, or else at the data's most common rate."""
     fs = checked_rate(model.fs or Counter(record.fs for record in dataset.records).most_common(1)[0][0])
-    return Extractor(fs, families_of(learner.features), model.detector, model.feature_settings)
+    return Extractor(
+        fs, families_of(learner.features), model.detector, model.feature_settings, model.conditioning
+    )
 
 
 def _check_types(node: Mapping[str, Any], key: str) -> None:

@@ -20,6 +20,7 @@ class Cascade:
         self.stage, self.features = stage, stage.features
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+        examples = examples.unweighted(fitting.seed)
         x, names = table_of(examples, self.features), [*map(short_name, self.features)]
         stages, importances = [], []
         for own in examples.classes[:-1]:

@@ -25,9 +25,11 @@ class Gated:
         self.features = [*classifier.features, *self.gate]
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
-        noisy = examples.labels == NOISE
-        low, high = map(torch.tensor, fit_ranges(table_of(examples, self.gate), noisy))
-        return NoiseGate(self.gate, low, high, self.classifier.fit(examples[~noisy], fitting))
+        drawn = examples.unweighted(fitting.seed)
+        low, high = map(torch.tensor, fit_ranges(table_of(drawn, self.gate), drawn.labels == NOISE))
+        return NoiseGate(
+            self.gate, low, high, self.classifier.fit(examples[examples.labels != NOISE], fitting)
+        )
 
 
 def fit_ranges(x: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

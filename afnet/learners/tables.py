@@ -11,7 +11,7 @@ from afnet.features.catalog import families_of, resolve, short_name
 from afnet.features.extractor import Select
 from afnet.models.classifiers import TableClassifier
 from afnet.models.trees import Trees
-from afnet.runs.examples import Examples, Fitting
+from afnet.runs.examples import Examples, Fitting, draw_by_weight
 
 
 def table_of(examples: Examples, features: Sequence[str]) -> np.ndarray:
@@ -32,6 +32,15 @@ class TableLearner:
         """A storable module from (batch, features) to the probabilities of classes 0 to y.max()."""
         raise NotImplementedError
 
+    def fit_weighted(
+        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: Fitting
+    ) -> nn.Module:
+        """By default a row is drawn as often as its weight, under its one label. Every class keeps a row."""
+        _, first, y = np.unique(examples.labels, return_index=True, return_inverse=True)
+        rows = draw_by_weight(examples.weights, np.random.default_rng(fitting.seed))
+        rows = np.r_[rows, first[~np.isin(y[first], y[rows])]]
+        return self.fit_table(x[rows], y[rows], names, fitting)
+
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
         return self.fit_on_bases(examples, fitting, {})
 
@@ -43,11 +52,12 @@ class TableLearner:
         bases: Sequence[nn.Module] = (),
     ) -> nn.Module:
         """Fit with `extra` columns after the features. When predicting, `bases` supply those."""
-        classes, y = np.unique(examples.labels, return_inverse=True)
         x = np.column_stack([table_of(examples, self.features), *extra.values()])
         names = [*map(short_name, self.features), *extra]
-        estimator = self.fit_table(x, y, names, fitting) if len(classes) > 1 else _certain()
-        return TableClassifier(self.features, estimator, classes.tolist(), bases)
+        estimator = (
+            self.fit_weighted(x, examples, names, fitting) if len(examples.classes) > 1 else _certain()
+        )
+        return TableClassifier(self.features, estimator, examples.classes, bases)
 
 
 def _certain() -> nn.Module:

@@ -32,6 +32,7 @@ class WindowVote:
             raise AfnetError("A vote needs the features of one per-step family, such as wave_fs5.")
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+        examples = examples.unweighted(fitting.seed)
         x, record = window_table(examples, self.features)
         if not len(x):
             raise AfnetError("No record of a training part holds a whole window. Use fewer intervals in one.")

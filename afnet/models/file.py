@@ -19,7 +19,7 @@ from afnet.models.pipeline import Pipeline
 from afnet.models.storable import describe, rebuild
 from afnet.output.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 adds the pipeline's `conditioning`, which a file of format 1 does without
 LARGEST_FILE = 2**31
 STATE = "state."
 SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"

@@ -27,11 +27,12 @@ class Pipeline(nn.Module):
         detector: str,
         families: Mapping[str, Mapping[str, Any]],
         classifier: nn.Module,
+        conditioning: str | None = None,
     ) -> None:
         super().__init__()
         self.fs: float = fs
         self.classes: Sequence[str] = CLASSES
-        self.extractor = Extractor(fs, list(families), detector, families)
+        self.extractor = Extractor(fs, list(families), detector, families, conditioning)
         self.classifier = classifier
 
     def classify(self, features: Features) -> Tensor:

@@ -9,6 +9,7 @@ import torch
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.models.pipeline import Pipeline, certainly_noise
+from afnet.runs.additions import Additions
 from afnet.runs.examples import Examples, Fitting, Learner
 
 
@@ -25,15 +26,24 @@ class FoldResult:
     notes: dict[str, Any]
 
 
-def fit_pipeline(learner: Learner, extractor: Extractor, examples: Examples, fitting: Fitting) -> Pipeline:
+def fit_pipeline(
+    learner: Learner,
+    extractor: Extractor,
+    examples: Examples,
+    fitting: Fitting,
+    additions: Additions | None = None,
+) -> Pipeline:
     """Unreadable records teach nothing: the pipeline calls them `~` by rule."""
+    examples = additions.training_part(examples) if additions else examples
     readable = examples[examples.values["readable"]]
     if not len(readable):
         raise AfnetError(
             "No record of a training part has enough beats to read. Check the rate and the lead."
         )
     classifier = learner.fit(readable, fitting)
-    return Pipeline(extractor.fs, extractor.detector_name, extractor.settings, classifier).eval()
+    return Pipeline(
+        extractor.fs, extractor.detector_name, extractor.settings, classifier, extractor.conditioning
+    ).eval()
 
 
 def predict_fold(pipeline: Pipeline, examples: Examples, fitting: Fitting) -> FoldResult:
@@ -49,7 +59,12 @@ def predict_fold(pipeline: Pipeline, examples: Examples, fitting: Fitting) -> Fo
 
 
 def run_fold(
-    learner: Learner, extractor: Extractor, examples: Examples, held_out: np.ndarray, fitting: Fitting
+    learner: Learner,
+    extractor: Extractor,
+    examples: Examples,
+    held_out: np.ndarray,
+    fitting: Fitting,
+    additions: Additions | None = None,
 ) -> tuple[Pipeline, FoldResult]:
-    pipeline = fit_pipeline(learner, extractor, examples[~held_out], fitting)
+    pipeline = fit_pipeline(learner, extractor, examples[~held_out], fitting, additions)
     return pipeline, predict_fold(pipeline, examples[held_out], fitting)

@@ -16,6 +16,7 @@ from afnet.signal.batch import by_length
 
 STEPS_PER_BATCH = 200_000
 ROWS_PER_BATCH = 512
+COLUMNS = ("labels", "groups", "digests", "weights", "allowed", "added")
 
 
 def pad_steps(sequences: Sequence[np.ndarray]) -> Tensor:
@@ -37,6 +38,9 @@ class Examples:
         labels: Indices into `CLASSES`.
         groups: Records that share a number must stay on one side of any split.
         digests: A hash of each record's content.
+        weights: 1 for a scored record.
+        allowed: (records, 4), further answers that are right, where a label is in doubt.
+        added: The record came through `extra` or `damage`.
     """
 
     records: Sequence[Record]
@@ -44,20 +48,48 @@ class Examples:
     labels: np.ndarray
     groups: np.ndarray
     digests: np.ndarray
+    weights: np.ndarray
+    allowed: np.ndarray
+    added: np.ndarray
+
+    @classmethod
+    def scored(
+        cls,
+        records: Sequence[Record],
+        values: Mapping[str, np.ndarray],
+        labels: np.ndarray,
+        groups: np.ndarray,
+        digests: np.ndarray,
+    ) -> "Examples":
+        nowhere = np.zeros((len(labels), len(CLASSES)), bool)
+        return cls(records, values, labels, groups, digests, np.ones(len(labels)), nowhere, nowhere[:, 0])
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __getitem__(self, rows: np.ndarray) -> "Examples":
+    def __getitem__(self, which: np.ndarray | slice) -> "Examples":
         """The records at these indices, or under this mask."""
-        rows = np.arange(len(self))[rows]
+        rows = np.arange(len(self))[which]
         values = {name: value[rows] for name, value in self.values.items()}
         records = [self.records[row] for row in rows]
-        return Examples(records, values, self.labels[rows], self.groups[rows], self.digests[rows])
+        return Examples(records, values, *(getattr(self, name)[rows] for name in COLUMNS))
 
     @property
     def classes(self) -> list[int]:
         return np.unique(self.labels).tolist()
+
+    @property
+    def right_answers(self) -> np.ndarray:
+        """(records, 4): the label, and whatever else is allowed among the classes that occur as labels."""
+        is_label = self.labels[:, None] == np.arange(len(CLASSES))
+        return is_label | (self.allowed & is_label.any(0))
+
+    def unweighted(self, seed: int) -> "Examples":
+        """For a learner that takes no weights: each record about as often as its weight."""
+        if (self.weights == 1).all():
+            return self
+        drawn = self[draw_by_weight(self.weights, np.random.default_rng(seed))]
+        return replace(drawn, weights=np.ones(len(drawn)))
 
     def batch(self, families: Iterable[str], rows: Any = slice(None)) -> Features:
         """Those families of those rows as tensors, in the form that an `Extractor` returns."""
@@ -89,6 +121,23 @@ class Examples:
         probabilities = self.apply(classifier.to(device).eval(), device)
         classifier.cpu()
         return probabilities
+
+
+def joined(parts: Sequence[Examples]) -> Examples:
+    records = [record for part in parts for record in part.records]
+    values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
+    return Examples(records, values, *(np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS))
+
+
+def draw_by_weight(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Rising rows, each as often as its weight rounded up or down at random. Their number is fixed."""
+    whole = np.floor(weights).astype(int)
+    order = random.permutation(len(weights))
+    reach = (weights - whole)[order].cumsum()
+    marks = np.arange(int(reach[-1])) + random.random()
+    return np.sort(
+        np.r_[np.arange(len(weights)).repeat(whole), order[np.searchsorted(reach, marks, "right")]]
+    )
 
 
 @dataclass(frozen=True)

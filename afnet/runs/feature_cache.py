@@ -31,7 +31,10 @@ KERNEL_PACKAGES = ("signal", "beats", "features")
 def _kernel_source() -> bytes:
     root = Path(afnet.__file__).parent
     return b"".join(
-        path.read_bytes() for name in KERNEL_PACKAGES for path in sorted((root / name).rglob("*.py"))
+        path.read_bytes()
+        for name in KERNEL_PACKAGES
+        for path in sorted((root / name).rglob("*"))
+        if path.suffix in (".py", ".safetensors") and "meanings" not in path.parts
     )
 
 
@@ -43,7 +46,7 @@ def recipe_key(extractor: Extractor, family: str, device: torch.device) -> str |
             digest.update(Path(inspect.getfile(FAMILIES[family])).read_bytes())
         except (OSError, TypeError):  # defined in a notebook or at a prompt
             return None
-    settings = [extractor.fs, extractor.detector_name, extractor.settings.get(family)]
+    settings = [extractor.fs, extractor.detector_name, extractor.conditioning, extractor.settings.get(family)]
     digest.update(json.dumps([*settings, device.type, torch.__version__], sort_keys=True).encode())
     return f"{family}-{digest.hexdigest()[:20]}"
 

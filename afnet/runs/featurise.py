@@ -71,7 +71,7 @@ def featurise(
     # Two empty windows or flat lines are alike by chance, and say nothing of who they came from.
     telling = values["readable"] & np.array([record.load is not None for record in records])
     groups = group_records([record.person for record in records], ordered, telling)
-    return Examples(records, values, labels, groups, np.array(ordered))
+    return Examples.scored(records, values, labels, groups, np.array(ordered))
 
 
 def content_digest(record: Record, signal: np.ndarray | None) -> str:

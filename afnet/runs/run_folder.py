@@ -80,9 +80,11 @@ class RunFolder:
         if self.finished and self.report.exists() and not shared:
             raise AfnetError(f"{self.path} holds a finished run. {REMEDY}")
         if (self.path / "run.json").exists():
-            if changed := changed_settings(self.facts()["settings"], settings):
+            if changed := changed_settings(begun := self.facts()["settings"], settings):
+                earlier = " ".join(f"{key}={json.dumps(begun.get(key))}" for key in changed[:3])
                 raise AfnetError(
-                    f"{self.path} was begun with other settings ({', '.join(changed)}). {REMEDY}"
+                    f"{self.path} was begun with other settings ({', '.join(changed)}). "
+                    f"It had {earlier}. {REMEDY}"
                 )
         elif held:
             raise AfnetError(f"{self.path} is not a run, but holds {held[-1]}. Choose another hydra.run.dir.")

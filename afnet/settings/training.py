@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.settings.job import Data, JobSettings
-from afnet.settings.types import Count, Group, Must, flattened
+from afnet.settings.types import Count, Group, Must, flattened, listed
 
 EACH = "each"
 LEAVE_ONE_OUT = "leave_one_out"
@@ -34,12 +34,13 @@ class ModelSettings(Group):
     _target_: str
     fs: float | None = None
     detector: str = DEFAULT_DETECTOR
+    conditioning: str | None = None
     feature_settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def learner(self) -> dict[str, Any]:
         """`_target_` and its arguments."""
-        own = ("name", "fs", "detector", "feature_settings")
+        own = ("name", "fs", "detector", "conditioning", "feature_settings")
         return {key: value for key, value in self.given.items() if key not in own}
 
 
@@ -51,6 +52,17 @@ class Search(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Extra(Data):
+    """A database that is trained on and never scored. `weight` is that of each record, beside 1."""
+
+    weight: Annotated[float, Must("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return {key: value for key, value in self.given.items() if key != "weight"}
+
+
+@dataclass(frozen=True, kw_only=True)
 class TrainSettings(JobSettings):
     cv: CrossValidation
     data: Data
@@ -58,9 +70,37 @@ class TrainSettings(JobSettings):
     trainer: Mapping[str, Any]
     loggers: list[str]
     search: Search | None = None
+    extra: Annotated[
+        list[str | Mapping[str, Any]] | str | None,
+        Must("a list of databases, such as [chapman,afpdb] or [{name:chapman,weight:0.3}]"),
+    ] = None
+    damage: Annotated[
+        Mapping[str, float],
+        Must(
+            "shares from 0 to 1 by kind, such as {pause:0.05}",
+            lambda shares: all(type(s) in (int, float) and 0 <= s <= 1 for s in shares.values()),
+        ),
+    ] = field(default_factory=dict)
+
+    @property
+    def extras(self) -> list[Extra]:
+        entries = [{"name": entry} if isinstance(entry, str) else entry for entry in listed(self.extra)]
+        return [Extra.of(entry, f"extra[{number}].") for number, entry in enumerate(entries)]
 
     @property
     def fixed(self) -> dict[str, Any]:
         """By dotted key, all that may change a run's figures. One GPU is as good as another."""
-        settings = {key: value for key, value in flattened(self.given) if key not in FREE_KEYS}
-        return settings | {"device": self.place.type}
+        return defining(self.given) | {"device": self.place.type}
+
+
+def defining(config: Mapping[str, Any]) -> dict[str, Any]:
+    """`extra` and `damage` count only where they add records, so that a run of 0.1.0 still resumes."""
+    settings = {
+        key: value
+        for key, value in flattened(config)
+        if key not in (*FREE_KEYS, "extra") and (value or not key.startswith("damage."))
+    }
+    for number, entry in enumerate(listed(config.get("extra"))):
+        named = entry if isinstance(entry, Mapping) else {"name": entry}
+        settings |= {f"extra.{number}.{key}": v for key, v in named.items() if f"data.{key}" not in FREE_KEYS}
+    return settings

@@ -22,6 +22,7 @@ from afnet.learners.networks.trainer import check_trainer
 from afnet.metrics.classification import challenge_score
 from afnet.models.file import save_pipeline
 from afnet.reports.run import write_run_report
+from afnet.runs.additions import Additions, load_extras, prepare_additions
 from afnet.runs.cross_validation import fit_pipeline, run_fold
 from afnet.runs.examples import Examples, Fitting, Learner
 from afnet.runs.featurise import featurise
@@ -41,6 +42,8 @@ class Prepared:
     learner: Learner
     extractor: Extractor
     examples: Examples
+    extras: Sequence[Dataset] = ()
+    additions: Additions | None = None
 
 
 def train(config: TrainSettings, path: Path, *, shared: bool = False) -> dict[str, Any] | None:
@@ -66,11 +69,13 @@ def prepare(config: TrainSettings) -> Prepared:
     dataset = build_dataset(config.data.given)
     labels = np.array([CLASSES.index(record.label) for record in dataset.records])
     check_folds(labels, len({record.person for record in dataset.records}), config.cv.folds)
+    extras = load_extras(config, dataset)
     extractor = build_extractor(config.model, learner, dataset)
     examples = featurise(dataset, extractor, config.place, config.cache_folder)
     if unreadable := int((~examples.values["readable"]).sum()):
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
-    return Prepared(dataset, learner, extractor, examples)
+    additions = prepare_additions(config, dataset, examples, extras, extractor)
+    return Prepared(dataset, learner, extractor, examples, extras, additions)
 
 
 def complete_run(
@@ -84,10 +89,11 @@ def complete_run(
     facts = {
         "afnet": afnet.__version__,
         "model": config.model.name,
-        "data": _data_facts(job),
+        "data": _facts_of(job.dataset) | {"records": len(examples)},
+        **({"extra": list(map(_facts_of, job.extras))} if job.extras else {}),
         "seed": config.seed,
         "settings": config.fixed,
-        "data_digest": data_digest(examples, folds),
+        "data_digest": data_digest(examples, folds, job.additions),
         **({"warnings": list(warnings)} if warnings else {}),
     }
     if config.overwrite:
@@ -140,10 +146,15 @@ def _fit_part(
     fitting = Fitting(seed, device, config.trainer, logs, config.loggers)
     if part == FINAL:
         log.info("Fitting the final model on all records.")
-        pipeline, result = fit_pipeline(job.learner, job.extractor, job.examples, fitting), None
+        pipeline, result = (
+            fit_pipeline(job.learner, job.extractor, job.examples, fitting, job.additions),
+            None,
+        )
     else:
-        pipeline, result = run_fold(job.learner, job.extractor, job.examples, folds == number, fitting)
-    about = {key: facts[key] for key in ("model", "data", "seed")}
+        pipeline, result = run_fold(
+            job.learner, job.extractor, job.examples, folds == number, fitting, job.additions
+        )
+    about = {key: facts[key] for key in ("model", "data", "extra", "seed") if key in facts}
     with folder.lock():
         _check_still_ours(folder, facts)
         save_pipeline(pipeline, folder.fold_model(number) if result else folder.model, about)
@@ -167,12 +178,15 @@ def chosen_parts(only: Any, count: int) -> list[int | str]:
     return chosen
 
 
-def data_digest(examples: Examples, folds: np.ndarray) -> str:
+def data_digest(examples: Examples, folds: np.ndarray, additions: Additions | None = None) -> str:
     names = [record.name for record in examples.records]
-    content = names, examples.digests.tolist(), examples.labels.tolist(), folds.tolist()
+    content: tuple[Any, ...] = names, examples.digests.tolist(), examples.labels.tolist(), folds.tolist()
+    if additions:  # damaged copies follow from the rest, and round differently on another processor
+        real = additions.examples[: additions.real]
+        content += real.digests.tolist(), real.labels.tolist()
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 
-def _data_facts(job: Prepared) -> dict[str, Any]:
-    facts = {key: getattr(job.dataset, key) for key in ("name", "credit", "binary", "simulated")}
-    return {**facts, "records": len(job.examples)}
+def _facts_of(dataset: Dataset) -> dict[str, Any]:
+    facts = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
+    return {**facts, "records": len(dataset.records)}

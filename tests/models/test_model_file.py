@@ -43,9 +43,9 @@ def test_loading_leaves_the_random_state_alone(saved):
 
 def test_a_newer_format_is_refused(trial, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(model_file, "FORMAT_VERSION", 2)
+        patch.setattr(model_file, "FORMAT_VERSION", 99)
         model_file.save_pipeline(trial("gbm").pipeline, tmp_path / "new.afnet")
-    with pytest.raises(afnet.AfnetError, match=r"new\.afnet: model format 2 is newer"):
+    with pytest.raises(afnet.AfnetError, match=r"new\.afnet: model format 99 is newer"):
         afnet.load_model(tmp_path / "new.afnet")
 
 

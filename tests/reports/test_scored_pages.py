@@ -34,7 +34,7 @@ def make_run(
         Record(f"r{i}", CLASSES[k], f"p{g}", 100, 1) for i, k, g in zip(order, labels, groups, strict=True)
     ]
     digests = np.array([f"{content}{i}" for i in order])
-    examples = Examples(records, {"readable": np.ones(len(labels), bool)}, labels, groups, digests)
+    examples = Examples.scored(records, {"readable": np.ones(len(labels), bool)}, labels, groups, digests)
     data = {"name": "made", "credit": "Its makers", "binary": bool(labels.max() == 1), "simulated": False}
     folder = RunFolder(path)
     facts = {"afnet": "0", "model": "m", "data": {**data, "records": len(labels)}, "settings": settings or {}}

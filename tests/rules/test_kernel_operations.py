@@ -18,7 +18,6 @@ from afnet.signal.batch import pad
 HOST_READS = {"item", "tolist", "numpy", "__array__", "__bool__", "__int__", "__float__", "__index__"}
 SUMS = {"sum", "nansum", "mean", "nanmean", "var", "std", "norm"}
 KERNELS = [*(f"family {name}" for name in FAMILIES), *(f"detector {name}" for name in DETECTORS)]
-STILL_IN_FLOAT32 = {"matching._log_similarity"}  # a known lapse, which moves `nfen` by rounding; add no other
 
 
 class Operation(NamedTuple):
@@ -74,4 +73,4 @@ def test_trim_is_the_only_host_read(kernel):
 def test_sums_over_padded_axes_run_in_float64(kernel):
     pairs = zip(*operations(kernel), strict=True)
     padded = {a.caller for a, b in pairs if 0 < a.rounded_terms < b.rounded_terms}
-    assert padded <= STILL_IN_FLOAT32
+    assert not padded

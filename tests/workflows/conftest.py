@@ -34,7 +34,7 @@ def stop_at_fold(monkeypatch):
         started = []
 
         def run_fold(*arguments):
-            started.append(arguments[-1].seed)
+            started.append(arguments[4].seed)
             if len(started) == nth:
                 raise error
             return real(*arguments)

@@ -14,6 +14,7 @@ from afnet.features.quality.consistency import PERCENTILES
 
 UNLIKE = Meaning("How unlike a beat is to all the others", "1 - correlation")
 LEFT_OVER = Meaning("Size of what is left in a second once its beats are removed", OF_QRS)
+BACKGROUND = Meaning("Noise and atrial waves in a second, without its beats and its drift", OF_QRS)
 HISS = Meaning("Hiss in a second, as the step per 10 ms once its beats are removed", OF_QRS)
 
 QUALITY: dict[str, Meanings] = {
@@ -39,5 +40,16 @@ QUALITY: dict[str, Meanings] = {
         **percentiles("residual_slope_", HISS, PERCENTILES),
         "quiet_share": Meaning("Seconds that are quiet once their beats are removed", SHARE),
         "typical_share": Meaning("Beats that look like the median beat", SHARE),
+    },
+    "background": {
+        **percentiles("background_", BACKGROUND, PERCENTILES),
+        "background_quiet": Meaning("Seconds with almost nothing between their beats", SHARE),
+        "background_loud": Meaning("Seconds with much noise between their beats", SHARE),
+        "damaged_share": Meaning("Time lost to gaps, flat runs and spikes", SHARE),
+        "farthest_from_beat": Meaning("The furthest that any moment lies from a beat: half of a pause", "s"),
+        "beatless_share": Meaning("Seconds that lie in a long stretch without beats", SHARE),
+        "beatless_background": Meaning(
+            "Noise in the long stretches without beats: low in a true pause", OF_QRS
+        ),
     },
 }

@@ -25,7 +25,7 @@ def _log_similarity(distance: Tensor, scale: Tensor) -> Tensor:
     """ln of the sum of exp(-scale distance^2). The nearest pair is factored out against underflow."""
     nearest = distance.amin(1).square()
     exponent = (nearest[:, None] - distance.square()).mul_(scale[:, None])
-    return exponent.clamp_(min=-60).exp_().sum(1).log() - nearest * scale
+    return exponent.clamp_(min=-60).exp_().sum(1, dtype=torch.float64).float().log() - nearest * scale
 
 
 class RrMatching(FeatureFamily):

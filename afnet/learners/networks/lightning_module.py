@@ -1,7 +1,7 @@
 """The Lightning module that trains every network."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import lightning
@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
 from afnet.errors import AfnetError
-from afnet.runs.examples import pad_steps
+from afnet.runs.examples import draw_by_weight, pad_steps
 
 CURVES = ("train_loss", "validation_loss")
 
@@ -34,11 +34,18 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Sequences:
-    """(steps, columns) inputs with a label each, or with a label per step. Longer ones are cropped."""
+    """(steps, columns) inputs with a label each, or with a label per step. Longer ones are cropped.
+
+    `right`, where labels are in doubt, holds (records, 4) right answers in their place. A record is drawn
+    in each epoch about as often as its entry of `weights`.
+    """
 
     inputs: Sequence[np.ndarray]
     labels: Sequence[Any]
     crop: int | None = None
+    _: KW_ONLY
+    right: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     def lengths(self) -> np.ndarray:
         return np.array([len(x) for x in self.inputs]).clip(max=self.crop or 2**31)
@@ -48,6 +55,8 @@ class Sequences:
         starts = (torch.rand(len(rows)) * (spare.clamp(min=0) + 1)).long().tolist()
         spans = [(row, slice(a, self.crop and a + self.crop)) for row, a in zip(rows, starts, strict=True)]
         x = pad_steps([self.inputs[row][span] for row, span in spans])
+        if self.right is not None:
+            return x, torch.from_numpy(self.right[rows])
         if np.ndim(self.labels[0]) == 0:
             return x, torch.tensor([self.labels[row] for row in rows])
         y = pad_steps([self.labels[row][span, None] for row, span in spans])
@@ -57,9 +66,11 @@ class Sequences:
 class SimilarLengths:
     """Batches of rows, new each epoch, that waste little on padding. Processes share out each one."""
 
-    def __init__(self, lengths: np.ndarray, batch_size: int, seed: int, rank: int, processes: int) -> None:
-        self.lengths, self.rank, self.processes = lengths, rank, processes
-        self.count = max(1, round(len(lengths) / batch_size))
+    def __init__(self, part: Sequences, batch_size: int, seed: int, rank: int, processes: int) -> None:
+        self.lengths, self.weights, self.rank, self.processes = part.lengths(), part.weights, rank, processes
+        self.count = max(
+            1, round((len(self.lengths) if self.weights is None else self.weights.sum()) / batch_size)
+        )
         self.random = np.random.default_rng(seed)
 
     def __len__(self) -> int:
@@ -67,7 +78,12 @@ class SimilarLengths:
 
     def __iter__(self) -> Iterator[list[int]]:
         # A sequence's length follows heart rate and so the label. Loose sorting keeps batches mixed.
-        order = np.argsort(self.lengths * self.random.lognormal(0, 0.4, len(self.lengths)))
+        rows = (
+            np.arange(len(self.lengths))
+            if self.weights is None
+            else draw_by_weight(self.weights, self.random)
+        )
+        order = rows[np.argsort(self.lengths[rows] * self.random.lognormal(0, 0.4, len(rows)))]
         batches = np.array_split(order, self.count)
         for index in self.random.permutation(self.count):
             yield (batches[index][self.rank :: self.processes].tolist() or batches[index].tolist())
@@ -93,7 +109,7 @@ class NetworkModule(lightning.LightningModule):
 
     def _loader(self, part: Sequences) -> DataLoader:
         ranks = self.global_rank, self.trainer.world_size
-        batches = SimilarLengths(part.lengths(), self.schedule.batch_size, self.seed, *ranks)
+        batches = SimilarLengths(part, self.schedule.batch_size, self.seed, *ranks)
         return DataLoader(range(len(part.inputs)), batch_sampler=batches, collate_fn=part.collate)  # type: ignore[arg-type]
 
     def train_dataloader(self) -> DataLoader:
@@ -107,7 +123,11 @@ class NetworkModule(lightning.LightningModule):
 
     def _loss(self, name: str, x: Tensor, y: Tensor) -> Tensor:
         logits = self.network(x).flatten(0, -2).float()
-        loss = F.cross_entropy(logits, y.flatten(), label_smoothing=self.schedule.label_smoothing)
+        # Several right answers share the target as the network would have it, which makes their sum the aim.
+        target = (
+            logits.detach().masked_fill(~y, -torch.inf).softmax(1) if y.dtype == torch.bool else y.flatten()
+        )
+        loss = F.cross_entropy(logits, target, label_smoothing=self.schedule.label_smoothing)
         self.log(name, loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
         return loss
 

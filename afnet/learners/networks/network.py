@@ -63,7 +63,10 @@ class Network:
             inputs = list(examples.values[families[0]])
         else:
             inputs = [self.select(examples.batch(families, [row]))[0].numpy() for row in range(len(examples))]
-        return Sequences(inputs, examples.labels.tolist(), self.crop)
+        right = examples.right_answers if examples.added.any() else None
+        return Sequences(
+            inputs, examples.labels.tolist(), self.crop, right=right, weights=weights_of(examples)
+        )
 
     def fit_network(self, examples: Examples, fitting: Fitting) -> nn.Module:
         aside = inner_holdout(examples.labels, examples.groups, self.validation, fitting.seed)
@@ -81,3 +84,10 @@ class Network:
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
         return NetworkClassifier(self.features, self.fit_network(examples, fitting), examples.classes)
+
+
+def weights_of(examples: Examples) -> np.ndarray | None:
+    """None where all are 1. Their sum is at least 1, so that no epoch is empty."""
+    return (
+        None if (examples.weights == 1).all() else examples.weights / min(examples.weights.sum() * 0.999, 1)
+    )

@@ -12,7 +12,7 @@ from afnet.classes import AF, NORMAL
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 from afnet.learners.networks.lightning_module import Sequences
-from afnet.learners.networks.network import Network
+from afnet.learners.networks.network import Network, weights_of
 from afnet.learners.networks.rr_augmentation import Run, augment
 from afnet.models.dilated import StepwiseClassifier
 from afnet.runs.examples import Examples, Fitting
@@ -59,7 +59,7 @@ class Stepwise(Network):
     def sequences(self, examples: Examples) -> IntervalSequences:
         inputs = [steps[:, :1] for steps in examples.values["rr_sequence"]]
         labels = list(map(_interval_labels, examples.records, examples.labels, map(len, inputs)))
-        return IntervalSequences(inputs, labels, self.crop, self.augmentation)
+        return IntervalSequences(inputs, labels, self.crop, self.augmentation, weights=weights_of(examples))
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
         classes = sorted({*examples.classes, NORMAL, AF})

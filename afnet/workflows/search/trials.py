@@ -21,6 +21,7 @@ from afnet.learners.building import build_extractor, build_learner
 from afnet.metrics.classification import summarise
 from afnet.models.file import load_pipeline
 from afnet.reports.comparison import write_comparison
+from afnet.runs.additions import prepare_additions
 from afnet.runs.cross_validation import predict_fold
 from afnet.runs.examples import Fitting
 from afnet.runs.featurise import featurise
@@ -53,7 +54,7 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
 
     try:
         with folder.lock().acquire(timeout=0):
-            state = _begin(folder, config, data_digest(base.examples, held_out))
+            state = _begin(folder, config, data_digest(base.examples, held_out, base.additions))
             _run_trials(folder, state, config, options.trials, space, base, held_out)
             scored = [trial for trial in state["trials"] if trial["score"] is not None]
             if not scored:
@@ -153,13 +154,13 @@ def _trial_settings(config: TrainSettings, trial: Mapping[str, Any]) -> TrainSet
 def _for_model(base: Prepared, config: TrainSettings) -> Prepared:
     """The same records and groups for a trial's model, with new features only if it reads others."""
     learner = build_learner(config.model)
-    extractor, examples = build_extractor(config.model, learner, base.dataset), base.examples
-    if any(
-        getattr(extractor, key) != getattr(base.extractor, key) for key in ("fs", "detector_name", "settings")
-    ):
-        own = featurise(base.dataset, extractor, config.place, config.cache_folder)
-        examples = replace(own, groups=examples.groups)
-    return Prepared(base.dataset, learner, extractor, examples)
+    extractor = build_extractor(config.model, learner, base.dataset)
+    if extractor.recipe == base.extractor.recipe:
+        return replace(base, learner=learner, extractor=extractor)
+    own = featurise(base.dataset, extractor, config.place, config.cache_folder)
+    examples = replace(own, groups=base.examples.groups)
+    additions = prepare_additions(config, base.dataset, examples, base.extras, extractor)
+    return Prepared(base.dataset, learner, extractor, examples, base.extras, additions)
 
 
 def _score_holdout(

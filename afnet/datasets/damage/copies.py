@@ -1,0 +1,104 @@
+"""Damaged copies of records, and impostors, as further records to train on.
+
+Which records are copied, and how, follows from the seed and their names. It never follows from a label.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from afnet.beats.finding import find_beats
+from afnet.datasets.damage import faults
+from afnet.datasets.damage.impostors import impostor
+from afnet.datasets.damage.strip import Random, Strip, log_uniform
+from afnet.datasets.records import Record
+from afnet.errors import AfnetError
+
+IMPOSTOR = "impostor"
+LENGTHS = (10.0, 10.0, 15.0, 20.0, 30.0, 30.0, 30.0)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`classes` gives, for a label that the fault changes or puts in doubt, the answers that are right."""
+
+    apply: Callable[[Random, Strip], Strip]
+    classes: Mapping[str, str] = field(default_factory=dict)
+    needs_beats: bool = True
+
+
+def _cut_short(rng: Random, strip: Strip) -> Strip:
+    seconds = min(log_uniform(rng, 8, 15), strip.seconds)
+    return strip.cut(rng.uniform(0, strip.seconds - seconds), seconds)
+
+
+def _pause_within(rng: Random, strip: Strip) -> Strip:
+    """As long as the strip was, where that leaves room, so that its length gives nothing away."""
+    paused = faults.pause(rng, strip)
+    changed = np.flatnonzero(paused.signal[: len(strip.signal)] != strip.signal)
+    start, length = changed[0] / strip.fs if len(changed) else strip.seconds, paused.seconds - strip.seconds
+    seconds = max(strip.seconds, length + 6)
+    earliest, latest = max(start + length - seconds, 0), min(start, paused.seconds - seconds)
+    return paused.cut(rng.uniform(earliest, max(earliest, latest)), seconds)
+
+
+FAULTS = {
+    # What made a strip O, or too noisy, may be in the part that is cut off.
+    "short": Fault(_cut_short, {"O": "ON", "~": "~NAO"}, needs_beats=False),
+    "pause": Fault(_pause_within, {"N": "O", "A": "AO", "~": "~O"}),
+    "tall_t": Fault(faults.tall_t_waves),
+    "pacing": Fault(faults.pacing_spikes, {"N": "NO", "A": "AO"}),
+    "gain": Fault(faults.change_of_gain, needs_beats=False),
+    "clipping": Fault(faults.clipping, needs_beats=False),
+    "loose_contact": Fault(faults.loose_contact, {"N": "N~", "A": "A~", "O": "O~N"}),
+    "hum": Fault(faults.aliased_hum),
+    "motion": Fault(faults.motion, {"N": "N~", "A": "A~", "O": "O~"}),
+}
+
+
+def check_kinds(shares: Mapping[str, float]) -> None:
+    if unknown := [kind for kind in shares if kind not in (*FAULTS, IMPOSTOR)]:
+        raise AfnetError(f"There is no damage.{unknown[0]}. Choose from {', '.join([*FAULTS, IMPOSTOR])}.")
+
+
+def damaged_copies(
+    records: Sequence[Record], shares: Mapping[str, float], fs: float, seed: int
+) -> Iterator[tuple[int, str, Record]]:
+    """The row of each copy's original, its kind, and the copy at the rate `fs`, with its original's label."""
+    for kind in (kind for kind in shares if kind != IMPOSTOR):
+        for row, record in enumerate(records):
+            key = seed, zlib.crc32(f"{kind} {record.name}".encode(errors="replace"))
+            if record.load and np.random.default_rng([*key, 0]).random() < shares[kind]:
+                load = partial(_damaged, record.load, record.fs, kind, fs, key)
+                samples = round(record.samples * fs / record.fs)  # for batching, where about right will do
+                copy = replace(record, name=f"{record.name}+{kind}", fs=fs, samples=samples, load=load)
+                yield row, kind, replace(copy, beats=None, beat_is_af=None)
+
+
+def impostors(count: int, fs: float, seed: int) -> Iterator[Record]:
+    for number in range(count):
+        name, seconds = f"{IMPOSTOR}_{number}", LENGTHS[number % len(LENGTHS)]
+        yield Record(
+            name, "~", name, fs, round(seconds * fs), partial(_impostor, seconds, fs, (seed, number))
+        )
+
+
+def _damaged(
+    load: Callable[[], np.ndarray], fs: float, kind: str, to_fs: float, key: tuple[int, int]
+) -> np.ndarray:
+    signal, fault = load(), FAULTS[kind]
+    known = np.flatnonzero(np.isfinite(signal))
+    if len(known) < fs:
+        return signal
+    beats = np.asarray(find_beats(signal, fs, device="cpu") if fault.needs_beats else []) / fs
+    strip = Strip(np.interp(np.arange(len(signal)), known, signal[known]), fs, beats)
+    if len(beats) > 1 or not fault.needs_beats:
+        strip = fault.apply(np.random.default_rng([*key, 1]), strip)
+    return strip.at_rate(to_fs).signal.astype(np.float32)
+
+
+def _impostor(seconds: float, fs: float, key: tuple[int, int]) -> np.ndarray:
+    return impostor(np.random.default_rng(key), seconds, fs).signal.astype(np.float32)

@@ -1,0 +1,85 @@
+"""`extra` and `damage` reach every training part, are never scored, and let no held-out person in."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import resample_poly
+
+import afnet
+from afnet.datasets.simulator import simulate
+from tests.rules import spies
+from tests.rules.conftest import FS
+
+MEMORISER = {"_target_": "tests.rules.spies.Memoriser", "knob": 0}
+
+
+def other_folder(records, fs=FS):
+    """The setting for a second folder, from {name: (signal, person)}."""
+    Path("more").mkdir()
+    for name, (signal, _) in records.items():
+        np.save(f"more/{name}.npy", signal)
+    Path("more.csv").write_text("".join(f"{name},N,{person}\n" for name, (_, person) in records.items()))
+    return f"extra=[{{name:folder,root:more,labels:more.csv,fs:{fs},unit:mV}}]"
+
+
+def held_out_by_fold(run):
+    return [set(part.record) for _, part in pd.read_csv(run / "predictions.csv").groupby("fold")]
+
+
+def test_extra_records_train_every_fold_and_are_not_scored(study):
+    plain = study.train(MEMORISER, "cv.folds=3")
+    spies.TAUGHT.clear()
+    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:demo,records:5,seed:9}]")
+    assert held_out_by_fold(run) == held_out_by_fold(plain)
+    assert [len(taught - set(study.rows)) for taught in spies.TAUGHT] == [5] * 4
+    assert json.loads((run / "metrics.json").read_text())["records"] == len(study.rows)
+    assert [facts["name"] for facts in afnet.load_model(run).about["extra"]] == ["demo"]
+
+
+def test_a_person_or_a_signal_under_another_name_stays_out_of_its_own_fold(study):
+    new = simulate("N", seconds=12, fs=250, seed=99).signal
+    disguised = np.round(-3 * resample_poly(np.load("records/p09_0.npy"), 250, FS)[777:], 2)
+    records = {"same_person": (new, "p01"), "disguised": (disguised, "x"), "kin": (new[::-1], "x")}
+    records["stranger"] = simulate("N", seconds=12, fs=250, seed=98).signal, "y"
+    run = study.train(MEMORISER, "cv.folds=4", other_folder(records, 250))
+    for held_out, taught in zip(held_out_by_fold(run), spies.TAUGHT, strict=False):
+        assert ("same_person" in taught) == ("p01_0" not in held_out)
+        assert ("disguised" in taught) == ("kin" in taught) == ("p09_0" not in held_out)
+        assert "stranger" in taught
+
+
+def test_a_damaged_copy_goes_where_its_original_goes(study):
+    study.train(MEMORISER, "cv.folds=3", "damage.clipping=1", "damage.impostor=1")
+    for taught in spies.TAUGHT:
+        originals = taught & set(study.rows)
+        impostors = {name for name in taught if name.startswith("impostor")}  # those with beats
+        assert impostors
+        assert taught == originals | {f"{name}+clipping" for name in originals} | impostors
+
+
+def test_no_trial_of_a_search_meets_a_copy_of_a_held_out_record(study):
+    pytest.importorskip("optuna")
+    search = "+search={trials:1,holdout:0.25,space:{knob:{low:0,high:9}}}"
+    run = study.train(MEMORISER, "cv.folds=2", "damage.gain=1", search)
+    held_out = set(pd.read_csv(run / "holdout/predictions.csv").record)
+    assert {name.partition("+")[0] for name in set().union(*spies.TAUGHT)} == set(study.rows) - held_out
+    assert all(any("+" in name for name in taught) for taught in spies.TAUGHT)
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("extra=[chapmann]", "In extra: There is no dataset 'chapmann'"),
+        ("extra=[{name:demo,weight:0}]", r"extra\[0\].weight must be a number over 0"),
+        ("extra=[{weight:1}]", r"extra\[0\].name must be text"),
+        ("extra=5", "extra must be a list of databases"),
+        ("damage.pause=2", "damage must be shares from 0 to 1"),
+        ("+damage.fire=0.1", "There is no damage.fire"),
+    ],
+)
+def test_mistakes_are_named(study, setting, message):
+    with pytest.raises(AssertionError, match=message):
+        study.train(MEMORISER, "cv.folds=2", setting)
