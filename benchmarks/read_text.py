@@ -53,7 +53,7 @@ def main() -> None:
     assert (source.fs, source.seconds) == (options.fs, 3600 * options.hours)
     np.testing.assert_allclose(source.read(source.samples - len(signal)), signal, atol=1e-6)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
-    print(f"{options.style}: {source.samples:,} rows, {megabytes:.0f} MB: {seconds:.1f} s of CPU, peak {peak:.0f} MB")
+    print(f"{source.samples:,} rows, {megabytes:.0f} MB: {seconds:.1f} s of CPU, peak {peak:.0f} MB")
     raise SystemExit(seconds * 24 / options.hours > TARGET_SECONDS_A_DAY)
 
 

@@ -16,10 +16,12 @@ STRETCHES = 12
 FLAT_MILLIVOLTS = 0.01
 FEWEST_LEVELS = 5  # a loose electrode may still flicker by a count or two
 FEWEST_CHANGES = 0.02  # the share of samples; a rate or an interval changes once a beat
+STEEPEST = 0.08  # of a stretch's range, within a hundredth of its length; a QRS complex crosses most of it
 
 # What is wrong with a channel, in the words of a message.
 RISING = "only rises, like a time or a count"
 STEPWISE = "moves in steps, like a rate or a marker"
+SLOW = "moves too slowly for an ECG"
 FLAT = "is mostly flat"
 ABSENT = "is mostly absent"
 
@@ -43,7 +45,8 @@ def choose_track(contents: Contents, lead: str | int | None) -> int:
     named = sorted((i for i, rank in enumerate(ranks) if rank < UNNAMED), key=ranks.__getitem__)
     # A dead lead yields only to another lead: a channel without a name may be an EEG.
     chosen = next(
-        (i for allowed in ([""], [FLAT, ABSENT], [STEPWISE]) for i in named if fault(i) in allowed), None
+        (i for allowed in ([""], [FLAT, ABSENT], [STEPWISE, SLOW]) for i in named if fault(i) in allowed),
+        None,
     )
     if chosen is None:
         unnamed = _unnamed_candidates(contents)
@@ -63,12 +66,9 @@ def choose_track(contents: Contents, lead: str | int | None) -> int:
 
 def ecg_tracks(contents: Contents) -> list[int]:
     """Every lead, dead ones too. Channels without a name count only where none is named as an ECG."""
-    named = [
-        i
-        for i, track in enumerate(contents.tracks)
-        if track.channel.rank < UNNAMED and fault_of(track) not in (RISING, STEPWISE)
-    ]
-    return named or _unnamed_candidates(contents)
+    faults = {i: fault_of(track) for i, track in enumerate(contents.tracks) if track.channel.rank < UNNAMED}
+    excluded = (RISING, STEPWISE, SLOW) if "" in faults.values() else (RISING,)
+    return [i for i, fault in faults.items() if fault not in excluded] or _unnamed_candidates(contents)
 
 
 def _unnamed_candidates(contents: Contents) -> list[int]:
@@ -88,7 +88,7 @@ def fault_of(track: Track) -> str:
     faults = [_stretch_fault(stretch, lowest) for stretch in stretches]
     if 2 * faults.count("") >= len(faults) > 0:
         return ""
-    return max((FLAT, ABSENT, STEPWISE), key=faults.count) if faults else ABSENT
+    return max((FLAT, ABSENT, STEPWISE, SLOW), key=faults.count) if faults else ABSENT
 
 
 def is_rising(stretches: list[np.ndarray]) -> bool:
@@ -107,8 +107,12 @@ def _stretch_fault(stretch: np.ndarray, lowest_swing: float) -> str:
     values = stretch[np.isfinite(stretch)]
     if 2 * len(values) <= len(stretch):
         return ABSENT
-    if float(values.max()) - float(values.min()) <= lowest_swing:
+    if (swing := float(values.max()) - float(values.min())) <= lowest_swing:
         return FLAT
     if np.mean(values[1:] != values[:-1]) < FEWEST_CHANGES:
         return STEPWISE
-    return FLAT if len(np.unique(values)) < FEWEST_LEVELS else ""
+    if len(np.unique(values)) < FEWEST_LEVELS:
+        return FLAT
+    lag = len(values) // 100 or 1
+    with np.errstate(over="ignore"):
+        return SLOW if np.abs(values[lag:] - values[:-lag]).max() < STEEPEST * swing else ""

@@ -139,10 +139,11 @@ def _rows_within_clock(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndar
             message = "%s: leaving out %d repeated RR intervals: they made %.0f s of beats in %.0f s"
             logger.warning(message, path, np.sum(~kept), beaten, elapsed)
             return kept
-    raise AfnetError(
-        f"{path}: its RR intervals add up to {beaten:.0f} s, but its clock spans {elapsed:.0f} s. "
-        "Some may be repeated. Keep one row for each beat, or remove the time column."
-    )
+    doubt = f"{path}: its RR intervals add up to {beaten:.0f} s, but its clock spans {elapsed:.0f} s"
+    if beaten > 1.07 * elapsed + slack:
+        raise AfnetError(f"{doubt}. Some may be repeated. Keep one row for each beat, or remove the times.")
+    logger.warning("%s", doubt)
+    return np.ones(len(rr), bool)
 
 
 def _two_clocks(rr: np.ndarray, clock: np.ndarray) -> tuple[float, float, float]:

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from afnet.errors import AfnetError
 from afnet.io.channels import distinct_names, listing
 from afnet.io.choosing import ecg_tracks
@@ -84,7 +86,8 @@ def surveyed(path: str | Path, request: Request) -> Iterator[tuple[Contents, Req
     """What a file holds, and the request as it applies to it. Open its tracks within the block."""
     path, part = split_part(Path(path).expanduser())
     request = replace(request, fs=given_rate(path, request.fs), part=part)
-    with naming_failures(path):
+    # Absurd values overflow on their way to the limit that refuses them.
+    with naming_failures(path), np.errstate(over="ignore", invalid="ignore"):
         file = header_of(path) or path
         if file.is_dir():
             raise AfnetError(f"{path}: is a folder. Name a recording in it.")

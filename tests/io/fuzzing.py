@@ -15,6 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from scipy.io import savemat
 
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import write_rhythms
@@ -40,6 +41,13 @@ def _npy(path):
     return path
 
 
+def _matlab(path):
+    savemat(
+        path, {"s": {"name": "x", "fs": writers.FS, "cell": np.array([1, "a"], object), "ecg": writers.MV}}
+    )
+    return path
+
+
 KINDS = {
     "a.hea": lambda path: writers.wfdb(path, {"I": -writers.MICROVOLTS, "II": writers.MICROVOLTS}),
     "segments.hea": _segments,
@@ -48,6 +56,7 @@ KINDS = {
     "a.atc": writers.kardia,
     "ishne.ecg": writers.ishne,
     "a.npy": _npy,
+    "a.mat": _matlab,
     "a.npz": writers.npz,
     "withings.csv": writers.withings,
     "fitbit.csv": writers.fitbit,

@@ -29,6 +29,7 @@ IMPOSTORS = {
     "dead after a second": {"I": MICROVOLTS * (COUNT < FS)},
     "rising": {"I": COUNT},
     "stepwise": {"I": np.repeat(RR[:6], FS)},
+    "smooth": {"I": np.rint(800 + 200 * np.sin(COUNT / FS))},
     "derived": {"ECG RR": -MICROVOLTS, "ECG_Rate": -MICROVOLTS},
 }
 
@@ -144,6 +145,11 @@ def test_a_scrap_of_the_file_is_no_recording(tmp_path, lines, message):
 def test_numbers_outside_the_table_are_accounted_for(tmp_path, caplog):
     read(text(tmp_path / "a.csv", ["ecg", *MV[:300], "# " + joined(MV)]), fs=FS)
     assert "83% of its numbers are outside its table" in caplog.text
+
+
+def test_a_count_above_a_table_is_checked(tmp_path, caplog):
+    read(text(tmp_path / "a.csv", ["Number of samples: 9000", "ecg", *MV]), fs=FS)
+    assert "counts 9000 samples, but it holds 1500" in caplog.text
 
 
 def test_a_slow_signal_beside_a_fast_one_keeps_its_own_rate(tmp_path):

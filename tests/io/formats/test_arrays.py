@@ -21,6 +21,7 @@ WORKSPACES = {
     "time without a name": {"ecg_x": T, "y": MV, "fs": FS},
     "time in the matrix": {"data": np.column_stack([T * 1000, MV])},
     "template first": {"ecg_template": MV[:120], "ecg_peaks": np.cumsum(RR), "ecg": MV, "fs": FS},
+    "a cell for each beat": {"beats": np.array([MV[:3]] * 400 + [MV[:2]], object), "ecg": MV, "fs": FS},
     "cell": {"signals": np.array([MV, MV[:5]], object), "fs": FS},
     "labelled": {
         "data": np.column_stack([-MV, MV]),

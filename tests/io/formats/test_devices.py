@@ -163,6 +163,22 @@ def test_each_row_of_a_watch_export_is_a_recording(tmp_path, write):
     ]
 
 
+@pytest.mark.parametrize("encoding, end", [("utf-16", "\r\n"), ("utf-8-sig", "\r"), ("cp1252", "\n\n")])
+def test_rows_are_found_however_the_export_was_saved(tmp_path, encoding, end):
+    path = writers.withings(tmp_path / "signal.csv", [MICROVOLTS, -MICROVOLTS])
+    content = "Gerät\n" + path.read_text().replace(f",{FS},", ",2.5e2,", 1) + "The end\n"
+    path.write_bytes(content.replace("\n", end).encode(encoding))
+    first, second = map(read, find_recordings([path]))
+    assert first.fs == FS
+    np.testing.assert_allclose([first.signal, -second.signal], [MV, MV], atol=1e-6)
+
+
+def test_flags_beat_what_is_assumed_of_a_make(tmp_path):
+    recording = read(writers.fitbit(tmp_path / "a.csv"), fs=500, unit="uV")
+    assert recording.fs == 500
+    np.testing.assert_allclose(recording.signal, 10.922 * MV, atol=1e-3)
+
+
 def test_a_cell_that_a_spreadsheet_cut_is_noticed(tmp_path, caplog):
     read(writers.withings(tmp_path / "signal.csv", seconds=30))
     assert "lasts 30 s by its own account, but holds 6 s" in caplog.text

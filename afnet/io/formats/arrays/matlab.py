@@ -4,7 +4,6 @@ import logging
 import math
 import re
 import struct
-import zlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from afnet.errors import AfnetError
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, Request, Samples, Track
+from afnet.io.formats.arrays.matlab_tags import check_tags
 from afnet.io.formats.arrays.meaning import describe
 from afnet.io.formats.arrays.variables import MAX_DEPTH, Variable, Workspace
 from afnet.io.formats.extras.guard import foreign_code
-from afnet.io.limits import check_fits_memory, cut_short
+from afnet.io.limits import MAX_CHANNELS, check_fits_memory, cut_short
 
 logger = logging.getLogger(__name__)
 
 VERSION4_TYPES = {0: "<f8", 10: "<f4", 20: "<i4", 30: "<i2", 40: "<u2", 50: "u1"}
 CHALLENGE_NAME, CHALLENGE_RATE = re.compile(r"A\d{5}"), 300.0
-HEADER_BYTES, COMPRESSED = 128, 15
 WANTED_KINDS = re.compile(r"double|single|u?int\d+|struct|cell|char")
 
 
@@ -71,32 +71,28 @@ def _load(path: Path) -> Workspace:
 
     space = Workspace(path)
     with foreign_code(path, "a MATLAB file"):
-        check_fits_memory(path, _unpacked_bytes(path) / 8)
+        check_tags(path)
         try:
             listed = [entry for entry in whosmat(path) if WANTED_KINDS.fullmatch(entry[2])]
         except TypeError:  # it cannot list an object, such as a datetime
             listed = []
         check_fits_memory(path, sum(math.prod(shape) for _, shape, _ in listed))
-        space.visit(sum(math.prod(shape) for _, shape, kind in listed if kind in ("struct", "cell")))
-        for name, value in loadmat(path, variable_names=[name for name, _, _ in listed] or None).items():
-            if not name.startswith("__"):
-                _gather(space, name, value, 0)
+        loaded = loadmat(path, variable_names=[name for name, _, _ in listed] or None)
+    for name, value in loaded.items():
+        own = Workspace(path)
+        try:
+            _gather(own, name, value, 0)
+            is_crowded = (
+                len(own.variables) > 1 and sum(variable.rows for variable in own.variables) > MAX_CHANNELS
+            )
+        except AfnetError:
+            is_crowded = True
+        if is_crowded:  # such as a struct for each beat, which must not cost the ECG beside it
+            space.unread += sum(variable.size for variable in own.variables)
+        elif not name.startswith("__"):
+            space.variables += own.variables
+            space.texts |= own.texts
     return space
-
-
-def _unpacked_bytes(path: Path) -> int:
-    """What the variables say they will take, nested ones included."""
-    total = 0
-    with path.open("rb") as stream:
-        order = {b"IM": "<", b"MI": ">"}.get(stream.read(HEADER_BYTES)[-2:])
-        while order and len(tag := stream.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}2I", tag)
-            after = stream.tell() + size
-            if kind == COMPRESSED:
-                _, size = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(stream.read(1024), 8))
-            total += size
-            stream.seek(after)
-    return total
 
 
 def _gather(space: Workspace, name: str, value: Any, depth: int) -> None:

@@ -48,20 +48,22 @@ class Vector:
 def describe(space: Workspace, format: str, request: Request) -> Contents:
     path = space.path
     vectors: list[Vector] = []
-    # A vector named t has no number among the channels.
-    for variable in sorted(space.variables, key=_is_plainly_time):
+    # Channels are numbered from the plain variables to those in structs. A vector named t has no number.
+    for variable in sorted(
+        space.variables, key=lambda v: (_is_plainly_time(v), "." in v.name or "(" in v.name)
+    ):
         for row, channel in enumerate(space.channels(variable, len(vectors)) if variable.rows else []):
             vectors.append(
                 Vector(channel, variable, Samples(None, variable.length, partial(variable.read, row)))
             )
     left = [variable for variable in space.variables if variable.size > 1 and not variable.rows]
+    unread = space.unread + sum(variable.size for variable in left)
+    if not vectors and not unread:
+        raise AfnetError(f"{path}: holds no vector of real numbers. Save the ECG as one.")
     if not vectors or len(vectors) > 4 * MAX_CHANNELS:
-        if not left and not vectors:
-            raise AfnetError(f"{path}: holds no vector of real numbers. Save the ECG as one.")
-        held = f"{len(vectors)} vectors" if vectors else f"a {left[0].shape} matrix"
+        held = f"a {left[0].shape} matrix" if left and not vectors else "too many vectors"
         raise AfnetError(f"{path}: holds {held}. Save each recording to its own file.")
-    used = sum(vector.samples.count for vector in vectors)
-    check_used(path, used, sum(variable.size for variable in left), "in arrays of many recordings")
+    check_used(path, sum(vector.samples.count for vector in vectors), unread, "in arrays of many recordings")
 
     reader = _Reader(path, vectors, space.rates(), request)
     listed = [vector for vector in vectors if not _is_plainly_time(vector.variable)] or vectors

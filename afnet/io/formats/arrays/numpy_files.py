@@ -1,17 +1,19 @@
 """NumPy's .npy, read a range at a time, and its .npz archives."""
 
+import logging
 import zipfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from afnet.errors import AfnetError
 from afnet.io.contents import Contents, Request
 from afnet.io.formats.arrays.meaning import describe
 from afnet.io.formats.arrays.variables import Variable, Workspace
 from afnet.io.formats.extras.guard import foreign_code
 from afnet.io.limits import check_fits_memory
+
+logger = logging.getLogger(__name__)
 
 NPY_SIGNATURE = b"\x93NUMPY"
 
@@ -28,11 +30,8 @@ def read_npy(path: Path, request: Request) -> Contents:
         values = array[name] if name else array
         if values.dtype.kind in "fiu":
             space.variables.append(Variable(name, values.shape, partial(_take, path, name)))
-    trailing = path.stat().st_size - array.offset - array.nbytes
-    if trailing > array.nbytes / 10 + 128:
-        raise AfnetError(
-            f"{path}: holds more than one array, or more than its header says. Save one to a file."
-        )
+    if path.stat().st_size - array.offset > 1.01 * array.nbytes + 128:
+        logger.warning("%s: holds more than its header counts, and only its first array is read", path)
     return describe(space, "NumPy", request)
 
 

@@ -63,6 +63,7 @@ class Workspace:
     variables: list[Variable] = field(default_factory=list)
     texts: dict[str, list[str]] = field(default_factory=dict)
     visited: int = 0
+    unread: int = 0  # numbers that were passed over
 
     def visit(self, count: int = 1) -> None:
         self.visited += count

@@ -59,6 +59,12 @@ def _parse(path: Path, what: str, module: str, parser: str) -> Any:
             if "entity declarations" in str(error):
                 raise AfnetError(f"{path}: declares XML entities, which afnet never expands.") from None
             raise
+        except ValueError as error:
+            if "multi-byte encodings" in str(error):
+                raise AfnetError(
+                    f"{path}: is in an encoding that is not read here. Save it as UTF-8."
+                ) from None
+            raise
     if any(issubclass(warning.category, ChecksumWarning) for warning in caught):
         logger.warning("%s: fails its checksum, so its samples may be damaged", path)
     if any(LEFT_OUT.search(str(warning.message)) for warning in caught):

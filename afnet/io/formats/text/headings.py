@@ -119,6 +119,14 @@ def stated_rate(preamble: list[str]) -> float | None:
     return rates.pop() if len(rates) == 1 else None
 
 
+def stated_count(preamble: list[str]) -> int | None:
+    """The number in a line such as `Number of samples: 9000`."""
+    pattern = (
+        r"\W*(?:(?:number of|no\.? of|total|num|n)[ _]?samples|samples?[ _]?count|samples)\W+(\d{3,12})\W*"
+    )
+    return next((int(match[1]) for line in preamble if (match := re.fullmatch(pattern, fold(line)))), None)
+
+
 def stated_unit(preamble: list[str]) -> str:
     """The voltage unit of a line such as `Unit,µV`, whatever the language of its key."""
     units = set()

@@ -24,7 +24,7 @@ from afnet.io.formats.text.columns import (
     value_columns,
 )
 from afnet.io.formats.text.head import Head
-from afnet.io.formats.text.headings import role_of, stated_lead, stated_rate, stated_unit
+from afnet.io.formats.text.headings import role_of, stated_count, stated_lead, stated_rate, stated_unit
 from afnet.io.formats.text.layout import Layout, sniff_layout
 from afnet.io.formats.text.table import glimpse_column, glimpse_rows, read_columns
 from afnet.io.rates import RateContradicted, rate_missing, settle_rate
@@ -159,7 +159,7 @@ class _Reader:
             # In a table of one column, a blank line is how a spreadsheet saves an empty cell.
             blank_is_cell = len(layout.kinds) == 1 and not layout.double_spaced
             values = _interleave(read_columns(layout, wanted, gaps="lines" if blank_is_cell else "marked"))
-            self._check_filled(values)
+            self._check_count(values)
             return Samples.of(fs, values)
 
         *read, times = read_columns(layout, wanted | {time.position: "d"}, gaps="none")
@@ -171,7 +171,7 @@ class _Reader:
         # Beside a faster signal, a slower one has a value only in every few rows.
         if known.sum() > 2 and np.sum(known[1:] & known[:-1]) < 0.05 * known.sum():
             values, times = values[known], times[known]
-        self._check_filled(values)
+        self._check_count(values)
         try:
             rate, runs = lay_out(layout.path, times, time.time_unit, fs)
         except RateContradicted as error:
@@ -181,7 +181,11 @@ class _Reader:
             raise AfnetError(f"{message} Remove whichever is wrong.") from error
         return Samples.of(rate, values, runs, "" if time.time_unit or fs else "its time column")
 
-    def _check_filled(self, values: np.ndarray) -> None:
+    def _check_count(self, values: np.ndarray) -> None:
+        if (count := stated_count(self.layout.preamble)) and abs(count - len(values)) > 0.01 * count:
+            logger.warning(
+                "%s: its header counts %d samples, but it holds %d", self.layout.path, count, len(values)
+            )
         empty = np.count_nonzero(np.isnan(values))
         if empty == len(values):
             raise AfnetError(f"{self.layout.path}: the column that is to hold its ECG is empty.")

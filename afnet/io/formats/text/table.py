@@ -152,7 +152,7 @@ class _Table:
         )
 
     def _parse_regular(self, lines: list[str]) -> list[np.ndarray] | None:
-        lines = lines if self.gaps == "lines" else list(filter(None, lines))
+        lines = lines if self.gaps == "lines" or all(lines) else list(filter(None, lines))
         delimiter, width, count = self.layout.delimiter, len(self.layout.kinds), len(lines)
         if not lines or self._is_prose(split_cells(lines[-1], delimiter)):
             return None

@@ -28,7 +28,7 @@ def read(head: Head, request: Request) -> Contents:
     lines = head.bare_lines(2000)
     step = next(filter(None, map(STEP.match, lines)))
     seconds = float(step[1].replace(",", ".")) * SECONDS.get(
-        parse_unit(step[2].replace("Sec", "second")) or "", 0
+        parse_unit(step[2]) or parse_unit(f"{step[2]}ond") or "", 0
     )
     at, count = next(
         (i + 1, int(match[1])) for i, line in enumerate(lines) if (match := CHANNELS.fullmatch(line))

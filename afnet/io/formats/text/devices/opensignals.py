@@ -32,7 +32,7 @@ def read(head: Head, request: Request) -> Contents:
         (fs,) = {float(device["sampling rate"]) for device in devices}
         columns, first = [], 0
         for device in devices:
-            columns += _columns(device, first)
+            columns += _columns(device, first, convert=request.unit is None)
             first += len(device["column"])
         counter = 0 if devices[0]["column"][0] == "nSeq" else None
         clock = re.match(r"(\d+):(\d+):(\d+(?:\.\d+)?)", str(devices[0].get("time")))
@@ -58,7 +58,7 @@ def read(head: Head, request: Request) -> Contents:
     return Contents(head.path, "OpenSignals", tracks, calibrated=True, start_s_of_day=start)
 
 
-def _columns(device: dict[str, Any], first: int) -> list[DeviceColumn]:
+def _columns(device: dict[str, Any], first: int, *, convert: bool) -> list[DeviceColumn]:
     """The sensors' columns come last. Resolutions are given for every column, or for the sensors' alone."""
     names, sensors = device["column"], device["sensor"]
     if not 0 < len(sensors) <= len(names):
@@ -76,7 +76,7 @@ def _columns(device: dict[str, Any], first: int) -> list[DeviceColumn]:
             columns.append(DeviceColumn(position, Channel(name, "counts", is_other=is_other)))
         elif device.get("convertedValues"):
             columns.append(DeviceColumn(position, Channel(f"ECG {name}", "mV")))
-        elif span and 0 < bits <= 32:
+        elif convert and span and 0 < bits <= 32:
             columns.append(
                 DeviceColumn(position, Channel(f"ECG {name}", "mV"), span / 2**bits, 2 ** (bits - 1))
             )

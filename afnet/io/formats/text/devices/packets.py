@@ -59,7 +59,13 @@ class DeviceTable:
         wanted = {column.position: "f"} | clocks
         read = dict(zip(wanted, read_columns(self.layout, wanted, gaps="none"), strict=True))
         values = read[column.position]
+        if not np.isfinite(values).any():
+            raise AfnetError(f"{path}: the column that is to hold its ECG is empty.")
         with np.errstate(all="ignore"):
+            if column.zero and (values % 1 > 0).any():
+                raise AfnetError(
+                    f"{path}: has fractions in place of counts. Give afnet the export as it came."
+                )
             values -= np.float32(column.zero)
             values *= np.float32(column.gain)
         if column.count is not None and column.count != len(values):
@@ -100,10 +106,10 @@ def _skipped(counter: np.ndarray) -> np.ndarray:
     """The samples lost before each later row, by a counter that wraps round. 0, if it keeps no rule."""
     with np.errstate(all="ignore"):
         steps = np.diff(counter)
-        step = np.median(steps)
+        step = np.median(np.nan_to_num(steps))
         if not step > 0 or np.mean(steps == step) < 0.8:
             return np.zeros(len(steps))
         wraps = steps < 0
         skipped = np.rint(np.where(wraps, steps + np.ptp(counter) + step, steps) / step) - 1
     # Boards differ in whether they begin again at 0 or 1.
-    return np.where(skipped > wraps, skipped, 0)
+    return np.where((skipped > wraps) & np.isfinite(skipped), skipped, 0)

@@ -4,8 +4,8 @@ Of the other cells, only the rate, the duration and the time of day are used.
 """
 
 import re
-from collections.abc import Iterator
-from itertools import islice
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from afnet.errors import AfnetError
 from afnet.io.accounting import check_length
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, Request, Samples, Track
-from afnet.io.formats.text.cells import count_numbers
+from afnet.io.decoding import tidy
+from afnet.io.formats.text.cells import Numbers, count_numbers
 from afnet.io.formats.text.clock import start_of_day
 from afnet.io.formats.text.head import PADDING, Head
 from afnet.io.formats.text.headings import unit_of, words_of
 from afnet.io.formats.text.rows import parse_list
+from afnet.io.limits import MAX_WHOLE_FILE_BYTES, check_size
 from afnet.io.parts import choose_part, name_part
 
 FITBIT_RATE, FITBIT_COUNTS_PER_MILLIVOLT = 250.0, 10_922.0
@@ -25,6 +27,7 @@ SAMPLES_HEADING = re.compile(r"signal|samples|waveform|voltages?|values|data|e[c
 RATE_HEADING = re.compile(r"(sampl\w+ )?(frequency|freq)( hz)?|sampl\w+ rate( hz)?|fs")
 FEWEST_SAMPLES = 500  # fewer make a packet, and not a recording
 TITLE_LINES = 10
+MAX_RECORDINGS = 100_000
 
 
 def recognises(head: Head) -> bool:
@@ -32,14 +35,18 @@ def recognises(head: Head) -> bool:
 
 
 def count(head: Head) -> int:
-    return sum(1 for _ in _rows(head))
+    return len(_row_places(head))
 
 
 def read(head: Head, request: Request) -> Contents:
     _, delimiter, headings = _find_header(head) or (0, ",", [])
-    index = choose_part(head.path, count(head), request.part)
+    if not (places := _row_places(head)):
+        raise AfnetError(f"{head.path}: holds a header, but no recording.")
+    with head.path.open(encoding=head.encoding, errors="replace") as stream:
+        stream.readline()  # which settles the byte order
+        stream.seek(places[choose_part(head.path, len(places), request.part)])
+        cells = _split(tidy(stream.readline()).strip("\n"), delimiter)
     named = head.path if request.part is None else name_part(head.path, request.part)
-    cells = _split(next(islice(_rows(head), index, None)), delimiter)
     if any(cells[len(headings) :]):
         raise AfnetError(f"{named}: has more cells than headings. Give afnet the export as it came.")
     row = dict(zip(map(_plain, headings), cells, strict=False))
@@ -53,17 +60,27 @@ def read(head: Head, request: Request) -> Contents:
         raise AfnetError(f"{named}: is no ECG, but another kind of recording.")
 
     fs = next((_number(cell) for key, cell in row.items() if RATE_HEADING.fullmatch(key)), None)
-    maker, unit = _maker(headings), unit_of(heading)
-    if maker == "Fitbit":
-        fs, unit = fs or FITBIT_RATE, "mV"
-        values = values / (_number(row.get("scaling factor", "")) or FITBIT_COUNTS_PER_MILLIVOLT)
+    maker, unit, rate_from = _maker(headings), unit_of(heading), ""
+    if maker == "Fitbit":  # its export states neither rate nor gain, but its Web API does
+        fs, rate_from = fs or FITBIT_RATE, "" if fs else "its make"
+        if request.unit is None:
+            values, unit = (
+                values / (_number(row.get("scaling factor", "")) or FITBIT_COUNTS_PER_MILLIVOLT),
+                "mV",
+            )
     elif maker == "Withings":
         unit = "uV"
         if fs and (seconds := _number(row.get("duration", ""))):
             check_length(named, seconds, len(values) / fs)
-    track = Track(Channel("ECG", unit), lambda: Samples.of(fs, values))
+    track = Track(Channel("ECG", unit), lambda: Samples.of(fs, values, rate_from=rate_from))
     start = start_of_day(row.get("date", ""))
-    return Contents(head.path, maker or "text, samples in a cell", [track], start_s_of_day=start)
+    return Contents(
+        head.path,
+        maker or "text, samples in a cell",
+        [track],
+        start_s_of_day=start,
+        guessed=("unit",) * (maker == "Fitbit"),
+    )
 
 
 def _maker(headings: list[str]) -> str:
@@ -90,9 +107,29 @@ def _find_header(head: Head) -> tuple[int, str, list[str]] | None:
     return None
 
 
-def _rows(head: Head) -> Iterator[str]:
-    at, _, _ = _find_header(head) or (0, ",", [])
-    return islice(head.all_lines(), at + 1, None)
+def _row_places(head: Head) -> tuple[int, ...]:
+    at, delimiter, _ = _find_header(head) or (0, ",", [])
+    check_size(head.path, MAX_WHOLE_FILE_BYTES)
+    status = head.path.stat()
+    version = status.st_ino, status.st_size, status.st_mtime_ns, hash(tuple(head.lines))
+    return _index(head.path, head.encoding, delimiter, at + 1, version)
+
+
+@lru_cache(maxsize=4)
+def _index(path: Path, encoding: str, delimiter: str, skip: int, version: tuple[int, ...]) -> tuple[int, ...]:
+    """Where each row begins. It is kept, or a file would be read anew for each of its recordings."""
+    places = []
+    with path.open(encoding=encoding, errors="replace") as stream:
+        place = stream.tell()
+        while line := stream.readline():
+            if skip:
+                skip -= bool(tidy(line).strip(PADDING + "\n"))
+            elif delimiter in line and re.search(r"\d", line):
+                places.append(place)
+            if len(places) > MAX_RECORDINGS:
+                raise AfnetError(f"{path}: has over {MAX_RECORDINGS:,} recordings. Split it.")
+            place = stream.tell()
+    return tuple(places)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -107,5 +144,5 @@ def _plain(heading: str) -> str:
 
 
 def _number(cell: str) -> float | None:
-    match = re.match(r"[0-9]{1,9}([.,][0-9]+)?", cell)
-    return float(match[0].replace(",", ".")) or None if match else None
+    (value,), _ = Numbers().parse([cell.lower().removesuffix("hz").strip()])
+    return float(value) if 0 < value < np.inf else None
