@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from afnet.io.contents import Contents, Request
-from afnet.io.formats import edf, ishne, kardia
-from afnet.io.formats.arrays import matlab, matlab_hdf5, numpy_files
-from afnet.io.formats.extras import acq, dicom, fit, resting
-from afnet.io.formats.text.recognising import count_recordings, read_any_text
-from afnet.io.formats.wfdb.beats import read_annotator
-from afnet.io.formats.wfdb.signal import read_wfdb
+from afnet.io.formats import signatures
 
 Reader = Callable[[Path, Request], Contents]
 START_BYTES = 16_384
@@ -18,9 +15,12 @@ START_BYTES = 16_384
 
 @dataclass(frozen=True)
 class Format:
-    """`begins` tells the format from a file's first bytes, or is the signature that they begin with."""
+    """`reader` is "module:function" within this package, and is imported only for a file that needs it.
 
-    read: Reader
+    `begins` tells the format from a file's first bytes, or is the signature that they begin with.
+    """
+
+    reader: str
     suffixes: tuple[str, ...]
     begins: bytes | Callable[[bytes], bool]
 
@@ -29,36 +29,42 @@ class Format:
 
 
 FORMATS = (
-    Format(edf.read_edf, (".edf", ".bdf", ".rec"), edf.is_edf),
-    Format(kardia.read_kardia, (".atc",), kardia.SIGNATURE),
-    Format(ishne.read_ishne, (".ishne",), ishne.SIGNATURE),
-    Format(numpy_files.read_npy, (".npy",), numpy_files.NPY_SIGNATURE),
-    Format(numpy_files.read_npz, (".npz",), numpy_files.is_npz),
-    Format(matlab_hdf5.read_matlab_hdf5, (), matlab_hdf5.is_matlab_hdf5),
-    Format(matlab.read_matlab, (".mat",), matlab.is_matlab),
-    Format(dicom.read_dicom, (".dcm",), dicom.is_dicom),
-    Format(fit.read_fit, (".fit",), fit.is_fit),
-    Format(resting.read_aecg, (), resting.is_aecg),
-    Format(resting.read_scp, (".scp",), resting.is_scp),
-    Format(acq.read_acq, (".acq",), acq.is_acq),
+    Format("edf:read_edf", (".edf", ".bdf", ".rec"), signatures.is_edf),
+    Format("kardia:read_kardia", (".atc",), signatures.KARDIA),
+    Format("ishne:read_ishne", (".ishne",), signatures.ISHNE),
+    Format("arrays.numpy_files:read_npy", (".npy",), signatures.NPY),
+    Format("arrays.numpy_files:read_npz", (".npz",), signatures.is_npz),
+    Format("arrays.matlab_hdf5:read_matlab_hdf5", (), signatures.is_matlab_hdf5),
+    Format("arrays.matlab:read_matlab", (".mat",), signatures.MATLAB),
+    Format("extras.dicom:read_dicom", (".dcm",), signatures.is_dicom),
+    Format("extras.fit:read_fit", (".fit",), signatures.is_fit),
+    Format("extras.resting:read_aecg", (), signatures.is_aecg),
+    Format("extras.resting:read_scp", (".scp",), signatures.is_scp),
+    Format("extras.acq:read_acq", (".acq",), signatures.is_acq),
 )
-BY_SUFFIX = {suffix: format.read for format in FORMATS for suffix in format.suffixes}
+BY_SUFFIX = {suffix: format.reader for format in FORMATS for suffix in format.suffixes}
 ANNOTATORS = (".atr", ".qrs", ".qrsc", ".ann", ".gqrs", ".xqrs", ".wqrs", ".sqrs")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".ecg", ".rr", ".ibi", ".dat", ".hrm")
 BINARY_SUFFIXES = (".hea", *BY_SUFFIX, ".hol")
 SUFFIXES = (*BINARY_SUFFIXES, *TEXT_SUFFIXES, ".xml")
 # Most files of these names are no ECG, so in a folder they count only if they begin like one.
-SELDOM_ECG = {".xml": resting.is_aecg, ".dcm": dicom.is_dicom_ecg}
+SELDOM_ECG = {".xml": signatures.is_aecg, ".dcm": signatures.is_dicom_ecg}
 
 
 def reader_of(path: Path) -> Reader:
+    return _imported(_reader_name(path))
+
+
+def _reader_name(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix == ".hea":
-        return read_wfdb
+        return "wfdb.signal:read_wfdb"
     start = _start_of(path)
     if found := next((format for format in FORMATS if format.recognises(start)), None):
-        return found.read
-    return BY_SUFFIX.get(suffix) or (read_annotator if _is_annotation_file(path) else read_any_text)
+        return found.reader
+    if suffix in BY_SUFFIX:
+        return BY_SUFFIX[suffix]
+    return "wfdb.beats:read_annotator" if _is_annotation_file(path) else "text.recognising:read_any_text"
 
 
 def may_be_recording(path: Path) -> bool:
@@ -71,7 +77,14 @@ def may_be_recording(path: Path) -> bool:
 
 
 def recordings_in(path: Path) -> int:
-    return count_recordings(path) if path.suffix.lower() not in BINARY_SUFFIXES else 1
+    return (
+        1 if path.suffix.lower() in BINARY_SUFFIXES else _imported("text.recognising:count_recordings")(path)
+    )
+
+
+def _imported(name: str) -> Any:
+    module, _, function = name.partition(":")
+    return getattr(import_module(f"{__package__}.{module}"), function)
 
 
 def _start_of(path: Path) -> bytes:

@@ -6,7 +6,7 @@ The header's fields on the patient and the recording are never decoded.
 import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -18,9 +18,9 @@ from afnet.io.accounting import settle_count
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, Request, Runs, Samples, Track, time_of_day
 from afnet.io.decoding import read_bytes
+from afnet.io.formats.signatures import EDF_BYTES_PER_SAMPLE
 from afnet.io.limits import check_duration
 
-BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}
 # Each field is stored for every signal before the next field begins.
 SIGNAL_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
 SIGNAL_FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "samples": 8}
@@ -51,16 +51,10 @@ class Storage:
             yield records.reshape(count, -1)[:, self.offset : self.offset + self.length].copy()
 
 
-def is_edf(start: bytes) -> bool:
-    with suppress(ValueError):
-        return start[:8] in BYTES_PER_SAMPLE and int(start[184:192]) == 256 * (int(start[252:256]) + 1)
-    return False
-
-
 def read_edf(path: Path, request: Request) -> Contents:
     with _naming_damage(path), path.open("rb") as stream:
         fixed = stream.read(256)
-        width, count = BYTES_PER_SAMPLE[fixed[:8]], int(fixed[252:256])
+        width, count = EDF_BYTES_PER_SAMPLE[fixed[:8]], int(fixed[252:256])
         fields = {
             name: [_text(stream.read(size)) for _ in range(count)] for name, size in SIGNAL_FIELDS.items()
         }

@@ -14,9 +14,9 @@ from afnet.io.accounting import settle_count
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, Request, Samples, Track, time_of_day
 from afnet.io.decoding import read_bytes
+from afnet.io.formats.signatures import ISHNE
 from afnet.io.limits import check_rate
 
-SIGNATURE = b"ISHNE1.0"
 HEADER_BYTES, MOST_LEADS = 522, 12
 LEAD_FAULT = -32768
 # By their codes, from 2. Codes 0 and 1 are leads without a name.
@@ -28,7 +28,7 @@ def read_ishne(path: Path, request: Request) -> Contents:
     with path.open("rb") as stream:
         header = stream.read(HEADER_BYTES)
     damaged = AfnetError(f"{path}: is damaged, or is not an ISHNE file. Export it again.")
-    if len(header) < HEADER_BYTES or not header.startswith(SIGNATURE):
+    if len(header) < HEADER_BYTES or not header.startswith(ISHNE):
         raise damaged
     text_bytes, stated, _, stated_offset = struct.unpack_from("<4i", header, 10)
     *clock, width = struct.unpack_from("<4h", header, 150)

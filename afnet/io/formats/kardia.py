@@ -12,9 +12,9 @@ from afnet.errors import AfnetError
 from afnet.io.accounting import check_used
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, Request, Samples, Track, time_of_day
+from afnet.io.formats.signatures import KARDIA
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
 
-SIGNATURE = b"ALIVE\0\0\0"
 LEADS = dict(
     zip(
         (b"ecg" + bytes([mark]) for mark in b" 23456789abc"),
@@ -51,10 +51,10 @@ def read_kardia(path: Path, request: Request) -> Contents:
 
 
 def _read_blocks(path: Path, content: bytes) -> dict[bytes, bytes]:
-    if not content.startswith(SIGNATURE):
+    if not content.startswith(KARDIA):
         raise AfnetError(f"{path}: is not a Kardia file. Export it again.")
     blocks: dict[bytes, bytes] = {}
-    at, filled = len(SIGNATURE) + 4, len(content.rstrip(b"\0"))
+    at, filled = len(KARDIA) + 4, len(content.rstrip(b"\0"))
     while at < filled:
         key, end = content[at : at + 4], at + 8 + int.from_bytes(content[at + 4 : at + 8], "little")
         if end + 4 > len(content):

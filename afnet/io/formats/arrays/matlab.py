@@ -27,10 +27,6 @@ CHALLENGE_NAME, CHALLENGE_RATE = re.compile(r"A\d{5}"), 300.0
 WANTED_KINDS = re.compile(r"double|single|u?int\d+|struct|cell|char")
 
 
-def is_matlab(start: bytes) -> bool:
-    return start.startswith(b"MATLAB 5.0 MAT-file")
-
-
 def read_matlab(path: Path, request: Request) -> Contents:
     variable = _map_version4(path)
     if variable is None:

@@ -17,10 +17,6 @@ NO_SIGNAL = {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"}
 LONGEST_TEXT = 10_000
 
 
-def is_matlab_hdf5(start: bytes) -> bool:
-    return start.startswith(b"MATLAB 7.3") or (start.startswith(b"MATLAB") and start[512:516] == b"\x89HDF")
-
-
 def read_matlab_hdf5(path: Path, request: Request) -> Contents:
     h5py = import_extra(path, WHAT, "h5py", "matlab")
     space = Workspace(path)

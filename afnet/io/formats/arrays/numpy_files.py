@@ -15,13 +15,6 @@ from afnet.io.limits import check_fits_memory
 
 logger = logging.getLogger(__name__)
 
-NPY_SIGNATURE = b"\x93NUMPY"
-
-
-def is_npz(start: bytes) -> bool:
-    first_name = start[30 : 30 + int.from_bytes(start[26:28], "little")]
-    return start.startswith(b"PK\x03\x04") and first_name.endswith(b".npy")
-
 
 def read_npy(path: Path, request: Request) -> Contents:
     array = _map(path)

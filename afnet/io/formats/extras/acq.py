@@ -1,6 +1,5 @@
 """BIOPAC's AcqKnowledge files, through bioread. Their journal and markers are never used."""
 
-import struct
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -8,18 +7,9 @@ from typing import Any
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, Request, Samples, Track
 from afnet.io.formats.extras.guard import foreign_code, import_extra
-from afnet.io.limits import MAX_CHANNELS, check_fits_memory, cut_short
+from afnet.io.limits import check_fits_memory, cut_short
 
 WHAT = "a BIOPAC .acq file"
-
-
-def is_acq(start: bytes) -> bool:
-    """It has no signature, but begins with a revision, its own size, its channels and a sampling step."""
-    headers = [struct.unpack_from(f"{order}2xiih4xd", start.ljust(24)) for order in "<>"]
-    return any(
-        30 <= revision < 256 and 100 < size < 2**20 and 0 < channels <= MAX_CHANNELS and 1e-4 < step < 1e5
-        for revision, size, channels, step in headers
-    )
 
 
 def read_acq(path: Path, request: Request) -> Contents:

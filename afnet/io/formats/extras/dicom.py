@@ -14,21 +14,12 @@ from afnet.io.formats.extras.guard import foreign_code, import_extra
 from afnet.io.limits import MAX_WHOLE_FILE_BYTES, check_size, cut_short
 
 WHAT = "a DICOM file"
-ECG_CLASSES = b"1.2.840.10008.5.1.4.1.1.9.1."
 DEFLATED = "1.2.840.10008.1.2.1.99"
 SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 # SCP-ECG's numbers, which both coding schemes use. The text beside them may be in any language.
 LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
 LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {i + 2: f"V{i}" for i in range(1, 8)}
 ONE_BEAT = re.compile(r"median|average|representative|template", re.IGNORECASE)
-
-
-def is_dicom(start: bytes) -> bool:
-    return start[128:132] == b"DICM"
-
-
-def is_dicom_ecg(start: bytes) -> bool:
-    return is_dicom(start) and ECG_CLASSES in start
 
 
 def read_dicom(path: Path, request: Request) -> Contents:

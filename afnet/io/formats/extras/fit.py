@@ -15,10 +15,6 @@ from afnet.io.limits import MAX_LABEL_BYTES, check_size
 WHAT = "a Garmin FIT file"
 
 
-def is_fit(start: bytes) -> bool:
-    return start[8:12] == b".FIT"
-
-
 def read_fit(path: Path, request: Request) -> Contents:
     fitdecode = import_extra(path, WHAT, "fitdecode", "garmin")
     check_size(path, MAX_LABEL_BYTES)

@@ -14,22 +14,7 @@ from afnet.io.limits import MAX_LABEL_BYTES, check_size
 
 logger = logging.getLogger(__name__)
 
-AECG_ROOT = re.compile(rb"<([\w.-]+:)?AnnotatedECG\b")
 LEFT_OUT = re.compile(r"rhythm series.*only the first")
-
-
-def is_scp(start: bytes) -> bool:
-    """It has no signature, but its first section lists itself as beginning at byte 7."""
-    return (
-        start[8:10] == start[22:24] == bytes(2)
-        and start[28:32] == b"\7\0\0\0"
-        and start[10:14] == start[24:28]
-    )
-
-
-def is_aecg(start: bytes) -> bool:
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return text.startswith(b"<") and AECG_ROOT.search(text) is not None
 
 
 def read_scp(path: Path, request: Request) -> Contents:
