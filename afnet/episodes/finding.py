@@ -128,7 +128,7 @@ def _open_file(
 ) -> Source | BeatSeries:
     if annotator is not None:
         return read_beats(path, annotator, fs=fs)
-    opened = open_recording(path, fs=fs, lead=lead, unit=unit)
+    opened = open_recording(path, fs=fs, lead=lead, unit=unit, counts=True)
     if isinstance(opened, Source):
         checked_rate(opened.fs, path)
     return opened

@@ -15,15 +15,15 @@ from afnet.classes import CLASSES, NOISE, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
 from afnet.io.finding import record_names
 from afnet.io.formats.catalog import SUFFIXES
-from afnet.io.reading import open_recording
+from afnet.io.reading import open_leads, open_recording
 from afnet.io.recording import Recording, Source
 from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.signal.batching import check_strip_length
 from afnet.signal.rates import checked_rate
 from afnet.strips.combining import combine, counted_leads
-from afnet.strips.measuring import Measure, measure_recordings
-from afnet.strips.reading import loaded, means_every_lead, open_every_lead
+from afnet.strips.measuring import Measure, ignores_gain, measure_recordings
+from afnet.strips.reading import loaded, means_every_lead
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def measure_files(
     held = 0
     for name, file in track(list(zip(record_names(files), files, strict=True)), "Recordings"):
         try:
-            leads = _read_leads(file, reading)
+            leads = _read_leads(file, reading, measure)
         except AfnetError as error:
             failures.append(Failure(name, printable(file), printable(error)))
             log.error("%s", failures[-1].reason)
@@ -120,28 +120,33 @@ def prediction_row(strip: Measured) -> dict[str, Any]:
 def beats_of_file(file: Path, reading: Reading, **options: str) -> tuple[np.ndarray, float]:
     """The sample of each beat in a recording of any length, and its rate. `options` are `find_beats`'s."""
     reading.require_one_lead(file, "beats")
-    source = _open_waveform(file, reading)
+    source = _open_waveform(file, reading, counts=options.get("detector") != "spike_blanking")
     return find_beats_in_chunks(source.read, source.samples, source.fs, **options), source.fs
 
 
-def _open_waveform(file: Path, reading: Reading) -> Source:
-    source = open_recording(file, fs=reading.fs, lead=reading.lead, unit=reading.unit)
+def _open_waveform(file: Path, reading: Reading, *, counts: bool) -> Source:
+    source = open_recording(file, fs=reading.fs, lead=reading.lead, unit=reading.unit, counts=counts)
     if not isinstance(source, Source):
         raise AfnetError(f"{file}: holds beats or RR intervals, but no waveform. Use `afnet episodes` on it.")
     checked_rate(source.fs, file)
     return source
 
 
-def _read_leads(file: Path, reading: Reading) -> list[Recording]:
+def _read_leads(file: Path, reading: Reading, measure: Measure) -> list[Recording]:
     if os.path.isdir(file):  # noqa: PTH112  (Path.is_dir raises where it may not look)
         raise AfnetError(f"{file}: holds no readable recording. Looked for {', '.join(SUFFIXES)}.")
     if reading.takes_every_lead(file):
-        sources = open_every_lead(file, reading.fs, reading.unit)
+        sources = open_leads(file, fs=reading.fs, unit=reading.unit, counts=True)
     else:
-        sources = [_open_waveform(file, reading)]
+        sources = [_open_waveform(file, reading, counts=True)]
     for source in sources:
         checked_rate(source.fs, file)
         check_strip_length(f"{file}:", source.seconds)
+        if not source.in_millivolts and not ignores_gain(loaded(source), measure):
+            raise AfnetError(
+                f"{file}: its values have no known unit, and the result depends on their size. "
+                "Give the unit, as in --unit uV, or convert them."
+            )
     return [loaded(source) for source in sources]
 
 

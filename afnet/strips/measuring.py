@@ -25,3 +25,9 @@ def measure_recordings(recordings: Sequence[Recording], measure: Measure) -> lis
     for fs, indices in indices_by_rate(recordings).items():
         rows.update(zip(indices, measure([recordings[i].signal for i in indices], fs), strict=True))
     return [rows[index] for index in range(len(recordings))]
+
+
+def ignores_gain(recording: Recording, measure: Measure) -> bool:
+    """Whether any unit would give the same row. It is tried, so this holds for plugins too."""
+    rows = measure([recording.signal * gain for gain in (1, 0.25, 4)], recording.fs)
+    return bool(np.allclose(rows[1:], rows[0], rtol=1e-3, atol=1e-4, equal_nan=True))

@@ -1,6 +1,5 @@
 """Read one lead of a file, or all of them. This imports no torch, since `afnet.read` needs none."""
 
-import logging
 from pathlib import Path
 
 from afnet.errors import AfnetError
@@ -35,7 +34,7 @@ def read(
     """
     if not means_every_lead(path, fs, lead, unit):
         return reading.read(path, fs=fs, lead=lead, unit=unit)
-    sources = open_every_lead(path, fs, unit)
+    sources = reading.open_leads(path, fs=fs, unit=unit)
     check_fits_memory(Path(path), sum(source.samples for source in sources))
     return Leads(map(loaded, sources))
 
@@ -53,17 +52,6 @@ def means_every_lead(path: str | Path, fs: float | None, lead: str | int | None,
     except AfnetError:  # if the file is at fault, opening its leads says so
         return True
     return False
-
-
-def open_every_lead(path: str | Path, fs: float | None, unit: str | None) -> list[Source]:
-    """Without the note that names the default lead as the one in use. Warnings still show."""
-    notes = logging.getLogger("afnet.io.channels")
-    level = notes.level
-    notes.setLevel(logging.WARNING)
-    try:
-        return reading.open_leads(path, fs=fs, unit=unit)
-    finally:
-        notes.setLevel(level)
 
 
 def loaded(source: Source) -> Recording:
