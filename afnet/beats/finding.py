@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
+from afnet.beats.footprint import waveform_bytes
 from afnet.output.progress import track
-from afnet.signal.batching import as_signals, batches
+from afnet.signal.batching import as_signals, over_signals
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
@@ -39,12 +40,16 @@ def find_beats(
     signals, single = as_signals(ecg)
     fs, place = checked_rate(fs), resolve_device(device)
     repair, detect = _beat_finder(detector, fs, place).children()
+    footprint = functools.partial(waveform_bytes, detector, fs)
     spans = [list(chunk_spans(len(signal), fs)) for signal in signals]
     pieces = [signal[start:stop] for signal, own in zip(signals, spans, strict=True) for start, stop in own]
+
+    def beats_of(padded: Tensor, lengths: Tensor) -> list[np.ndarray]:
+        return detect(repair(padded, lengths)).to_arrays()
+
     found: dict[int, np.ndarray] = {}
-    with torch.inference_mode():
-        for indices, padded, lengths in batches(pieces, fs, fs, place):
-            found.update(zip(indices, detect(repair(padded, lengths)).to_arrays(), strict=True))
+    for indices, beats in over_signals(beats_of, pieces, fs, fs, place, footprint):
+        found.update(zip(indices, beats, strict=True))
     in_order = (found[index] for index in range(len(pieces)))
     results = [_stitch([(start, next(in_order) + start) for start, _ in own], fs) for own in spans]
     return results[0] if single else results

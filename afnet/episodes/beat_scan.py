@@ -14,6 +14,7 @@ from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import BeatSeries, Source
 from afnet.output.progress import track
 from afnet.signal.batch import pad
+from afnet.signal.batch_loop import alone
 from afnet.signal.repair import Repair
 
 CHUNK_SAMPLES = 500_000
@@ -34,7 +35,8 @@ def scan_beats(source: Source, detector: str, device: torch.device) -> ScannedBe
     seconds = np.clip(CHUNK_SAMPLES / source.fs, 3 * MARGIN_SECONDS, CHUNK_SECONDS)
     chunks: list[np.ndarray] = []
     for start, stop in track(list(chunk_spans(source.samples, source.fs, seconds)), "Chunks"):
-        beats = _scan_chunk(source.read(start, stop), _stages(detector, source.fs, device), device)
+        stages = _stages(detector, source.fs, device)
+        beats = alone(functools.partial(_scan_chunk, source.read(start, stop), stages, device), device)
         beats["sample"] += start
         if chunks:
             cut = seam(chunks[-1]["sample"], beats["sample"], start, source.fs)

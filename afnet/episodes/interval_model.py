@@ -1,5 +1,6 @@
 """A trained sequence model, applied to any number of RR intervals."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from afnet.classes import AF
 from afnet.errors import AfnetError
 from afnet.models.dilated import StepwiseClassifier
 from afnet.models.file import SHIPPED_FOLDER, load_pipeline, model_path
+from afnet.signal.batch_loop import alone
 from afnet.signal.devices import resolve_device
 
 EPISODE_MODEL = SHIPPED_FOLDER / "episodes.afnet"
@@ -40,7 +42,8 @@ class IntervalModel:
         odds = np.zeros(len(steps), np.float32)
         for start in range(0, len(steps), CHUNK_STEPS):
             first, stop = max(start - self.reach, 0), start + CHUNK_STEPS
-            odds[start:stop] = self._chunk(steps[first : stop + self.reach])[start - first : stop - first]
+            chunk = alone(partial(self._chunk, steps[first : stop + self.reach]), self.device)
+            odds[start:stop] = chunk[start - first : stop - first]
         return odds[widths.cumsum() - 1] * known
 
     def _chunk(self, steps: np.ndarray) -> np.ndarray:

@@ -8,11 +8,13 @@ import torch
 from torch import Tensor, nn
 
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
+from afnet.beats.footprint import beat_bytes, most_beats, waveform_bytes
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.features.catalog import family_named, resolve, short_name
 from afnet.features.family import Strips
 from afnet.features.stages.conditioning import build_conditioning
+from afnet.signal.batch import column_runs
 from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
 
@@ -61,6 +63,11 @@ class Extractor(nn.Module):
     def needs_waveform(self) -> bool:
         return any(family.needs_waveform for family in self.families)
 
+    def footprint(self, seconds: float) -> float:
+        """The most bytes that a record of this length takes in a batch, with a classifier after it."""
+        beats = most_beats(self.detector_name, seconds)
+        return waveform_bytes(self.detector_name, self.fs, seconds) + beat_bytes(beats)
+
     def strips(self, ecg: Tensor, lengths: Tensor, beats: Beats | None = None) -> Strips:
         """Repair (batch, samples) at `fs`, and find its beats unless they are given."""
         signal = self.repair(ecg, lengths)
@@ -89,8 +96,9 @@ class Select(nn.Module):
         super().__init__()
         self.names = resolve(features)
         self.runs = [
-            (family, [family_named(family).columns.index(short_name(name)) for name in names])
+            (family, run)
             for family, names in groupby(self.names, key=lambda name: name.partition(".")[0])
+            for run in column_runs([family_named(family).columns.index(short_name(name)) for name in names])
         ]
         kinds = {family_named(family).per_step for family, _ in self.runs}
         if len(kinds) != 1:

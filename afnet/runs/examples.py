@@ -12,10 +12,10 @@ from torch import Tensor, nn
 from afnet.classes import CLASSES
 from afnet.datasets.records import Record
 from afnet.features.extractor import Features
-from afnet.signal.batch import by_length
+from afnet.signal.batch_loop import Load, in_batches
 
-STEPS_PER_BATCH = 200_000
-ROWS_PER_BATCH = 512
+STEPS_PER_BATCH, ROWS_PER_BATCH = 200_000, 512  # on the CPU
+BYTES_PER_STEP = 4000  # ample for a network's layers
 COLUMNS = ("labels", "groups", "digests", "weights", "allowed", "added")
 
 
@@ -105,13 +105,16 @@ class Examples:
 
     def apply(self, classify: Any, device: torch.device) -> np.ndarray:
         """(records, ...) results of a function from `Features` to a tensor, computed in batches."""
+
+        def work(rows: list[int]) -> Tensor:
+            with torch.no_grad():
+                return classify(
+                    {name: x.to(device) for name, x in self.batch(self.values, rows).items()}
+                ).cpu()
+
         sizes = [max(steps, STEPS_PER_BATCH // ROWS_PER_BATCH) for steps in self.steps(self.values)]
-        batches = list(by_length(sizes, STEPS_PER_BATCH))
-        with torch.no_grad():
-            results = [
-                classify({name: x.to(device) for name, x in self.batch(self.values, rows).items()}).cpu()
-                for rows in batches
-            ]
+        load = Load(sizes, STEPS_PER_BATCH, lambda steps: BYTES_PER_STEP * steps)
+        batches, results = zip(*in_batches(work, load, device), strict=True)
         return torch.cat(results).numpy()[np.argsort(np.concatenate(batches))]
 
     def probabilities(self, classifier: nn.Module, device: torch.device) -> np.ndarray:
@@ -150,6 +153,7 @@ class Fitting:
         part: Which part of a composite model is being fitted, such as "base_0".
         notes: JSON values. "curves" holds {part: {name: a value per epoch or round}}; "importance" holds
             {feature: share}.
+        may_fall_back: The device is `auto`'s choice, so a library that cannot use it takes the CPU.
     """
 
     seed: int = 0
@@ -159,6 +163,7 @@ class Fitting:
     loggers: Sequence[str] = ("csv",)
     part: str = ""
     notes: dict[str, Any] = field(default_factory=dict)
+    may_fall_back: bool = False
 
     def for_part(self, name: str, seed_offset: int = 0) -> "Fitting":
         return replace(self, part=f"{self.part}.{name}".lstrip("."), seed=self.seed + seed_offset)

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from afnet.beats.footprint import beat_bytes
 from afnet.beats.series import Beats
 from afnet.classes import CLASSES
 from afnet.datasets.records import Dataset, Record
@@ -19,11 +22,15 @@ from afnet.output.progress import progress
 from afnet.runs.examples import Examples
 from afnet.runs.feature_cache import read_cached, recipe_key, write_cached
 from afnet.runs.folds import group_records
-from afnet.signal.batch import by_length
-from afnet.signal.batching import padded_at
+from afnet.signal.batch_loop import Load, in_batches
+from afnet.signal.batching import padded_at, signal_load
+from afnet.signal.memory import release_cached
 
+T = TypeVar("T")
+
+# On the CPU. A GPU's batches follow from its memory.
 BEATS_PER_BATCH = 16_000
-SAMPLES_PER_BATCH = {"cpu": 600_000, "cuda": 16_000_000}
+SAMPLES_PER_BATCH = 600_000
 
 
 def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
@@ -51,16 +58,16 @@ def featurise(
     missing = [row for row in range(len(records)) if any(digests.get(row) not in known[n] for n in names)]
     new: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
     extractor.to(device)
-    with progress("Features", len(missing)) as advance, torch.no_grad():
-        for rows in record_batches(records, missing, device):
-            chosen = [records[row] for row in rows]
-            signals = [_load(record) for record in chosen]
-            digests.update(zip(rows, map(content_digest, chosen, signals), strict=True))
-            for name, batch in extractor.features(strips_of(chosen, signals, extractor, device)).items():
-                entries = zip((digests[row] for row in rows), _unpadded(batch), strict=True)
+    with progress("Features", len(missing)) as advance:
+        work = partial(_extract, extractor, device)
+        for rows, (contents, features) in over_records(work, records, missing, extractor, device):
+            digests.update(zip(rows, contents, strict=True))
+            for name, batch in features.items():
+                entries = zip(contents, batch, strict=True)
                 new[name].update((digest, entry) for digest, entry in entries if digest not in known[name])
             advance(len(rows))
     extractor.cpu()
+    release_cached(device)
     for name, folder in folders.items():
         if new[name]:
             write_cached(folder, new[name])
@@ -74,6 +81,16 @@ def featurise(
     return Examples.scored(records, values, labels, groups, np.array(ordered))
 
 
+def _extract(
+    extractor: Extractor, device: torch.device, records: Sequence[Record]
+) -> tuple[list[str], dict[str, list[np.ndarray]]]:
+    """Each record's digest, and its entry for each family."""
+    signals = [_load(record) for record in records]
+    with torch.no_grad():
+        features = extractor.features(strips_of(records, signals, extractor, device))
+    return list(map(content_digest, records, signals)), {name: _unpadded(x) for name, x in features.items()}
+
+
 def content_digest(record: Record, signal: np.ndarray | None) -> str:
     digest = hashlib.sha1(f"{float(record.fs)} {record.samples}".encode(), usedforsecurity=False)
     for tag, part, dtype in ((b"signal", signal, np.float32), (b"beats", record.beats, np.int64)):
@@ -82,10 +99,18 @@ def content_digest(record: Record, signal: np.ndarray | None) -> str:
     return digest.hexdigest()
 
 
-def record_batches(
-    records: Sequence[Record], rows: Sequence[int], device: torch.device
-) -> Iterator[list[int]]:
-    """Those rows in batches of one rate, one kind of content and similar length."""
+def over_records(
+    work: Callable[[list[Record]], T],
+    records: Sequence[Record],
+    rows: Sequence[int],
+    extractor: Extractor,
+    device: torch.device,
+) -> Iterator[tuple[list[int], T]]:
+    """Those rows in batches of one rate, one kind of content and similar length, each with its result."""
+
+    def on_batch(members: list[int], batch: list[int]) -> T:
+        return work([records[members[index]] for index in batch])
+
     alike: dict[tuple[float, bool, bool], list[int]] = {}
     for row in rows:
         record = records[row]
@@ -93,10 +118,12 @@ def record_batches(
     for (fs, beats_only, _), members in alike.items():
         if beats_only:
             sizes = [len(beats) + 8 for row in members if (beats := records[row].beats) is not None]
+            load = Load(sizes, BEATS_PER_BATCH, beat_bytes)
         else:
-            sizes = [records[row].samples + round(4 * fs) for row in members]
-        for batch in by_length(sizes, BEATS_PER_BATCH if beats_only else SAMPLES_PER_BATCH[device.type]):
-            yield [members[index] for index in batch]
+            samples = [records[row].samples for row in members]
+            load = signal_load(samples, fs, extractor.footprint, SAMPLES_PER_BATCH)
+        for batch, result in in_batches(partial(on_batch, members), load, device):
+            yield [members[index] for index in batch], result
 
 
 def strips_of(
@@ -105,7 +132,7 @@ def strips_of(
     extractor: Extractor,
     device: torch.device,
 ) -> Strips:
-    """One of `record_batches`, at the extractor's rate. Reference beats take the detector's place."""
+    """A batch of `over_records`, at the extractor's rate. Reference beats take the detector's place."""
     fs = records[0].fs
     given = [np.rint(r.beats * (extractor.fs / fs)).astype(np.int64) for r in records if r.beats is not None]
     beats = Beats.from_arrays(given, extractor.fs, device) if given else None

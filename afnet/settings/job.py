@@ -1,6 +1,7 @@
 """The settings that training and evaluation share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -28,8 +29,9 @@ class JobSettings(Group):
     plugins: list[str] | str | None
     overwrite: bool
 
-    @property
+    @cached_property
     def place(self) -> torch.device:
+        """Chosen once, so that `auto` cannot change its mind within a job."""
         return resolve_device(self.device)
 
     @property

@@ -59,6 +59,15 @@ def take(x: Tensor, index: Tensor) -> Tensor:
     return x.gather(1, index.flatten(1).clamp(0, x.shape[1] - 1)).view(index.shape)
 
 
+def column_runs(columns: Sequence[int]) -> list[slice]:
+    """Slices that pick these columns in turn. A list as an index would be copied to a GPU at every call."""
+    runs: list[slice] = []
+    for column in columns:
+        start = runs.pop().start if runs and runs[-1].stop == column else column
+        runs.append(slice(start, column + 1))
+    return runs
+
+
 def windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
     """(batch, centres, before + 1 + after) samples of x around each centre."""
     return take(x, centres[..., None] + torch.arange(-before, after + 1, device=x.device))

@@ -2,20 +2,24 @@
 
 import functools
 import numbers
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from afnet.errors import AfnetError
-from afnet.signal.batch import by_length, pad
+from afnet.signal.batch import pad
+from afnet.signal.batch_loop import Load, in_batches
 from afnet.signal.resampling import Resample
 
+T = TypeVar("T")
+
 LONGEST_STRIP_SECONDS = 330.0
-# The CPU is fastest on batches that stay in its cache; a GPU, on few and large ones.
-BATCH_SAMPLES = {"cpu": 1_200_000, "cuda": 16_000_000}
+CPU_BATCH_SAMPLES = 1_200_000
+PADDING_SECONDS = 4  # about what repair and the filters add to each row
+RESAMPLING_BYTES = 32  # for each sample that goes in
 
 
 def as_signals(ecgs: Any) -> tuple[list[np.ndarray], bool]:
@@ -70,9 +74,26 @@ def padded_at(
     return (ecg, lengths) if fs == to_fs else _resampler(fs, to_fs, device)(ecg, lengths)
 
 
-def batches(
-    signals: Sequence[np.ndarray], fs: float, to_fs: float, device: torch.device
-) -> Iterator[tuple[list[int], Tensor, Tensor]]:
-    """Yield (indices, ecg, lengths) for signals of similar length."""
-    for indices in by_length([len(signal) + round(4 * fs) for signal in signals], BATCH_SAMPLES[device.type]):
-        yield indices, *padded_at([signals[index] for index in indices], fs, to_fs, device)
+def signal_load(
+    samples: Iterable[int], fs: float, footprint: Callable[[float], float], cpu_limit: int = CPU_BATCH_SAMPLES
+) -> Load:
+    """Of signals with these numbers of samples. `footprint` gives the kernels' bytes for so many seconds."""
+    sizes = [count + round(PADDING_SECONDS * fs) for count in samples]
+    return Load(sizes, cpu_limit, lambda size: RESAMPLING_BYTES * size + footprint(size / fs))
+
+
+def over_signals(
+    kernel: Callable[[Tensor, Tensor], T],
+    signals: Sequence[np.ndarray],
+    fs: float,
+    to_fs: float,
+    device: torch.device,
+    footprint: Callable[[float], float],
+) -> Iterator[tuple[list[int], T]]:
+    """Yield (indices, kernel(ecg, lengths)) for batches of signals, resampled to `to_fs`."""
+
+    def work(rows: list[int]) -> T:
+        with torch.inference_mode():
+            return kernel(*padded_at([signals[row] for row in rows], fs, to_fs, device))
+
+    return in_batches(work, signal_load(map(len, signals), fs, footprint), device)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import torch
@@ -12,7 +13,7 @@ from afnet.features.extractor import Features
 from afnet.io.recording import Recording
 from afnet.models.classifiers import Average, Blend, NoiseGate, TableClassifier
 from afnet.models.pipeline import Pipeline
-from afnet.signal.batching import batches
+from afnet.signal.batching import over_signals
 from afnet.strips.attribution import Effects, feature_effects
 from afnet.strips.measuring import indices_by_rate
 
@@ -71,14 +72,13 @@ def explain(
     pipeline: Pipeline, recordings: Sequence[Recording], device: torch.device
 ) -> Iterator[tuple[int, Explanation]]:
     """Each recording's index and explanation, a batch at a time, from a pipeline that is on `device`."""
+    kernel, footprint = partial(_explain_batch, pipeline), pipeline.extractor.footprint
     for fs, indices in indices_by_rate(recordings).items():
-        for rows, ecg, lengths in batches([recordings[i].signal for i in indices], fs, pipeline.fs, device):
-            yield from zip(
-                [indices[row] for row in rows], _explain_batch(pipeline, ecg, lengths), strict=True
-            )
+        signals = [recordings[index].signal for index in indices]
+        for rows, explanations in over_signals(kernel, signals, fs, pipeline.fs, device, footprint):
+            yield from zip([indices[row] for row in rows], explanations, strict=True)
 
 
-@torch.inference_mode()
 def _explain_batch(pipeline: Pipeline, ecg: Tensor, lengths: Tensor) -> list[Explanation]:
     strips = pipeline.extractor.strips(ecg, lengths)
     features = pipeline.extractor.features(strips)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of, short_name
 from afnet.features.extractor import Extractor, Select
-from afnet.signal.batching import as_signals, batches, check_strips
+from afnet.signal.batching import as_signals, check_strips, over_signals
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 
@@ -46,8 +46,11 @@ def extract_features(
     if select.per_step:
         raise AfnetError(f"{features!r} is a sequence for networks, and does not fit one row per signal.")
     extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(place)
+
+    def measure(ecg: Tensor, lengths: Tensor) -> np.ndarray:
+        return select(extractor(ecg, lengths)).cpu().numpy()
+
     table = np.empty((len(signals), len(select.names)), dtype=np.float32)
-    with torch.inference_mode():
-        for indices, ecg, lengths in batches(signals, fs, FEATURE_FS, place):
-            table[indices] = select(extractor(ecg, lengths)).cpu().numpy()
+    for rows, values in over_signals(measure, signals, fs, FEATURE_FS, place, extractor.footprint):
+        table[rows] = values
     return pd.DataFrame(table, columns=[short_name(name) for name in select.names])

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
 from afnet.io.recording import Recording
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
-from afnet.signal.batching import as_signals, batches, check_strips
+from afnet.signal.batching import as_signals, check_strips, over_signals
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 from afnet.strips.combining import combine, counted_leads
@@ -112,10 +113,15 @@ def class_probabilities(pipeline: Pipeline, ecgs: Any, fs: float, device: torch.
     signals, _ = as_signals(ecgs)
     fs = checked_rate(fs)
     check_strips(signals, fs)
+
+    def classify(ecg: Tensor, lengths: Tensor) -> np.ndarray:
+        return pipeline(ecg, lengths).cpu().numpy()
+
     probabilities = np.empty((len(signals), len(CLASSES)), dtype=np.float32)
-    with torch.inference_mode():
-        for indices, ecg, lengths in batches(signals, fs, pipeline.fs, device):
-            probabilities[indices] = pipeline(ecg, lengths).cpu().numpy()
+    for rows, answers in over_signals(
+        classify, signals, fs, pipeline.fs, device, pipeline.extractor.footprint
+    ):
+        probabilities[rows] = answers
     return probabilities
 
 

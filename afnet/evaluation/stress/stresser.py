@@ -1,6 +1,7 @@
 """Classify records under each of several stresses, reading each record once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,7 +12,7 @@ from afnet.features.extractor import Extractor, Features
 from afnet.features.family import Strips
 from afnet.models.pipeline import Pipeline
 from afnet.output.progress import progress
-from afnet.runs.featurise import record_batches, strips_of
+from afnet.runs.featurise import over_records, strips_of
 
 
 class Stresser:
@@ -31,24 +32,24 @@ class Stresser:
         """
         answered: list[np.ndarray] = []
         order: list[int] = []
-        with progress("Stress", len(records) * len(self.stresses)) as advance, torch.no_grad():
+        with progress("Stress", len(records) * len(self.stresses)) as advance:
             for rows, pipelines in judges:
-                on_device = [pipeline.to(self.device) for pipeline in pipelines]
-                for batch in record_batches(records, rows.tolist(), self.device):
-                    answered.append(self._batch([records[row] for row in batch], on_device, advance))
+                work = partial(self._batch, [pipeline.to(self.device) for pipeline in pipelines])
+                extractor = pipelines[0].extractor
+                for batch, answers in over_records(work, records, rows.tolist(), extractor, self.device):
+                    answered.append(answers)
                     order += batch
+                    advance(answers[:, 0].size)
         whole = np.concatenate(answered, axis=-1)[..., np.argsort(order)]
         return whole[:, 1:], whole[:, 0].astype(bool)
 
-    def _batch(
-        self, records: Sequence[Record], pipelines: Sequence[Pipeline], advance: Callable[[float], None]
-    ) -> np.ndarray:
+    @torch.no_grad()
+    def _batch(self, pipelines: Sequence[Pipeline], records: Sequence[Record]) -> np.ndarray:
         """(stresses, 1 + models, records): whether it is readable, and then each model's answer."""
         answers = []
         for features in self._features(records, pipelines[0].extractor):
             classes = [pipeline.classify(features).argmax(1) for pipeline in pipelines]
             answers.append(torch.stack([features["readable"], *classes]).to("cpu", torch.int8))
-            advance(len(records))
         return torch.stack(answers).numpy()
 
     def _features(self, records: Sequence[Record], extractor: Extractor) -> Iterator[Features]:

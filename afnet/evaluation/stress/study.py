@@ -51,7 +51,8 @@ def study_interference(job: Job, study: Study) -> list[dict[str, Any]]:
 
     def judges() -> Iterator[tuple[np.ndarray, list[Pipeline]]]:
         for fold in np.unique(folds).tolist():
-            training, fitting = examples[folds != fold], Fitting(1000 * seed + 10 * fold, job.device)
+            fitting = Fitting(1000 * seed + 10 * fold, job.device, may_fall_back=job.config.device == "auto")
+            training = examples[folds != fold]
             fitted = [fit_pipeline(learner, extractor, training, fitting) for learner in learners]
             yield np.flatnonzero(folds == fold), fitted
 

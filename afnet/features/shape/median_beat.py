@@ -6,6 +6,7 @@ from torch import Tensor
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.shape.beat_measures import slope_spread
 from afnet.features.stages.aligned import AFTER, BEFORE, P_WAVE, RATE, Align, detrended, rms, span
+from afnet.signal.batch import column_runs
 from afnet.signal.masked import masked_median
 
 OUTLINE = (-30, -26, -22, -19, -16, -13, *range(-10, 11, 2), 13, 16, 20, 24, 28, 32, 36, 42, 48)
@@ -64,4 +65,5 @@ class MedianBeat(FeatureFamily):
             *(-beat[:, span(-0.06, 0)].amin(1), -beat[:, span(0.01, 0.09)].amin(1)),
             *(t_bumps[:, t_search].amax(1), -t_bumps[:, t_search].amin(1), t_time, t_time / rr.sqrt()),
         ]
-        return torch.cat([torch.stack(waves, 1), beat[:, [BEFORE + t for t in OUTLINE]]], 1)
+        outline = [beat[:, run] for run in column_runs([BEFORE + t for t in OUTLINE])]
+        return torch.cat([torch.stack(waves, 1), *outline], 1)
