@@ -1,6 +1,7 @@
 """Fit gradient-boosted trees with XGBoost, and turn them into tensors."""
 
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from afnet.errors import AfnetError
 from afnet.learners.tables import TableLearner
 from afnet.models.trees import Trees
 from afnet.runs.examples import Examples, Fitting
+from afnet.signal.devices import warn_once
 
 
 class Boosting(TableLearner):
@@ -53,15 +55,11 @@ class Boosting(TableLearner):
         names: Sequence[str],
         fitting: Fitting,
     ) -> nn.Module:
-        if fitting.device.type == "cuda" and not xgboost.build_info().get("USE_CUDA"):
-            raise AfnetError(
-                "This XGBoost was built without CUDA. Install the xgboost package, or use the cpu."
-            )
         params = self.params | {
             "objective": "multi:softprob",
             "num_class": int(y.max()) + 1,
             "seed": fitting.seed,
-            "device": str(fitting.device),
+            "device": _device_for(fitting),
             "nthread": torch.get_num_threads(),
         }
         balance = np.bincount(y, weight)[y] ** -float(self.balance)
@@ -89,6 +87,34 @@ class Boosting(TableLearner):
         )
         fitting.note_curves("trees", {"train_loss": next(iter(history["train"].values()))})
         return booster_as_tensors(booster, x)
+
+
+def _device_for(fitting: Fitting) -> str:
+    """Left to itself, XGBoost takes the CPU or another GPU with only a warning."""
+    if fitting.device.type == "cpu":
+        return "cpu"
+    asked = f"cuda:{fitting.device.index or 0}"
+    if not (fault := _fault_on(asked)):
+        return asked
+    if not fitting.may_fall_back:
+        raise AfnetError(f"XGBoost cannot use {asked}: {fault}. With device=auto it fits on the CPU instead.")
+    warn_once(f"XGBoost fits on the CPU, since it cannot use {asked}: {fault}.")
+    return "cpu"
+
+
+def _fault_on(device: str) -> str | None:
+    """Fit one tree there, and read back where that happened."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            booster = xgboost.train({"device": device}, xgboost.DMatrix(np.eye(2), [0, 1]), 1)
+    except xgboost.core.XGBoostError as error:
+        return str(error).splitlines()[0].rstrip(".")
+    used = json.loads(booster.save_config())["learner"]["generic_param"]["device"]
+    if used == device:
+        return None
+    if not xgboost.build_info().get("USE_CUDA"):
+        return "it was built without CUDA"
+    return f"it finds no such GPU, and took {used}"
 
 
 def _toward_any_of(

@@ -10,8 +10,12 @@ from afnet.settings.types import Count, Group, Must, flattened, listed
 
 EACH = "each"
 LEAVE_ONE_OUT = "leave_one_out"
+JOBS_PER_GPU = "jobs_per_gpu"  # the one key of `trainer` that is not Lightning's
 # These say where and how fast the work is done, so they may change between the jobs of one run.
-FREE_KEYS = ("cv.only", "overwrite", "cache", "threads", "loggers", "data.root", "data.url")
+FREE_KEYS = (
+    *("cv.only", "overwrite", "cache", "threads", "loggers"),
+    *("data.root", "data.url", f"trainer.{JOBS_PER_GPU}"),
+)
 
 Folds = Annotated[
     Any,

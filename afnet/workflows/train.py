@@ -143,7 +143,9 @@ def _fit_part(
     number, logs = count if part == FINAL else int(part), folder.path / "logs" / str(part)
     shutil.rmtree(logs, ignore_errors=True)  # those of an attempt that was cut short
     seed, device = 1000 * config.seed + 10 * number, config.place
-    fitting = Fitting(seed, device, config.trainer, logs, config.loggers)
+    fitting = Fitting(
+        seed, device, config.trainer, logs, config.loggers, may_fall_back=config.device == "auto"
+    )
     if part == FINAL:
         log.info("Fitting the final model on all records.")
         pipeline, result = (

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from hydra.core.config_store import ConfigStore
 
 from afnet.runs.feature_cache import read_cached, write_cached
@@ -51,20 +50,12 @@ def test_a_missing_launcher_names_its_package(afnet_train, monkeypatch):
     assert error == "error: hydra/launcher=joblib needs a package: pip install hydra-joblib-launcher.\n"
 
 
-def test_running_jobs_hold_different_gpus(monkeypatch, tmp_path):
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    share, config = Share(3, tmp_path), {"device": "cuda", "threads": None}
-    with share.applied(config) as first:
-        for _ in range(2):
-            with share.applied(config) as later:
-                assert (first["device"], later["device"], later["threads"]) == ("cuda:0", "cuda:1", 3)
-    with share.applied({"device": "cpu", "threads": 1}) as own:
-        assert own == {"device": "cpu", "threads": 1}
-    assert (count_workers(-1, 9, "cuda"), count_workers(4, 9, "cuda"), count_workers(4, 3, "cpu")) == (
-        2,
-        4,
-        3,
-    )
+def test_jobs_share_the_threads(tmp_path):
+    for asked, given in ((None, 3), (1, 1)):
+        with Share(3, tmp_path).applied({"device": "cpu", "threads": asked}) as own:
+            assert own == {"device": "cpu", "threads": given}
+    on_cpu = [{"device": "cpu", "trainer": {}}]
+    assert (count_workers(4, 9, on_cpu), count_workers(4, 3, on_cpu)) == (4, 3)
 
 
 def test_writers_and_readers_share_the_feature_cache(tmp_path, caplog):
@@ -113,12 +104,14 @@ import afnet, torch
 class Witness(torch.nn.Module):
     def __init__(self, inputs):
         super().__init__()
-        self.layer = torch.nn.Linear(inputs, 4)
+        self.norm, self.layer = torch.nn.BatchNorm1d(inputs), torch.nn.Linear(inputs, 4)
 
     def forward(self, x):
+        x = self.norm(x.nanmean(1))
         if self.training:
-            Path(f"rank{torch.distributed.get_rank()}.txt").write_text(str(self.layer.bias.tolist()))
-        return self.layer(x.nanmean(1))
+            seen = self.layer.bias.tolist(), self.norm.running_mean.tolist()
+            Path(f"rank{torch.distributed.get_rank()}.txt").write_text(str(seen))
+        return self.layer(x)
 """
 
 

@@ -21,6 +21,7 @@ from lightning.pytorch.strategies.launchers import _MultiProcessingLauncher
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
 from afnet.errors import AfnetError
+from afnet.signal.devices import warn_once
 
 CPU_PROCESSES = 2
 
@@ -32,27 +33,39 @@ def quieten_lightning() -> None:
     warnings.filterwarnings("ignore", ".*(LeafSpec|logs directory|Total length of)")
 
 
+def count_processes(settings: Mapping[str, Any], available: int) -> int:
+    """How many train each network. DDP takes all that are `available`, unless it is given a number."""
+    count = settings.get("devices", "auto")
+    if count == "auto":
+        return 1 if settings.get("strategy", "auto") == "auto" else available
+    if type(count) is not int or count < 1:
+        raise AfnetError(f"trainer.devices must be auto or a whole number from 1 up, not {count!r}.")
+    return count
+
+
 def placement(settings: Mapping[str, Any], device: torch.device) -> dict[str, Any]:
-    """The trainer's arguments that say where it runs."""
+    """The trainer's arguments that say where it runs. On GPUs, that is from `device` upward."""
     strategy = settings.get("strategy", "auto")
     if strategy not in ("auto", "ddp", "ddp_spawn") or settings.get("num_nodes", 1) != 1:
         raise AfnetError(
             "A network trains on one machine, with trainer.strategy auto or ddp. "
             "To use more machines, make each fold a job with cv.only=each."
         )
-    count = settings.get("devices", "auto")
-    if count == "auto" and (strategy == "auto" or device.index is not None):
-        count = 1
-    elif count == "auto":
-        count = torch.cuda.device_count() if device.type == "cuda" else CPU_PROCESSES
-    if type(count) is not int or count < 1:
-        raise AfnetError(f"trainer.devices must be auto or a whole number from 1 up, not {count!r}.")
-    first = device.index or 0
+    on_gpus, first = device.type == "cuda", device.index or 0
+    available = torch.cuda.device_count() - first if on_gpus else CPU_PROCESSES
+    count = count_processes(settings, available)
+    if on_gpus and count > available:
+        raise AfnetError(
+            f"trainer.devices={count} needs as many GPUs, and from {device} on there are {available}."
+        )
+    if count == 1 and strategy != "auto":
+        warn_once(f"DDP has only the one device {device}, so each network trains in a single process.")
     return {
         "accelerator": device.type,
-        "devices": list(range(first, first + count)) if device.type == "cuda" else count,
+        "devices": list(range(first, first + count)) if on_gpus else count,
         "strategy": LocalProcesses(max(1, torch.get_num_threads() // count)) if count > 1 else "auto",
         "plugins": [OneMachine()],
+        "sync_batchnorm": False,  # the module sees to that itself, on any device
     }
 
 

@@ -1,18 +1,21 @@
 """The Lightning module that trains every network."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 import lightning
-import numpy as np
 import torch
 import torch.nn.functional as F
+from lightning.pytorch.plugins import MixedPrecision
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
 from afnet.errors import AfnetError
-from afnet.runs.examples import draw_by_weight, pad_steps
+from afnet.learners.networks.adapted_layers import adapted
+from afnet.learners.networks.resident import Crops, Resident
+from afnet.learners.networks.sequences import Sequences, SimilarLengths
 
 CURVES = ("train_loss", "validation_loss")
 
@@ -32,63 +35,6 @@ class Schedule:
             raise AfnetError("A network's epochs, batch_size and learning_rate must be positive.")
 
 
-@dataclass(frozen=True)
-class Sequences:
-    """(steps, columns) inputs with a label each, or with a label per step. Longer ones are cropped.
-
-    `right`, where labels are in doubt, holds (records, 4) right answers in their place. A record is drawn
-    in each epoch about as often as its entry of `weights`.
-    """
-
-    inputs: Sequence[np.ndarray]
-    labels: Sequence[Any]
-    crop: int | None = None
-    _: KW_ONLY
-    right: np.ndarray | None = None
-    weights: np.ndarray | None = None
-
-    def lengths(self) -> np.ndarray:
-        return np.array([len(x) for x in self.inputs]).clip(max=self.crop or 2**31)
-
-    def collate(self, rows: Sequence[int]) -> tuple[Tensor, Tensor]:
-        spare = torch.tensor([len(self.inputs[row]) for row in rows]) - (self.crop or 2**31)
-        starts = (torch.rand(len(rows)) * (spare.clamp(min=0) + 1)).long().tolist()
-        spans = [(row, slice(a, self.crop and a + self.crop)) for row, a in zip(rows, starts, strict=True)]
-        x = pad_steps([self.inputs[row][span] for row, span in spans])
-        if self.right is not None:
-            return x, torch.from_numpy(self.right[rows])
-        if np.ndim(self.labels[0]) == 0:
-            return x, torch.tensor([self.labels[row] for row in rows])
-        y = pad_steps([self.labels[row][span, None] for row, span in spans])
-        return x, y[..., 0].nan_to_num(-100).long()  # cross_entropy ignores -100
-
-
-class SimilarLengths:
-    """Batches of rows, new each epoch, that waste little on padding. Processes share out each one."""
-
-    def __init__(self, part: Sequences, batch_size: int, seed: int, rank: int, processes: int) -> None:
-        self.lengths, self.weights, self.rank, self.processes = part.lengths(), part.weights, rank, processes
-        self.count = max(
-            1, round((len(self.lengths) if self.weights is None else self.weights.sum()) / batch_size)
-        )
-        self.random = np.random.default_rng(seed)
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __iter__(self) -> Iterator[list[int]]:
-        # A sequence's length follows heart rate and so the label. Loose sorting keeps batches mixed.
-        rows = (
-            np.arange(len(self.lengths))
-            if self.weights is None
-            else draw_by_weight(self.weights, self.random)
-        )
-        order = rows[np.argsort(self.lengths[rows] * self.random.lognormal(0, 0.4, len(rows)))]
-        batches = np.array_split(order, self.count)
-        for index in self.random.permutation(self.count):
-            yield (batches[index][self.rank :: self.processes].tolist() or batches[index].tolist())
-
-
 class NetworkModule(lightning.LightningModule):
     """Cross-entropy training of a network from masked batches to logits: (batch, 4) or (batch, steps, 4)."""
 
@@ -106,20 +52,42 @@ class NetworkModule(lightning.LightningModule):
         self.training_part, self.validation_part = training_part, validation_part
         # A buffer, because only the state dict comes back from spawned processes.
         self.curves = nn.Buffer(torch.full((len(CURVES), schedule.epochs), torch.nan))
+        self.resident: dict[str, Resident] = {}
+        self.during_fit = ExitStack()
 
-    def _loader(self, part: Sequences) -> DataLoader:
+    def _loader(self, name: str, part: Sequences) -> DataLoader:
         ranks = self.global_rank, self.trainer.world_size
         batches = SimilarLengths(part, self.schedule.batch_size, self.seed, *ranks)
-        return DataLoader(range(len(part.inputs)), batch_sampler=batches, collate_fn=part.collate)  # type: ignore[arg-type]
+        collate: Callable[[Any], Any] = part.collate
+        if Resident.suits(part, self.device):
+            self.resident[name] = Resident(part, self.device)
+            collate = self.resident[name].crops
+        rows: Any = range(len(part.inputs))
+        # Only from pinned memory does an upload leave the GPU's queue running.
+        return DataLoader(rows, batch_sampler=batches, collate_fn=collate, pin_memory=self.on_gpu)
 
     def train_dataloader(self) -> DataLoader:
-        return self._loader(self.training_part)
+        return self._loader("training", self.training_part)
 
     def val_dataloader(self) -> Any:
-        return self._loader(self.validation_part) if self.validation_part else []
+        return self._loader("validation", self.validation_part) if self.validation_part else []
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        if not isinstance(batch, Crops):
+            return batch
+        resident = self.resident["training" if self.trainer.training else "validation"]
+        return self.trainer.precision_plugin.convert_input(resident.cut(batch))
 
     def on_fit_start(self) -> None:
         torch.manual_seed(self.seed + self.global_rank)
+        bf16_on_cuda = self.on_gpu and self.trainer.precision == "bf16-mixed"
+        self.during_fit.enter_context(
+            adapted(self.network, processes=self.trainer.world_size, bf16_on_cuda=bf16_on_cuda)
+        )
+
+    def on_fit_end(self) -> None:
+        self.during_fit.close()
+        self.resident.clear()
 
     def _loss(self, name: str, x: Tensor, y: Tensor) -> Tensor:
         logits = self.network(x).flatten(0, -2).float()
@@ -144,7 +112,11 @@ class NetworkModule(lightning.LightningModule):
 
     def configure_optimizers(self) -> Any:
         rate, decay = self.schedule.learning_rate, self.schedule.weight_decay
-        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=decay, fused=True)
+        # Under mixed precision, Lightning refuses to clip the gradients of a fused optimiser.
+        fused = not (
+            self.trainer.gradient_clip_val and isinstance(self.trainer.precision_plugin, MixedPrecision)
+        )
+        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=decay, fused=fused or None)
         steps = max(10, int(self.trainer.estimated_stepping_batches))
         cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=steps, pct_start=0.25)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}

@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
 from afnet.features.extractor import Select
-from afnet.learners.networks.lightning_module import NetworkModule, Schedule, Sequences
+from afnet.learners.networks.lightning_module import NetworkModule, Schedule
+from afnet.learners.networks.sequences import Sequences
 from afnet.learners.networks.trainer import run_trainer
 from afnet.models.classifiers import NetworkClassifier
 from afnet.models.layers import Standardise
@@ -80,7 +81,7 @@ class Network:
         run_trainer(
             NetworkModule(network, self.schedule, training, validation, self.augment, fitting.seed), fitting
         )
-        return network.cpu().eval()
+        return network.cpu().float().eval()  # a precision such as 64-true has converted its weights
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
         return NetworkClassifier(self.features, self.fit_network(examples, fitting), examples.classes)

@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from afnet.classes import AF, NORMAL
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
-from afnet.learners.networks.lightning_module import Sequences
 from afnet.learners.networks.network import Network, weights_of
 from afnet.learners.networks.rr_augmentation import Run, augment
+from afnet.learners.networks.sequences import Sequences
 from afnet.models.dilated import StepwiseClassifier
 from afnet.runs.examples import Examples, Fitting
 
@@ -21,6 +21,8 @@ from afnet.runs.examples import Examples, Fitting
 @dataclass(frozen=True)
 class IntervalSequences(Sequences):
     """Log intervals with a class each. Missed and false beats change both, so it happens before padding."""
+
+    only_cropped = False
 
     strength: float = 0.0
 

@@ -2,9 +2,11 @@
 
 import inspect
 import logging
+import os
 import signal
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -18,12 +20,17 @@ from afnet.learners.networks.distributed import placement, quieten_lightning
 from afnet.learners.networks.lightning_module import CURVES, NetworkModule
 from afnet.output.progress import progress
 from afnet.runs.examples import Fitting
+from afnet.settings.training import JOBS_PER_GPU
+from afnet.settings.types import Count, typed
+from afnet.signal.devices import as_current
+from afnet.signal.memory import is_out_of_memory
 
 log = logging.getLogger(__name__)
 
 LOGGERS: dict[str, Callable[..., Logger]] = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
 # Lightning's arguments that afnet derives, each with the setting to use.
 DERIVED = {"accelerator": "device", "logger": "loggers", "max_epochs": "the network's epochs"}
+GPU_ORDER = "CUDA_DEVICE_ORDER"  # Lightning sets it, and processes started later would number GPUs anew
 
 
 class EpochProgress(lightning.Callback):
@@ -58,15 +65,43 @@ def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: t
         raise AfnetError(f"There is no logger {unknown[0]!r}. Choose from {', '.join(LOGGERS)}.")
     if "tensorboard" in loggers and not find_spec("tensorboard"):
         raise AfnetError("TensorBoard logs need the tensorboard package: pip install tensorboard.")
-    for key in settings:
+    typed(f"trainer.{JOBS_PER_GPU}", settings.get(JOBS_PER_GPU, 1), Count)
+    for key in _for_lightning(settings):
         if key in DERIVED:
             raise AfnetError(f"trainer.{key} follows from {DERIVED[key]}. Set that instead.")
         if key not in inspect.signature(lightning.Trainer).parameters:
             raise AfnetError(f"Lightning's trainer has no setting {key!r}. Remove trainer.{key}.")
     if "bf16" in str(settings.get("precision")) and not has_native_bf16(device):
         log.warning("This %s emulates bf16, which is slow. trainer.precision=auto avoids that.", device.type)
-    with warnings.catch_warnings():
+    with _leaving_no_trace(device):
         _trainer(settings, device, logger=False)
+
+
+def _for_lightning(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key != JOBS_PER_GPU}
+
+
+def _determinism() -> tuple[bool, bool]:
+    return torch.are_deterministic_algorithms_enabled(), torch.is_deterministic_algorithms_warn_only_enabled()
+
+
+@contextmanager
+def _leaving_no_trace(device: torch.device) -> Iterator[None]:
+    """Undo what a trainer sets for the whole process, which would reach the kernels and later jobs.
+
+    CUBLAS_WORKSPACE_CONFIG stays: it must be there before CUDA's first product, and forbids nothing.
+    """
+    determinism, benchmark, order = _determinism(), torch.backends.cudnn.benchmark, os.environ.get(GPU_ORDER)
+    try:
+        with warnings.catch_warnings(), as_current(device):
+            yield
+    finally:
+        if _determinism() != determinism:
+            torch.use_deterministic_algorithms(determinism[0], warn_only=determinism[1])
+        torch.backends.cudnn.benchmark = benchmark
+        os.environ.pop(GPU_ORDER, None)
+        if order is not None:
+            os.environ[GPU_ORDER] = order
 
 
 def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> lightning.Trainer:
@@ -78,7 +113,7 @@ def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> l
         "num_sanity_val_steps": 0,
         "use_distributed_sampler": False,
         **own,
-        **settings,
+        **_for_lightning(settings),
         **placement(settings, device),
     }
     if arguments.get("precision") == "auto":
@@ -95,7 +130,7 @@ def run_trainer(module: NetworkModule, fitting: Fitting) -> None:
     loggers = [
         LOGGERS[kind](fitting.log_dir, name, version="") for kind in fitting.loggers if fitting.log_dir
     ]
-    with warnings.catch_warnings():
+    with _leaving_no_trace(fitting.device):
         trainer = _trainer(
             fitting.trainer,
             fitting.device,
@@ -106,6 +141,14 @@ def run_trainer(module: NetworkModule, fitting: Fitting) -> None:
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
             trainer.fit(module)
+        except RuntimeError as error:
+            if not is_out_of_memory(error):
+                raise
+            # Halving these batches would train another model than the config describes.
+            raise AfnetError(
+                f"Device {fitting.device} ran out of memory in training {name}. "
+                "Lower its batch_size or crop, or run fewer jobs at once."
+            ) from None
         except SIGTERMException:  # it would exit with status 0
             raise SystemExit(128 + signal.SIGTERM) from None
         except SystemExit as stop:  # Lightning answers Ctrl-C by ignoring later ones, and exiting
@@ -113,5 +156,5 @@ def run_trainer(module: NetworkModule, fitting: Fitting) -> None:
                 raise
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
-    curves = zip(CURVES, module.curves.cpu(), strict=True)
+    curves = zip(CURVES, module.curves.cpu().float(), strict=True)
     fitting.note_curves("network", {key: c[~c.isnan()].tolist() for key, c in curves if not c.isnan().all()})

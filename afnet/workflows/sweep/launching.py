@@ -94,7 +94,7 @@ def launch(
     with tempfile.TemporaryDirectory(prefix="afnet-") as slots:
         share = Share()
         if "joblib" in kind:
-            workers = count_workers(master.hydra.launcher.n_jobs, len(jobs), runs[0].config["device"])
+            workers = count_workers(master.hydra.launcher.n_jobs, len(jobs), [run.config for run in runs])
             master.hydra.launcher.n_jobs, master.hydra.launcher.batch_size = workers, "1"
             share = Share(max(1, torch.get_num_threads() // workers), Path(slots))
         elif kind.endswith("LocalLauncher"):  # it starts every job at once

@@ -2,14 +2,21 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import joblib
 import torch
 from filelock import FileLock, Timeout
+
+from afnet.errors import AfnetError
+from afnet.learners.networks.distributed import count_processes
+from afnet.settings.training import JOBS_PER_GPU
+from afnet.settings.types import Count, typed
+from afnet.signal.devices import as_current
 
 
 @dataclass(frozen=True)
@@ -26,39 +33,62 @@ class Share:
 
     @contextmanager
     def applied(self, config: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        """The config with this job's threads and GPU, which is its own until the block ends."""
+        """The config with this job's threads. Until the block ends, the current GPU is the job's first."""
         allotted = int(os.environ.get("SLURM_CPUS_PER_TASK") or 0) or None
         own = {**config, "threads": self.threads or allotted} if config["threads"] is None else dict(config)
-        threads_before, gpus = torch.get_num_threads(), torch.cuda.device_count()
-        try:
-            if self.slots and gpus and config["device"] in ("cuda", "auto"):
-                with _free_slot(self.slots) as slot:
-                    yield own | {"device": f"cuda:{slot % gpus}"}
-            else:
-                yield own
-        finally:
-            torch.set_num_threads(threads_before)
+        with ExitStack() as stack:
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            if self.slots and (width := gpus_taken(config)):
+                first = stack.enter_context(_free_gpus(self.slots, width))
+                stack.enter_context(as_current(torch.device("cuda", first)))
+            yield own
 
 
-def count_workers(asked: int, jobs: int, device: Any) -> int:
-    """How many jobs run at once, from joblib's `n_jobs`. Its default, -1, is one for each GPU in use."""
-    if asked == -1 and device in ("cuda", "auto") and torch.cuda.device_count():
-        asked = torch.cuda.device_count()
+def gpus_taken(config: Mapping[str, Any]) -> int:
+    """How many GPUs a job is handed: none if it names its own, or if the driver does not start."""
+    if config["device"] not in ("cuda", "auto") or not torch.cuda.is_available():
+        return 0
+    gpus = torch.cuda.device_count()
+    if (width := count_processes(_trainer_of(config), gpus)) > gpus:
+        raise AfnetError(f"trainer.devices={width} needs as many GPUs, and there are {gpus}.")
+    return width
+
+
+def count_workers(asked: int, jobs: int, configs: Sequence[Mapping[str, Any]]) -> int:
+    """How many jobs run at once, from joblib's `n_jobs`. Its default, -1, fills the GPUs or the cores."""
+    if asked == -1 and (rooms := [room for config in configs if (room := _room_on_gpus(config))]):
+        asked = min(rooms)
     elif asked < 0:
-        import joblib
-
         asked = joblib.effective_n_jobs(asked)
     return max(1, min(asked, jobs))
 
 
+def _trainer_of(config: Mapping[str, Any]) -> Mapping[str, Any]:
+    return typed("trainer", config.get("trainer"), Mapping[str, Any])
+
+
+def _room_on_gpus(config: Mapping[str, Any]) -> int:
+    """How many such jobs may run at once. 0 for one that uses no GPU."""
+    if width := gpus_taken(config):
+        places = torch.cuda.device_count() // width
+    else:
+        places = int(str(config["device"]).startswith("cuda:"))
+    return places * typed(f"trainer.{JOBS_PER_GPU}", _trainer_of(config).get(JOBS_PER_GPU, 1), Count)
+
+
 @contextmanager
-def _free_slot(folder: Path) -> Iterator[int]:
-    """The lowest number that no running job holds. A job's own number would not do: jobs end out of turn."""
-    for slot in itertools.count():
-        try:
-            held = FileLock(folder / f"{slot}.lock").acquire(timeout=0)
-        except Timeout:
-            continue
-        with held:
-            yield slot
-        return
+def _free_gpus(folder: Path, width: int) -> Iterator[int]:
+    """The first of `width` adjacent GPUs. None gets a second job while others have room for a first.
+
+    Locks tell which are in use. A job's own number would not do: jobs end out of turn.
+    """
+    firsts = range(0, torch.cuda.device_count() - width + 1, width)
+    for turn, first in ((turn, first) for turn in itertools.count() for first in firsts):
+        with ExitStack() as held:
+            try:
+                for gpu in range(first, first + width):
+                    held.enter_context(FileLock(folder / f"{turn}-{gpu}.lock").acquire(timeout=0))
+            except Timeout:
+                continue
+            yield first
+            return

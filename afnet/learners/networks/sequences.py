@@ -1,0 +1,75 @@
+"""A network's training data, and how it is cut into batches."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from afnet.runs.examples import draw_by_weight, pad_steps
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """(steps, columns) inputs with a label each, or with a label per step. Longer ones are cropped.
+
+    `right`, where labels are in doubt, holds (records, 4) right answers in their place. A record is drawn
+    in each epoch about as often as its entry of `weights`.
+    """
+
+    # False where `collate` does more than cut and pad, so that a batch can only be made on the host.
+    only_cropped: ClassVar[bool] = True
+
+    inputs: Sequence[np.ndarray]
+    labels: Sequence[Any]
+    crop: int | None = None
+    _: KW_ONLY
+    right: np.ndarray | None = None
+    weights: np.ndarray | None = None
+
+    def lengths(self) -> np.ndarray:
+        return np.array([len(x) for x in self.inputs]).clip(max=self.crop or 2**31)
+
+    def draw_starts(self, rows: Sequence[int]) -> Tensor:
+        """The first step of each row's crop."""
+        spare = torch.tensor([len(self.inputs[row]) for row in rows]) - (self.crop or 2**31)
+        return (torch.rand(len(rows)) * (spare.clamp(min=0) + 1)).long()
+
+    def collate(self, rows: Sequence[int]) -> tuple[Tensor, Tensor]:
+        starts = self.draw_starts(rows).tolist()
+        spans = [(row, slice(a, self.crop and a + self.crop)) for row, a in zip(rows, starts, strict=True)]
+        x = pad_steps([self.inputs[row][span] for row, span in spans])
+        if self.right is not None:
+            return x, torch.from_numpy(self.right[rows])
+        if np.ndim(self.labels[0]) == 0:
+            return x, torch.tensor([self.labels[row] for row in rows])
+        y = pad_steps([self.labels[row][span, None] for row, span in spans])
+        return x, y[..., 0].nan_to_num(-100).long()  # cross_entropy ignores -100
+
+
+class SimilarLengths:
+    """Batches of rows, new each epoch, that waste little on padding. Processes share out each one."""
+
+    def __init__(self, part: Sequences, batch_size: int, seed: int, rank: int, processes: int) -> None:
+        self.lengths, self.weights, self.rank, self.processes = part.lengths(), part.weights, rank, processes
+        self.count = max(
+            1, round((len(self.lengths) if self.weights is None else self.weights.sum()) / batch_size)
+        )
+        self.random = np.random.default_rng(seed)
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[list[int]]:
+        # A sequence's length follows heart rate and so the label. Loose sorting keeps batches mixed.
+        rows = (
+            np.arange(len(self.lengths))
+            if self.weights is None
+            else draw_by_weight(self.weights, self.random)
+        )
+        order = rows[np.argsort(self.lengths[rows] * self.random.lognormal(0, 0.4, len(rows)))]
+        batches = np.array_split(order, self.count)
+        for index in self.random.permutation(self.count):
+            yield (batches[index][self.rank :: self.processes].tolist() or batches[index].tolist())
