@@ -35,7 +35,11 @@ END
 install=(.venv/bin/python -m pip install --quiet --no-compile --no-warn-conflicts --constraint constraints.txt)
 "${install[@]}" torch==2.13.0 --requirement .venv/requirements.txt
 # On Linux, XGBoost asks for an NCCL of its own, which would write over torch's libnccl.so.2.
+# It loads NCCL only to train across GPUs, and its other needs, NumPy and SciPy, are afnet's too.
 "${install[@]}" --no-deps xgboost --editable .
+# An earlier install into this environment may have done that damage already.
+nccl=$(.venv/bin/python -m afnet.workflows.nccl)
+[[ -z $nccl ]] || "${install[@]}" --force-reinstall --no-deps "$nccl"
 grep -qsF -- "${wanted% *}" .venv/installed || rm -f .venv/installed
 echo "$wanted" >> .venv/installed
 [[ $extra != dev ]] || echo "${wanted% *} test" >> .venv/installed

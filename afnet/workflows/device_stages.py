@@ -25,10 +25,12 @@ from afnet.models.pipeline import Pipeline
 from afnet.models.storable import KINDS
 from afnet.runs.examples import Fitting
 from afnet.signal.batch import pad
+from afnet.signal.batch_loop import alone
 from afnet.signal.resampling import Resample
 from afnet.strips.model import class_probabilities
 
 NETWORK_STEPS = 256
+FEWEST_SEQUENCES = 64  # among fewer, one tipped maximum moves a gradient by a tenth
 ROWS_PER_RECORD = 16  # of the table for the trees, which is thus near a real one's size
 XGBOOST_ROUNDS = 50
 
@@ -48,6 +50,18 @@ def close_share(reference: Tensor, other: Tensor, tolerance: float = 1e-3) -> fl
     close = (a == b) | ((a - b).abs() <= tolerance * torch.maximum(typical, a.abs().nan_to_num(0, 0, 0)))
     counted = ~(a.isnan() & b.isnan())
     return float(close[counted].double().mean()) if counted.any() else 0.0
+
+
+def close_in_norm(reference: Sequence[Tensor], other: Sequence[Tensor]) -> float:
+    """One less the relative error, in norm, of the worst of a network's gradients.
+
+    Value by value they cannot agree: rounding tips ReLUs and maxima, and most values are sums that nearly
+    cancel. A gradient that is next to nothing is measured against a hundredth of the whole.
+    """
+    pairs = [(a.cpu().double(), b.cpu().double()) for a, b in zip(reference, other, strict=True)]
+    sizes, errors = torch.tensor([[a.norm(), (a - b).norm()] for a, b in pairs]).T
+    worst = (errors / sizes.clamp(min=0.01 * sizes.norm())).max()
+    return float((1 - worst).nan_to_num(0).clamp(min=0))
 
 
 def shared_beats(reference: Beats, other: Beats) -> float:
@@ -87,7 +101,7 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
     columns = Select("core36")
     extractor = Extractor(FS, families_of(columns.names))
     strips = extractor.strips(ecg, lengths)
-    # cuDNN computes in TensorFloat-32 by default, which keeps three decimal digits.
+    # cuDNN's algorithms round differently, and a network's layers add that up.
     roughly = partial(close_share, tolerance=2e-2)
 
     yield Stage("resampling", _call(Resample(FS, 250), ecg, lengths, keep=lambda out: out[0].view(-1, 1)))
@@ -96,11 +110,12 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
         yield Stage(f"detector {name}", _call(detector(FS), strips.signal), shared_beats)
     for name, family in FAMILIES.items():
         yield Stage(f"features {name}", _call(family(FS), strips))
-    sequences = torch.randn(records, NETWORK_STEPS, 1, generator=torch.Generator().manual_seed(0))
+    shape = max(records, FEWEST_SEQUENCES), NETWORK_STEPS, 1
+    sequences = torch.randn(shape, generator=torch.Generator().manual_seed(0))
     sequences[::2, NETWORK_STEPS // 2 :] = torch.nan
     for name, network in _networks():
         yield Stage(f"network {name}", _call(network, sequences, keep=lambda out: out.softmax(-1)), roughly)
-        yield Stage(f"network {name}, gradients", partial(_gradients, network, sequences), roughly, 0.95)
+        yield Stage(f"network {name}, gradients", partial(_gradients, network, sequences), close_in_norm, 0.8)
 
     table = columns(extractor.features(strips)).repeat(ROWS_PER_RECORD, 1)
     table *= 1 + 0.05 * torch.randn(table.shape, generator=torch.Generator().manual_seed(0))
@@ -124,7 +139,8 @@ def _call(
 ) -> Callable[[torch.device], Callable[[], Any]]:
     def on(device: torch.device) -> Callable[[], Any]:
         own, placed = copy.deepcopy(module).to(device).eval(), [_moved(x, device) for x in inputs]
-        return torch.no_grad()(lambda: keep(own(*(_moved(x, device) for x in placed))))
+        work = torch.no_grad()(lambda: keep(own(*(_moved(x, device) for x in placed))))
+        return partial(alone, work, device)
 
     return on
 
@@ -138,13 +154,13 @@ def _networks() -> Iterator[tuple[str, nn.Module]]:
             yield name, kind(inputs=1, **({"dropout": 0.0} if "dropout" in arguments else {}))
 
 
-def _gradients(network: nn.Module, sequences: Tensor, device: torch.device) -> Callable[[], Tensor]:
+def _gradients(network: nn.Module, sequences: Tensor, device: torch.device) -> Callable[[], Sequence[Tensor]]:
+    """As in training, where cuDNN may compute in TensorFloat-32."""
     own, x = copy.deepcopy(network).to(device).train(), sequences.to(device)
 
-    def step() -> Tensor:
+    def step() -> Sequence[Tensor]:
         loss = -own(x).log_softmax(-1)[..., 0].mean()
-        gradients = torch.autograd.grad(loss, list(own.parameters()), materialize_grads=True)
-        return torch.cat([gradient.flatten() for gradient in gradients])[:, None]
+        return torch.autograd.grad(loss, list(own.parameters()), materialize_grads=True)
 
     return step
 

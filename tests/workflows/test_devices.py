@@ -11,13 +11,14 @@ from afnet.beats.series import Beats
 from afnet.cli import gpu_check
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES
+from afnet.workflows.device_comparison import compare
 from afnet.workflows.device_stages import Stage, close_share, shared_beats
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
 
 
 def test_without_a_gpu_the_check_fails_and_says_why(monkeypatch, capsys):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 0)
     with pytest.raises(SystemExit, match="1"):
         gpu_check.main([])
     assert "no CUDA GPU, so nothing was checked" in capsys.readouterr().err
@@ -43,8 +44,8 @@ def test_the_check_notices_differences():
 
     cpu, results = torch.device("cpu"), iter([values, 2 * values])
     stage = Stage("drifting", lambda device: lambda: next(results))
-    assert gpu_check.compare(stage, cpu, repeats=0)["verdict"] == "DIFFERS"
-    assert gpu_check.compare(stage, cpu, repeats=0)["verdict"] == "FAILED: StopIteration()"
+    assert compare(stage, cpu, repeats=0)["verdict"] == "DIFFERS"
+    assert compare(stage, cpu, repeats=0)["verdict"] == "FAILED: StopIteration()"
 
 
 @needs_gpu
