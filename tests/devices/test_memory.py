@@ -1,0 +1,111 @@
+"""Batches keep within a budget, and shrink when memory runs out all the same."""
+
+import numpy as np
+import pytest
+import torch
+
+import afnet
+from afnet.beats.catalog import DETECTORS
+from afnet.datasets.catalog import load_dataset
+from afnet.errors import AfnetError
+from afnet.features.catalog import FAMILIES
+from afnet.features.extractor import Extractor
+from afnet.runs.featurise import featurise
+from afnet.signal.batch import by_length
+from afnet.signal.batch_loop import Load, in_batches
+from afnet.signal.batching import CPU_BATCH_SAMPLES, LONGEST_STRIP_SECONDS, padded_at, signal_load
+from afnet.signal.devices import CPU
+from tests.standin import stand_in
+
+GPU = torch.device("cuda:1")
+
+
+def assert_within_budget(gpus, module, extractor, fs, seconds):
+    """Off the CPU no shape depends on a value, so any signal will do."""
+    signal, module = np.zeros(round(fs * seconds)), module.to(GPU)
+    padded_at([signal[:9]], fs, extractor.fs, GPU)  # the resampler's weights are no part of a batch
+    gpus.reset_counts()
+    before = gpus.allocated
+    with torch.inference_mode():
+        module(*padded_at([signal], fs, extractor.fs, GPU))
+    assert 0 < gpus.peak - before <= signal_load([len(signal)], fs, extractor.footprint).bytes_of([0])
+
+
+@pytest.mark.parametrize(("fs", "to_fs", "seconds"), [(64, 100, 1), (5000, 1000, 20), (128, 300, 330)])
+def test_all_families_together_take_no_more_than_is_budgeted(gpus, fs, to_fs, seconds):
+    extractor = Extractor(to_fs, list(FAMILIES), conditioning="level")
+    assert_within_budget(gpus, extractor, extractor, fs, seconds)
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize(("fs", "seconds"), [(64, 200), (4000, 10)])
+def test_nor_does_any_detector_with_the_costliest_family(gpus, detector, fs, seconds):
+    extractor = Extractor(fs, ["rr_matching"], detector)
+    assert_within_budget(gpus, extractor, extractor, fs, seconds)
+
+
+@pytest.mark.parametrize("seconds", [1, LONGEST_STRIP_SECONDS])
+def test_nor_does_the_shipped_classifier(gpus, seconds):
+    pipeline = afnet.load_model(device="cpu").pipeline
+    assert_within_budget(gpus, pipeline, pipeline.extractor, 128, seconds)
+
+
+@pytest.mark.parametrize(("memory", "most"), [(80e9, 3.5e9), (2e9, 1e9)])
+def test_batches_fill_half_of_the_free_memory_and_stay_under_4_gb(memory, most):
+    load = signal_load([128 * (1 + n % 330) for n in range(3000)], 128, Extractor(300, []).footprint)
+    with stand_in(memory=memory):
+        batches = [rows for rows, _ in in_batches(len, load, GPU)]
+    assert sorted(row for rows in batches for row in rows) == list(range(3000))
+    assert all(0.85 * most < load.bytes_of(rows) <= most for rows in batches[:-1])
+
+
+def test_the_cpu_keeps_to_its_cache():
+    load = signal_load([128 * (1 + n % 330) for n in range(3000)], 128, Extractor(300, []).footprint)
+    assert [rows for rows, _ in in_batches(len, load, CPU)] == list(by_length(load.sizes, CPU_BATCH_SAMPLES))
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        torch.OutOfMemoryError(),
+        MemoryError(),
+        RuntimeError("cuFFT error: CUFFT_ALLOC_FAILED"),
+        RuntimeError("DefaultCPUAllocator: can't allocate memory"),
+    ],
+)
+def test_a_batch_is_halved_until_it_fits_and_later_ones_stay_small(error):
+    tried = []
+
+    def work(rows):
+        tried.append(len(rows))
+        if len(rows) > 5:
+            raise error
+        return rows
+
+    done = [rows for _, rows in in_batches(work, Load([1] * 16, 16, float), CPU)]
+    assert tried == [16, 8, 4, 4, 4, 4] and np.concatenate(done).tolist() == list(range(16))
+
+
+def test_other_errors_are_not_taken_for_a_lack_of_memory():
+    with pytest.raises(RuntimeError, match="size"):
+        list(in_batches(lambda rows: torch.ones(2) + torch.ones(3), Load([1, 1], 2, float), CPU))
+
+
+def test_answers_are_the_same_when_another_job_takes_the_memory(gpus, signals, monkeypatch):
+    dataset, extractor = load_dataset("demo", records=8), Extractor(300, ["rr_time"])
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (16e9, 16e9))
+    for work in (
+        lambda: afnet.extract_features(signals, 300, features="rr_time", device="cuda:1").to_numpy(),
+        lambda: featurise(dataset, extractor, GPU).values["rr_time"],
+    ):
+        gpus.memory, gpus.refusals = 16e9, 0
+        gpus.reset_counts()
+        whole = work()
+        gpus.memory = 0.8 * gpus.peak
+        np.testing.assert_allclose(work(), whole, rtol=1e-5)
+        assert gpus.refusals == 1
+
+
+def test_too_little_for_one_record_is_explained(signals):
+    with stand_in(memory=1e6), pytest.raises(AfnetError, match="cuda:1 has too little free memory"):
+        afnet.find_beats(np.tile(signals[0], 30), 300, device="cuda:1")
