@@ -1,55 +1,69 @@
-"""Write a whole model, raw ECG to probabilities, as a file that needs only torch."""
+"""Write a whole model, raw ECG to probabilities, as a file that needs no afnet."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES
-from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
+from afnet.exporting.agreement import Exported, compare, example
+from afnet.exporting.description import describe
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
 from afnet.output.atomic import atomic_path
-from afnet.signal.batch import pad
-from afnet.strips.model import class_probabilities
+from afnet.signal.rates import checked_rate
+from afnet.signal.resampling import Resample
 
-TOLERANCE = 1e-4
-FORMATS = ("torchscript", "pt2")
+WRITERS = {"torchscript": "torchscript", "pt2": "pt2", "onnx": "onnx.writing"}
 
 
-def export(model: str | Path | None, output: str | Path, *, to: str = "torchscript") -> float:
+class Resampling(nn.Module):
+    """A pipeline that takes ECG at `fs`."""
+
+    def __init__(self, pipeline: Pipeline, fs: float) -> None:
+        super().__init__()
+        self.resample, self.pipeline = Resample(fs, pipeline.fs), pipeline
+
+    def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
+        return self.pipeline(*self.resample(ecg.float(), lengths))
+
+
+def export(
+    model: str | Path | None, output: str | Path, *, to: str = "torchscript", fs: float | None = None
+) -> float:
     """Export a model, and check the written file against it before keeping the file.
 
-    The exported module takes float32 (batch, samples) in mV at the model's rate, and int64 (batch,)
-    lengths. It returns float32 (batch, 4) in the order N, A, O, ~.
+    The export takes float32 (batch, samples) in mV, and int64 (batch,) lengths. It returns
+    float32 (batch, 4) in the order N, A, O, ~.
 
     Args:
         model: A model file, a run folder, or None for the shipped classifier.
-        to: "torchscript", which `torch.jit.load` opens, or "pt2", which `torch.export.load` opens.
+        to: "torchscript", which `torch.jit.load` opens, "pt2", which `torch.export.load` opens, or "onnx".
+        fs: The rate in Hz that the export takes and resamples from. By default the model's own.
 
     Returns:
         The largest difference in a probability that the check saw.
     """
-    if to not in FORMATS:
-        raise AfnetError(f"There is no export format {to!r}. Choose {' or '.join(FORMATS)}.")
-    write = import_module(f"afnet.exporting.{to}").write
+    write = _writer(to)
     source = model_path(model)
-    pipeline, _ = load_pipeline(source)
+    pipeline, about = load_pipeline(source)
+    fs = pipeline.fs if fs is None else checked_rate(fs)
     if Path(output).exists() and Path(output).samefile(source):
         raise AfnetError(f"{output} is the model itself. Choose another --output.")
+    module = pipeline if fs == pipeline.fs else Resampling(pipeline, fs).eval()
     with atomic_path(output) as scratch, _quietly(), torch.no_grad():
         try:
-            difference = largest_difference(write(pipeline, _example(pipeline), scratch), pipeline)
+            exported = write(module, example(fs), describe(about, fs, pipeline.fs), scratch)
+            difference, acceptable = compare(exported, pipeline, fs, rounds_like_torch=to != "onnx")
         except (RuntimeError, AssertionError) as error:
-            cause = str(error).strip().splitlines()[0]
-            raise AfnetError(f"{source}: a part of this model does not export to {to}: {cause}") from error
-        if not difference <= TOLERANCE:
+            raise AfnetError(
+                f"{source}: a part of this model does not export to {to}: {_cause(error)}"
+            ) from error
+        if not acceptable:
             raise AfnetError(
                 f"{source}: its {to} export is off by {difference:.2g}, so {output} was not written. "
                 "A custom feature or network may branch on a shape or a value."
@@ -57,23 +71,23 @@ def export(model: str | Path | None, output: str | Path, *, to: str = "torchscri
     return difference
 
 
-def _example(pipeline: Pipeline) -> tuple[Tensor, Tensor]:
-    return pad([simulate("N", seconds=seconds, fs=pipeline.fs).signal for seconds in (43, 17, 29)])
+def _writer(to: str) -> Callable[..., Exported]:
+    if to not in WRITERS:
+        raise AfnetError(f"There is no export format {to!r}. Choose one of {', '.join(WRITERS)}.")
+    try:
+        return import_module(f"afnet.exporting.{WRITERS[to]}").write
+    except ModuleNotFoundError as error:
+        if error.name not in ("onnx", "onnxruntime"):
+            raise
+        raise AfnetError(
+            "An ONNX export needs afnet's extra `onnx`: pip install onnx onnxruntime."
+        ) from error
 
 
-def largest_difference(exported: nn.Module, pipeline: Pipeline) -> float:
-    """Over batches unlike the example: other sizes and lengths, every class, a gap, a flat line, a stub."""
-    fs = pipeline.fs
-    strips = [
-        simulate(label, seconds=9 + 17 * n, fs=fs, seed=n + 1).signal for n, label in enumerate(CLASSES)
-    ]
-    gap = strips[1].copy()
-    gap[round(5 * fs) : round(7 * fs)] = np.nan
-    differences = []
-    for signals in ([*strips, gap, np.zeros(round(10 * fs))], strips[:1], [strips[0][:20], strips[0][:9]]):
-        expected = class_probabilities(pipeline, signals, fs, torch.device("cpu"))
-        differences.append(np.abs(exported(*pad(signals)).numpy() - expected).max())
-    return float(np.max(differences))
+def _cause(error: Exception) -> str:
+    """TorchScript puts the cause after its traceback, and the others first."""
+    lines = str(error).strip().splitlines() or [repr(error)]
+    return lines[-1] if "TorchScript interpreter" in lines[0] else lines[0]
 
 
 @contextmanager

@@ -4,6 +4,7 @@ This leans on private parts of torch. `export` checks every file that it writes,
 as a refusal, never as a wrong file.
 """
 
+import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +12,14 @@ from typing import Any
 from unittest.mock import patch
 
 import torch
+import torch._dynamo
 from torch import Tensor, nn
 from torch._decomp import decomposition_table
 from torch.utils._pytree import tree_map_only
 from torch.utils._sympy.numbers import int_oo
 from torch.utils._sympy.value_ranges import ValueRanges
+
+from afnet.exporting.description import BAD_LENGTHS, BAD_SHAPES, FILE_NAME, Description
 
 
 @contextmanager
@@ -50,23 +54,51 @@ def _at_example_size(fake: Any) -> Tensor:
         )
 
 
-def write(module: nn.Module, example: tuple[Tensor, Tensor], path: Path) -> nn.Module:
+def _refuse_bad_inputs(program: torch.export.ExportedProgram, description: Description) -> None:
+    """Added afterwards: while exporting, a check on the length would become one more guard."""
+    aten, graph = torch.ops.aten, program.graph
+    *_, ecg, lengths = graph.find_nodes(op="placeholder")
+
+    def call(function: Any, *arguments: Any) -> torch.fx.Node:
+        node = graph.call_function(function, arguments)
+        examples = torch.fx.map_arg(arguments, lambda argument: argument.meta["val"])
+        with ecg.meta["val"].fake_mode:
+            node.meta["val"] = None if isinstance(arguments[-1], str) else function(*examples)
+        return node
+
+    with graph.inserting_before(lengths.next):
+        samples = call(aten.sym_size.int, ecg, 1)
+        call(aten._assert_scalar.default, call(operator.ge, samples, 1), BAD_SHAPES)
+        call(
+            aten._assert_scalar.default,
+            call(operator.le, samples, description.max_samples),
+            description.too_long,
+        )
+        within = call(aten.eq.Tensor, call(aten.clamp.default, lengths, 0, samples), lengths)
+        call(aten._assert_async.msg, call(aten.all.default, within), BAD_LENGTHS)
+
+
+def write(
+    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
+) -> nn.Module:
     """Write the file, and return what loading it gives."""
     free = torch.export.Dim.DYNAMIC
     shapes = {0: free, 1: free}, {0: free}
-    with _lstm_of_any_length():
+    # With symbolic sizes, the cache of shapes costs more to fill than it saves.
+    with _lstm_of_any_length(), torch._dynamo.config.patch(fake_tensor_cache_enabled=False):
         program = torch.export.export(module, example, dynamic_shapes=shapes)
     # The guards record accidents of the example's memory layout, such as whether a length was a whole
     # number of blocks. No operation depends on them, and they would refuse other lengths.
     program._guards_code = []
     for symbol in program.range_constraints:
         program.range_constraints[symbol] = ValueRanges(1, int_oo)
+    _refuse_bad_inputs(program, description)
     outputs = program.graph.output_node().all_input_nodes
     for node in program.graph.nodes:
         if node.op == "call_function" and node not in outputs and "val" in node.meta:
             node.meta["val"] = tree_map_only(Tensor, _at_example_size, node.meta["val"])
         node.meta.pop("stack_trace", None)  # it holds the exporter's file paths
     with path.open("wb") as file:
-        torch.export.save(program, file)
+        torch.export.save(program, file, extra_files={FILE_NAME: description.to_json()})
     with path.open("rb") as file:
         return torch.export.load(file).module()

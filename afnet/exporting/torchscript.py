@@ -1,29 +1,71 @@
-"""Write a module as TorchScript, by tracing: no kernel branches on a shape or a value."""
+"""Write a module as TorchScript that runs on whichever device it is loaded to."""
 
-import re
+import io
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.overrides import TorchFunctionMode
+
+from afnet.exporting.description import BAD_LENGTHS, BAD_SHAPES, FILE_NAME, Description
+from afnet.exporting.tracing import trace
 
 
-class _StayInFloat32(TorchFunctionMode):
-    """A saved trace holds a Python float as a float64 tensor, so `integers * 0.5` would become float64."""
+class Guarded(nn.Module):
+    """Scripted around the trace, because a trace cannot hold a branch."""
 
-    ARITHMETIC = re.compile(r"(__r?)?(add|sub|mul|div|truediv)(__)?")
+    def __init__(self, traced: nn.Module, description: Description) -> None:
+        super().__init__()
+        self.traced, self.max_samples = traced, description.max_samples
+        self.too_long, self.bad_shapes, self.bad_lengths = description.too_long, BAD_SHAPES, BAD_LENGTHS
 
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if self.ARITHMETIC.fullmatch(func.__name__) and any(isinstance(arg, float) for arg in args):
-            args = [a.float() if isinstance(a, Tensor) and not a.is_floating_point() else a for a in args]
-        return func(*args, **(kwargs or {}))
+    def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
+        if ecg.dim() != 2 or ecg.numel() == 0 or lengths.dim() != 1 or lengths.size(0) != ecg.size(0):
+            raise ValueError(self.bad_shapes)
+        if ecg.size(1) > self.max_samples:
+            raise ValueError(self.too_long)
+        if not lengths.is_meta and bool(((lengths < 0) | (lengths > ecg.size(1))).any()):
+            raise ValueError(self.bad_lengths)
+        return self.traced(ecg, lengths.to(ecg.device))
 
 
-def write(module: nn.Module, example: tuple[Tensor, Tensor], path: Path) -> nn.Module:
+def follow_the_input(traced: torch.jit.ScriptModule) -> None:
+    """Rewrite a flat trace so that whatever it creates is on the device of `ecg`."""
+    graph: Any = traced.graph
+    constants = graph.findAllNodes("prim::Constant")
+    with graph.insert_point_guard(next(graph.nodes())):
+        device = graph.insert("prim::device", [list(graph.inputs())[1]])
+        for number, node in enumerate(constants):
+            value = node.output().toIValue()
+            if isinstance(value, torch.device):
+                node.output().replaceAllUsesWith(device)
+            elif isinstance(node.output().type(), torch.TensorType):
+                node.output().replaceAllUsesWith(_movable(traced, value, f"constant_{number}", device))
+    torch._C._jit_pass_dce(graph)
+
+
+def _movable(traced: torch.jit.ScriptModule, value: Any, name: str, device: torch.Value) -> torch.Value:
+    graph: Any = traced.graph
+    if not isinstance(value, Tensor):
+        # A Python number, maybe part of a size. Were it stored as a tensor, loading would move it.
+        return graph.insert("prim::NumToTensor", [graph.insertConstant(value)])
+    # An attribute, because loading compares constants with each other, which reads the device.
+    traced._c._register_attribute(name, torch.TensorType.get(), value)
+    stored = graph.insertNode(graph.create("prim::GetAttr", [next(graph.inputs())]).s_("name", name))
+    return graph.insert("aten::to", [stored.output().setType(torch.TensorType.get()), device])
+
+
+def write(
+    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
+) -> nn.Module:
     """Write the file, and return what loading it gives."""
-    with _StayInFloat32():
-        traced = torch.jit.trace(module, example, check_trace=False)
-    with path.open("wb") as file:
-        torch.jit.save(traced, file)
+    traced = trace(module, example)
+    follow_the_input(traced)
+    saved = io.BytesIO()
+    torch.jit.save(torch.jit.script(Guarded(traced, description)), saved, {FILE_NAME: description.to_json()})
+    with zipfile.ZipFile(saved) as whole, zipfile.ZipFile(path, "w") as kept:
+        for entry in whole.infolist():
+            if not entry.filename.endswith(".debug_pkl"):  # these hold the exporter's file paths
+                kept.writestr(zipfile.ZipInfo(entry.filename), whole.read(entry), entry.compress_type)
     return torch.jit.load(path)

@@ -1,0 +1,59 @@
+"""What an export says of itself, and the inputs that it refuses."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import afnet
+from afnet.classes import CLASSES
+from afnet.signal.batching import LONGEST_STRIP_SECONDS
+from afnet.strips.model import CAVEATS
+
+FILE_NAME = "afnet.json"
+BAD_SHAPES = "afnet: ecg must be (batch, samples) and not empty, and lengths (batch,)."
+BAD_LENGTHS = "afnet: lengths must hold, for each row of ecg, a number from 0 to its count of samples."
+
+
+@dataclass(frozen=True)
+class Description:
+    """`fs` is the rate that the export takes, and `model_fs` the one that it resamples to."""
+
+    afnet_version: str
+    model: str
+    fs: float
+    model_fs: float
+    unit: str
+    classes: list[str]
+    max_samples: int
+    credit: list[str]
+    caveats: list[str]
+
+    @property
+    def too_long(self) -> str:
+        return (
+            f"afnet: one answer covers at most {self.max_samples} samples "
+            f"({LONGEST_STRIP_SECONDS:g} s at {self.fs:g} Hz), padding included. Cut the ECG into strips."
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+
+def describe(about: Mapping[str, Any], fs: float, model_fs: float) -> Description:
+    """`about` is a model file's, and so may hold any JSON."""
+    data = about["data"] if isinstance(about.get("data"), Mapping) else {}
+    extra = about["extra"] if isinstance(about.get("extra"), list) else []
+    sources = [data, *(facts for facts in extra if isinstance(facts, Mapping))]
+    return Description(
+        afnet_version=afnet.__version__,
+        model=str(about.get("model", "")),
+        fs=float(fs),
+        model_fs=float(model_fs),
+        unit="mV",
+        classes=list(CLASSES),
+        max_samples=math.floor(LONGEST_STRIP_SECONDS * fs),
+        credit=list(dict.fromkeys(str(facts["credit"]) for facts in sources if facts.get("credit"))),
+        caveats=[text for fact, text in CAVEATS.items() if data.get(fact)],
+    )
