@@ -11,7 +11,7 @@ BLANKING = "spike_blanking"
 
 def waveform_bytes(detector: str, fs: float, seconds: float) -> float:
     """All that grows in step with the length."""
-    baseline = fs / 8 if detector == BLANKING else 0  # a second of samples is copied for each 32
+    baseline = min(fs, 2048) / 8 if detector == BLANKING else 0  # the frames of its one-second filter
     return seconds * (fs * (BYTES_PER_SAMPLE + baseline) + BYTES_PER_SECOND)
 
 

@@ -38,15 +38,19 @@ class ShortFilter(nn.Module):
     """Convolution with centred taps as a matrix product, keeping every `stride`-th sample."""
 
     OUTPUTS_PER_FRAME = 32
+    MOST_COPIES = 64  # frames overlap, so each sample is copied about once for every 32 taps
 
     def __init__(self, taps: np.ndarray, stride: int = 1) -> None:
         super().__init__()
         self.stride, self.reach = stride, len(taps) // 2
-        self.matrix = constant(convolution_matrix(taps, self.OUTPUTS_PER_FRAME, stride))
+        self.hop = self.OUTPUTS_PER_FRAME * stride
+        if len(taps) > self.MOST_COPIES * self.hop:
+            self.hop = len(taps) // (16 * stride) * stride
+        self.matrix = constant(convolution_matrix(taps, self.hop // stride, stride))
         self.frame_size = len(self.matrix)
 
     def forward(self, x: Tensor) -> Tensor:
-        framed = frames(x, self.frame_size, self.OUTPUTS_PER_FRAME * self.stride, self.reach)
+        framed = frames(x, self.frame_size, self.hop, self.reach)
         filtered = framed.contiguous() @ self.matrix
         return first(filtered.flatten(1), (x.shape[1] + self.stride - 1) // self.stride)
 

@@ -15,6 +15,7 @@ from afnet.signal.batch import by_length
 from afnet.signal.batch_loop import Load, in_batches
 from afnet.signal.batching import CPU_BATCH_SAMPLES, LONGEST_STRIP_SECONDS, padded_at, signal_load
 from afnet.signal.devices import CPU
+from afnet.signal.filters import ShortFilter
 from tests.standin import stand_in
 
 GPU = torch.device("cuda:1")
@@ -38,7 +39,7 @@ def test_all_families_together_take_no_more_than_is_budgeted(gpus, fs, to_fs, se
 
 
 @pytest.mark.parametrize("detector", DETECTORS)
-@pytest.mark.parametrize(("fs", "seconds"), [(64, 200), (4000, 10)])
+@pytest.mark.parametrize(("fs", "seconds"), [(64, 200), (2000, 10), (8000, 5)])
 def test_nor_does_any_detector_with_the_costliest_family(gpus, detector, fs, seconds):
     extractor = Extractor(fs, ["rr_matching"], detector)
     assert_within_budget(gpus, extractor, extractor, fs, seconds)
@@ -57,6 +58,18 @@ def test_batches_fill_half_of_the_free_memory_and_stay_under_4_gb(memory, most):
         batches = [rows for rows, _ in in_batches(len, load, GPU)]
     assert sorted(row for rows in batches for row in rows) == list(range(3000))
     assert all(0.85 * most < load.bytes_of(rows) <= most for rows in batches[:-1])
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_a_filter_of_very_many_taps_takes_larger_frames_and_gives_the_same(gpus, stride):
+    random = np.random.default_rng(0)
+    taps, x = random.normal(size=8001) / 100, random.normal(size=20_000)
+    module, signal = ShortFilter(taps, stride).to(GPU), torch.tensor(x[None], dtype=torch.float32).to(GPU)
+    before = gpus.allocated
+    filtered = module(signal)[0].cpu()
+    assert gpus.peak - before < 100 * len(x)
+    expected = np.convolve(np.pad(x, 4000, "edge"), taps, "valid")[::stride]
+    np.testing.assert_allclose(filtered, expected, atol=1e-4)
 
 
 def test_the_cpu_keeps_to_its_cache():
