@@ -85,6 +85,7 @@ def test_running_out_of_memory_in_training_is_explained(gpus, examples):
     [
         ("convnet", CPU, "bf16-mixed"),
         ("recurrent", GPU, "auto"),  # the stand-in also refuses an LSTM under bf16 autocast
+        ("convnet", GPU, "16-mixed"),
         ("convnet", GPU, "bf16-true"),
         ("convnet", GPU, "64-true"),
     ],
@@ -94,6 +95,11 @@ def test_any_precision_trains_with_clipping_and_then_predicts(gpus, examples, ki
     classifier = LEARNERS[kind]().fit(examples, fitting)
     assert np.isfinite(examples.probabilities(classifier, device)).all()
     assert not any("forward" in vars(layer) for layer in classifier.modules())
+
+
+def test_a_fit_that_diverges_is_an_error(examples):
+    with pytest.raises(AfnetError, match="diverged"):
+        LEARNERS["recurrent"](learning_rate=1e30, batch_size=2).fit(examples, Fitting())
 
 
 @pytest.mark.parametrize("trainer", [{"deterministic": True}, {"deterministic": "warn"}, {"benchmark": True}])

@@ -156,5 +156,9 @@ def run_trainer(module: NetworkModule, fitting: Fitting) -> None:
                 raise
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
+    if not all(weights.isfinite().all() for weights in module.network.cpu().parameters()):
+        raise AfnetError(
+            f"The training of {name} diverged. Lower its learning_rate, or use trainer.precision=32-true."
+        )
     curves = zip(CURVES, module.curves.cpu().float(), strict=True)
     fitting.note_curves("network", {key: c[~c.isnan()].tolist() for key, c in curves if not c.isnan().all()})
