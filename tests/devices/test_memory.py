@@ -22,13 +22,14 @@ GPU = torch.device("cuda:1")
 
 
 def assert_within_budget(gpus, module, extractor, fs, seconds):
-    """Off the CPU no shape depends on a value, so any signal will do."""
+    """In memory and in transfers. Off the CPU no shape depends on a value, so any signal will do."""
     signal, module = np.zeros(round(fs * seconds)), module.to(GPU)
     padded_at([signal[:9]], fs, extractor.fs, GPU)  # the resampler's weights are no part of a batch
     gpus.reset_counts()
     before = gpus.allocated
     with torch.inference_mode():
         module(*padded_at([signal], fs, extractor.fs, GPU))
+    assert [kind for kind, _ in gpus.blocking.elements()] == ["upload"] * 2, gpus.blocking
     assert 0 < gpus.peak - before <= signal_load([len(signal)], fs, extractor.footprint).bytes_of([0])
 
 
