@@ -58,6 +58,7 @@ hydra:
         data=folder ... extra=[cinc2017]                    and a database to learn from as well
         hydra.run.dir=DIR                                   name the run's folder, or resume the run in it
         trainer=gpu                                         kernels, networks and XGBoost on CUDA
+        trainer=gpu_shared                                  the same, with several folds at once on each GPU
         -m model=gbm,lstm seed=1,2                          a sweep; hydra/launcher=joblib runs it in parallel
         -m hydra/launcher=submitit_slurm cv.only=each       one run, with a Slurm job for each fold
         search=gbm search.trials=40                         an Optuna search

@@ -76,7 +76,7 @@ def test_version_and_overview(run):
         ("features a.csv --output a.csv", 1, "is an input"),
         ("export a.csv --output a.csv", 1, "is an input"),
         ("export absent.afnet --output out.pt", 1, "absent.afnet"),
-        ("export --to onnx --output out.pt", 2, "onnx"),
+        ("export --to tflite --output out.pt", 2, "tflite"),
     ],
 )
 def test_a_mistake_gets_one_line(run, strip, arguments, status, cause):
@@ -151,6 +151,6 @@ def test_export_writes_a_module_that_agrees_with_predict(run, strip, model):
 @pytest.mark.parametrize("named", [[], ["shipped"]])
 def test_export_defaults_to_the_shipped_model(run, monkeypatch, named):
     calls = []
-    monkeypatch.setattr("afnet.exporting.checked.export", lambda *a, to: calls.append((*a, to)) or 0.0)
+    monkeypatch.setattr("afnet.exporting.checked.export", lambda *a, to, **_: calls.append((*a, to)) or 0.0)
     assert run("export", *named, "--to", "pt2", "--output", "m.pt2").status == 0
     assert calls == [(None, Path("m.pt2").resolve(), "pt2")]
