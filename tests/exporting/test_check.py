@@ -8,6 +8,7 @@ import torch
 import afnet
 from afnet.exporting.agreement import compare
 from afnet.exporting.description import describe
+from afnet.features.extractor import Extractor
 from afnet.models.classifiers import NetworkClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
@@ -54,7 +55,7 @@ class Wobbles(torch.nn.Module):
 
     def __init__(self, by):
         super().__init__()
-        self.by = by
+        self.by, self.extractor = by, Extractor(self.fs, [], "shannon")
 
     def forward(self, ecg, lengths):
         return (ecg[:, :1].view(torch.int32) % 2 * self.by).expand(-1, 4)
