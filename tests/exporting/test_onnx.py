@@ -48,6 +48,12 @@ def test_the_stack_takes_any_shape(trial, tmp_path):
     assert_takes_any_shape(opened(tmp_path / "model.onnx"), tmp_path, 300)
 
 
+@pytest.mark.parametrize("name", ["linear_svm", "svm_cascade"])
+def test_classical_estimators_export(trial, tmp_path, name):
+    save_pipeline(trial(name).pipeline, tmp_path / "model.afnet")
+    assert afnet.export(tmp_path, tmp_path / "model.onnx", to="onnx") <= 1e-4
+
+
 def test_is_valid_and_uses_standard_operators_alone(path):
     model = onnx.load(path)
     onnx.checker.check_model(model)

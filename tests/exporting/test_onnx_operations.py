@@ -89,8 +89,11 @@ AWKWARD = {
         x.topk(3)[0],
     ],
     "medians": lambda x, n: [x.median(1)[0], x[:, 1:].median(1, keepdim=True)[0], x.cummax(1)[0]],
-    "sums": lambda x, n: [*of("sum mean cumsum nansum nanmean", x, 1), *of("sum cumsum any all", x > 0, 1)],
-    "softmax": lambda x, n: [x.softmax(1)],
+    "sums": lambda x, n: [
+        *of("sum mean cumsum cumprod nansum nanmean", x, 1),
+        *of("sum cumsum any all", x > 0, 1),
+    ],
+    "softmax": lambda x, n: [x.softmax(1), F.logsigmoid(50 * x)],
     "pools": lambda x, n: [F.max_pool1d(x, 3, 1, 1), F.avg_pool1d(x, 5, 2, 2), F.max_pool1d(x, 2)],
 }
 FINITE = {
@@ -148,7 +151,7 @@ FINITE = {
         torch.fft.irfft(torch.fft.rfft(x)),
         torch.fft.irfft(torch.fft.rfft(x), x.shape[1]),
     ],
-    "products": lambda x, n: [x[:, None] @ x[..., None], torch.einsum("bi,bj->bij", x, x).mT],
+    "products": lambda x, n: [x @ x.T, x[:, None] @ x[..., None], torch.einsum("bi,bj->bij", x, x).mT],
 }
 
 

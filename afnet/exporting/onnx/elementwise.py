@@ -25,6 +25,7 @@ FORMULAS: dict[str, Callable[..., str]] = {
     "square": lambda g, x: g.Mul(x, x),
     "rsqrt": lambda g, x: g.Reciprocal(g.Sqrt(x)),
     "silu": lambda g, x: g.Mul(x, g.Sigmoid(x)),
+    "log_sigmoid": lambda g, x: g.Neg(g.Softplus(g.Neg(x))),
     "mish": lambda g, x: g.Mul(x, g.Tanh(g.Softplus(x))),
     "hardswish": lambda g, x: g.Mul(x, g.HardSigmoid(x, alpha=1 / 6)),
     "log2": lambda g, x: _in_float64(g, x, lambda x: g.Div(g.Log(x), g.cast(math.log(2), x.dtype))),

@@ -106,6 +106,11 @@ def transpose(g: Graph, x: Value, first: int = -2, second: int = -1) -> str:
     return permute(g, x, axes)
 
 
+@translates("numpy_T")
+def reverse_axes(g: Graph, x: Value) -> str:
+    return g.Transpose(x)
+
+
 @translates("cat")
 def concatenate(g: Graph, parts: Sequence[Value], axis: int) -> str:
     return g.Concat(*(g.cast(part, g.dtype) for part in parts), axis=axis)

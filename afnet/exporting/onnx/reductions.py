@@ -6,6 +6,7 @@ torch; ONNX promises neither.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -76,13 +77,24 @@ def cumulative_sum(g: Graph, x: Value, axis: int, _dtype: Any) -> str:
     return g.convert(g.CumSum(_widened(g, x), axis), g.dtype)
 
 
+def _scan(g: Graph, x: Value, axis: int, combine: Callable[[Value, Value], str]) -> str:
+    """ONNX accumulates only sums. Here each round doubles how far back every entry has looked."""
+    steps = g.Range(0, g.size(x, axis), 1)
+    along_axis = g.Reshape(steps, [-1] + [1] * (x.rank - 1 - axis % x.rank))
+    for reach in (2**power for power in range(DOUBLINGS)):
+        earlier = x.like(g.Gather(x, g.Max(g.Sub(steps, reach), 0), axis=axis))
+        x = x.like(g.Where(g.Less(along_axis, reach), x, combine(x, earlier)))
+    return x
+
+
 @translates("cummax")
 def cumulative_max(g: Graph, x: Value, axis: int) -> list[str]:
-    """ONNX has none. Each round doubles how far back every entry has looked."""
-    steps = g.Range(0, g.size(x, axis), 1)
-    for power in range(DOUBLINGS):
-        x = x.like(clamp(g, x, x.like(g.Gather(x, g.Max(g.Sub(steps, 2**power), 0), axis=axis))))
-    return [x]
+    return [_scan(g, x, axis, functools.partial(clamp, g))]
+
+
+@translates("cumprod")
+def cumulative_product(g: Graph, x: Value, axis: int, _dtype: Any) -> str:
+    return g.convert(_scan(g, _widened(g, x), axis, g.Mul), g.dtype)
 
 
 def _of_mask(operator: str, g: Graph, mask: str, axes: Axes, keep: bool) -> str:
