@@ -15,6 +15,7 @@ from afnet.settings.plugins import import_plugins
 class Target(StrEnum):
     torchscript = "torchscript"
     pt2 = "pt2"
+    onnx = "onnx"
 
 
 def export(
@@ -25,20 +26,32 @@ def export(
         str, Argument(metavar="MODEL", help="A model file, a run folder, or the word `shipped`.")
     ] = options.SHIPPED,
     to: Annotated[
-        Target, Option("--to", case_sensitive=False, help="TorchScript, or a torch.export program.")
+        Target, Option("--to", case_sensitive=False, help="TorchScript, a torch.export program, or ONNX.")
     ] = Target.torchscript,
+    fs: Annotated[
+        float | None,
+        Option(
+            "--fs",
+            metavar="HZ",
+            help="Take ECG at this rate, and resample it to the model's inside the file.",
+        ),
+    ] = None,
     plugin: options.Plugins = None,
 ) -> None:
-    """Write a whole model as one module that needs only torch.
+    """Write a whole model as one file that needs only torch, or only an ONNX runtime.
 
     It takes raw ECG and returns probabilities, and is checked against its source before it is written.
     """
     from afnet.cli.guards.outputs import check_outputs
+    from afnet.exporting.agreement import TOLERANCE
     from afnet.exporting.checked import export as export_model
     from afnet.models.file import model_path
 
     source = options.chosen_model(model)
     check_outputs([output], [model_path(source)])
     import_plugins(plugin)
-    difference = export_model(source, output.resolve(), to=to.value)
-    emit(f"Wrote {printable(output)}. Largest difference from the source model: {difference:.1e}.\n", None)
+    difference = export_model(source, output.resolve(), to=to.value, fs=fs)
+    why = " Rounding moves the model's own answer as much." if difference > TOLERANCE else ""
+    emit(
+        f"Wrote {printable(output)}. Largest difference from the source model: {difference:.1e}.{why}\n", None
+    )
