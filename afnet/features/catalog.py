@@ -14,6 +14,7 @@ from afnet.features.rhythm.changes import RrChanges
 from afnet.features.rhythm.distribution import NnDistribution, RrDistribution
 from afnet.features.rhythm.ectopy import Ectopy
 from afnet.features.rhythm.matching import RrMatching
+from afnet.features.rhythm.patterns import RrPatterns
 from afnet.features.rhythm.rate_deviation import RateDeviation
 from afnet.features.rhythm.scatter import RrScatter
 from afnet.features.rhythm.sequence import RrSequence
@@ -26,6 +27,7 @@ from afnet.features.shape.beat_measures import BeatSequence
 from afnet.features.shape.fourier import Fourier
 from afnet.features.shape.median_beat import MedianBeat
 from afnet.features.shape.moments import Moments
+from afnet.features.shape.p_waves import PWaves
 from afnet.features.shape.qrs import QrsShape
 from afnet.features.shape.spectrum import Spectrum
 from afnet.features.shape.wave_windows import DROPS, HEIGHTS, WaveWindows, with_times
@@ -46,6 +48,8 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "atrial_activity": AtrialActivity,
     "beat_consistency": BeatConsistency,
     "signal_quality": SignalQuality,
+    "p_waves": PWaves,
+    "rr_patterns": RrPatterns,
     "background": Background,
     "beat_sequence": BeatSequence,
     "waveform": Waveform,
@@ -66,17 +70,24 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]
+# Nothing here changes with gain, offset or polarity, and nothing is marked as patented.
+_ANY_DEVICE = [
+    *("kurtosis", "rr_variability", "noise"),
+    *(name for name in Spectrum.columns if name.startswith("ratio")),
+    *(name for name in QrsShape.columns if name.startswith(("qrs_malinowska", "qrs_fast"))),
+    *("transitions", "rr_scatter", "rr_matching", "rr_spectrum", "rr_time"),
+    *("rr_distribution", "nn_distribution", "ectopy", "median_beat", "atrial_activity"),
+]
 SETS: dict[str, list[str]] = {
     "core34": _CORE34,
     "core36": [*_CORE34, "noise"],
-    # Nothing here changes with gain, offset or polarity, and nothing is marked as patented.
-    "fusion": [
-        *("kurtosis", "rr_variability", "noise"),
-        *(name for name in Spectrum.columns if name.startswith("ratio")),
-        *(name for name in QrsShape.columns if name.startswith(("qrs_malinowska", "qrs_fast"))),
-        *("transitions", "rr_scatter", "rr_matching", "rr_spectrum", "rr_time"),
-        *("rr_distribution", "nn_distribution", "ectopy", "median_beat"),
-        *("atrial_activity", "beat_consistency", "signal_quality"),
+    "fusion": [*_ANY_DEVICE, "beat_consistency", "signal_quality"],
+    # Beats are scaled by their median height, so that is a constant plus rounding error.
+    "portable": [
+        *_ANY_DEVICE,
+        *(name for name in BeatConsistency.columns if name != "height_p50"),
+        *(name for name in SignalQuality.columns if name.startswith(("residual_slope", "typical"))),
+        *("background", "p_waves", "rr_patterns"),
     ],
     "rr14": ["rr_time", "rr_spectrum", "rr_matching", "rate_deviation", "af_evidence"],
     "transitions11": ["transitions", "nec_rate", "ddrr"],

@@ -47,6 +47,9 @@ QUALITY: dict[str, Meanings] = {
         "background_loud": Meaning("Seconds with much noise between their beats", SHARE),
         "damaged_share": Meaning("Time lost to gaps, flat runs and spikes", SHARE),
         "farthest_from_beat": Meaning("The furthest that any moment lies from a beat: half of a pause", "s"),
+        "silence": Meaning(
+            "The furthest from a beat in a quiet stretch: half a pause, or all of one at an end", "s"
+        ),
         "beatless_share": Meaning("Seconds that lie in a long stretch without beats", SHARE),
         "beatless_background": Meaning(
             "Noise in the long stretches without beats: low in a true pause", OF_QRS

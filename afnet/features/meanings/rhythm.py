@@ -47,6 +47,8 @@ def _distribution(prefix: str, among: str) -> Meanings:
     return {prefix + name: Meaning(words + among, unit) for name, (words, unit) in columns.items()}
 
 
+OF_RANGE = "× range of intervals"
+
 RHYTHM: dict[str, Meanings] = {
     "rr_distribution": _distribution("rr_", ""),
     "nn_distribution": _distribution("nn_", ", counting only beats of typical shape"),
@@ -92,6 +94,25 @@ RHYTHM: dict[str, Meanings] = {
         "nec": Meaning("Different combinations of an interval and its change, to 25 ms", "count"),
         "nec_rate": Meaning("Rate of new combinations of an interval and its change, to 25 ms", "per beat"),
         "ddrr": Meaning(f"Mean {BEND}", "s"),
+    },
+    "rr_patterns": {
+        "rr_largest_cluster": Meaning("Intervals in the largest cluster of like lengths", SHARE),
+        "rr_clustering": Meaning("How far intervals gather in clusters rather than spread evenly", NUMBER),
+        "rr_widest_gap": Meaning("The widest range of lengths that few intervals have", OF_RANGE),
+        "rr_skew": Meaning("How much further long intervals reach than short ones", OF_RANGE),
+        **{
+            f"rr_alike_{by}": Meaning(f"Intervals that repeat the one {by} before them", SHARE)
+            for by in (1, 2, 3)
+        },
+        "rr_alike_runs": Meaning("Intervals that end a run of three like ones", SHARE),
+        "rr_compensated": Meaning("Pairs of unlike intervals that together last two usual ones", SHARE),
+        **{
+            f"rr_echo_{by}": Meaning(f"How an interval follows the one {by} before it", CORRELATION)
+            for by in (2, 3)
+        },
+        "rr_turns": Meaning("How often a longer interval is followed by a shorter, and back", NUMBER),
+        "rr_short_spread": Meaning("Spread of the shortest quarter of the intervals", OF_RANGE),
+        "rr_long_spread": Meaning("Spread of the longest quarter of the intervals", OF_RANGE),
     },
     "ectopy": {
         "early_share": Meaning("Beats that come early", SHARE),

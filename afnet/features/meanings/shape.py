@@ -2,8 +2,18 @@
 
 from itertools import pairwise
 
-from afnet.features.meanings.parts import NUMBER, OF_QRS, RATIO, SHARE, Meaning, Meanings, qualified
-from afnet.features.shape import atrial, fourier, median_beat, qrs, spectrum, wavelet
+from afnet.features.meanings.parts import (
+    CORRELATION,
+    LOG_OF_QRS,
+    NUMBER,
+    OF_QRS,
+    RATIO,
+    SHARE,
+    Meaning,
+    Meanings,
+    qualified,
+)
+from afnet.features.shape import atrial, fourier, median_beat, p_waves, qrs, spectrum, wavelet
 
 ATRIAL = "what is left once QRS complexes and T waves are removed"
 FIBRILLATION_BAND = "from {:g} to {:g} Hz, where AF's waves lie".format(*atrial.FIBRILLATION_HZ)
@@ -46,6 +56,14 @@ def _wavelet_point(point: int) -> Meaning:
     where = f"{abs(eighths)}/8 of the way to the {neighbour} beat" if eighths else "at its peak"
     return Meaning(f"Sharpness of the mean beat {where} (wavelet point {point})", "mV")
 
+
+P_MEASURES = {
+    "agreement": Meaning("How well beats agree in their P wave, which AF lacks", CORRELATION),
+    "steady_share": Meaning("How much of the atrial signal repeats at every beat", RATIO),
+    "steady_size": Meaning("Size of the P wave that repeats at every beat", "no unit"),
+    "loose_size": Meaning("Size of the atrial signal that differs from beat to beat", LOG_OF_QRS),
+    "matched": Meaning("Beats whose P wave matches the other beats'", SHARE),
+}
 
 SHAPE: dict[str, Meanings] = {
     "moments": {
@@ -108,6 +126,16 @@ SHAPE: dict[str, Meanings] = {
             f"The unfiltered signal from {low} to {high} Hz, against all of it", "dB"
         )
         for low, high in pairwise(range(0, fourier.BIN_HZ * fourier.BINS + 1, fourier.BIN_HZ))
+    },
+    "p_waves": {
+        **{
+            f"p_{name}_{place}": qualified(
+                measure, f"{-1000 * start:.0f} to {-1000 * stop:.0f} ms before the beat"
+            )
+            for name, measure in P_MEASURES.items()
+            for place, (start, stop) in p_waves.SPANS.items()
+        },
+        "p_clear_share": Meaning("Beats that come late enough for a P wave to show after the T wave", SHARE),
     },
     "wavelet_shape": {
         **{f"wavelet_{point}": _wavelet_point(point) for point in range(1, 2 * wavelet.POINTS_A_SIDE + 2)},

@@ -24,7 +24,7 @@ class Background(FeatureFamily):
     columns = (
         *(f"background_p{percentile}" for percentile in PERCENTILES),
         *("background_quiet", "background_loud", "damaged_share"),
-        *("farthest_from_beat", "beatless_share", "beatless_background"),
+        *("farthest_from_beat", "beatless_share", "beatless_background", "silence"),
     )
 
     def __init__(self, fs: float) -> None:
@@ -37,11 +37,13 @@ class Background(FeatureFamily):
         size = rms(detrended(blocks(cancelled.residual, second)))
         to_beat = blocks(cancelled.to_beat * cancelled.intact, second).amax(2)
         beatless = usable & (to_beat > PAUSE_SECONDS)
+        farthest, noise = masked_max(to_beat, usable), masked_mean(size, beatless)
         singles = [
             *(masked_mean(x.float(), usable) for x in (size < QUIET, size > LOUD)),
             (1 - strips.signal.intact_samples / strips.signal.lengths).float(),
-            masked_max(to_beat, usable),
+            farthest,
             masked_mean(beatless.float(), usable),
-            masked_mean(size, beatless),
+            noise,
+            farthest * (noise < LOUD),
         ]
         return torch.cat([masked_quantiles(size, usable, *LEVELS), torch.stack(singles, 1)], 1)

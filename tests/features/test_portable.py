@@ -1,0 +1,52 @@
+"""The shipped classifier's features."""
+
+import numpy as np
+import pytest
+import torch
+
+import afnet
+from afnet.beats.series import Beats
+from afnet.datasets.simulator import simulate
+from afnet.features.catalog import families_of, resolve, short_name
+from afnet.features.extractor import Extractor, Select
+from afnet.features.family import Strips
+from afnet.signal.batch import pad
+
+
+def moved_by_rounding(features, conditioning=None):
+    """The features that a gain, which changes nothing but the rounding, moves as much as the heart does."""
+    signals = [simulate(label, seconds=9 + seed, seed=seed).signal for seed, label in enumerate("NAOO" * 6)]
+    signals[0][900:1500], signals[1][:1200] = np.nan, 0.002 * signals[1][:1200]
+    extractor = Extractor(300, families_of(resolve(features)), conditioning=conditioning)
+    ecg, lengths = pad(signals)
+    plain, scaled = (
+        Select(features)(extractor(ecg * gain, lengths)).nan_to_num(0).numpy() for gain in (1, 1.37)
+    )
+    noise, spread = np.quantile(np.abs(plain - scaled), 0.9, axis=0), plain.std(0)
+    return [short_name(name) for name in np.array(resolve(features))[noise > 0.01 * spread]]
+
+
+def test_no_feature_is_mere_rounding():
+    assert moved_by_rounding("portable", "level") == []
+
+
+def test_that_check_finds_the_one_that_is():
+    assert moved_by_rounding("fusion") == ["height_p50"]
+
+
+def test_patented_features_stay_out():
+    assert not set(resolve("portable")) & set(resolve(["afev", "mad"]))
+
+
+def test_p_waves_agree_in_sinus_rhythm_and_not_in_af():
+    signals = [simulate(label, seconds=10, seed=seed).signal for label in "NA" for seed in range(4)]
+    agreement = afnet.extract_features(signals, 300, features="p_agreement_mid").to_numpy()
+    assert agreement[:4].min() > 0.8 and np.abs(agreement[4:]).max() < 0.4
+
+
+def test_the_patterns_of_bigeminy():
+    beats = Beats.from_arrays([np.cumsum([0, *[500, 1100] * 10])], 1000)
+    row = Extractor(1000, ["rr_patterns"]).features(Strips(beats, torch.tensor([16.0])))["rr_patterns"][0]
+    values = dict(zip(map(short_name, resolve("rr_patterns")), row.tolist(), strict=True))
+    wanted = {"largest_cluster": 0.5, "alike_1": 0, "alike_2": 1, "compensated": 1, "echo_3": -1, "turns": 1}
+    assert {name: values[f"rr_{name}"] for name in wanted} == pytest.approx(wanted, abs=1e-4)
