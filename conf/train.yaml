@@ -18,6 +18,7 @@ extra: []  # databases: [chapman,afpdb], or with settings [{name:chapman,weight:
 damage:  # the share of the records that get a copy with each fault
   short: 0
   pause: 0
+  ectopy: 0
   tall_t: 0
   pacing: 0
   gain: 0

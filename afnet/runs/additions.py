@@ -1,6 +1,7 @@
 """Records that join every training part and are never scored: other databases, and damaged copies."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -65,7 +66,7 @@ def _load(extra: Extra) -> Dataset:
     try:
         return build_dataset(extra.data, "extra")
     except AfnetError as error:
-        raise AfnetError(f"In extra: {str(error).replace('data.', 'its ')}") from error
+        raise AfnetError("In extra: " + re.sub(r"(?<!\S)data\.(?=[a-z])", "its ", str(error))) from error
 
 
 def prepare_additions(

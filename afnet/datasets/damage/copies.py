@@ -11,13 +11,14 @@ from functools import partial
 import numpy as np
 
 from afnet.beats.finding import find_beats
-from afnet.datasets.damage import faults
+from afnet.datasets.damage import ectopy, faults
 from afnet.datasets.damage.impostors import impostor
 from afnet.datasets.damage.strip import Random, Strip, log_uniform
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 
 IMPOSTOR = "impostor"
+OVERFLOW_CHANCE = 0.25
 LENGTHS = (10.0, 10.0, 15.0, 20.0, 30.0, 30.0, 30.0)
 
 
@@ -36,19 +37,35 @@ def _cut_short(rng: Random, strip: Strip) -> Strip:
 
 
 def _pause_within(rng: Random, strip: Strip) -> Strip:
-    """As long as the strip was, where that leaves room, so that its length gives nothing away."""
+    """As long as the strip was, where that leaves room, so that its length gives nothing away.
+
+    In a quarter of the copies, the strip starts or ends within the pause.
+    """
     paused = faults.pause(rng, strip)
     changed = np.flatnonzero(paused.signal[: len(strip.signal)] != strip.signal)
     start, length = changed[0] / strip.fs if len(changed) else strip.seconds, paused.seconds - strip.seconds
+    if rng.random() < 0.25:
+        at_end = start > strip.seconds / 2
+        return paused.cut(0, start + length) if at_end else paused.cut(start, paused.seconds)
     seconds = max(strip.seconds, length + 6)
     earliest, latest = max(start + length - seconds, 0), min(start, paused.seconds - seconds)
     return paused.cut(rng.uniform(earliest, max(earliest, latest)), seconds)
+
+
+def _ectopy(rng: Random, strip: Strip) -> Strip:
+    """Ventricular beats where the strip has room for some, about half of the time, and else atrial ones."""
+    if len(strip.beats) > 4 and rng.random() < 0.6:
+        changed = ectopy.ventricular_beats(rng, strip, strip)
+        if not np.array_equal(changed.beats, strip.beats):
+            return changed
+    return ectopy.atrial_beats(rng, strip)
 
 
 FAULTS = {
     # What made a strip O, or too noisy, may be in the part that is cut off.
     "short": Fault(_cut_short, {"O": "ON", "~": "~NAO"}, needs_beats=False),
     "pause": Fault(_pause_within, {"N": "O", "A": "AO", "~": "~O"}),
+    "ectopy": Fault(_ectopy, {"N": "O", "~": "~O"}),
     "tall_t": Fault(faults.tall_t_waves),
     "pacing": Fault(faults.pacing_spikes, {"N": "NO", "A": "AO"}),
     "gain": Fault(faults.change_of_gain, needs_beats=False),
@@ -92,7 +109,7 @@ def _damaged(
     signal, fault = load(), FAULTS[kind]
     known = np.flatnonzero(np.isfinite(signal))
     if len(known) < fs:
-        return signal
+        return np.full(round(len(signal) * to_fs / fs), np.nan, np.float32)
     beats = np.asarray(find_beats(signal, fs, device="cpu") if fault.needs_beats else []) / fs
     strip = Strip(np.interp(np.arange(len(signal)), known, signal[known]), fs, beats)
     if len(beats) > 1 or not fault.needs_beats:
@@ -101,4 +118,8 @@ def _damaged(
 
 
 def _impostor(seconds: float, fs: float, key: tuple[int, int]) -> np.ndarray:
-    return impostor(np.random.default_rng(key), seconds, fs).signal.astype(np.float32)
+    rng = np.random.default_rng(key)
+    signal = impostor(rng, seconds, fs).signal
+    if rng.random() < OVERFLOW_CHANCE:  # a converter that wraps round makes edges as steep as a QRS complex
+        signal = (signal - np.quantile(signal, rng.uniform(0, 0.3))) % (np.ptp(signal) * rng.uniform(0.5, 1))
+    return signal.astype(np.float32)
