@@ -6,7 +6,7 @@ The names in ``__all__`` are the public interface. Every submodule is internal a
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Resolved on first use, so that `afnet --help` does not wait for torch.
 _HOMES = {

@@ -6,13 +6,14 @@ from afnet.learners.boosting import Boosting
 from afnet.learners.cascading import Cascade
 from afnet.learners.classical.estimators import Estimator
 from afnet.learners.gating import Gated
-from afnet.learners.networks.augmentation import WaveformAugmentation
+from afnet.learners.networks.augmentation import BeatAugmentation, WaveformAugmentation
 from afnet.learners.networks.network import Network
 from afnet.learners.networks.stepwise import Stepwise
 from afnet.learners.stacking import Stack
 from afnet.learners.voting import WindowVote
 
 __all__ = [
+    "BeatAugmentation",
     "Blend",
     "Boosting",
     "Cascade",

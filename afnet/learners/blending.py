@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 from torch import nn
 
-from afnet.classes import CLASSES
+from afnet.classes import CLASSES, OTHER
 from afnet.errors import AfnetError
 from afnet.features.catalog import resolve
 from afnet.models import classifiers
@@ -24,6 +24,8 @@ class Blend:
         calibration: If over zero, this share of the training part is kept from the members, and fits the
             scale and a bias for each class instead.
         noise_limits: A record with one of these features above its limit is `~`, whatever the members say.
+        normal_limits: A record with one of these above its limit is O rather than N. Binary data has no O,
+            and ignores them.
     """
 
     def __init__(
@@ -33,16 +35,21 @@ class Blend:
         scale: float = 1.0,
         calibration: float = 0.0,
         noise_limits: Mapping[str, float] | None = None,
+        normal_limits: Mapping[str, float] | None = None,
     ) -> None:
         if set(members) != set(weights) or min(weights.values()) < 0 or not any(weights.values()):
             raise AfnetError(f"A blend needs a weight of zero or more for each of {', '.join(members)}.")
         self.members = {name: member for name, member in members.items() if weights[name]}
         self.weights = [weights[name] for name in self.members]
         self.scale, self.calibration = scale, calibration
-        self.limits = {name: limit for key, limit in (noise_limits or {}).items() for name in resolve(key)}
+        self.limits, self.normal_limits = (
+            {name: float(limit) for key, limit in (limits or {}).items() for name in resolve(key)}
+            for limits in (noise_limits, normal_limits)
+        )
         self.features = [
             *(name for member in self.members.values() for name in member.features),
             *self.limits,
+            *self.normal_limits,
         ]
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
@@ -54,7 +61,10 @@ class Blend:
                 classifiers.Blend(members, self.weights, 1, bias), fitting.device
             )
             scale, *bias = fit_scale_and_bias(np.log(pooled), examples.labels[aside])
-        blend = classifiers.Blend(members, self.weights, scale, bias)
+        blend: nn.Module = classifiers.Blend(members, self.weights, scale, bias)
+        if self.normal_limits and OTHER in examples.classes:
+            high = torch.tensor(list(self.normal_limits.values()))
+            blend = classifiers.NotNormal(list(self.normal_limits), high, blend)
         if not self.limits:
             return blend
         high = torch.tensor(list(self.limits.values()), dtype=torch.float32)

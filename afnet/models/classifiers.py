@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES
+from afnet.classes import CLASSES, NORMAL, OTHER
 from afnet.features.extractor import Features, Select
 from afnet.models.pipeline import certainly_noise
 from afnet.models.storable import fitted, storable
@@ -69,6 +69,23 @@ class NoiseGate(nn.Module):
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
         return certainly_noise(self.classifier(features), ((x < self.low) | (x > self.high)).any(1))
+
+
+@storable("not_normal")
+class NotNormal(nn.Module):
+    """Where any of `features` is over its `high`, what `classifier` gives to N goes to O."""
+
+    def __init__(self, features: Sequence[str], high: Tensor, classifier: nn.Module) -> None:
+        super().__init__()
+        self.select, self.classifier, self.high = Select(features), classifier, fitted(high)
+        self.move = fitted(torch.eye(len(CLASSES))[OTHER] - torch.eye(len(CLASSES))[NORMAL])
+
+    def forward(self, features: Features) -> Tensor:
+        probabilities, over = (
+            self.classifier(features),
+            (self.select(features) > self.high).any(1, keepdim=True),
+        )
+        return probabilities + probabilities[:, NORMAL : NORMAL + 1] * over * self.move
 
 
 @storable("blend")

@@ -29,7 +29,7 @@ MODEL_FILE = "model.afnet"
 def model_path(path: str | Path | None) -> Path:
     """None is the shipped classifier; a run folder stands for its model file."""
     if path is None:
-        return SHIPPED_FOLDER / "fusion.afnet"
+        return SHIPPED_FOLDER / "strips.afnet"
     return Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
 
 

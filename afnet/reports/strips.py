@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +65,22 @@ class StripReport:
             colours=CLASS_COLOURS,
             caveats=model.caveats,
             model=printable(model.about.get("model", model.path.name)),
-            data={key: printable(model.data.get(key) or "") for key in ("name", "credit")},
+            data=_training_data(model),
         )
 
 
 def _paper_seconds(strip: Measured) -> float:
     return sum(lead.recording.seconds for lead in strip.leads or [strip])
+
+
+def _training_data(model: Model) -> dict[str, str]:
+    """The names and the credits of every database that it learned from."""
+    extra = model.about["extra"] if isinstance(model.about.get("extra"), list) else []
+    known = [facts for facts in (model.data, *extra) if isinstance(facts, Mapping)]
+    return {
+        key: between.join(dict.fromkeys(printable(facts[key]) for facts in known if facts.get(key)))
+        for key, between in (("name", ", "), ("credit", ". "))
+    }
 
 
 def _drawing(strip: Measured, explanation: Explanation) -> dict[str, Any]:
@@ -87,7 +97,9 @@ def _drawing(strip: Measured, explanation: Explanation) -> dict[str, Any]:
         "paper": ecg_paper(recording.signal, recording.fs, beats),
         "tachogram": tachogram(beats, joined, recording.seconds) if len(rr) else None,
         "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
-        "breaches": [(worded(breach.name), breach) for breach in explanation.breaches],
+        "breaches": [
+            (worded(breach.name), breach) for breach in explanation.breaches or explanation.abnormal
+        ],
         "drivers": [_drivers(attribution) for attribution in explanation.attributions],
     }
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.features.extractor import Features
 from afnet.io.recording import Recording
-from afnet.models.classifiers import Average, Blend, NoiseGate, TableClassifier
+from afnet.models.classifiers import Average, Blend, NoiseGate, NotNormal, TableClassifier
 from afnet.models.pipeline import Pipeline
 from afnet.signal.batching import over_signals
 from afnet.strips.attribution import Effects, feature_effects
@@ -29,7 +29,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Breach:
-    """A feature outside the range that a noise gate lets through."""
+    """A feature outside the range that a gate lets through."""
 
     name: str
     value: float
@@ -55,7 +55,8 @@ class Attribution:
 class Explanation:
     """`beats` are in seconds, and `joined` marks the intervals that span no damage.
 
-    A strip that is not `readable` is class ~ by rule, and one with `breaches` by a gate.
+    A strip that is not `readable` is class ~ by rule, and one with `breaches` by a gate. One with
+    `abnormal` features cannot be N.
     """
 
     probabilities: list[float]
@@ -65,6 +66,7 @@ class Explanation:
     readable: bool
     members: list[Member] = field(default_factory=list)
     breaches: list[Breach] = field(default_factory=list)
+    abnormal: list[Breach] = field(default_factory=list)
     attributions: list[Attribution] = field(default_factory=list)
 
 
@@ -109,6 +111,12 @@ def _describe(module: nn.Module, name: str, features: Features, rows: dict[int, 
             _describe(member, _within(name, f"member {number}"), features, rows)
     elif isinstance(module, NoiseGate):
         _describe(module.classifier, name, features, _pass_gate(module, features, rows))
+    elif isinstance(module, NotNormal):
+        values, limits = module.select(features).tolist(), module.high.tolist()
+        for row, explanation in rows.items():
+            checks = zip(module.select.names, values[row], limits, strict=True)
+            explanation.abnormal += [Breach(name, x, -np.inf, high) for name, x, high in checks if x > high]
+        _describe(module.classifier, name, features, rows)
     elif isinstance(module, TableClassifier):
         _describe_table(module, name, features, rows)
 

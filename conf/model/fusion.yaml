@@ -1,4 +1,4 @@
-# The shipped classifier: trees, a waveform network and a per-beat network, blended.
+# The classifier that 0.1.0 shipped: trees, a waveform network and a per-beat network, blended.
 defaults:
   - /learner@members.trees: fusion_trees
   - /learner@members.convnet: waveform_convnet

@@ -11,7 +11,7 @@ import afnet
 from afnet.features.catalog import resolve
 from afnet.features.meanings.lookup import meaning_of
 from afnet.io.recording import Recording
-from afnet.models.classifiers import NoiseGate, TableClassifier
+from afnet.models.classifiers import NoiseGate, NotNormal, TableClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.trees import Trees
@@ -114,6 +114,18 @@ def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_m
     assert re.search(line, Page("r.html").text)
 
 
+def test_a_limit_on_what_is_normal_moves_n_to_o_and_says_so(run, strip, parts, save_model):
+    limited = save_model(NotNormal(resolve("variance"), torch.tensor([0.2]), parts["trees"]))
+    signals = strip("a.csv"), strip("b.csv", signal=6 * strip("a.csv"))
+    plain, ruled = (
+        load_model(model).probabilities(signals, 300) for model in (save_model(parts["trees"]), limited)
+    )
+    np.testing.assert_allclose(ruled, [plain[0], plain[1] + plain[1, 0] * np.array([-1, 0, 1, 0])], atol=1e-6)
+    for file, said in (("a.csv", False), ("b.csv", True)):
+        run("predict", file, "--model", limited, "--report", "r.html")
+        assert ("rules out a normal rhythm" in Page("r.html").text) == said
+
+
 def test_each_feature_that_is_shown_has_its_words_and_unit(run, strip, model):
     (attribution,) = explained(model, strip("a.csv", "A"))[0].attributions
     run("predict", "a.csv", "--model", model, "--report", "r.html")
@@ -154,3 +166,9 @@ def test_plots_leave_out_an_interval_that_spans_damage():
 
     assert [y for _, y in dots(interval_plots.tachogram(beats, joined, 12))] == [middle, middle, middle, 0]
     assert dots(interval_plots.lorenz_plot(beats, joined)) == [[top / 2, middle], [top / 2, 0]]
+
+
+def test_the_report_credits_every_database_that_the_model_learned_from(run, strip):
+    strip("a.csv")
+    run("predict", "a.csv", "--report", "r.html")
+    assert all(words in Page("r.html").text for words in ("cinc2017, chapman, afpdb", "Clifford", "Zheng"))

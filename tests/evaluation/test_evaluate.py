@@ -139,7 +139,7 @@ def test_other_windows_of_the_same_people_are_recognised(evaluate, sweep, holter
 
 
 def test_the_shipped_model_warns_by_its_database(evaluate, sweep, tmp_path, monkeypatch):
-    shutil.copy(sweep / "0" / "model.afnet", tmp_path / "fusion.afnet")
+    shutil.copy(sweep / "0" / "model.afnet", tmp_path / "strips.afnet")
     monkeypatch.setattr(model_file, "SHIPPED_FOLDER", tmp_path)
     assert "was trained on data=demo" in evaluate("run=shipped", *OTHER).err
 

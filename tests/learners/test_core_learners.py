@@ -5,7 +5,7 @@ import xgboost
 
 from afnet.datasets.catalog import load_dataset
 from afnet.features.extractor import Extractor
-from afnet.learners import Blend, Boosting, WaveformAugmentation
+from afnet.learners import BeatAugmentation, Blend, Boosting, WaveformAugmentation
 from afnet.learners.blending import fit_scale_and_bias
 from afnet.learners.boosting import booster_as_tensors
 from afnet.learners.gating import fit_ranges
@@ -73,3 +73,10 @@ def test_augmentation_runs_on_meta_and_spares_the_timing_column():
     changed = augment(torch.ones(64, 900, 3))
     assert changed[..., 2].nan_to_num(1).eq(1).all() and changed[:, :800].isnan().any()
     assert changed[..., 0].nan_to_num(1).min() < 0 and changed[..., 0].nan_to_num(1).abs().min() >= 0.75
+
+
+def test_beat_augmentation_changes_a_records_outlines_alike_and_nothing_else():
+    x = torch.ones(3, 5, 53)
+    changed = BeatAugmentation()(x)
+    assert torch.equal(changed[..., :16], x[..., :16]) and (changed[..., 16:] != 1).all()
+    assert torch.equal(changed[:, 0], changed[:, 4]) and not torch.equal(changed[0], changed[1])

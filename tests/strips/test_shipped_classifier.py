@@ -4,6 +4,7 @@ import pytest
 import afnet
 from afnet.datasets.simulator import simulate
 from afnet.models.file import model_path
+from benchmarks import faults
 from benchmarks.disturbances import DISTURBANCES
 
 
@@ -15,6 +16,7 @@ def model():
 def test_it_is_small_and_trained_on_the_real_set(model):
     assert model_path(None).stat().st_size < 10e6
     assert (model.about["data"]["name"], model.about["data"]["records"]) == ("cinc2017", 8528)
+    assert [facts["name"] for facts in model.about["extra"]] == ["chapman", "afpdb"]  # and no test set
 
 
 @pytest.mark.parametrize("name", DISTURBANCES)
@@ -31,3 +33,30 @@ def test_a_flat_line_and_white_noise_are_noise(model):
 def test_real_records(model, real_data):
     strips = [afnet.read(real_data / "cinc2017/training2017" / name).signal for name in ("A00001", "A00004")]
     assert model.predict(strips, 300).predicted.tolist() == ["N", "A"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "size"),
+    [
+        (faults.tall_t, (1.0, 0.028)),
+        (faults.amplitude_dip, (0.1, 5)),
+        (faults.hum_at_100_hz, (0.3,)),
+        (faults.clipped, (0.5,)),
+    ],
+)
+def test_a_fault_keeps_the_class(model, fault, size):
+    signals, rates, _ = zip(*(fault(*simulate(label, seed=1), *size) for label in "NA"), strict=True)
+    assert model.predict(signals, rates[0]).predicted.tolist() == ["N", "A"]
+
+
+@pytest.mark.parametrize("seconds", [4, 8, 20])
+def test_a_pause_is_never_normal(model, seconds):
+    signals = [faults.asystole(*simulate("N", seed=seed), seconds, 0.02)[0] for seed in range(4)]
+    assert set(model.predict(signals, 300).predicted) <= {"O", "~"}
+
+
+@pytest.mark.parametrize("bpm", [55, 80, 120])
+def test_a_pulse_wave_is_no_ecg(model, bpm):
+    phase = 2 * np.pi * bpm / 60 * np.arange(7500) / 250
+    pulse = np.sin(phase) + 0.45 * np.sin(2 * phase - 0.6) + 0.15 * np.sin(3 * phase - 1.2)
+    assert model.predict(pulse, 250).predicted.tolist() == ["~"]

@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from afnet.features.shape.beat_measures import BeatSequence
 from afnet.signal.batch import steps
 
 
@@ -40,3 +41,21 @@ class WaveformAugmentation:
         since_start = steps(x) - _uniform(x) * x.shape[1]
         in_gap = (since_start >= 0) & (since_start < _uniform(x) * self.gap_steps * (_uniform(x) < self.gap))
         return x * scale[:, None] * torch.where(in_gap, torch.nan, 1)[..., None]
+
+
+@dataclass(frozen=True)
+class BeatAugmentation:
+    """For the `beat_sequence` family: all of a record's outlines change alike, as in another lead.
+
+    Attributes:
+        gain: The standard deviation of the factor on them.
+        offset: That of the amount which each of their points moves by.
+    """
+
+    gain: float = 0.2
+    offset: float = 0.06
+
+    def __call__(self, x: Tensor) -> Tensor:
+        rest, outline = x[..., : -len(BeatSequence.OUTLINE)], x[..., -len(BeatSequence.OUTLINE) :]
+        gain, offset = torch.randn_like(outline[:, :1, :1]), torch.randn_like(outline[:, :1])
+        return torch.cat([rest, outline * (1 + self.gain * gain) + self.offset * offset], 2)

@@ -1,0 +1,41 @@
+# Trees and a per-beat network, over a signal that is evened out. `experiment=shipped` trains it.
+defaults:
+  - /learner@members.trees: fusion_trees
+  - /learner@members.beat_lstm: beat_lstm
+  - _self_
+
+name: blend
+fs: 300
+conditioning: level
+_target_: afnet.learners.Blend
+members:
+  trees:
+    features: portable
+    rounds: 400
+    balance: 0.06
+    params:
+      max_depth: 7
+      eta: 0.035
+      subsample: 0.7
+      colsample_bytree: 0.15
+      min_child_weight: 2
+      max_bin: 128
+  beat_lstm:
+    network:
+      embedding: 96
+    augment:
+      _target_: afnet.learners.BeatAugmentation
+      gain: 0.2
+      offset: 0.06
+    crop: 72
+    epochs: 14
+    learning_rate: 0.01
+    weight_decay: 0.4
+    label_smoothing: 0.01
+weights:  # fixed beforehand
+  trees: 3
+  beat_lstm: 2
+scale: 1.0
+calibration: 0.0  # a share of the training part that fits scale and biases instead; use it on your own data
+normal_limits:
+  silence: 1.8  # a quiet pause of 3.6 s, or of 1.8 s at a strip's end, where no interval shows it
