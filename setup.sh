@@ -31,7 +31,6 @@ for name in wanted:
     elif not name.startswith("xgboost"):
         print(name)
 END
-# Python compiles the modules that are used, when they are first imported: a small part of those installed.
 install=(.venv/bin/python -m pip install --quiet --no-compile --no-warn-conflicts --constraint constraints.txt)
 "${install[@]}" torch==2.13.0 --requirement .venv/requirements.txt
 # On Linux, XGBoost asks for an NCCL of its own, which would write over torch's libnccl.so.2.
@@ -40,6 +39,9 @@ install=(.venv/bin/python -m pip install --quiet --no-compile --no-warn-conflict
 # An earlier install into this environment may have done that damage already.
 nccl=$(.venv/bin/python -m afnet.workflows.nccl)
 [[ -z $nccl ]] || "${install[@]}" --force-reinstall --no-deps "$nccl"
+# Compile only the modules that afnet imports, a small part of those installed. Many containers forbid it later.
+PYTHONDONTWRITEBYTECODE= .venv/bin/python -W ignore -c \
+    'import afnet.cli.main, afnet.cli.train, afnet.workflows.train, afnet.workflows.evaluate, torch._dynamo' || true
 grep -qsF -- "${wanted% *}" .venv/installed || rm -f .venv/installed
 echo "$wanted" >> .venv/installed
 [[ $extra != dev ]] || echo "${wanted% *} test" >> .venv/installed

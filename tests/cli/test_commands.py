@@ -54,7 +54,7 @@ def test_predicting_imports_little_but_torch(strip, model, tmp_path):
 def test_version_and_overview(run):
     assert run("--version") == (0, f"afnet {afnet.__version__}\n", "")
     listed = {line.split()[0] for line in run().out.partition("Commands:\n")[2].splitlines()}
-    assert listed == {"predict", "episodes", "beats", "features", "export", "train", "evaluate"}
+    assert listed == {"predict", "episodes", "beats", "features", "info", "export", "train", "evaluate"}
 
 
 @pytest.mark.parametrize(

@@ -118,10 +118,12 @@ def test_holter_signals_come_only_on_request_and_a_broken_download_resumes(serve
 def test_noise_is_downloaded_as_wfdb(server, tmp_path, monkeypatch):
     monkeypatch.setenv("AFNET_DATA", str(tmp_path))
     server.files = {
-        "em.hea": b"em 2 360 2\nem.dat 16 0\nem.dat 16 0\n",
-        "em.dat": np.int16([2, 4, 6, 8]).tobytes(),
+        "em.hea": b"em 2 360 400\nem.dat 16 0\nem.dat 16 0\n",
+        "em.dat": np.int16([2, 4, 6, 8] * 200).tobytes(),
     }
-    np.testing.assert_allclose(load_noise("em", url=server.url)[0], [[0.01, 0.02], [0.03, 0.04]], rtol=1e-6)
+    np.testing.assert_allclose(
+        load_noise("em", url=server.url)[0], [[0.01, 0.02], [0.03, 0.04]] * 200, rtol=1e-6
+    )
 
 
 CONTENT = np.random.default_rng(0).bytes(600_000)
