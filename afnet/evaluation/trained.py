@@ -11,12 +11,11 @@ import pandas as pd
 from afnet.datasets.catalog import PUBLIC, overlapping
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
-from afnet.models.file import MODEL_FILE, load_pipeline, model_path
+from afnet.models.file import MODEL_FILE, extra_facts, load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
 from afnet.reports.stored import read_answers
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED
-from afnet.settings.types import listed
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def open_trained(source: str) -> Trained:
     pipeline, about = load_pipeline(run.model if run else path)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
     seen = read_answers(run) if run else _seen_by_file(path.resolve(), data)
-    extra = [facts for facts in listed(about.get("extra")) if isinstance(facts, dict)]
+    extra = extra_facts(about)
     return Trained(source, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import afnet
 from afnet.classes import CLASSES
+from afnet.models.file import extra_facts
 from afnet.signal.batching import LONGEST_STRIP_SECONDS
 from afnet.strips.model import CAVEATS
 
@@ -44,8 +45,7 @@ class Description:
 def describe(about: Mapping[str, Any], fs: float, model_fs: float) -> Description:
     """`about` is a model file's, and so may hold any JSON."""
     data = about["data"] if isinstance(about.get("data"), Mapping) else {}
-    extra = about["extra"] if isinstance(about.get("extra"), list) else []
-    sources = [data, *(facts for facts in extra if isinstance(facts, Mapping))]
+    sources = [data, *extra_facts(about)]
     return Description(
         afnet_version=afnet.__version__,
         model=str(about.get("model", "")),

@@ -33,6 +33,12 @@ def model_path(path: str | Path | None) -> Path:
     return Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
 
 
+def extra_facts(about: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The facts of each database that came in through `extra`. A stranger's file may hold anything there."""
+    extra = about.get("extra")
+    return [facts for facts in (extra if isinstance(extra, list) else [extra]) if isinstance(facts, dict)]
+
+
 def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any] | None = None) -> None:
     """Write the pipeline, and any JSON facts `about` its training."""
     tensors: dict[str, Tensor] = {}

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from afnet.classes import AF, CLASSES, PROBABILITY_COLUMNS
 from afnet.io.recording import Recording
+from afnet.models.file import extra_facts
 from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.reports.drawing.ecg_paper import ecg_paper
@@ -75,8 +76,7 @@ def _paper_seconds(strip: Measured) -> float:
 
 def _training_data(model: Model) -> dict[str, str]:
     """The names and the credits of every database that it learned from."""
-    extra = model.about["extra"] if isinstance(model.about.get("extra"), list) else []
-    known = [facts for facts in (model.data, *extra) if isinstance(facts, Mapping)]
+    known = [model.data, *extra_facts(model.about)]
     return {
         key: between.join(dict.fromkeys(printable(facts[key]) for facts in known if facts.get(key)))
         for key, between in (("name", ", "), ("credit", ". "))
