@@ -85,7 +85,8 @@ class PlaceBeats(nn.Module):
     def forward(self, signal: Repaired, position: Tensor, keep: Tensor) -> Beats:
         valid, position = compact(keep, position)
         deflection = windows(signal.ecg, position, self.reach, self.reach) @ self.deflection
-        (up, up_at), (down, down_at) = deflection.max(2), (-deflection).max(2)
+        (up, up_at), (down, down_at) = deflection.max(2), deflection.min(2)
+        down = -down
         upright = masked_sum((up - down) / (up + down).clamp(min=1e-12), valid)[:, None] >= 0
         take_up = torch.where(upright, up >= self.OPPOSITE_WEIGHT * down, self.OPPOSITE_WEIGHT * up > down)
         position = position + torch.where(take_up, up_at, down_at) - self.search

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.signal.batch import length_mask, take
+from afnet.signal.batch import hold_ends, length_mask, take
 from afnet.signal.design import butterworth_taps, convolution_matrix
 
 
@@ -25,8 +25,7 @@ def hold_last(x: Tensor, lengths: Tensor) -> Tensor:
 
 def frames(x: Tensor, size: int, hop: int, lead: int) -> Tensor:
     """(batch, frames, size): a frame every `hop` samples, each starting `lead` early, ends held."""
-    before, after = x[:, :1].expand(-1, lead), x[:, -1:].expand(-1, size - lead - 1)
-    return torch.cat([before, x, after], 1).unfold(1, size, hop)
+    return hold_ends(x, lead, size - lead - 1).unfold(1, size, hop)
 
 
 def first(x: Tensor, count: int) -> Tensor:
@@ -67,7 +66,7 @@ class LongFilter(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         spectrum = torch.fft.rfft(frames(x, self.size, self.size - 2 * self.reach, self.reach))
-        filtered = torch.fft.irfft(torch.view_as_complex(torch.view_as_real(spectrum) * self.gain))
+        filtered = torch.fft.irfft(torch.view_as_complex(torch.view_as_real(spectrum).mul_(self.gain)))
         return first(filtered[..., self.reach : -self.reach].flatten(1), x.shape[1])
 
 

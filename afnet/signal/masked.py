@@ -4,6 +4,7 @@ Sums run in float64, so that their rounding does not depend on how much padding 
 """
 
 import math
+from collections.abc import Sequence
 
 import torch
 import torch.nn.functional as F
@@ -43,9 +44,13 @@ def masked_correlation(x: Tensor, y: Tensor, mask: Tensor) -> Tensor:
 
 def masked_quantiles(x: Tensor, mask: Tensor, *levels: float) -> Tensor:
     """Linearly interpolated quantiles: the last axis becomes one entry per level."""
-    ordered = torch.where(mask, x, math.nan).sort(-1).values
-    last = (mask.sum(-1, keepdim=True) - 1).clamp(min=0)
-    rank = torch.cat([last * level for level in levels], -1)
+    return _quantiles(torch.where(mask, x, math.nan), mask, levels)
+
+
+def _quantiles(blanked: Tensor, mask: Tensor, levels: Sequence[float]) -> Tensor:
+    ordered = blanked.sort(-1).values
+    last = (mask.sum(-1, keepdim=True) - 1).clamp_(min=0)
+    rank = torch.cat([last * level for level in levels], -1) if len(levels) > 1 else last * levels[0]
     below, above = ordered.gather(-1, rank.floor().long()), ordered.gather(-1, rank.ceil().long())
     return below + (above - below) * rank.frac()
 
@@ -58,4 +63,4 @@ def rolling_quantile(x: Tensor, mask: Tensor, radius: int, level: float = 0.5) -
     """For each step of (batch, steps), a quantile of the marked entries within `radius` steps."""
     around = F.pad(torch.where(mask, x, math.nan), (radius, radius), value=math.nan)
     around = around.unfold(-1, 2 * radius + 1, 1)
-    return masked_quantiles(around, ~around.isnan(), level)[..., 0]
+    return _quantiles(around, ~around.isnan(), [level])[..., 0]

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from afnet.signal.batch import blocks, length_mask, shifted, steps, take, zero_padding
+from afnet.signal.batch import blocks, steps
+from afnet.signal.filters import constant
 from afnet.signal.masked import rolling_quantile
 
 BLOCK_SECONDS = 0.05
@@ -53,13 +56,9 @@ class Repaired:
         return (held * self.intact).sum(1)
 
 
-def _count_within(mask: Tensor, radius: int) -> Tensor:
-    total = F.pad(mask, (radius + 1, radius)).cumsum(1)
-    return total[:, 2 * radius + 1 :] - total[:, : -2 * radius - 1]
-
-
-def _widened(mask: Tensor) -> Tensor:
-    return mask | shifted(mask, 1) | shifted(mask, -1)
+def _widened(marks: Tensor, radius: int) -> Tensor:
+    """Of zeros and ones, which pool in one operation where booleans take five."""
+    return F.max_pool1d(marks, 2 * radius + 1, 1, radius)
 
 
 class Repair(nn.Module):
@@ -72,26 +71,30 @@ class Repair(nn.Module):
     def __init__(self, fs: float) -> None:
         super().__init__()
         self.fs, self.block = fs, round(BLOCK_SECONDS * fs)
+        self.first_few = constant(np.tri(self.block + 1, self.block, -1))  # row n keeps n samples of a block
 
     def forward(self, ecg: Tensor, lengths: Tensor) -> Repaired:
         """Takes (batch, samples) in mV, NaN in gaps, and (batch,) lengths."""
         slope = ecg.diff().nan_to_num_(0, 0, 0).clamp_(-LARGEST_STEP, LARGEST_STEP)
-        slope = zero_padding(slope, lengths - 1)
         slope = F.pad(slope, (1, round(MARGIN_SECONDS * self.fs))).unfold(1, self.block, self.block)
-        steepest = slope.abs().amax(2)
-        inside = length_mask(steepest, (lengths + self.block - 1) // self.block)
-        opening = take(ecg, (steps(steepest) * self.block).expand_as(steepest))
+        first_sample = steps(slope) * self.block
+        held = (lengths[:, None] - first_sample).clamp_(0, self.block)
+        slope = self.first_few.index_select(0, held.flatten()).unflatten(0, held.shape).mul_(slope)
+        steepest, inside = F.max_pool1d(slope.flatten(1).abs(), self.block), held > 0
+        opening = ecg.index_select(1, first_sample.clamp(max=ecg.shape[1] - 1)).abs()
 
         # Resampling leaves a constant with a ripple in its last bits.
-        still = ~(steepest > 2e-6 * opening.abs().nan_to_num(0, 0, 0)) & inside
+        still = (steepest <= 2e-6 * opening.nan_to_num(0, 0, 0)) & inside
         radius = FLAT_BLOCKS // 2
-        flat = _count_within(_count_within(still, radius) == FLAT_BLOCKS, radius) > 0
-        spiked = steepest > SPIKE_RATIO * self._qrs_slope(steepest)
-        intact = inside & ~_widened(flat | spiked) & ~(still & ~opening.isfinite())
-        repaired = (slope * intact.float()[..., None]).flatten(1).cumsum(1)
-        return Repaired(repaired, lengths, intact, _widened(spiked) & inside, steepest, self.block, self.fs)
+        amid_flat = 1 - F.max_pool1d(F.pad((~still).float(), (radius, radius), value=1), FLAT_BLOCKS, 1)
+        spiked = _widened((steepest > self._spike_slope(steepest)).float(), 1)
+        sound = _widened(amid_flat, radius + 1) + spiked == 0
+        intact = inside & sound & (~still | (opening < torch.inf))
+        repaired = slope.mul_(intact.float()[..., None]).flatten(1).cumsum_(1)
+        return Repaired(repaired, lengths, intact, (spiked > 0) & inside, steepest, self.block, self.fs)
 
     @staticmethod
-    def _qrs_slope(steepest: Tensor) -> Tensor:
+    def _spike_slope(steepest: Tensor) -> Tensor:
         peaks = blocks(steepest, LEVEL_BLOCKS).amax(2)
-        return rolling_quantile(peaks, peaks > 0, 4, 0.65)[:, steps(steepest) // LEVEL_BLOCKS]
+        of_qrs = rolling_quantile(peaks, peaks > 0, 4, 0.65)
+        return (SPIKE_RATIO * of_qrs).index_select(1, steps(steepest) // LEVEL_BLOCKS)

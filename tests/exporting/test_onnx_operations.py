@@ -12,7 +12,7 @@ from afnet.exporting.agreement import example
 from afnet.exporting.description import describe
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
-from afnet.signal.batch import pad
+from afnet.signal.batch import pad, windows
 
 pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 pytestmark = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
@@ -97,6 +97,8 @@ AWKWARD = {
     "pools": lambda x, n: [F.max_pool1d(x, 3, 1, 1), F.avg_pool1d(x, 5, 2, 2), F.max_pool1d(x, 2)],
 }
 FINITE = {
+    "chosen_windows": lambda x, n: [windows(x, 3 * whole(x), 2, 1)],
+    "added_products": lambda x, n: [x.addcmul(x, x.flip(1)), x.addcmul(x, x, value=3)],
     "division": lambda x, n: [whole(x) // 3, whole(x) % -3, x // 0.75, x % 0.75, whole(x) / n[:, None]],
     "modes": lambda x, n: [
         y.div(3, rounding_mode=mode) for y in (x, whole(x)) for mode in ("floor", "trunc")

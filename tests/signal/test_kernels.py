@@ -4,7 +4,7 @@ import torch
 from scipy import signal
 
 from afnet.signal import masked
-from afnet.signal.batch import by_length, pack, pad
+from afnet.signal.batch import by_length, pack, pad, windows
 from afnet.signal.design import gaussian_taps, low_pass_taps
 from afnet.signal.filters import BandPass, LongFilter, ShortFilter, hold_last
 from afnet.signal.repair import Repair
@@ -127,3 +127,12 @@ def test_pack_keeps_order():
 
 def test_batches_respect_their_budget():
     assert list(by_length([5, 50, 1, 4, 5], 12)) == [[2, 3], [0, 4], [1]]
+
+
+def test_windows_hold_each_rows_own_ends():
+    x, centres = torch.arange(20.0).view(2, 10), torch.tensor([[-99, -2, 0, 5], [8, 9, 11, 99]])
+    expected = [
+        [x[row, np.clip(c + np.arange(-2, 4), 0, 9)].tolist() for c in own]
+        for row, own in enumerate(centres.tolist())
+    ]
+    assert windows(x, centres, 2, 3).tolist() == expected

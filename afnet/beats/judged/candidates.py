@@ -8,13 +8,14 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.beats.peaks import envelope_stride
-from afnet.signal.batch import length_mask, steps, take, windows
+from afnet.signal.batch import steps, take, windows
 from afnet.signal.design import butterworth_taps, derivative_of, gaussian_taps, low_pass_taps
-from afnet.signal.filters import ShortFilter, constant
-from afnet.signal.repair import Repaired
+from afnet.signal.filters import ShortFilter, constant, first
+from afnet.signal.repair import MARGIN_SECONDS, Repaired
 
 CELL_SECONDS, CELLS_IN_A_BLOCK = 0.12, 8
 OUTLINE_SECONDS = np.arange(-11.5, 12) * 0.013
+NEEDED_MARGIN = 1.6  # seconds: a block, and what the filters reach
 SIDE_CELLS, NEAR_CELLS = 12, 3
 SIZES = ("over_earlier", "over_later", "over_near", "over_troughs", "sharpness", "breadth", "place", "damage")
 TINY = 1e-30
@@ -63,6 +64,7 @@ class ProposeCandidates(nn.Module):
         rate = fs / self.stride
         self.cell, self.reach = round(CELL_SECONDS * rate), round(0.16 * rate) + 2
         self.block = CELLS_IN_A_BLOCK * self.cell
+        self.unused = round((MARGIN_SECONDS - NEEDED_MARGIN) * fs)
         # Sampled at 100 Hz, 60 Hz mains lands on 40 Hz.
         self.low_pass = ShortFilter(low_pass_taps(30, 18, fs), self.stride)
         self.slope = ShortFilter(derivative_of(butterworth_taps(7, 25, rate, 0.15, order=2)) * rate)
@@ -70,19 +72,22 @@ class ProposeCandidates(nn.Module):
         self.outline = constant(outline_matrix(rate, self.reach) / 0.013)
 
     def forward(self, signal: Repaired) -> Candidates:
-        ecg = self.low_pass(signal.ecg)
-        envelope = self.smooth(signal.only_intact(self.slope(ecg), self.stride).square())
+        ecg = self.low_pass(first(signal.ecg, signal.ecg.shape[1] - self.unused))
+        envelope = self.smooth(signal.only_intact(self.slope(ecg), self.stride).square_())
         # Whole blocks only. What that cuts off is the margin that repair added.
         envelope = envelope.unfold(1, self.block, self.block).flatten(1)
         rising = F.pad(envelope.diff(), (1, 1)).sign_()
-        peaks = (rising[:, :-1] - rising[:, 1:] - 1).relu_() * envelope
-        energy, at = F.max_pool1d(peaks, self.cell, return_indices=True)
-        trough = envelope.unfold(1, self.cell, self.cell).amin(2)
+        peaks = (rising[:, :-1] - rising[:, 1:]).sub_(1).relu_().mul_(envelope)
+        energy, within = peaks.unfold(1, self.cell, self.cell).max(2)
+        trough = -F.max_pool1d(-envelope, self.cell)
+        start = steps(within) * self.cell
+        at = start + within
         position = at * self.stride
-        intact = take(signal.intact, position // signal.block)
-        inside = length_mask(at, (signal.lengths - 1) // (self.cell * self.stride) + 1)
-        found = (energy > TINY) & intact & (position < signal.lengths[:, None])
-        energy = energy * found
+        intact, lengths = take(signal.intact, position // signal.block), signal.lengths[:, None]
+        inside = start * self.stride < lengths
+        found = (energy > TINY) & intact & (position < lengths)
+        counted = found.float()
+        energy = energy * counted
 
         outline = windows(ecg, at, self.reach, self.reach)
         outline = (outline - outline[..., self.reach, None]) @ self.outline
@@ -99,15 +104,17 @@ class ProposeCandidates(nn.Module):
             steepest.square() / 10,
             power / 20,
         ]
-        ratios = ((energy[..., None] + TINY) / (torch.stack(against, 2) + TINY)).log().clamp(-10, 6) / 3
-        place = (at - steps(at) * self.cell + 0.5) / self.cell - 0.5
-        sizes = torch.cat([ratios, 2 * place[..., None]], 2) * found[..., None]
+        # With cells last, each operation runs over whole rows.
+        energy = energy + TINY
+        ratios = (energy[:, None] / torch.stack(against, 1).add_(TINY)).log_().clamp_(-10, 6).div_(3)
+        place = 2 * ((within + 0.5) / self.cell - 0.5)
+        sizes = [ratios.mul_(counted[:, None]), (place * counted)[:, None], (~intact)[:, None].float()]
         return Candidates(
             position,
             position.float() / self.fs,
             inside,
             found,
-            outline * (power.rsqrt() * found)[..., None],
-            (energy + TINY).log() * found / 2,
-            torch.cat([sizes, (~intact)[..., None].float()], 2),
+            outline.mul_((power.rsqrt() * counted)[..., None]),
+            energy.log() * counted / 2,
+            torch.cat(sizes, 1).transpose(1, 2).contiguous(),
         )

@@ -51,11 +51,13 @@ def judge(weights: Mapping[str, Tensor], cells: Candidates) -> Verdicts:
 
     found = cells.found.float()
     shapes, sketch = layer("outline", cells.outline).split([SHAPES, SKETCH], 2)
-    state = layer("first", shapes.abs(), cells.sizes).relu()
+    state = layer("first", shapes.abs(), cells.sizes).relu_()
     first = layer("first_odds", state)[..., 0]
 
     sketch = sketch * (sketch.square().sum(2, keepdim=True) + 1e-6).rsqrt()
-    state = layer("second", state, cells.sizes, compared(sketch, cells.level, first.sigmoid() * found)).relu()
+    state = layer(
+        "second", state, cells.sizes, compared(sketch, cells.level, first.sigmoid() * found)
+    ).relu_()
     second = layer("second_odds", state)[..., 0]
     odds, chosen = F.max_pool1d(second - 100 * (1 - found), 2, return_indices=True)
     state = state.gather(1, chosen[..., None].expand(-1, -1, CHANNELS))
@@ -63,11 +65,11 @@ def judge(weights: Mapping[str, Tensor], cells: Candidates) -> Verdicts:
     timing = timed(cells.seconds.gather(1, chosen), odds.detach())
     # Two-dimensional over channels-last data, which the CPU does twice as fast as `conv1d`.
     inside = cells.inside[:, None, None, ::2].float()
-    maps = layer("third", state, timing).relu()[:, None].permute(0, 3, 1, 2) * inside
+    maps = layer("third", state, timing).relu_()[:, None].permute(0, 3, 1, 2) * inside
     for number, by in enumerate(DILATIONS):
         taps = weights[f"context_{number}"].view(CHANNELS, 1, 3, CHANNELS).permute(0, 3, 1, 2)
         change = F.conv2d(maps, taps, weights[f"context_{number}_bias"], padding=(0, by), dilation=(1, by))
-        maps = maps + change.relu() * inside
+        maps = maps.addcmul(change.relu_(), inside)
     third = layer("third_odds", maps.permute(0, 2, 3, 1).squeeze(1))[..., 0]
     return Verdicts(first, second, third + odds, chosen)
 

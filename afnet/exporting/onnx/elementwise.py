@@ -103,6 +103,12 @@ def multiply(g: Graph, a: Any, b: Any) -> str:
     return (g.And if g.dtype == torch.bool else g.Mul)(g.cast(a, g.dtype), g.cast(b, g.dtype))
 
 
+@translates("addcmul")
+def add_product(g: Graph, x: Value, first: Value, second: Value, factor: Any) -> str:
+    product = g.Mul(g.cast(first, g.dtype), g.cast(second, g.dtype))
+    return g.Add(g.cast(x, g.dtype), product if factor == 1 else g.Mul(product, g.cast(factor, g.dtype)))
+
+
 @translates("div")
 def divide(g: Graph, a: Any, b: Any, rounding: str | None = None) -> str:
     if rounding == "floor":

@@ -55,10 +55,12 @@ class Graph:
     Attributes:
         dtype, rank: Those of the first result of the operation being translated, as torch ran it.
         results: How many results it had.
+        sliding: For each vector that was unfolded a step at a time, that vector and the window's size.
     """
 
     def __init__(self) -> None:
         self.dtype, self.rank, self.results = torch.float32, 0, 1
+        self.sliding: dict[str, tuple[Value, Any]] = {}
         self._nodes: dict[str, onnx.NodeProto] = {}
         self._constants: dict[tuple[Any, ...], Value] = {}
 

@@ -152,6 +152,9 @@ def unbind(g: Graph, x: Value, axis: int) -> list[str]:
 
 @translates("select", "index_select")
 def select(g: Graph, x: Value, axis: int, index: Any) -> str:
+    if axis == 0 and x in g.sliding and isinstance(index, Value) and index.rank == 1:
+        whole, size = g.sliding[x]  # only the chosen windows are made
+        return g.Gather(whole, g.Add(g.Unsqueeze(index, [1]), g.Range(0, size, 1)))
     return g.Gather(x, index, axis=axis % x.rank)
 
 
@@ -194,6 +197,8 @@ def unfold(g: Graph, x: Value, axis: int, size: Any, step: Any) -> str:
     axis %= x.rank
     starts = g.Range(0, g.Sub(g.Add(g.size(x, axis), 1), size), step)
     windows = g.Gather(x, g.Add(g.Unsqueeze(starts, [1]), g.Range(0, size, 1)), axis=axis)
+    if x.rank == 1 and step == 1:
+        g.sliding[windows] = x, size
     if axis == x.rank - 1:
         return windows
     return g.Transpose(windows, perm=[*range(axis + 1), *range(axis + 2, x.rank + 1), axis + 1])
