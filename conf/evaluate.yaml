@@ -19,6 +19,7 @@ overwrite: false  # replace the evaluation that it holds
 device: cpu  # cpu, cuda, cuda:N or auto
 threads: null  # null leaves the choice to torch
 cache: true  # keep features in the user's cache folder; false, or another folder
+cache_gb: 5  # past this size, the features that were used longest ago are deleted
 plugins: []  # modules to import, which register features or networks
 
 hydra:

@@ -38,6 +38,7 @@ model:
 device: cpu  # cpu, cuda, cuda:N or auto: where kernels, networks and XGBoost all run
 threads: null  # null leaves the choice to torch
 cache: true  # keep features in the user's cache folder; false, or another folder
+cache_gb: 5  # past this size, the features that were used longest ago are deleted
 loggers: [csv]  # and/or tensorboard
 plugins: []  # modules to import, which register features or networks
 overwrite: false  # replace the run that the folder holds

@@ -15,6 +15,7 @@ from afnet.signal.batching import as_signals, over_signals
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
+from afnet.signal.workers import CHUNK_WORKERS, in_order
 
 CHUNK_SECONDS = 1800
 MARGIN_SECONDS = 40  # further than any detector looks
@@ -50,8 +51,8 @@ def find_beats(
     found: dict[int, np.ndarray] = {}
     for indices, beats in over_signals(beats_of, pieces, fs, fs, place, footprint):
         found.update(zip(indices, beats, strict=True))
-    in_order = (found[index] for index in range(len(pieces)))
-    results = [_stitch([(start, next(in_order) + start) for start, _ in own], fs) for own in spans]
+    each = (found[index] for index in range(len(pieces)))
+    results = [_stitch([(start, next(each) + start) for start, _ in own], fs) for own in spans]
     return results[0] if single else results
 
 
@@ -60,7 +61,13 @@ def find_beats_in_chunks(
 ) -> np.ndarray:
     """`find_beats` for a recording that is not in memory: `read(start, stop)` returns those samples."""
     spans = track(list(chunk_spans(samples, checked_rate(fs))), "Chunks")
-    return _stitch([(a, np.asarray(find_beats(read(a, b), fs, **options)) + a) for a, b in spans], fs)
+
+    def beats_of(chunk: tuple[int, np.ndarray]) -> tuple[int, np.ndarray]:
+        start, ecg = chunk
+        return start, np.asarray(find_beats(ecg, fs, **options)) + start
+
+    chunks, place = ((a, read(a, b)) for a, b in spans), resolve_device(options.get("device", "auto"))
+    return _stitch(list(in_order(beats_of, chunks, place, CHUNK_WORKERS)), fs)
 
 
 def chunk_spans(samples: int, fs: float, seconds: float = CHUNK_SECONDS) -> Iterator[tuple[int, int]]:

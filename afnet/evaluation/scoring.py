@@ -20,7 +20,7 @@ from afnet.runs.results import confident_mistakes
 def score_model(job: Job, trained: Trained, dataset: Dataset) -> EvaluationFolder:
     pipeline = trained.pipeline
     dataset, notes = labelled_for(trained, dataset)
-    examples = featurise(dataset, pipeline.extractor, job.device, job.config.cache_folder)
+    examples = featurise(dataset, pipeline.extractor, job.device, job.config.feature_cache)
     shared, warnings = overlap(trained, dataset, examples.digests.tolist())
     probabilities = examples.apply(pipeline.to(job.device).classify, job.device)
 

@@ -83,7 +83,7 @@ def prepare_additions(
         if scored.binary:
             answers = ["".join(dict.fromkeys(c if c == "A" else "N" for c in own)) for own in answers]
         return replace(
-            featurise(dataset, extractor, config.place, config.cache_folder),
+            featurise(dataset, extractor, config.place, config.feature_cache),
             labels=np.array([CLASSES.index(own[0]) for own in answers]),
             weights=weights,
             allowed=np.array([[name in own for name in CLASSES] for own in answers]),

@@ -1,6 +1,7 @@
 """Features on disk, found by a record's content and by everything that went into computing them.
 
-Each writer adds whole files of its own, atomically, so parallel jobs need no lock. Any of it may be deleted.
+Each writer adds whole files of its own, atomically, so parallel jobs need no lock. Any of it may be deleted,
+and past a size limit the files that were used longest ago are.
 """
 
 import functools
@@ -8,8 +9,11 @@ import hashlib
 import inspect
 import json
 import logging
+import os
+import re
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -25,6 +29,7 @@ from afnet.output.atomic import atomic_path
 log = logging.getLogger(__name__)
 
 KERNEL_PACKAGES = ("signal", "beats", "features")
+OWN_FILE = re.compile(r"\w+-[0-9a-f]{20}/[0-9a-f]{32}\.npz")
 
 
 @functools.cache
@@ -61,6 +66,10 @@ def read_cached(folder: Path, wanted: set[str]) -> dict[str, np.ndarray]:
                 if any(digest in wanted and digest not in found for digest in digests):
                     entries = zip(digests, np.split(shard["values"], shard["ends"][:-1]), strict=True)
                     found.update((digest, values) for digest, values in entries if digest in wanted)
+                    with suppress(OSError):  # another user's cache may be read-only
+                        os.utime(path)
+        except FileNotFoundError:  # another job has just made room
+            continue
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             log.warning("Ignoring the damaged cache file %s.", path)
     return found
@@ -74,3 +83,20 @@ def write_cached(folder: Path, entries: Mapping[str, np.ndarray]) -> None:
             np.savez(scratch, digests=list(entries), ends=ends, values=np.concatenate(list(entries.values())))
     except AfnetError as error:
         log.warning("Features are not cached: %s", error)
+
+
+def keep_within(cache: Path, most_bytes: float) -> None:
+    """Delete cached files, the longest unused first. Whatever else the folder holds is left alone."""
+    files = []
+    for path in cache.glob("*/*.npz"):
+        with suppress(OSError):
+            if OWN_FILE.fullmatch(path.relative_to(cache).as_posix()):
+                files.append(((status := path.stat()).st_mtime_ns, status.st_size, path))
+    excess = sum(size for _, size, _ in files) - most_bytes
+    for _, size, path in sorted(files):
+        if excess <= 0:
+            return
+        with suppress(OSError):
+            path.unlink()
+            excess -= size
+            path.parent.rmdir()  # refused while it holds anything

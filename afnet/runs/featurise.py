@@ -2,8 +2,8 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -20,8 +20,9 @@ from afnet.features.extractor import Extractor
 from afnet.features.family import Strips
 from afnet.output.progress import progress
 from afnet.runs.examples import Examples
-from afnet.runs.feature_cache import read_cached, recipe_key, write_cached
+from afnet.runs.feature_cache import keep_within, read_cached, recipe_key, write_cached
 from afnet.runs.folds import group_records
+from afnet.settings.job import FeatureCache
 from afnet.signal.batch_loop import Load, in_batches
 from afnet.signal.batching import padded_at, signal_load
 from afnet.signal.memory import release_cached
@@ -43,12 +44,12 @@ def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
 
 
 def featurise(
-    dataset: Dataset, extractor: Extractor, device: torch.device, cache: Path | None = None
+    dataset: Dataset, extractor: Extractor, device: torch.device, cache: FeatureCache | None = None
 ) -> Examples:
     check_waveforms(dataset, extractor)
     records, names = dataset.records, ["readable", *extractor.settings]
     keys = {name: recipe_key(extractor, name, device) for name in names} if cache else {}
-    folders = {name: cache / key for name, key in keys.items() if cache and key}
+    folders = {name: cache.folder / key for name, key in keys.items() if cache and key}
     digests: dict[int, str] = {}
     known: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
     if any(folder.is_dir() for folder in folders.values()):
@@ -71,6 +72,8 @@ def featurise(
     for name, folder in folders.items():
         if new[name]:
             write_cached(folder, new[name])
+    if cache:
+        keep_within(cache.folder, cache.most_bytes)
 
     ordered = [digests[row] for row in range(len(records))]
     values = {name: _collected(name, (known[name] | new[name]).__getitem__, ordered) for name in names}
@@ -108,8 +111,14 @@ def over_records(
 ) -> Iterator[tuple[list[int], T]]:
     """Those rows in batches of one rate, one kind of content and similar length, each with its result."""
 
+    in_memory: dict[int, Record] = {}
+
+    def read_ahead(members: list[int], batch: list[int]) -> None:
+        """A record's reader may be anyone's, so it is never called from another thread."""
+        in_memory.update((members[index], _in_memory(records[members[index]])) for index in batch)
+
     def on_batch(members: list[int], batch: list[int]) -> T:
-        return work([records[members[index]] for index in batch])
+        return work([in_memory.get(members[index]) or records[members[index]] for index in batch])
 
     alike: dict[tuple[float, bool, bool], list[int]] = {}
     for row in rows:
@@ -122,7 +131,10 @@ def over_records(
         else:
             samples = [records[row].samples for row in members]
             load = signal_load(samples, fs, extractor.footprint, SAMPLES_PER_BATCH)
-        for batch, result in in_batches(partial(on_batch, members), load, device):
+        steps = partial(on_batch, members), load, device, partial(read_ahead, members)
+        for batch, result in in_batches(*steps):
+            for index in batch:
+                in_memory.pop(members[index], None)
             yield [members[index] for index in batch], result
 
 
@@ -144,6 +156,10 @@ def strips_of(
 
 def _load(record: Record) -> np.ndarray | None:
     return record.load() if record.load else None
+
+
+def _in_memory(record: Record) -> Record:
+    return replace(record, load=partial(np.asarray, record.load())) if record.load else record
 
 
 def _unpadded(values: Tensor) -> list[np.ndarray]:

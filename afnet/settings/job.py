@@ -1,5 +1,6 @@
 """The settings that training and evaluation share."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,12 @@ from afnet.datasets.home import cache_home
 from afnet.settings.plugins import import_plugins
 from afnet.settings.types import Count, Group, Must, listed
 from afnet.signal.devices import resolve_device
+
+
+@dataclass(frozen=True)
+class FeatureCache:
+    folder: Path
+    most_bytes: float = math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +33,7 @@ class JobSettings(Group):
     device: str
     threads: Count | None
     cache: Annotated[bool | str | None, Must("true, false or a folder")]
+    cache_gb: Annotated[float, Must("gigabytes, over 0", lambda size: size > 0)] = 5.0
     plugins: list[str] | str | None
     overwrite: bool
 
@@ -35,10 +43,11 @@ class JobSettings(Group):
         return resolve_device(self.device)
 
     @property
-    def cache_folder(self) -> Path | None:
-        if isinstance(self.cache, str):
-            return Path(self.cache).expanduser()
-        return cache_home() / "features" if self.cache else None
+    def feature_cache(self) -> FeatureCache | None:
+        if not self.cache:
+            return None
+        folder = Path(self.cache).expanduser() if isinstance(self.cache, str) else cache_home() / "features"
+        return FeatureCache(folder, 1e9 * self.cache_gb)
 
     def take_effect(self) -> None:
         if self.threads:

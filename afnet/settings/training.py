@@ -13,7 +13,7 @@ LEAVE_ONE_OUT = "leave_one_out"
 JOBS_PER_GPU = "jobs_per_gpu"  # the one key of `trainer` that is not Lightning's
 # These say where and how fast the work is done, so they may change between the jobs of one run.
 FREE_KEYS = (
-    *("cv.only", "overwrite", "cache", "threads", "loggers"),
+    *("cv.only", "overwrite", "cache", "cache_gb", "threads", "loggers"),
     *("data.root", "data.url", f"trainer.{JOBS_PER_GPU}"),
 )
 

@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeVar
 
 import torch
@@ -11,6 +12,7 @@ from afnet.errors import AfnetError
 from afnet.signal.batch import by_length
 from afnet.signal.devices import full_float32, warn_once
 from afnet.signal.memory import batch_bytes, is_out_of_memory, release_cached
+from afnet.signal.workers import in_order, worker_count
 
 T = TypeVar("T")
 
@@ -40,15 +42,21 @@ class Load:
 
 
 def in_batches(
-    work: Callable[[list[int]], T], load: Load, device: torch.device
+    work: Callable[[list[int]], T],
+    load: Load,
+    device: torch.device,
+    read_ahead: Callable[[list[int]], None] = lambda rows: None,
 ) -> Iterator[tuple[list[int], T]]:
     """Yield (rows, work(rows)) for batches of similar size.
 
-    `work` does all of a batch, from host to host, and has no other effect: it may be called again.
+    `work` does all of a batch, from host to host, and has no other effect: it may be called again, and on
+    the CPU from several threads at once. Rows that go to another thread first go to `read_ahead` in this one.
     """
-    budget = batch_bytes(device)
+    budget = batch_bytes(device) / worker_count(device)
     limit = load.cpu_limit if device.type == "cpu" else len(load.sizes) * max(load.sizes, default=0)
-    for waiting in by_length(load.sizes, limit):
+
+    def on_group(waiting: list[int]) -> Iterator[tuple[list[int], T]]:
+        nonlocal budget
         while waiting:
             rows = load.first_batch(waiting, budget)
             if done := _attempt(work, rows, device):
@@ -58,6 +66,17 @@ def in_batches(
                 budget = load.bytes_of(rows) / 2
                 release_cached(device)
                 warn_once(f"Device {device} ran out of memory. Going on in smaller batches.")
+
+    groups = by_length(load.sizes, limit)
+    if worker_count(device) == 1:
+        return chain.from_iterable(map(on_group, groups))
+
+    def ready() -> Iterator[list[int]]:
+        for group in groups:
+            read_ahead(group)
+            yield group
+
+    return chain.from_iterable(in_order(lambda group: list(on_group(group)), ready(), device))
 
 
 def alone(work: Callable[[], T], device: torch.device) -> T:

@@ -71,7 +71,7 @@ def prepare(config: TrainSettings) -> Prepared:
     check_folds(labels, len({record.person for record in dataset.records}), config.cv.folds)
     extras = load_extras(config, dataset)
     extractor = build_extractor(config.model, learner, dataset)
-    examples = featurise(dataset, extractor, config.place, config.cache_folder)
+    examples = featurise(dataset, extractor, config.place, config.feature_cache)
     if unreadable := int((~examples.values["readable"]).sum()):
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
     additions = prepare_additions(config, dataset, examples, extras, extractor)

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import torch
@@ -8,6 +10,7 @@ from afnet.datasets.records import Dataset, Record
 from afnet.features.extractor import Extractor
 from afnet.runs.featurise import featurise
 from afnet.runs.folds import assign_folds, check_folds, group_records
+from afnet.settings.job import FeatureCache
 
 CPU = torch.device("cpu")
 
@@ -41,27 +44,50 @@ def test_a_scarce_class_is_named():
 
 def test_the_cache_goes_by_content_and_settings(tmp_path, monkeypatch):
     dataset, extractor = load_dataset("demo", records=8), Extractor(300, ["noise", "rr_sequence"])
-    first = featurise(dataset, extractor, CPU, tmp_path)
+    first = featurise(dataset, extractor, CPU, FeatureCache(tmp_path))
     computed, features = [], Extractor.features
     monkeypatch.setattr(Extractor, "features", lambda *a: computed.append(len(a[1].seconds)) or features(*a))
 
-    again = featurise(dataset, extractor, CPU, tmp_path)
+    again = featurise(dataset, extractor, CPU, FeatureCache(tmp_path))
     assert not computed and np.array_equal(again.values["noise"], first.values["noise"])
     assert all(map(np.array_equal, again.values["rr_sequence"], first.values["rr_sequence"]))
 
     old = dataset.records[0]
     edited = Record(old.name, old.label, old.person, old.fs, old.samples, lambda: old.load()[::-1])
-    featurise(Dataset("edited", [edited, *dataset.records[1:]]), extractor, CPU, tmp_path)
+    featurise(Dataset("edited", [edited, *dataset.records[1:]]), extractor, CPU, FeatureCache(tmp_path))
     assert sum(computed) == 1
-    featurise(dataset, Extractor(300, ["noise"], "sombrero"), CPU, tmp_path)
+    featurise(dataset, Extractor(300, ["noise"], "sombrero"), CPU, FeatureCache(tmp_path))
     assert sum(computed) == 9
 
     for shard in tmp_path.glob("noise-*/*.npz"):
         shard.write_bytes(shard.read_bytes()[:50])
-    assert np.array_equal(featurise(dataset, extractor, CPU, tmp_path).values["noise"], first.values["noise"])
+    assert np.array_equal(
+        featurise(dataset, extractor, CPU, FeatureCache(tmp_path)).values["noise"], first.values["noise"]
+    )
 
 
 def test_a_waveform_model_refuses_annotations_before_it_starts():
     beats_only = Dataset("afdb", [Record("a", "N", "a", 250, 7500, beats=np.arange(0, 7500, 200))])
     with pytest.raises(afnet.AfnetError, match="needs the waveform"):
         featurise(beats_only, Extractor(250, ["moments"]), CPU)
+
+
+def test_past_its_limit_the_cache_drops_what_was_used_longest_ago_and_nothing_else(tmp_path):
+    dataset, stranger = load_dataset("demo", records=4), tmp_path / "notes" / "mine.npz"
+    stranger.parent.mkdir()
+    stranger.write_bytes(bytes(100_000))
+    os.utime(stranger, (0, 0))
+
+    def files_after(fs, most_bytes=np.inf):
+        featurise(dataset, Extractor(fs, ["noise"]), CPU, FeatureCache(tmp_path, most_bytes))
+        return set(tmp_path.glob("*/*.npz")) - {stranger}
+
+    first = files_after(300)
+    second = files_after(250) - first
+    for age, files in enumerate((first, second), 1):
+        for file in files:
+            os.utime(file, (age, age))
+    files_after(300)  # which makes the older pair the one used last
+    kept = files_after(200, sum(file.stat().st_size for file in first | second))
+    assert first < kept and len(kept) == 4 and not kept & second
+    assert stranger.exists() and len(list(tmp_path.iterdir())) == 5

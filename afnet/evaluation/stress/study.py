@@ -46,7 +46,7 @@ def study_interference(job: Job, study: Study) -> list[dict[str, Any]]:
     labels = np.where(is_af, AF, NORMAL)
     check_folds(labels, len({record.person for record in dataset.records}), study.folds)
     extractor = build_extractor(model, build_learner(model), dataset)
-    examples = featurise(dataset, extractor, job.device, job.config.cache_folder)
+    examples = featurise(dataset, extractor, job.device, job.config.feature_cache)
     folds = assign_folds(labels, examples.groups, study.folds, seed)
 
     def judges() -> Iterator[tuple[np.ndarray, list[Pipeline]]]:

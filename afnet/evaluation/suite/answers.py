@@ -25,7 +25,7 @@ def answer(job: Job, pipeline: Pipeline, opened: Opened) -> pd.DataFrame:
     probabilities, intervals, digests = [], [], []
     for start in range(0, len(dataset.records), RECORDS_AT_ONCE):
         part = replace(dataset, records=dataset.records[start : start + RECORDS_AT_ONCE])
-        examples = featurise(part, extractor, job.device, job.config.cache_folder)
+        examples = featurise(part, extractor, job.device, job.config.feature_cache)
         probabilities.append(examples.apply(pipeline.to(job.device).classify, job.device))
         intervals.append(examples.values[RATE_FAMILY][:, interval_column])
         digests += examples.digests.tolist()

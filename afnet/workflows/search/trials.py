@@ -157,7 +157,7 @@ def _for_model(base: Prepared, config: TrainSettings) -> Prepared:
     extractor = build_extractor(config.model, learner, base.dataset)
     if extractor.recipe == base.extractor.recipe:
         return replace(base, learner=learner, extractor=extractor)
-    own = featurise(base.dataset, extractor, config.place, config.cache_folder)
+    own = featurise(base.dataset, extractor, config.place, config.feature_cache)
     examples = replace(own, groups=base.examples.groups)
     additions = prepare_additions(config, base.dataset, examples, base.extras, extractor)
     return Prepared(base.dataset, learner, extractor, examples, base.extras, additions)
