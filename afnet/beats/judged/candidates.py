@@ -10,12 +10,11 @@ from torch import Tensor, nn
 from afnet.beats.peaks import envelope_stride
 from afnet.signal.batch import steps, take, windows
 from afnet.signal.design import butterworth_taps, derivative_of, gaussian_taps, low_pass_taps
-from afnet.signal.filters import ShortFilter, constant, first
-from afnet.signal.repair import MARGIN_SECONDS, Repaired
+from afnet.signal.filters import ShortFilter, constant
+from afnet.signal.repair import Repaired
 
 CELL_SECONDS, CELLS_IN_A_BLOCK = 0.12, 8
 OUTLINE_SECONDS = np.arange(-11.5, 12) * 0.013
-NEEDED_MARGIN = 1.6  # seconds: a block, and what the filters reach
 SIDE_CELLS, NEAR_CELLS = 12, 3
 SIZES = ("over_earlier", "over_later", "over_near", "over_troughs", "sharpness", "breadth", "place", "damage")
 TINY = 1e-30
@@ -64,7 +63,6 @@ class ProposeCandidates(nn.Module):
         rate = fs / self.stride
         self.cell, self.reach = round(CELL_SECONDS * rate), round(0.16 * rate) + 2
         self.block = CELLS_IN_A_BLOCK * self.cell
-        self.unused = round((MARGIN_SECONDS - NEEDED_MARGIN) * fs)
         # Sampled at 100 Hz, 60 Hz mains lands on 40 Hz.
         self.low_pass = ShortFilter(low_pass_taps(30, 18, fs), self.stride)
         self.slope = ShortFilter(derivative_of(butterworth_taps(7, 25, rate, 0.15, order=2)) * rate)
@@ -72,7 +70,7 @@ class ProposeCandidates(nn.Module):
         self.outline = constant(outline_matrix(rate, self.reach) / 0.013)
 
     def forward(self, signal: Repaired) -> Candidates:
-        ecg = self.low_pass(first(signal.ecg, signal.ecg.shape[1] - self.unused))
+        ecg = self.low_pass(signal.ecg)
         envelope = self.smooth(signal.only_intact(self.slope(ecg), self.stride).square_())
         # Whole blocks only. What that cuts off is the margin that repair added.
         envelope = envelope.unfold(1, self.block, self.block).flatten(1)
