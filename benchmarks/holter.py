@@ -62,7 +62,7 @@ def main() -> None:
         )
     (short_s, short_mb), (long_s, long_mb) = results
     print(f"Ten times the length: time x{long_s / short_s:.1f}, memory x{long_mb / short_mb:.2f}.")
-    print("Targets: 24 h in under 60 s and 1,500 MB; about ten times the time, and little more memory.")
+    print("Targets: 24 h in under 20 s and 600 MB; about ten times the time, and little more memory.")
 
 
 if __name__ == "__main__":

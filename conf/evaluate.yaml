@@ -6,12 +6,13 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-run: null  # a run folder, a model file or `shipped`; a list or a sweep's folder is compared
+run: null  # a run folder, a model file, `shipped` or `shipped_episodes`; a list or a sweep's folder is compared
 stress: null  # all, beats (shifted, missed, extra), noise (bw, em, ma), one of those kinds, or a list
 severity:
   shares: [0.02, 0.05, 0.1, 0.2, 0.4]  # of the beats that are shifted, missed or added
   shift_ms: [120, 80]  # mean and standard deviation
   snr_db: [18, 12, 6, 0, -6]
+min_duration: 10  # seconds; an episode model reports nothing shorter
 seed: 0
 
 output: null  # the folder to write; null makes a new one under runs/
@@ -34,6 +35,8 @@ hydra:
 
         run=DIR                 print a run's figures and rewrite its report
         run=DIR data=mitdb      score its model on other data (run may be a model file, or shipped)
+        run=shipped_episodes data=afdb
+                                score an episode model on whole recordings, by EC57
         run=DIR suite=external  score it on every database at hand that it did not train on
         'run=[A,B]'             compare runs (or give a sweep's folder)
         run=DIR stress=all      score against the severity of wrong beats and noise

@@ -19,6 +19,7 @@ damage:  # the share of the records that get a copy with each fault
   short: 0
   pause: 0
   ectopy: 0
+  frequent_ectopy: 0
   tall_t: 0
   pacing: 0
   gain: 0
@@ -26,6 +27,9 @@ damage:  # the share of the records that get a copy with each fault
   loose_contact: 0
   hum: 0
   motion: 0
+  heavy_motion: 0
+  buried: 0
+  rate: 0
   impostor: 0  # signals that are no ECG
 
 # What every model has. Its own file adds the learner.

@@ -1,32 +1,34 @@
 """`afnet episodes`."""
 
-import json
 import logging
-import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from afnet.cli import options
 from afnet.cli.options import Format
-from afnet.cli.printing.results import as_table, emit, render
+from afnet.cli.printing.results import emit
+from afnet.cli.strips import finish
+from afnet.errors import AfnetError
 from afnet.output.printable import printable
 from afnet.settings.plugins import import_plugins
 
 if TYPE_CHECKING:
-    from afnet.episodes.timeline import Timeline
+    from afnet.episodes.finding import Analysis
+    from afnet.episodes.model import EpisodeModel
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("start_s", "end_s", "duration_s", "confidence", "heart_rate")
-MUCH_UNREADABLE = 0.5
+Answer = Callable[[Path, Path | None], "Analysis"]
+"""Analyses a file, and writes its annotations if it is given a place for them."""
 
 
 def episodes(
-    path: Annotated[
-        Path, Argument(metavar="PATH", parser=options.path, help="An ECG of any length, or RR intervals.")
-    ],
+    paths: options.Paths,
     beats: Annotated[
         str | None,
         Option(
@@ -39,7 +41,7 @@ def episodes(
     ] = None,
     model: options.Model = None,
     fs: options.Fs = None,
-    lead: options.Lead = None,
+    lead: options.LeadOrAll = None,
     unit: options.Unit = None,
     layout: options.FormatOption = Format.table,
     output: options.Output = None,
@@ -50,84 +52,121 @@ def episodes(
             "--annotations",
             metavar="FILE",
             parser=options.path,
-            help="Also write WFDB rhythm annotations, such as 100.af.",
+            help="Also write WFDB rhythm annotations, such as 100.af. For several recordings, a folder.",
         ),
     ] = None,
     device: options.Device = "auto",
     plugin: options.Plugins = None,
 ) -> None:
-    """Find AF episodes in a long recording.
+    """Find AF episodes in long recordings, from an ECG or from RR intervals.
 
     Gives each episode's start, end and confidence, the AF burden, and the time that could not be read.
+    For several paths or a folder, gives a row for each recording.
     """
+    from afnet.cli.guards.outputs import check_report
     from afnet.cli.guards.rhythm_file import annotation_rate, check_episode_outputs
-    from afnet.episodes.finding import analyse, open_input
-    from afnet.episodes.interval_model import IntervalModel
+    from afnet.episodes.finding import analyse, check_min_duration
+    from afnet.episodes.model import EpisodeModel
+    from afnet.episodes.opening import open_input
     from afnet.episodes.timeline import MIN_DURATION, rhythm_changes
+    from afnet.io.finding import find_recordings
     from afnet.io.formats.wfdb.annotations import write_rhythms
-    from afnet.strips.from_files import Reading
 
-    Reading(fs, lead, unit).require_one_lead(path, "episodes")
+    shortest = MIN_DURATION if min_duration is None else min_duration
+    check_min_duration(shortest)
     import_plugins(plugin)
-    network = IntervalModel(options.chosen_model(model), device)
-    check_episode_outputs(path, beats, network.path, annotations, [output, report])
-    opened = open_input(path, fs, beats, lead, unit)
-    if network.about.get("data", {}).get("simulated"):
-        log.warning("%s: was trained on simulated data, and says nothing about real ECG.", network.path)
-    analysis = analyse(opened, network, MIN_DURATION if min_duration is None else min_duration)
-    timeline, used_lead = analysis.timeline, analysis.source.lead if analysis.source else None
+    chosen = EpisodeModel(options.chosen_model(model), device)
+    files = find_recordings(paths)
+    several = len(paths) > 1 or len(files) > 1 or os.path.isdir(paths[0])  # noqa: PTH112
+    places = _annotation_files(annotations, files) if several else [annotations]
+    check_episode_outputs(files, beats, chosen.path, places, [output, report])
+    check_report(report)
+    if chosen.about.get("data", {}).get("simulated"):
+        log.warning("%s: was trained on simulated data, and says nothing about real ECG.", chosen.path)
 
-    if timeline.unreadable_s > MUCH_UNREADABLE * timeline.seconds:
-        log.warning("%s: is mostly unreadable. Check the recording, --lead and --fs.", path)
+    def answer(file: Path, place: Path | None) -> "Analysis":
+        opened = open_input(file, fs, beats, lead, unit)
+        analysis = analyse(opened, chosen, shortest)
+        for warning in analysis.timeline.warnings:
+            log.warning("%s: %s", file, warning)
+        if place is not None:
+            write_rhythms(
+                place.resolve(), rhythm_changes(analysis.timeline), annotation_rate(file, opened, fs)
+            )
+        return analysis
+
+    failed = 0
+    if several:
+        failed = _many(answer, files, places, chosen, layout, output, report)
+    else:
+        _one(answer(files[0], annotations), chosen, layout, output, report)
+    for kind, written in (("Annotations", annotations), ("Report", report)):
+        if written is not None and failed < len(files):
+            log.info("%s: %s", kind, written)
+    finish(failed, len(files))
+
+
+def _one(
+    analysis: "Analysis", model: "EpisodeModel", layout: Format, output: Path | None, report: Path | None
+) -> None:
+    from afnet.cli.printing.episodes import of_one, pause_note, summary_lines
+
     if layout == Format.csv:
-        log.info("%s", " ".join(_summary(timeline, used_lead)))
-    emit(_results(timeline, used_lead, layout), output)
-    if annotations is not None:
-        write_rhythms(annotations.resolve(), rhythm_changes(timeline), annotation_rate(path, opened, fs))
-        log.info("Annotations: %s", annotations)
+        log.info("%s", " ".join(summary_lines(analysis.timeline)))
+    emit(of_one(analysis.timeline, layout), output)
+    if analysis.timeline.pauses:
+        log.warning("%s", pause_note(analysis.timeline))
     if report is not None:
         from afnet.reports.holter import write_holter_report
 
-        write_holter_report(report.resolve(), analysis, network.about)
-        log.info("Report: %s", report)
+        write_holter_report(report.resolve(), analysis, model.about)
 
 
-def _results(timeline: "Timeline", lead: str | None, layout: Format) -> str:
-    from afnet.output.clock import clock
+def _many(
+    answer: Answer,
+    files: Sequence[Path],
+    places: Sequence[Path | None],
+    model: "EpisodeModel",
+    layout: Format,
+    output: Path | None,
+    report: Path | None,
+) -> int:
+    """Returns how many files failed. Each costs only its own row."""
+    from afnet.cli.printing.episodes import of_many
+    from afnet.io.finding import record_names
+    from afnet.io.formats.catalog import SUFFIXES
+    from afnet.output.progress import track
+    from afnet.strips.from_files import Failure
 
-    rows = [{name: getattr(episode, name) for name in COLUMNS} for episode in timeline.episodes]
-    if layout == Format.csv:
-        return render(rows, COLUMNS, layout)
-    if layout == Format.json:
-        content: dict[str, Any] = {
-            "record": printable(timeline.name),
-            "lead": lead and printable(lead),
-            "seconds": timeline.seconds,
-            "af_s": round(timeline.af_s, 3),
-            "unreadable_s": round(timeline.unreadable_s, 3),
-            "burden": None if math.isnan(timeline.burden) else round(timeline.burden, 6),
-            "episodes": rows,
-            "unreadable": [{"start_s": start, "end_s": end} for start, end in timeline.unreadable],
-        }
-        return json.dumps(content, indent=2) + "\n"
-    shown = [
-        {name: clock(row[f"{name}_s"]) for name in ("start", "end", "duration")}
-        | {"confidence": row["confidence"], "heart_rate": round(row["heart_rate"])}
-        for row in rows
-    ]
-    table = "\n" + as_table(shown, list(shown[0]), ".2f") if shown else ""
-    return "\n".join(_summary(timeline, lead)) + "\n" + table
+    if report is not None:
+        from afnet.reports.holter import HolterCollection
+
+        page = HolterCollection(len(files))
+    answers, failures = [], []
+    for name, file, place in track(list(zip(record_names(files), files, places, strict=True)), "Recordings"):
+        try:
+            if os.path.isdir(file):  # noqa: PTH112
+                raise AfnetError(f"{file}: holds no readable recording. Looked for {', '.join(SUFFIXES)}.")
+            analysis = answer(file, place)
+            analysis = replace(analysis, timeline=replace(analysis.timeline, name=name))
+            if report is not None:
+                page.add(analysis)
+            answers.append((printable(file), analysis.timeline))
+        except AfnetError as error:
+            failures.append(Failure(name, printable(file), printable(error)))
+            log.error("%s", failures[-1].reason)
+    if answers:
+        emit(of_many(answers, layout), output)
+        if report is not None:
+            page.write(report.resolve(), failures, model.about)
+    return len(failures)
 
 
-def _summary(timeline: "Timeline", lead: str | None) -> list[str]:
-    from afnet.output.clock import clock
+def _annotation_files(folder: Path | None, files: Sequence[Path]) -> list[Path | None]:
+    from afnet.io.finding import record_names
 
-    count, origin = len(timeline.episodes), "beats alone" if lead is None else f"lead {printable(lead)}"
-    burden = f"{timeline.burden:.1%} of the readable time ({clock(timeline.af_s)})"
-    return [
-        f"{printable(timeline.name)}: {clock(timeline.seconds)}, from {origin}.",
-        "AF burden: unknown, as nothing could be read."
-        if math.isnan(timeline.burden)
-        else f"AF burden: {burden}, in {count} episode{'s' * (count != 1)}.",
-        f"Unreadable: {clock(timeline.unreadable_s)}.",
-    ]
+    if folder is None:
+        return [None] * len(files)
+    if folder.suffix and not folder.is_dir():
+        raise AfnetError(f"{folder}: for several recordings, give --annotations a folder. Each gets NAME.af.")
+    return [folder / f"{name.lstrip('/')}.af" for name in record_names(files)]

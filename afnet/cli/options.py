@@ -5,7 +5,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 SHIPPED = "shipped"
 
@@ -28,6 +28,9 @@ def path(text: str) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111  (the method raises on `~nobody`)
 
 
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH", parser=path, help="Recordings, or folders to search for them.")
+]
 Fs = Annotated[
     float | None, Option("--fs", metavar="HZ", help="Sampling rate, for a file that does not state it.")
 ]

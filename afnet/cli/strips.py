@@ -15,14 +15,9 @@ from afnet.settings.plugins import import_plugins
 
 log = logging.getLogger(__name__)
 
-Paths = Annotated[
-    list[Path],
-    Argument(metavar="PATH", parser=options.path, help="Recordings, or folders to search for them."),
-]
-
 
 def predict(
-    paths: Paths,
+    paths: options.Paths,
     model: options.Model = None,
     fs: options.Fs = None,
     lead: options.LeadOrAll = None,
@@ -71,7 +66,7 @@ def predict(
     if rows and report is not None:
         page.write(report.resolve(), failures)
         log.info("Report: %s", report)
-    _finish(len(failures), len(found))
+    finish(len(failures), len(found))
 
 
 def beats(
@@ -100,7 +95,7 @@ def beats(
 
 
 def features(
-    paths: Paths,
+    paths: options.Paths,
     names: Annotated[
         list[str] | None,
         Option(
@@ -134,7 +129,7 @@ def features(
     strips = files.measure_files(found, table.measure, files.Reading(fs, lead, unit), failures)
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)
-    _finish(len(failures), len(found))
+    finish(len(failures), len(found))
 
 
 def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], with_leads: bool) -> str:
@@ -146,7 +141,7 @@ def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], w
     return render(rows, list(rows[0]), layout)
 
 
-def _finish(failed: int, total: int) -> None:
+def finish(failed: int, total: int) -> None:
     if failed and total > 1:
         log.error("%d of %d files got no answer.", failed, total)
     if failed:

@@ -5,16 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from afnet.io.recording import BeatSeries
+from afnet.episodes.pauses import Pause
 from afnet.metrics import spans
 
-# On held-out people of ltafdb, longer ones score about the same by duration, and hide short episodes.
-BRIDGE_SECONDS = 5.0
 MIN_DURATION = 10.0
-
-EDGE_SECONDS = 2.5  # this much before the first beat and after the last shares its rhythm
-ISLAND_BREAK_SECONDS = 5.0
-FEWEST_INTERVALS = 8
+LITTLE_SHARE, LITTLE_SECONDS = 0.25, 20.0
 
 
 @dataclass(frozen=True)
@@ -45,12 +40,23 @@ class Timeline:
     Attributes:
         seconds: The recording's length.
         unreadable: (start, end) of noise, gaps and stretches with too few beats.
+        pauses: Of 3 s or more. Those that may be a lost signal say why.
+        heart_rate_in_af: The mean in beats a minute, NaN without any; likewise `heart_rate_outside_af`.
+        start_s_of_day: Seconds from midnight to the start, where the file says.
+        leads: The names of those that were read. Empty for beats alone.
+        warnings: Reasons to doubt the answer, in plain words.
     """
 
     name: str
     seconds: float
     episodes: list[Episode]
     unreadable: list[tuple[float, float]] = field(repr=False)
+    pauses: list[Pause] = field(default_factory=list, repr=False)
+    heart_rate_in_af: float = math.nan
+    heart_rate_outside_af: float = math.nan
+    start_s_of_day: float | None = None
+    leads: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def unreadable_s(self) -> float:
@@ -61,10 +67,19 @@ class Timeline:
         return spans.total(af_spans(self))
 
     @property
+    def readable_s(self) -> float:
+        return spans.total(readable_spans(self))
+
+    @property
+    def little_readable(self) -> bool:
+        """Under a quarter of the recording could be read, or under 20 s and not nearly all of it."""
+        least = max(LITTLE_SHARE * self.seconds, min(LITTLE_SECONDS, 0.8 * self.seconds))
+        return not self.readable_s or self.readable_s < least
+
+    @property
     def burden(self) -> float:
-        """The share of the readable time that is AF. NaN where nothing is readable."""
-        readable = spans.total(readable_spans(self))
-        return self.af_s / readable if readable else math.nan
+        """The share of the readable time that is AF. NaN where none is, and too little was read to say so."""
+        return math.nan if self.little_readable and not self.episodes else self.af_s / self.readable_s
 
 
 def readable_spans(timeline: Timeline) -> np.ndarray:
@@ -88,41 +103,3 @@ def rhythm_changes(timeline: Timeline) -> list[tuple[float, str]]:
         "NOISE": spans.union(timeline.unreadable),
     }
     return sorted((start, name) for name, own in rhythms.items() for start in own[:, 0].tolist())
-
-
-def without_islands(beats: BeatSeries, readable: np.ndarray) -> np.ndarray:
-    """A few intervals between long unreadable stretches show no rhythm, and are unreadable too."""
-    islands = spans.union(beats.times[spans.runs(readable)], ISLAND_BREAK_SECONDS)
-    island = np.searchsorted(islands[:, 0], beats.times[:-1][readable], side="right") - 1
-    kept = readable.copy()
-    kept[readable] = np.bincount(island)[island] >= FEWEST_INTERVALS
-    return kept
-
-
-def decode(
-    beats: BeatSeries,
-    readable: np.ndarray,
-    log_odds: np.ndarray,
-    min_duration: float = MIN_DURATION,
-    bridge: float = BRIDGE_SECONDS,
-) -> Timeline:
-    """Join the intervals whose odds favour AF across short breaks, then drop the short episodes."""
-    seconds, edges = round(beats.seconds, 3), beats.times.round(3)
-    if not readable.any():
-        return Timeline(beats.name, seconds, [], [(0.0, seconds)])
-    edges[0] = 0.0 if edges[0] <= EDGE_SECONDS else edges[0]
-    edges[-1] = seconds if seconds - edges[-1] <= EDGE_SECONDS else edges[-1]
-    found = spans.union(edges[spans.runs(readable & (log_odds > 0))], bridge)
-    found = found[spans.lengths(found) >= min_duration]
-
-    def sums(values: np.ndarray) -> np.ndarray:
-        so_far = np.concatenate([[0.0], np.cumsum(values * readable)])
-        return spans.lengths(so_far[np.searchsorted(edges, found)])
-
-    rr = np.diff(beats.times)
-    confidence, rate = sums(rr / (1 + np.exp(-log_odds))) / sums(rr), 60 * sums(np.ones_like(rr)) / sums(rr)
-    episodes = [
-        Episode(*row) for row in np.column_stack([found, confidence.round(3), rate.round(1)]).tolist()
-    ]
-    unreadable = spans.complement(edges[spans.runs(readable)], 0, seconds)
-    return Timeline(beats.name, seconds, episodes, [(start, end) for start, end in unreadable.tolist()])

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from afnet.classes import AF, CLASSES, NOISE, NORMAL
+from afnet.datasets.holter.loading import DATABASES as HOLTER
 from afnet.datasets.records import Dataset
+from afnet.episodes.model import finds_episodes
+from afnet.evaluation.episodes.scoring import score_episode_model
 from afnet.evaluation.job import Job, announce
 from afnet.evaluation.trained import Trained, labelled_for, overlap
 from afnet.features.extractor import Extractor
 from afnet.metrics.classification import calibration_error, challenge_score, summarise
-from afnet.reports.run import write_run_report
+from afnet.reports.episode_scores import write_scored_report
 from afnet.runs.evaluation_folder import EvaluationFolder
 from afnet.runs.examples import Examples
 from afnet.runs.featurise import featurise
@@ -23,15 +26,21 @@ def score_model(job: Job, trained: Trained, dataset: Dataset) -> EvaluationFolde
     examples = featurise(dataset, pipeline.extractor, job.device, job.config.feature_cache)
     shared, warnings = overlap(trained, dataset, examples.digests.tolist())
     probabilities = examples.apply(pipeline.to(job.device).classify, job.device)
+    episodes = None
+    if finds_episodes(pipeline) and job.config.data and dataset.name in HOLTER:
+        episodes = score_episode_model(job, trained, job.config.data.given)
 
-    folder, facts = job.begin(["run", "data"], **trained.facts(dataset))
+    folder, facts = job.begin(["run", "data", *["min_duration"] * bool(episodes)], **trained.facts(dataset))
+    if episodes:
+        folder.write_episodes(episodes)
     _, predicted = write_scores(folder, pipeline.cpu().extractor, examples, probabilities, dataset.binary)
     if shared.any() and not shared.all():
         score = challenge_score(examples.labels[~shared], predicted[~shared])
         warnings[-1] += f" The other {(~shared).sum():,} records score {score:.3f}."
     folder.write_facts({**facts, "notes": notes, "warnings": warnings})
-    announce(notes, warnings)
-    write_run_report(folder)
+    held_out = episodes and episodes["people_held_out"]
+    announce(notes, [f"As windows only: {warning}" if held_out else warning for warning in warnings])
+    write_scored_report(folder)
     return folder
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from afnet.datasets.catalog import PUBLIC, overlapping
 from afnet.datasets.records import Dataset
+from afnet.episodes.model import EPISODE_MODEL
 from afnet.errors import AfnetError
 from afnet.models.file import MODEL_FILE, extra_facts, load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
@@ -17,11 +18,14 @@ from afnet.reports.stored import read_answers
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED
 
+SHIPPED_MODELS = {SHIPPED: model_path(None), f"{SHIPPED}_episodes": EPISODE_MODEL}
+
 
 @dataclass(frozen=True)
 class Trained:
     """Attributes:
     source: What the user called it.
+    path: Its file.
     data: The facts that the model file gives of its training data.
     extra: The same of each dataset that was added to it.
     run: Its run, if that was what the user named.
@@ -29,6 +33,7 @@ class Trained:
     """
 
     source: str
+    path: Path
     name: str
     pipeline: Pipeline
     data: dict[str, Any]
@@ -60,7 +65,7 @@ class Trained:
 
 
 def is_model(source: str) -> bool:
-    return source == SHIPPED or Path(source).expanduser().is_file()
+    return source in SHIPPED_MODELS or Path(source).expanduser().is_file()
 
 
 def results_folder(source: str) -> Path:
@@ -72,16 +77,17 @@ def results_folder(source: str) -> Path:
 
 
 def open_trained(source: str) -> Trained:
-    """`source` is a run folder, a model file or `SHIPPED`. No config is read."""
-    path = model_path(None) if source == SHIPPED else Path(source).expanduser()
-    if source != SHIPPED and not path.exists():
+    """`source` is a run folder, a model file or a name in `SHIPPED_MODELS`. No config is read."""
+    path = SHIPPED_MODELS.get(source) or Path(source).expanduser()
+    if not path.exists():
         raise AfnetError(f"{source}: no such run folder or model file. Give one, or run={SHIPPED}.")
     run = RunFolder.open(path) if path.is_dir() else None
-    pipeline, about = load_pipeline(run.model if run else path)
+    file = run.model if run else path
+    pipeline, about = load_pipeline(file)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
     seen = read_answers(run) if run else _seen_by_file(path.resolve(), data)
     extra = extra_facts(about)
-    return Trained(source, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
+    return Trained(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
 
 
 def _seen_by_file(path: Path, data: dict[str, Any]) -> pd.DataFrame | None:

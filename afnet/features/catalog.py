@@ -24,6 +24,7 @@ from afnet.features.rhythm.transitions import Transitions
 from afnet.features.rhythm.variability import RrVariability
 from afnet.features.shape.atrial import AtrialActivity
 from afnet.features.shape.beat_measures import BeatSequence
+from afnet.features.shape.beat_signs import BeatSigns
 from afnet.features.shape.fourier import Fourier
 from afnet.features.shape.median_beat import MedianBeat
 from afnet.features.shape.moments import Moments
@@ -52,6 +53,7 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "rr_patterns": RrPatterns,
     "background": Background,
     "beat_sequence": BeatSequence,
+    "beat_signs": BeatSigns,
     "waveform": Waveform,
     "rr_time": RrTime,
     "rr_spectrum": RrSpectrum,

@@ -63,6 +63,10 @@ class Extractor(nn.Module):
     def needs_waveform(self) -> bool:
         return any(family.needs_waveform for family in self.families)
 
+    @property
+    def uses_waveform(self) -> bool:
+        return self.needs_waveform or any(family.takes_waveform for family in self.families)
+
     def footprint(self, seconds: float) -> float:
         """The most bytes that a record of this length takes in a batch, with a classifier after it."""
         beats = most_beats(self.detector_name, seconds)

@@ -48,6 +48,7 @@ class FeatureFamily(nn.Module):
 
     columns: ClassVar[tuple[str, ...]]
     needs_waveform: ClassVar[bool] = True
+    takes_waveform: ClassVar[bool] = False  # where there is one, though it needs none
     per_step: ClassVar[bool] = False
 
     def __init__(self, fs: float) -> None:

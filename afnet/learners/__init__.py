@@ -5,6 +5,7 @@ from afnet.learners.blending import Blend
 from afnet.learners.boosting import Boosting
 from afnet.learners.cascading import Cascade
 from afnet.learners.classical.estimators import Estimator
+from afnet.learners.episodes.learner import Episodes
 from afnet.learners.gating import Gated
 from afnet.learners.networks.augmentation import BeatAugmentation, WaveformAugmentation
 from afnet.learners.networks.network import Network
@@ -17,6 +18,7 @@ __all__ = [
     "Blend",
     "Boosting",
     "Cascade",
+    "Episodes",
     "Estimator",
     "Gated",
     "HistogramTest",

@@ -1,4 +1,14 @@
 """Networks, tensor forms of fitted estimators, pipelines and the model file. Internal."""
 
 # Importing these registers the built-in kinds.
-from afnet.models import classifiers, convnet, decisions, dilated, histograms, recurrent, steps, trees  # noqa: F401
+from afnet.models import (  # noqa: F401
+    classifiers,
+    convnet,
+    decisions,
+    dilated,
+    episodes,
+    histograms,
+    recurrent,
+    steps,
+    trees,
+)

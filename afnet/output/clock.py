@@ -1,5 +1,7 @@
 """Times and durations for people to read."""
 
+DAY = 86_400
+
 
 def clock(seconds: float, *, short: bool = False) -> str:
     """Hours, minutes and seconds, such as 26:03:09. `short` leaves out hours that are zero."""
@@ -7,3 +9,9 @@ def clock(seconds: float, *, short: bool = False) -> str:
     if short and minutes < 60:
         return f"{minutes}:{second:02}"
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def time_of_day(seconds: float, *, days: bool = False) -> str:
+    """From seconds since a midnight, such as 07:03:09. `days` adds "day 2" and so on after the first."""
+    day, within = divmod(round(seconds), DAY)
+    return f"{clock(within):0>8}" + (f", day {day + 1}" if days and day else "")

@@ -1,7 +1,7 @@
-"""The report on a long recording: heart rate and AF over time, burden by hour, and each onset."""
+"""The report on long recordings: heart rate and AF over time, burden by hour, and each onset and pause."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,55 +9,124 @@ import numpy as np
 from markupsafe import Markup
 
 from afnet.episodes.finding import Analysis
-from afnet.episodes.timeline import af_spans, readable_spans
+from afnet.episodes.pauses import LONGEST_PAUSE, Pause
+from afnet.episodes.summary import as_row
+from afnet.episodes.timeline import LITTLE_SHARE, Timeline, af_spans, readable_spans
 from afnet.metrics import spans
-from afnet.output.clock import clock
+from afnet.models.file import extra_facts
+from afnet.output.clock import clock, time_of_day
 from afnet.output.printable import printable
 from afnet.reports.drawing import holter_figures
-from afnet.reports.drawing.ecg_paper import ecg_paper
+from afnet.reports.drawing.ecg_paper import ROW_SECONDS, ecg_paper
 from afnet.reports.page import write_page
+from afnet.strips.from_files import Failure
 
-STRIP_BEFORE, STRIP_SECONDS = 4, 10
-MOST_ONSETS = 1000  # about 10 kB each
-OPEN_ROWS = 12  # a longer table starts folded
+STRIP_BEFORE = 4
+MOST_ONSETS, MOST_PAUSES = 1000, 100  # about 10 kB each
+MOST_IN_A_COLLECTION, MOST_IN_DETAIL = 3, 200  # strips of each kind for a recording; recordings
+OPEN_ROWS, OPEN_PAUSES = 12, 3  # what is longer starts folded
+SHORTEST_BY_HOUR = 2 * 3600
 
 
 def write_holter_report(path: str | Path, analysis: Analysis, about: Mapping[str, Any]) -> None:
     """`about` holds the facts that the model's file gives of its training."""
-    timeline, rr = analysis.timeline, np.diff(analysis.beats.times)[analysis.readable]
-    starts = np.arange(0, timeline.seconds, 3600.0)
-    hours = np.column_stack([starts, np.minimum(starts + 3600, timeline.seconds)])
+    recording = _overview(analysis) | _details(analysis, MOST_ONSETS, MOST_PAUSES)
+    write_page(path, "holter.html", recording=recording, **_shared(about))
+
+
+class HolterCollection:
+    """One page on many recordings. Each is drawn as it is added, so that its beats need not be kept."""
+
+    def __init__(self, count: int) -> None:
+        self.in_detail = count <= MOST_IN_DETAIL
+        self.recordings: list[dict[str, Any]] = []
+
+    def add(self, analysis: Analysis) -> None:
+        details = _details(analysis, MOST_IN_A_COLLECTION, MOST_IN_A_COLLECTION) if self.in_detail else {}
+        bar = holter_figures.overview_bar(analysis.timeline)
+        self.recordings.append({**_overview(analysis), **details, "bar": bar})
+
+    def write(self, path: Path, failures: Sequence[Failure], about: Mapping[str, Any]) -> None:
+        write_page(
+            path,
+            "holters.html",
+            recordings=self.recordings,
+            failures=failures,
+            in_detail=self.in_detail,
+            most_in_detail=MOST_IN_DETAIL,
+            **_shared(about),
+        )
+
+
+def _shared(about: Mapping[str, Any]) -> dict[str, Any]:
+    data = about["data"] if isinstance(about.get("data"), dict) else {}
+    credits = [str(facts["credit"]) for facts in (data, *extra_facts(about)) if facts.get("credit")]
+    return {"clock": clock, "simulated": data.get("simulated"), "credits": list(dict.fromkeys(credits))}
+
+
+def _overview(analysis: Analysis) -> dict[str, Any]:
+    timeline = analysis.timeline
+    return {"timeline": timeline, "row": as_row(timeline), "min_duration": analysis.min_duration}
+
+
+def _details(analysis: Analysis, most_onsets: int, most_pauses: int) -> dict[str, Any]:
+    timeline, origin = analysis.timeline, analysis.timeline.start_s_of_day
+    episodes, pauses = timeline.episodes, timeline.pauses
+    onsets = sorted(_first_few([-episode.duration_s for episode in episodes], most_onsets))
+    shown = _first_few([(not pause.confirmed, -pause.duration_s) for pause in pauses], most_pauses)
+    return {
+        "when": lambda seconds: (
+            clock(seconds) if origin is None else time_of_day(origin + seconds, days=True)
+        ),
+        "rate_figures": holter_figures.rate_and_rhythm(analysis),
+        "by_hour": _by_hour(timeline) if timeline.seconds >= SHORTEST_BY_HOUR else None,
+        "onsets": {index: _onset(analysis, episodes[index].start_s) for index in onsets},
+        "pause_strips": {index: _pause(analysis, pauses[index]) for index in shown if analysis.leads},
+        "strip_before": STRIP_BEFORE,
+        "open_pauses": OPEN_PAUSES,
+        "open_rows": OPEN_ROWS,
+    }
+
+
+def _first_few(ranks: Sequence[Any], count: int) -> list[int]:
+    return sorted(range(len(ranks)), key=ranks.__getitem__)[:count]
+
+
+def _by_hour(timeline: Timeline) -> dict[str, Any]:
+    """The hours are the clock's, where the time of day is known."""
+    first = -(timeline.start_s_of_day or 0) % 3600
+    bounds = np.unique(np.r_[0, np.arange(first, timeline.seconds, 3600.0), timeline.seconds])
+    hours = np.column_stack([bounds[:-1], bounds[1:]])
     af, readable = (spans.time_within(own(timeline), hours) for own in (af_spans, readable_spans))
-    burden = np.divide(af, readable, out=np.full(len(hours), np.nan), where=readable > 0)
     unreadable = (spans.lengths(hours) - readable).clip(min=0)
-    durations = np.array([episode.duration_s for episode in timeline.episodes])
-    drawn = np.sort(np.argsort(-durations, kind="stable")[:MOST_ONSETS]).tolist()
-    write_page(
-        path,
-        "holter.html",
-        name=printable(timeline.name),
-        lead=printable(analysis.source.lead) if analysis.source else None,
-        timeline=timeline,
-        clock=clock,
-        min_duration=analysis.min_duration,
-        training=about.get("data", {}),
-        heart_rate=60 / rr.mean() if len(rr) else math.nan,
-        longest=durations.max(initial=0),
-        rate_figures=holter_figures.rate_and_rhythm(analysis),
-        burden_figure=holter_figures.burden_by_hour(burden, unreadable / spans.lengths(hours)),
-        hours=np.column_stack([starts, af, burden, unreadable]).tolist(),
-        onsets={index: _onset(analysis, timeline.episodes[index].start_s) for index in drawn},
-        strip_before=STRIP_BEFORE,
-        open_rows=OPEN_ROWS,
-    )
+    telling = (af > 0) | (readable >= LITTLE_SHARE * spans.lengths(hours))
+    burden = np.divide(af, readable, out=np.full(len(hours), np.nan), where=telling)
+    return {
+        "figure": holter_figures.burden_by_hour(timeline, bounds, burden, unreadable / spans.lengths(hours)),
+        "rows": np.column_stack([bounds[:-1], af, burden, unreadable]).tolist(),
+    }
 
 
 def _onset(analysis: Analysis, onset: float) -> Markup:
-    tachogram = holter_figures.onset_tachogram(analysis, onset)
-    if (source := analysis.source) is None:
-        return tachogram
-    start = max(round(onset) - STRIP_BEFORE, 0)
-    first = round(start * source.fs)
-    signal = source.read(first, first + int(STRIP_SECONDS * source.fs))
-    marked = slice(*np.searchsorted(analysis.beats.times, [start, start + STRIP_SECONDS]))
-    return ecg_paper(signal, source.fs, analysis.beats.times[marked], start_s=start) + tachogram
+    strip = _strip(analysis, max(round(onset) - STRIP_BEFORE, 0), ROW_SECONDS)
+    return strip + holter_figures.onset_tachogram(analysis, onset)
+
+
+def _pause(analysis: Analysis, pause: Pause) -> Markup:
+    """Whole rows, with the pause in their middle."""
+    seconds = min(pause.duration_s, LONGEST_PAUSE)
+    shown = ROW_SECONDS * math.ceil((seconds + 3) / ROW_SECONDS)
+    start = pause.start_s if pause.start_s else pause.end_s - seconds
+    return _strip(analysis, max(round(start + (seconds - shown) / 2), 0), shown)
+
+
+def _strip(analysis: Analysis, start: int, seconds: int) -> Markup:
+    if (source := analysis.clearest_lead(start, start + seconds)) is None:
+        return Markup()
+    first, times = round(start * source.fs), analysis.verdicts.beats.times
+    signal = source.read(first, first + int(seconds * source.fs))
+    marked = times[slice(*np.searchsorted(times, [start, start + seconds]))]
+    paper = ecg_paper(signal, source.fs, marked, start_s=start, midnight_s=analysis.timeline.start_s_of_day)
+    notes = [f"Lead {printable(source.lead)}."] * (len(analysis.leads) > 1)
+    notes += ["The file gives no unit, so heights are not to scale."] * (not source.in_millivolts)
+    return paper + Markup('<p class="muted">{}</p>').format(" ".join(notes)) if notes else paper

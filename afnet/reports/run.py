@@ -18,10 +18,10 @@ from afnet.runs.run_folder import RunFolder
 BINARY_NAMES = {"N": "Not AF", "A": "AF", "O": "Other rhythm", "~": "Unreadable"}
 
 
-def write_run_report(folder: RunFolder) -> Path:
+def write_run_report(folder: RunFolder, path: Path | None = None) -> Path:
     with reading(folder):
-        write_page(folder.report, "run.html", **_context(folder))
-    return folder.report
+        write_page(path or folder.report, "run.html", **_context(folder))
+    return path or folder.report
 
 
 def _context(folder: RunFolder) -> dict[str, Any]:

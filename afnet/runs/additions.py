@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -17,6 +17,7 @@ from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.runs.examples import Examples, joined
 from afnet.runs.featurise import featurise
+from afnet.runs.folds import assign_folds
 from afnet.runs.same_signal import same_signals
 from afnet.settings.training import Extra, TrainSettings
 
@@ -32,11 +33,13 @@ class Additions:
     examples: Their `groups` go on from those of the scored records.
     ties: (added rows, groups of scored records): the two share a person or a signal.
     real: How many come from `extra`. The damaged copies follow them.
+    fold_of: By extra database that has `by_fold`, the fold whose model does not see each person.
     """
 
     examples: Examples
     ties: coo_array
     real: int
+    fold_of: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
     def training_part(self, scored: Examples) -> Examples:
         """`scored`, and the additions that have no tie to any scored record outside it."""
@@ -49,9 +52,9 @@ class Additions:
 
 def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
     check_kinds(config.damage)
-    if any(config.damage.values()) and not scored.has_waveforms:
-        raise AfnetError(f"damage needs waveforms, and data={scored.name} holds only beat annotations.")
     datasets = [_load(extra) for extra in config.extras]
+    if any(config.damage.values()) and not any(dataset.has_waveforms for dataset in (scored, *datasets)):
+        raise AfnetError(f"damage needs waveforms, and data={scored.name} holds only beat annotations.")
     for extra in datasets:
         known = all(record.identity for dataset in (scored, extra) for record in dataset.records)
         if extra.name in overlapping(scored.name) and not known:
@@ -75,13 +78,16 @@ def prepare_additions(
     examples: Examples,
     extras: Sequence[Dataset],
     extractor: Extractor,
+    tells_noise: bool = False,
 ) -> Additions | None:
+    """Beside binary data, `~` is "not AF" unless the learner `tells_noise` from both."""
     if not extras and not any(config.damage.values()):
         return None
 
     def featurised(dataset: Dataset, weights: np.ndarray, answers: Sequence[str]) -> Examples:
         if scored.binary:
-            answers = ["".join(dict.fromkeys(c if c == "A" else "N" for c in own)) for own in answers]
+            kept = "A~" if tells_noise else "A"
+            answers = ["".join(dict.fromkeys(c if c in kept else "N" for c in own)) for own in answers]
         return replace(
             featurise(dataset, extractor, config.place, config.feature_cache),
             labels=np.array([CLASSES.index(own[0]) for own in answers]),
@@ -119,7 +125,27 @@ def prepare_additions(
         log.info(
             "%d extra records share a person or a signal with scored ones, and follow their folds.", shared
         )
-    return Additions(replace(joined(parts[1:]), groups=groups + circles), ties, len(real) - len(examples))
+    fold_of, dealt = _dealt_over_folds(config, examples, extras, circles, count)
+    added = replace(joined(parts[1:]), groups=groups + circles)
+    return Additions(added, coo_array(ties + members @ dealt), len(real) - len(examples), fold_of)
+
+
+def _dealt_over_folds(
+    config: TrainSettings, scored: Examples, extras: Sequence[Dataset], circles: np.ndarray, count: int
+) -> tuple[dict[str, dict[str, int]], coo_array]:
+    """The fold of each person of the extras with `by_fold`, and ties from their circles to a group of it."""
+    fold_of: dict[str, dict[str, int]] = {}
+    pairs, start = set(), 0
+    for extra, dataset in zip(config.extras, extras, strict=True):
+        if extra.by_fold:
+            folds = assign_folds(scored.labels, scored.groups, config.cv.folds, config.seed)
+            anchors = scored.groups[np.unique(folds, return_index=True)[1]]
+            own = fold_of.setdefault(dataset.name, {})
+            for row, record in enumerate(dataset.records, start):
+                pairs.add((circles[row], anchors[own.setdefault(record.person, len(own) % len(anchors))]))
+        start += len(dataset.records)
+    rows, columns = np.array(list(pairs), dtype=int).reshape(-1, 2).T
+    return fold_of, _links(rows, columns, (count, int(scored.groups.max()) + 1))
 
 
 def _right_answers(record: Record, dataset: Dataset) -> str:

@@ -4,10 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from afnet.errors import AfnetError
+from afnet.output.atomic import write_text
+from afnet.output.tables import to_csv
 from afnet.runs.run_folder import RunFolder
 
 FORMAT_VERSION = 1
 FACTS = "evaluation.json"
+EPISODES, EPISODES_TABLE, WINDOWS_REPORT = "episodes.json", "episodes.csv", "windows.html"
 
 
 class EvaluationFolder(RunFolder):
@@ -18,6 +21,10 @@ class EvaluationFolder(RunFolder):
 
     def write_facts(self, facts: dict[str, Any]) -> None:
         self.write_json(FACTS, {"format_version": FORMAT_VERSION, **facts})
+
+    def write_episodes(self, scores: dict[str, Any]) -> None:
+        write_text(self.path / EPISODES_TABLE, to_csv(scores["by_person"], list(scores["by_person"][0])))
+        self.write_json(EPISODES, scores)
 
 
 def open_scored(path: str | Path) -> RunFolder:

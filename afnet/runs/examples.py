@@ -91,6 +91,11 @@ class Examples:
         drawn = self[draw_by_weight(self.weights, np.random.default_rng(seed))]
         return replace(drawn, weights=np.ones(len(drawn)))
 
+    def without_steps(self, family: str) -> "Examples":
+        """With a per-step family's sequences emptied."""
+        emptied = np.fromiter((steps[:0] for steps in self.values[family]), dtype=object, count=len(self))
+        return replace(self, values={**self.values, family: emptied})
+
     def batch(self, families: Iterable[str], rows: Any = slice(None)) -> Features:
         """Those families of those rows as tensors, in the form that an `Extractor` returns."""
         chosen = {name: self.values[name][rows] for name in families}

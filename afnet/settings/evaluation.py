@@ -82,6 +82,7 @@ class EvaluateSettings(JobSettings):
     output: Any
     stress: Any
     severity: Severity
+    min_duration: Annotated[float, Must("seconds from 0 up", lambda seconds: 0 <= seconds < 1e9)] = 10.0
     data: Data | None = None
     study: Study | None = None
     suite: Suite | None = None

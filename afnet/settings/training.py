@@ -57,13 +57,17 @@ class Search(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class Extra(Data):
-    """A database that is trained on and never scored. `weight` is that of each record, beside 1."""
+    """A database that is trained on and never scored. `weight` is that of each record, beside 1.
+
+    With `by_fold`, its people are dealt over the folds, so that one fold's model has not seen each.
+    """
 
     weight: Annotated[float, Must("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
+    by_fold: bool = False
 
     @property
     def data(self) -> dict[str, Any]:
-        return {key: value for key, value in self.given.items() if key != "weight"}
+        return {key: value for key, value in self.given.items() if key not in ("weight", "by_fold")}
 
 
 @dataclass(frozen=True, kw_only=True)

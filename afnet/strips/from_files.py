@@ -42,10 +42,6 @@ class Reading:
     def takes_every_lead(self, file: Path) -> bool:
         return means_every_lead(file, self.fs, self.lead, self.unit)
 
-    def require_one_lead(self, file: Path, command: str) -> None:
-        if self.takes_every_lead(file):
-            raise AfnetError(f"`afnet {command}` reads one lead, not all. Give --lead a name or a number.")
-
 
 @dataclass(frozen=True, eq=False)
 class Measured:
@@ -119,7 +115,8 @@ def prediction_row(strip: Measured) -> dict[str, Any]:
 
 def beats_of_file(file: Path, reading: Reading, **options: str) -> tuple[np.ndarray, float]:
     """The sample of each beat in a recording of any length, and its rate. `options` are `find_beats`'s."""
-    reading.require_one_lead(file, "beats")
+    if reading.takes_every_lead(file):
+        raise AfnetError("`afnet beats` reads one lead, not all. Give --lead a name or a number.")
     source = _open_waveform(file, reading, counts=options.get("detector") != "spike_blanking")
     return find_beats_in_chunks(source.read, source.samples, source.fs, **options), source.fs
 

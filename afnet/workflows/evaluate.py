@@ -17,10 +17,12 @@ from afnet.evaluation.stress.study import study_interference
 from afnet.evaluation.suite.running import run_suite
 from afnet.evaluation.trained import open_trained, results_folder
 from afnet.metrics.af_detection import FIGURES
-from afnet.reports.run import write_run_report
+from afnet.reports.episode_scores import write_scored_report
+from afnet.reports.page import number, percent
+from afnet.reports.stored import reading
 from afnet.reports.stress import severity_text
 from afnet.reports.suite import headline
-from afnet.runs.evaluation_folder import open_scored
+from afnet.runs.evaluation_folder import EPISODES, open_scored
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED, EvaluateSettings, Suite
 from afnet.settings.types import listed
@@ -85,7 +87,7 @@ def _report(source: str, config: EvaluateSettings) -> Outcome:
     if config.output is not None:
         log.info("A run's own report stays in its folder: nothing is written to %s.", config.output)
     folder = open_scored(path)
-    write_run_report(folder)
+    write_scored_report(folder)
     facts = folder.facts()
     for warning in [SIMULATED] * facts["data"]["simulated"] + facts.get("warnings", []):
         log.warning("%s", warning)
@@ -156,4 +158,34 @@ def _figures(folder: RunFolder) -> Outcome:
         | {key: metrics[key][name] for key in ("f1", "precision", "recall")}
         for name in labelled
     ]
+    if (folder.path / EPISODES).is_file():
+        with reading(folder):
+            lines = [*_episode_lines(folder.read_json(EPISODES)), "", "As a classifier of windows:", *lines]
     return Outcome(folder.report, rows, lines)
+
+
+def _episode_lines(scores: Mapping[str, Any]) -> list[str]:
+    origin = "the waveform" if scores["input"] == "waveform" else "beats alone"
+    lines = [f"Episodes by EC57, from {origin}: {scores['recordings']} recordings, {scores['people']} people"]
+    if scores["people_held_out"]:
+        lines.append(
+            f"{scores['people_held_out']} people were answered by a fold's model that did not see them"
+        )
+    for name, part in (("whole", scores["whole"]), ("after 5 min", scores["after_learning"])):
+        if part["scored_s"]:
+            shares = (
+                f"{key} {number(part[key], 4)}" for key in ("sensitivity", "specificity", "predictivity")
+            )
+            lines.append(
+                f"{name}: {'  '.join(shares)}  unreadable {part['unreadable_s'] / part['scored_s']:.2%}; "
+                f"{part['reference_episodes_found']} of {part['reference_episodes']} episodes found, "
+                f"{part['detected_episodes_true']} of {part['detected_episodes']} detections true"
+            )
+    errors = ", ".join(f"{name} {percent(size, 2)}" for name, size in scores["burden_error"].items())
+    lines.append(f"error of a person's burden: {errors}")
+    if healthy := scores["people_without_af"]:
+        alarmed = scores["people_without_af_with_long_episode"]
+        lines.append(f"{alarmed} of the {healthy} people without AF got an episode of 30 s or more")
+    if scores["cpsc2021_score"] is not None:
+        lines.append(f"CPSC 2021 score {scores['cpsc2021_score']:.4f}")
+    return lines

@@ -74,7 +74,8 @@ def prepare(config: TrainSettings) -> Prepared:
     examples = featurise(dataset, extractor, config.place, config.feature_cache)
     if unreadable := int((~examples.values["readable"]).sum()):
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
-    additions = prepare_additions(config, dataset, examples, extras, extractor)
+    tells_noise = getattr(learner, "tells_noise", False)
+    additions = prepare_additions(config, dataset, examples, extras, extractor, tells_noise)
     return Prepared(dataset, learner, extractor, examples, extras, additions)
 
 
@@ -91,6 +92,7 @@ def complete_run(
         "model": config.model.name,
         "data": _facts_of(job.dataset) | {"records": len(examples)},
         **({"extra": list(map(_facts_of, job.extras))} if job.extras else {}),
+        **({"extra_folds": job.additions.fold_of} if job.additions and job.additions.fold_of else {}),
         "seed": config.seed,
         "settings": config.fixed,
         "data_digest": data_digest(examples, folds, job.additions),

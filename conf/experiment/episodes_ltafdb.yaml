@@ -1,5 +1,5 @@
 # @package _global_
-# The model that ships with `afnet episodes`.
+# An episode model from the beats of one database. It uses no waveform.
 defaults:
   - override /data: ltafdb
   - override /model: episodes

@@ -119,10 +119,9 @@ def test_features_come_in_a_row_for_each_lead(run):
     assert "a.csv, lead II: has too few beats" in err
 
 
-@pytest.mark.parametrize("command", ["beats", "episodes"])
-def test_commands_that_take_one_lead_say_so(run, command):
+def test_beats_takes_one_lead_and_says_so(run):
     write("a.csv", {"I": ecg("N"), "II": ecg("N")})
-    status, out, err = run(command, "a.csv", "--lead", "all")
+    status, out, err = run("beats", "a.csv", "--lead", "all")
     assert (status, out, err.count("\n")) == (1, "", 1) and "reads one lead" in err
 
 

@@ -5,16 +5,23 @@ import pytest
 import torch
 
 import afnet
+from afnet.datasets.damage.strip import band_noise
 from afnet.datasets.simulator import simulate_holter
-from afnet.episodes import beat_scan, interval_model
+from afnet.episodes.decoding import decode
 from afnet.episodes.finding import analyse
-from afnet.episodes.interval_model import IntervalModel
-from afnet.episodes.timeline import decode, rhythm_changes
+from afnet.episodes.judging import scanning, streaming
+from afnet.episodes.judging.verdicts import Verdicts
+from afnet.episodes.model import EpisodeModel
+from afnet.episodes.timeline import rhythm_changes
 from afnet.io.recording import BeatSeries, Recording, Source
+from afnet.models.episodes import Thresholds
+from tests.released.observe import HERE as RELEASED
 
 FS = 200
 RHYTHMS = [("N", 150), ("A", 150), ("N", 100), ("~", 60), ("N", 100)]
-CPU = torch.device("cpu")
+both_designs = pytest.mark.parametrize(
+    "file", [None, RELEASED / "0.1.0/episodes.afnet"], ids=["shipped", "0.1.0"]
+)
 
 
 @pytest.fixture(scope="module")
@@ -81,27 +88,80 @@ def test_p_waves_overrule_irregular_intervals():
     assert afnet.find_episodes(ecg, FS).burden < 0.1
 
 
-def test_seams_lose_and_double_no_beat(holter, monkeypatch):
-    signal = holter.signal.copy()
+@both_designs
+def test_seams_lose_and_double_no_beat(holter, monkeypatch, file):
+    signal, judge = holter.signal[: 390 * FS].copy(), EpisodeModel(file).judge
     signal[158 * FS : 162 * FS] = np.nan  # across the first seam
-    source, longest = Source.from_array("", FS, signal), []
-    whole = beat_scan.scan_beats(source, "shannon", CPU)
-    monkeypatch.setattr(beat_scan, "CHUNK_SAMPLES", 1)
-    watched = Source("", FS, "", len(signal), lambda a, b: longest.append(b - a) or signal[a:b])
-    chunked = beat_scan.scan_beats(watched, "shannon", CPU)
-    assert (len(longest), max(longest)) == (4, 200 * FS)
-    np.testing.assert_array_equal(chunked.times, whole.times)
-    np.testing.assert_array_equal(chunked.joined, whole.joined)
-    np.testing.assert_allclose(chunked.evidence["p_wave"], whole.evidence["p_wave"], atol=0.01)
+    whole, read = judge(Source.from_array("", FS, signal)), []
+    monkeypatch.setattr(scanning, "CHUNK_SAMPLES", 1)
+    monkeypatch.setattr(streaming, "CHUNK_STEPS", 100)
+    chunked = judge(Source("", FS, "", len(signal), lambda a, b: read.append(b - a) or signal[a:b]))
+    assert (len(read), max(read)) == (3, 200 * FS)
+    np.testing.assert_allclose(chunked.beats.times, whole.beats.times, atol=1e-9)
+    np.testing.assert_array_equal(chunked.readable, whole.readable)
+    np.testing.assert_allclose(chunked.odds, whole.odds, atol=0.05)
 
 
-def test_chunks_of_intervals_and_long_gaps_leave_no_trace(monkeypatch):
-    rr, model = np.random.default_rng(0).uniform(0.5, 1.1, 700), IntervalModel()
+@both_designs
+def test_chunks_of_intervals_and_long_gaps_leave_no_trace(monkeypatch, file):
+    rr, judge = np.random.default_rng(0).uniform(0.5, 1.1, 700), EpisodeModel(file).judge
     rr[300] = 3600
-    whole = model.log_odds(rr, rr < 10)
-    np.testing.assert_allclose(whole[:300], model.log_odds(rr[:300], rr[:300] < 10), atol=1e-4)
-    monkeypatch.setattr(interval_model, "CHUNK_STEPS", 100)
-    np.testing.assert_allclose(model.log_odds(rr, rr < 10), whole, atol=1e-4)
+
+    def odds(rr):
+        return judge(BeatSeries("", np.r_[0, rr.cumsum()], rr < 10, rr.sum())).odds
+
+    whole = odds(rr)
+    np.testing.assert_allclose(whole[:300], odds(rr[:300]), atol=1e-4)
+    monkeypatch.setattr(streaming, "CHUNK_STEPS", 100)
+    np.testing.assert_allclose(odds(rr), whole, atol=1e-4)
+
+
+def test_times_hold_at_a_rate_whose_ratio_to_the_models_is_rounded(holter):
+    fs = FS * 1.0003
+    times = EpisodeModel().judge(Source.from_array("", fs, holter.signal)).beats.times
+    assert times[-1] == pytest.approx(holter.beats[-1] / fs, abs=0.01)
+
+
+@pytest.mark.parametrize("speed", [1.8, 2.3])
+def test_fast_sinus_rhythm_is_not_af_and_its_rate_is_queried(speed):
+    signal, beats = simulate_holter([("N", 300)], fs=FS, seed=3)
+    rate = 60 * FS * speed / np.median(np.diff(beats))
+    for found in (afnet.find_episodes(signal, FS * speed), afnet.find_episodes(beats=beats / FS / speed)):
+        assert (found.burden, found.heart_rate_outside_af) == (0, pytest.approx(rate, rel=0.05))
+        assert any("--fs" in warning for warning in found.warnings) == (rate > 130)
+
+
+@pytest.mark.parametrize("size", [0.1, 0.3, 1])
+def test_af_under_noise_is_af_or_unreadable(size):
+    signal = simulate_holter([("A", 240)], fs=FS, seed=3).signal
+    noise = band_noise(np.random.default_rng(0), len(signal), FS, 1, 12, 0.5)
+    found = afnet.find_episodes(signal + size * np.ptp(signal) * noise, FS)
+    assert found.af_s + found.unreadable_s > 0.9 * found.seconds
+
+
+def test_coarse_af_is_found_from_beats_alone_and_bigeminy_is_not():
+    """Intervals near two and four atrial cycles, with others between, as in afdb/04936."""
+    rng = np.random.default_rng(0)
+    coarse = rng.choice([0.48, 0.87], 600) + rng.normal(0, 0.03, 600)
+    coarse = np.where(rng.random(600) < 0.15, rng.uniform(0.5, 0.9, 600), coarse)
+    bigeminy = np.tile([0.48, 0.87], 300) + rng.normal(0, 0.01, 600)
+    assert afnet.find_episodes(beats=coarse.cumsum()).burden > 0.9
+    assert afnet.find_episodes(beats=bigeminy.cumsum()).burden == 0
+
+
+def test_the_heart_rate_in_af_and_outside_it(holter):
+    found, times = afnet.find_episodes(holter.signal, FS), holter.beats / FS
+    in_af = (times > 150) & (times < 300)
+    assert found.heart_rate_in_af == pytest.approx(in_af.sum() / 2.5, abs=3)
+    assert found.heart_rate_outside_af == pytest.approx((~in_af).sum() / (410 / 60), abs=5)
+    assert not found.warnings
+
+
+def test_little_readable_time_without_af_gives_no_burden(holter):
+    rest = np.full(500 * FS, np.nan)
+    sinus, af = (afnet.find_episodes(np.r_[holter.signal[a * FS :][: 60 * FS], rest], FS) for a in (0, 160))
+    assert sinus.little_readable and math.isnan(sinus.burden) and sinus.readable_s == pytest.approx(60, abs=2)
+    assert af.little_readable and af.burden > 0.9
 
 
 def test_decoding_bridges_short_breaks_and_drops_short_episodes():
@@ -109,12 +169,15 @@ def test_decoding_bridges_short_breaks_and_drops_short_episodes():
     odds, readable = np.full(200, -3.0), np.ones(200, bool)
     odds[:40] = odds[43:80] = odds[150:155] = 3
     readable[20:22] = False
-    found = decode(beats, readable, odds)
+    found = decode(Verdicts(beats, readable, odds), Thresholds())
     assert bounds(found).tolist() == [[0, 81]]
     assert found.unreadable == [(21, 23), (201, 230)]
     assert (found.af_s, found.burden, found.episodes[0].heart_rate) == (79, 79 / 199, 60)
     assert found.episodes[0].confidence == pytest.approx((75 * 0.9526 + 3 * 0.0474) / 78, abs=1e-3)
-    assert len(decode(beats, readable, odds, min_duration=0).episodes) == 2
+    odds[152] = 4
+    for sure, starts in ((0, [0, 151]), (3.5, [151]), (5, [])):
+        found = decode(Verdicts(beats, readable, odds), Thresholds(sure=sure), min_duration=0)
+        assert [episode.start_s for episode in found.episodes] == starts
 
 
 def test_a_failing_detector_and_stray_beats_are_unreadable_but_a_pause_is_not():
@@ -150,5 +213,5 @@ def test_real_beats_with_one_episode(real_data):
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
 def test_cuda_agrees_with_the_cpu(holter):
     source = Source.from_array("", FS, holter.signal)
-    cpu, cuda = (analyse(source, IntervalModel(device=device)).timeline for device in ("cpu", "cuda"))
+    cpu, cuda = (analyse([source], EpisodeModel(device=device)).timeline for device in ("cpu", "cuda"))
     np.testing.assert_allclose(bounds(cuda), bounds(cpu), atol=2)

@@ -15,7 +15,7 @@ from afnet.cli.evaluate import evaluate_and_print
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.main import main
 from afnet.datasets import demo
-from afnet.models import file as model_file
+from afnet.evaluation.trained import SHIPPED_MODELS
 from afnet.reports.drawing import run_figures
 
 OTHER = ("data=demo", "data.records=16", "data.seed=5")
@@ -140,7 +140,7 @@ def test_other_windows_of_the_same_people_are_recognised(evaluate, sweep, holter
 
 def test_the_shipped_model_warns_by_its_database(evaluate, sweep, tmp_path, monkeypatch):
     shutil.copy(sweep / "0" / "model.afnet", tmp_path / "strips.afnet")
-    monkeypatch.setattr(model_file, "SHIPPED_FOLDER", tmp_path)
+    monkeypatch.setitem(SHIPPED_MODELS, "shipped", tmp_path / "strips.afnet")
     assert "was trained on data=demo" in evaluate("run=shipped", *OTHER).err
 
 

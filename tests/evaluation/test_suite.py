@@ -1,6 +1,7 @@
 """`suite=external`, with a model that calls every fast rhythm AF on records whose rates are known."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -121,7 +122,7 @@ def test_nothing_that_trained_the_model_is_scored(suite):
     "extra, words", [("chapman", "also trained on chapman"), ("cinc2021", "cinc2021, which shares people")]
 )
 def test_scoring_one_database_warns_of_extra_and_shared_data(extra, words):
-    trained = Trained("m", "m", None, {"name": "cinc2017"}, None, None, [{"name": extra}])
+    trained = Trained("m", Path("m"), "m", None, {"name": "cinc2017"}, None, None, [{"name": extra}])
     (warning,) = overlap(trained, Dataset("chapman", []), [])[1]
     assert words in warning
     assert overlap(trained, Dataset("mitdb", []), [])[1] == []

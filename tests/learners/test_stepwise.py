@@ -4,7 +4,7 @@ import torch
 
 from afnet.classes import AF, NORMAL
 from afnet.datasets.records import Dataset, Record
-from afnet.episodes.interval_model import IntervalModel
+from afnet.episodes.model import EpisodeModel
 from afnet.features.extractor import Extractor
 from afnet.learners.networks import rr_augmentation as changes
 from afnet.learners.networks.stepwise import Stepwise
@@ -43,7 +43,13 @@ def test_detector_faults_keep_time_and_rhythm_in_step(change):
 
 
 @pytest.mark.parametrize(
-    ("change", "spared"), [(changes.add_sinus_arrhythmia, AF), (changes.change_af_spread, NORMAL)]
+    ("change", "spared"),
+    [
+        (changes.add_sinus_arrhythmia, AF),
+        (changes.add_erratic_sinus, AF),
+        (changes.change_af_spread, NORMAL),
+        (changes.organise_af, NORMAL),
+    ],
 )
 def test_a_change_to_one_rhythm_spares_the_other(change, spared):
     rr, labels = half_af(0)
@@ -82,7 +88,7 @@ def test_learns_where_in_a_window_the_af_is(examples, tmp_path):
     pipeline = fit_pipeline(learner, Extractor(250, ["rr_sequence"]), examples, Fitting())
     save_pipeline(pipeline, tmp_path / "model.afnet")
     rr, labels = half_af(99, 400)
-    odds = IntervalModel(tmp_path).log_odds(rr, np.ones(400, bool))
+    odds = EpisodeModel(tmp_path).judge.log_odds(rr, np.ones(400, bool))
     assert ((odds > 0) == (labels == AF)).mean() > 0.95
     assert examples.probabilities(pipeline.classifier, torch.device("cpu"))[0] == pytest.approx(
         [0.5, 0.5, 0, 0], abs=0.1

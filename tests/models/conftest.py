@@ -49,6 +49,6 @@ def trial():
     return Trial
 
 
-@pytest.fixture(params=[name for name in MODELS if name != "episodes"])  # that one needs rhythm annotations
+@pytest.fixture(params=MODELS)
 def name(request):
     return request.param

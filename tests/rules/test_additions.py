@@ -83,3 +83,11 @@ def test_no_trial_of_a_search_meets_a_copy_of_a_held_out_record(study):
 def test_mistakes_are_named(study, setting, message):
     with pytest.raises(AssertionError, match=message):
         study.train(MEMORISER, "cv.folds=2", setting)
+
+
+def test_by_fold_keeps_each_extra_person_from_one_fold_and_says_which(study):
+    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:demo,records:7,seed:9,by_fold:true}]")
+    fold_of = json.loads((run / "run.json").read_text())["extra_folds"]["demo"]
+    assert sorted(fold_of.values()) == [0, 0, 0, 1, 1, 2, 2]
+    for fold, taught in enumerate(spies.TAUGHT):  # the last is the final model
+        assert taught - set(study.rows) == {person for person, own in fold_of.items() if own != fold}

@@ -1,6 +1,7 @@
 """Refuse, before any work is done, an output that would destroy an input or cannot be written."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -19,8 +20,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
     """`inputs` are recordings and model files. A WFDB record stands for all of its files."""
     wanted = [output for output in outputs if output is not None]
     places = [Path(os.path.realpath(output)) for output in wanted]
+    counts = Counter(places)
     for output, place in zip(wanted, places, strict=True):
-        if places.count(place) > 1:
+        if counts[place] > 1:
             raise AfnetError(f"{output}: is given for two outputs. Name a file for each.")
         _check_writable(output, place)
     existing = {identity: output for output in wanted if (identity := _identity(output))}

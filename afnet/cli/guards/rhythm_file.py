@@ -5,39 +5,40 @@ from contextlib import suppress
 from pathlib import Path
 
 from afnet.cli.guards.outputs import check_outputs
+from afnet.episodes.opening import Opened
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import read_annotations
 from afnet.io.formats.wfdb.header import read_header
-from afnet.io.recording import BeatSeries, Source
 
 RATE_WITHOUT_SAMPLES = 1000.0
 OWN_SYMBOLS, OWN_RHYTHMS = {"+", '"'}, {"(AFIB", "(N", "(NOISE"}
 
 
 def check_episode_outputs(
-    path: Path, annotator: str | None, model: Path, annotations: Path | None, others: Sequence[Path | None]
+    paths: Sequence[Path],
+    annotator: str | None,
+    model: Path,
+    annotations: Sequence[Path | None],
+    others: Sequence[Path | None],
 ) -> None:
-    """Annotators may have any name. So `annotations` replaces only a file that afnet could have written."""
-    beat_files = [Path(f"{record}.{annotator.removeprefix('.')}") for record in _records(path) if annotator]
-    headers = [Path(f"{record}.hea") for record in _records(path)]
-    check_outputs([annotations, *others], [path, model, *beat_files, *headers])
-    if annotations is None:
-        return
-    if not annotations.suffix:
-        raise AfnetError(
-            f"{annotations}: WFDB needs the annotator as an extension. Name it {annotations}.af."
-        )
-    if annotations.exists() and annotations.stat().st_size and not _holds_only_rhythms(annotations):
-        raise AfnetError(f"{annotations}: holds other data, and is not overwritten. Name another file.")
+    """Annotators may have any name. So `annotations` replace only files that afnet could have written."""
+    extensions = ["hea", *([annotator.removeprefix(".")] if annotator else [])]
+    own = [Path(f"{record}.{end}") for path in paths for record in _records(path) for end in extensions]
+    check_outputs([*annotations, *others], [*paths, model, *own])
+    for file in filter(None, annotations):
+        if not file.suffix:
+            raise AfnetError(f"{file}: WFDB needs the annotator as an extension. Name it {file}.af.")
+        if file.exists() and file.stat().st_size and not _holds_only_rhythms(file):
+            raise AfnetError(f"{file}: holds other data, and is not overwritten. Name another file.")
 
 
-def annotation_rate(path: Path, opened: Source | BeatSeries, fs: float | None) -> float:
+def annotation_rate(path: Path, opened: Opened, fs: float | None) -> float:
     """A WFDB record counts its annotations in frames. RR intervals have no samples, and get milliseconds."""
     for record in _records(path) if fs is None else ():
         if (header := Path(f"{record}.hea")).is_file():
             with suppress(AfnetError):
                 return read_header(header).fs
-    return opened.fs if isinstance(opened, Source) else fs or RATE_WITHOUT_SAMPLES
+    return opened[0].fs if isinstance(opened, list) else fs or RATE_WITHOUT_SAMPLES
 
 
 def _records(path: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from afnet.beats.finding import find_beats
-from afnet.datasets.damage import ectopy, faults
+from afnet.datasets.damage import artefacts, ectopy, faults
 from afnet.datasets.damage.impostors import impostor
 from afnet.datasets.damage.strip import Random, Strip, log_uniform
 from afnet.datasets.records import Record
@@ -66,6 +66,7 @@ FAULTS = {
     "short": Fault(_cut_short, {"O": "ON", "~": "~NAO"}, needs_beats=False),
     "pause": Fault(_pause_within, {"N": "O", "A": "AO", "~": "~O"}),
     "ectopy": Fault(_ectopy, {"N": "O", "~": "~O"}),
+    "frequent_ectopy": Fault(ectopy.frequent_ventricular_beats, {"N": "ON", "~": "~O"}),
     "tall_t": Fault(faults.tall_t_waves),
     "pacing": Fault(faults.pacing_spikes, {"N": "NO", "A": "AO"}),
     "gain": Fault(faults.change_of_gain, needs_beats=False),
@@ -73,6 +74,9 @@ FAULTS = {
     "loose_contact": Fault(faults.loose_contact, {"N": "N~", "A": "A~", "O": "O~N"}),
     "hum": Fault(faults.aliased_hum),
     "motion": Fault(faults.motion, {"N": "N~", "A": "A~", "O": "O~"}),
+    "heavy_motion": Fault(artefacts.heavy_motion, {"N": "N~", "A": "A~", "O": "O~"}),
+    "buried": Fault(artefacts.buried, dict.fromkeys("NAO", "~")),
+    "rate": Fault(faults.change_of_rate, {"N": "NO", "O": "ON"}),
 }
 
 

@@ -7,20 +7,43 @@ from afnet.datasets.damage.strip import Random, Strip, log_uniform, waves
 
 def ventricular_beats(rng: Random, strip: Strip, donor: Strip) -> Strip:
     """Put wide beats of another shape, mostly early, in place of some beats or between two."""
-    height, beats, rr = strip.qrs_height, strip.beats, np.diff(strip.beats)
+    beats, rr = strip.beats, np.diff(strip.beats)
     pattern = [
         rng.random(len(rr)) < log_uniform(rng, 0.04, 0.4),
         np.arange(len(rr)) % rng.integers(2, 4) == 0,
     ]
     pattern.append(np.abs(np.arange(len(rr)) - rng.integers(len(rr))) < rng.integers(1, 8))
     chosen = np.flatnonzero(pattern[rng.choice(3, p=[0.65, 0.2, 0.15])])
-    time, signal, kept = strip.time, strip.signal.astype(float), np.ones(len(beats), bool)
     between = rng.random() < 0.12 and rr.min() > 0.8
     times = beats[chosen] + (rr[chosen] * rng.uniform(0.45 if between else 0.5, 0.6 if between else 1)).clip(
         0.3
     )
     times += rng.normal(0, log_uniform(rng, 0.003, 0.03), len(times))
-    for index in [] if between else (chosen + 1).tolist():
+    return _with_wide_beats(rng, strip, donor, times, [] if between else (chosen + 1).tolist())
+
+
+def frequent_ventricular_beats(rng: Random, strip: Strip) -> Strip:
+    """Up to every second beat and more, in couplets and at uneven couplings: a pulse as irregular as AF's."""
+    beats, times, replaced = strip.beats, list[float](), list[int]()
+    chances = rng.uniform(0.15, 0.9), rng.uniform(0, 0.45)  # after a beat of the strip's own, and a wide one
+    coupling, unevenness = rng.uniform(0.55, 0.85), log_uniform(rng, 0.03, 0.2)
+    for index in range(1, len(beats) - 1 if len(beats) > 4 else 0):
+        follows_one = index - 1 in replaced[-1:]
+        before, usual = times[-1] if follows_one else beats[index - 1], beats[index] - beats[index - 1]
+        time = max(before + max(coupling * usual * rng.lognormal(0, unevenness), 0.3), beats[index - 1])
+        if rng.random() < chances[follows_one] and time < min(beats[index], beats[index + 1] - 0.3):
+            times.append(time)
+            replaced.append(index)
+    return _with_wide_beats(rng, strip, strip, np.array(times), replaced) if times else strip
+
+
+def _with_wide_beats(
+    rng: Random, strip: Strip, donor: Strip, times: np.ndarray, replaced: list[int]
+) -> Strip:
+    """The strip as it was, if that would bring two beats too close."""
+    height, beats, rr = strip.qrs_height, strip.beats, np.diff(strip.beats)
+    time, signal, kept = strip.time, strip.signal.astype(float), np.ones(len(beats), bool)
+    for index in replaced:
         following = rr[min(index, len(rr) - 1)]
         a, b = np.searchsorted(time, beats[index] + [-0.09, min(0.45, following - 0.12)]).clip(
             max=len(time) - 1

@@ -116,3 +116,11 @@ def motion(rng: Random, strip: Strip, strongest: float = 0.12) -> Strip:
     if rng.random() < 0.3:
         noise = noise * stretch_of(rng, strip, 1, 12, 0.3) * 1.5
     return strip.plus(noise * strip.qrs_height * log_uniform(rng, strongest / 6, strongest))
+
+
+def change_of_rate(rng: Random, strip: Strip) -> Strip:
+    """The whole strip played faster or slower, to between 35 and 200 beats a minute."""
+    rate = rng.uniform(120, 200) if rng.random() < 0.6 else log_uniform(rng, 35, 120)
+    speed = np.median(np.diff(strip.beats)) * rate / 60
+    speed = float(np.clip(speed, 0.6, min(3, max(strip.seconds / 5, 1))))
+    return Strip(strip.signal, strip.fs * speed, strip.beats / speed)

@@ -30,6 +30,7 @@ def open_database(
     records: Names = None,
     exclude: Names = None,
     url: str | None = UPSTREAM,
+    announce: bool = True,
 ) -> list[AnnotatedRecording]:
     """Whole recordings with every lead. Missing files are downloaded, signal files as `signals` says.
 
@@ -39,7 +40,8 @@ def open_database(
         raise AfnetError(f"{name!r} is not a database of long recordings. Use {', '.join(DATABASES)}.")
     left_out = LeftOut(name)
     recordings = _open(name, root, left_out, signals, records, exclude, url)
-    left_out.announce(len(recordings))
+    if announce:
+        left_out.announce(len(recordings))
     return recordings
 
 

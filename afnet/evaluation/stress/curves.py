@@ -132,7 +132,7 @@ def _changed(trained: Trained) -> AfnetError:
 def _noise_obstacle(trained: Trained, dataset: Dataset) -> str | None:
     if not dataset.has_waveforms:
         return f"data={dataset.name} holds only beat annotations, and noise needs data with signals."
-    if not trained.pipeline.extractor.needs_waveform and all(r.beats is not None for r in dataset.records):
+    if not trained.pipeline.extractor.uses_waveform and all(r.beats is not None for r in dataset.records):
         return "This model reads only beats, and reference beats are beyond noise: set data.beats=detected."
     return None
 

@@ -45,7 +45,7 @@ class WaveformAugmentation:
 
 @dataclass(frozen=True)
 class BeatAugmentation:
-    """For the `beat_sequence` family: all of a record's outlines change alike, as in another lead.
+    """For features that end in `beat_sequence`: all of a record's outlines change alike, as in another lead.
 
     Attributes:
         gain: The standard deviation of the factor on them.

@@ -35,6 +35,24 @@ class Schedule:
             raise AfnetError("A network's epochs, batch_size and learning_rate must be positive.")
 
 
+def cross_entropy(logits: Tensor, y: Tensor, smoothing: float) -> Tensor:
+    """`y` holds a class for each row of `logits`, a mask of its right answers, or the credit that each earns.
+
+    Several right answers share the target as the network would have it, which makes their sum the aim.
+    """
+    if y.dtype == torch.int64:
+        return F.cross_entropy(logits, y.flatten(), label_smoothing=smoothing)
+    if y.dtype == torch.bool:
+        target = logits.detach().masked_fill(~y, -torch.inf).softmax(1)
+        return F.cross_entropy(logits, target, label_smoothing=smoothing)
+    credit, chances = y.flatten(0, -2).float(), logits.softmax(1)
+    counted, earned = credit.amax(1), (chances * credit).sum(1) + 1e-12
+    # Smoothing spreads over the answers that the network can give.
+    possible = logits.detach() > logits.detach().amax(1, keepdim=True) - 1e3
+    spread = (logits.log_softmax(1) * possible).sum(1) / possible.sum(1)
+    return -(counted * ((1 - smoothing) * earned.log() + smoothing * spread)).sum() / (counted.sum() + 1e-6)
+
+
 class NetworkModule(lightning.LightningModule):
     """Cross-entropy training of a network from masked batches to logits: (batch, 4) or (batch, steps, 4)."""
 
@@ -91,11 +109,7 @@ class NetworkModule(lightning.LightningModule):
 
     def _loss(self, name: str, x: Tensor, y: Tensor) -> Tensor:
         logits = self.network(x).flatten(0, -2).float()
-        # Several right answers share the target as the network would have it, which makes their sum the aim.
-        target = (
-            logits.detach().masked_fill(~y, -torch.inf).softmax(1) if y.dtype == torch.bool else y.flatten()
-        )
-        loss = F.cross_entropy(logits, target, label_smoothing=self.schedule.label_smoothing)
+        loss = cross_entropy(logits, y, self.schedule.label_smoothing)
         self.log(name, loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
         return loss
 

@@ -49,6 +49,10 @@ class Network:
         self.validation, self.crop, self.augment = validation, crop, augment
         self.build()  # wrong settings fail here, before any work
 
+    @property
+    def inputs(self) -> int:
+        return len(self.features)
+
     def build(self) -> nn.Module:
         arguments = dict(self.network)
         kind = arguments.pop("kind", None)
@@ -56,7 +60,11 @@ class Network:
             raise AfnetError(
                 f"There is no network of kind {kind!r}. If a plugin defines it, list that in plugins."
             )
-        return KINDS[kind](inputs=len(self.features), **arguments)
+        return KINDS[kind](inputs=self.inputs, **arguments)
+
+    def trainee(self) -> nn.Module:
+        """What takes the batches of `sequences`."""
+        return self.build()
 
     def sequences(self, examples: Examples) -> Sequences:
         families = families_of(self.features)
@@ -74,8 +82,9 @@ class Network:
         training = self.sequences(examples[~aside])
         validation = self.sequences(examples[aside]) if aside.any() else None
         torch.manual_seed(fitting.seed)
-        network = self.build()
-        if layer := next((m for m in network.modules() if isinstance(m, Standardise)), None):
+        network = self.trainee()
+        layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
+        if layer and training.inputs[0].shape[1] == self.inputs:
             rows = torch.from_numpy(np.concatenate(training.inputs))
             layer.adapt(rows[~rows[:, 0].isnan()])
         run_trainer(

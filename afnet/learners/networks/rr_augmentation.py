@@ -31,6 +31,11 @@ def change_rate(rng: Random, run: Run) -> Run:
     return run[0] * rng.lognormal(-0.03, 0.15), run[1]
 
 
+def move_rate_anywhere(rng: Random, run: Run) -> Run:
+    """From an athlete's rate at night to an infant's, so that no rate alone means AF."""
+    return run[0] * _log_uniform(rng, 0.28, 1.6) / np.median(np.nan_to_num(run[0], nan=0.8)), run[1]
+
+
 def change_af_spread(rng: Random, run: Run) -> Run:
     """AF that is more regular than this person's, or less."""
     rr, labels = run
@@ -41,6 +46,17 @@ def change_af_spread(rng: Random, run: Run) -> Run:
     return np.where(chosen, typical * (rr / typical) ** rng.uniform(0.55, 1.25), rr), labels
 
 
+def floor_af(rng: Random, run: Run) -> Run:
+    """AF behind a slow AV node: most intervals crowd just over its limit, and a few are much longer."""
+    rr, labels = run
+    chosen = (labels == AF) & np.isfinite(rr)
+    if not chosen.any():
+        return run
+    knee = np.quantile(rr[chosen], rng.uniform(0.4, 0.85))
+    power = np.where(rr < knee, rng.uniform(0.12, 0.5), rng.uniform(0.7, 1.5))
+    return np.where(chosen, knee * (rr / knee) ** power * rng.uniform(0.7, 1), rr), labels
+
+
 def add_sinus_arrhythmia(rng: Random, run: Run) -> Run:
     """Breathing of uneven pace and depth, as in the young, whom Holter databases of AF lack."""
     rr, labels = run
@@ -48,7 +64,53 @@ def add_sinus_arrhythmia(rng: Random, run: Run) -> Run:
     phase = 2 * np.pi * np.cumsum(np.exp(0.25 * _wander(rng, count, 6)) / beats_per_breath)
     breath = np.sin(phase) + rng.uniform(0, 0.35) * np.sin(2 * phase + rng.uniform(0, 2 * np.pi))
     swing = breath * np.exp(0.35 * _wander(rng, count, 8)) + rng.uniform(0, 0.9) * _wander(rng, count, 5)
-    return np.where(labels == NORMAL, rr * np.exp(rng.uniform(0.02, 0.14) * swing), rr), labels
+    return np.where(labels == NORMAL, rr * np.exp(rng.uniform(0.02, 0.17) * swing), rr), labels
+
+
+def add_erratic_sinus(rng: Random, run: Run) -> Run:
+    """An ageing sinus node, mostly slow: a rate that jumps between levels, alternates or strays."""
+    rr, labels = run
+    count = len(rr)
+    levels = rng.normal(0, rng.uniform(0, 0.1), count)[np.cumsum(rng.random(count) < 0.2) % count]
+    alternation = (-1) ** np.cumsum(rng.random(count) < 0.9) * max(rng.uniform(-0.05, 0.05), 0)
+    straying = rng.standard_t(4, count) * _log_uniform(rng, 0.006, 0.03)
+    swing = (levels + alternation + straying) * np.exp(0.4 * _wander(rng, count, 30))
+    return np.where(labels == NORMAL, rr * np.exp(swing) * rng.uniform(1, 1.4), rr), labels
+
+
+def add_atrial_runs(rng: Random, run: Run) -> Run:
+    """Bursts of a few fast, fairly even beats, each followed by a pause."""
+    rr, labels = run[0].copy(), run[1]
+    cycle, unevenness = rng.uniform(0.45, 0.72), _log_uniform(rng, 0.02, 0.1)
+    for start in np.flatnonzero(_events(rng, len(rr), _log_uniform(rng, 0.01, 0.1))):
+        burst = slice(start, start + 1 + rng.geometric(0.35))
+        if (labels[burst] == NORMAL).all() and burst.stop < len(rr):
+            rr[burst] = run[0][burst] * cycle * rng.lognormal(0, unevenness, burst.stop - start)
+            rr[burst.stop] = run[0][burst.stop] * rng.uniform(1, 1.45)
+    return rr, labels
+
+
+def organise_af(rng: Random, run: Run) -> Run:
+    """Coarse AF, whose intervals gather near two or three multiples of an atrial cycle and often alternate.
+
+    Unlike flutter's they scatter about those, and free intervals come between.
+    """
+    rr, labels = run
+    count = len(rr)
+    ratios = rng.choice([2, 3, 4, 5], count, p=rng.dirichlet([3, 1, 2.5, 0.2]))
+    alternating = np.cumsum(rng.random(count) < rng.uniform(0.5, 0.95)) % 2 * rng.choice([1, 2, 2]) + 2
+    ratios = np.where(_wander(rng, count, 12) > rng.uniform(-1, 1.5), alternating, ratios)
+    ratios = ratios[
+        np.cumsum(rng.random(count) < np.exp(_wander(rng, count, 10) + rng.uniform(-0.5, 1))) % count
+    ]
+    cycle = rng.uniform(0.17, 0.26) * np.exp(0.02 * _wander(rng, count, 10))
+    delay = rng.uniform(0, 0.035) * (4 - ratios) + rng.normal(0, _log_uniform(rng, 0.006, 0.025), count)
+    gathered = ratios * cycle + np.diff(delay, prepend=0)
+    free = rr * gathered.mean() / np.median(np.nan_to_num(rr, nan=0.8))
+    is_free = _events(rng, count, _log_uniform(rng, 0.04, 0.4)) | (
+        _wander(rng, count, 20) > rng.uniform(0.5, 2)
+    )
+    return np.where((labels == AF) & np.isfinite(rr), np.where(is_free, free, gathered), rr), labels
 
 
 def add_flutter(rng: Random, run: Run) -> Run:
@@ -124,9 +186,14 @@ def add_gaps(rng: Random, run: Run) -> Run:
 SPLICE_CHANCE = 0.3
 CHANCES: dict[Callable[[Random, Run], Run], float] = {
     change_rate: 0.8,
+    move_rate_anywhere: 0.12,
     change_af_spread: 0.4,
+    floor_af: 0.15,
+    organise_af: 0.12,
     add_sinus_arrhythmia: 0.25,
-    add_flutter: 0.07,
+    add_erratic_sinus: 0.12,
+    add_atrial_runs: 0.1,
+    add_flutter: 0.05,
     add_ectopy: 0.3,
     miss_beats: 0.25,
     add_false_beats: 0.25,

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from afnet.output.clock import clock
+from afnet.output.clock import clock, time_of_day
 
 ROW_SECONDS = 10
 PER_SECOND, PER_MILLIVOLT = 250, 100  # 25 mm/s and 10 mm/mV
@@ -17,13 +17,21 @@ HEADROOM = 50  # for the time and the beat marks
 MIN_PIXELS = 750  # a narrower screen scrolls, so that a small square keeps three pixels
 
 
-def ecg_paper(signal: ArrayLike, fs: float, beats_seconds: ArrayLike, *, start_s: float = 0.0) -> Markup:
+def ecg_paper(
+    signal: ArrayLike,
+    fs: float,
+    beats_seconds: ArrayLike,
+    *,
+    start_s: float = 0.0,
+    midnight_s: float | None = None,
+) -> Markup:
     """Rows of 10 s at 25 mm/s and 10 mm/mV. Rows grow to hold up to 5.5 mV, and cut off what is larger.
 
     Args:
         signal: Millivolts. NaN is left blank.
         beats_seconds: Beats to mark, on the recording's clock. Those outside the signal are ignored.
         start_s: The time of the first sample on that clock.
+        midnight_s: Seconds from midnight to that clock's zero. Rows are then labelled by the time of day.
     """
     signal = np.asarray(signal, dtype=float)
     seconds = np.arange(len(signal)) / fs
@@ -33,11 +41,13 @@ def ecg_paper(signal: ArrayLike, fs: float, beats_seconds: ArrayLike, *, start_s
     for start in range(0, math.ceil(len(signal) / fs), ROW_SECONDS):
         first, last = np.searchsorted(seconds, [start, start + ROW_SECONDS])
         marked = beats[(beats >= start) & (beats < start + ROW_SECONDS)]
-        rows.append(_row(seconds[first:last] - start, signal[first:last], marked - start, start_s + start))
+        at = start_s + start
+        time = clock(at, short=True) if midnight_s is None else time_of_day(midnight_s + at)
+        rows.append(_row(seconds[first:last] - start, signal[first:last], marked - start, time))
     return Markup(f'<div class="ecg">{"".join(rows)}</div>')
 
 
-def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, start_s: float) -> str:
+def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: str) -> str:
     known = np.isfinite(millivolts)
     level = millivolts[known] * PER_MILLIVOLT if known.any() else np.zeros(1)
     low, middle, high = np.quantile(level, [0, 0.5, 1])
@@ -49,7 +59,6 @@ def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, start_s
     stretches = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
     trace = "".join(_line(seconds[a:b] * PER_SECOND, y[a:b]) for a, b in stretches)
     marks = "".join(f"M{beat * PER_SECOND:.0f} {HEADROOM}l-8-15h16z" for beat in beats)
-    time = clock(start_s, short=True)
     return (
         f'<svg viewBox="0 0 {WIDTH} {height}" style="min-width:{MIN_PIXELS}px;background:#fffafa" role="img" '
         f'aria-label="ECG from {time}, {len(beats)} beats marked">'

@@ -5,17 +5,20 @@ from itertools import pairwise
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from afnet.episodes.finding import Analysis
-from afnet.episodes.timeline import af_spans
+from afnet.episodes.timeline import Timeline, af_spans
 from afnet.metrics import spans
+from afnet.output.clock import DAY, time_of_day
 from afnet.reports.drawing.figures import CLASS_COLOURS, INK, MUTED, RULE, embed, new_figure
 
 AF_COLOUR, AF_WASH, UNREADABLE_WASH = CLASS_COLOURS["A"], "#f7d9c2", "#e3e6ea"
-DAY = 86_400
+PAUSE_COLOUR = "#7b3294"
 RATE_BINS, SHORTEST_BIN_SECONDS = 720, 5.0
 WIDE, NARROW = 10.2, 3.6  # inches: a page has each figure twice, and shows the one that fits
+UNIT_NAMES = {1: "Seconds", 60: "Minutes", 3600: "Hours"}
 TACHOGRAM_REACH = 40  # seconds to either side of an onset
 
 
@@ -30,13 +33,16 @@ def rate_and_rhythm(analysis: Analysis) -> list[Markup]:
 
 def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
     edges = np.linspace(start, end, int(np.clip((end - start) / SHORTEST_BIN_SECONDS, 1, RATE_BINS)) + 1)
-    times, rr = analysis.beats.times[1:][analysis.readable], np.diff(analysis.beats.times)[analysis.readable]
+    beats, readable, timeline = analysis.verdicts.beats.times, analysis.verdicts.readable, analysis.timeline
+    times, rr = beats[1:][readable], np.diff(beats)[readable]
     bounds = np.searchsorted(times, edges)
     low, mean, high = np.array([_rates(rr[a:b]) for a, b in pairwise(bounds)]).T
-    unit, unit_name = (3600, "Hours") if end > 7200 else (60, "Minutes") if end > 180 else (1, "Seconds")
+    origin = timeline.start_s_of_day or 0
+    unit = 3600 if end > 7200 else 60 if end > 180 else 1
     shown = np.array([[start, end]])
-    af = spans.intersection(af_spans(analysis.timeline), shown) / unit
-    unreadable = spans.intersection(spans.union(analysis.timeline.unreadable), shown) / unit
+    af = spans.intersection(af_spans(timeline), shown)
+    unreadable = spans.intersection(spans.union(timeline.unreadable), shown)
+    pauses = [pause for pause in timeline.pauses if start <= pause.start_s < end]
 
     pictures = []
     for width in (WIDE, NARROW):
@@ -46,21 +52,36 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
             (unreadable, UNREADABLE_WASH, MUTED, 0.92),
             (af, AF_WASH, AF_COLOUR, 0.96),
         ):
-            bars = list(zip(own[:, 0], spans.lengths(own), strict=True))
+            bars = list(zip((own[:, 0] + origin) / unit, spans.lengths(own) / unit, strict=True))
             axes.broken_barh(bars, (0, 1), transform=full_height, facecolor=wash, zorder=0)
             # The outline keeps an episode of seconds visible on the scale of a day.
             axes.broken_barh(bars, (row, 0.04), transform=full_height, color=colour, linewidth=0.4)
-        middles = (edges[:-1] + edges[1:]) / 2 / unit
+        for confirmed in (False, True):
+            at = [(pause.start_s + origin) / unit for pause in pauses if pause.confirmed == confirmed]
+            fill = PAUSE_COLOUR if confirmed else "white"
+            axes.plot(at, [0.04] * len(at), "^", ms=5, color=PAUSE_COLOUR, mfc=fill, transform=full_height)
+        middles = ((edges[:-1] + edges[1:]) / 2 + origin) / unit
         axes.fill_between(middles, low, high, color=CLASS_COLOURS["N"], alpha=0.22, linewidth=0)
         axes.plot(middles, mean, color=INK, linewidth=0.8)
         top = min(max(1.15 * np.nan_to_num(high).max(), 130), 300)
-        axes.set(xlim=(start / unit, max(end, 1) / unit), ylim=(20, top))
-        axes.set(xlabel=f"{unit_name} from the start", ylabel="Beats a minute")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 6, 10], integer=True))
+        axes.set(xlim=((start + origin) / unit, (max(end, 1) + origin) / unit), ylim=(20, top))
+        axes.set(ylabel="Beats a minute")
+        _time_axis(axes, unit, timeline.start_s_of_day is not None, width)
         pictures.append(
             embed(figure, "Heart rate over time, with AF and unreadable time shaded", raster=True)
         )
     return _by_screen(*pictures)
+
+
+def _time_axis(axes: Axes, unit: int, of_day: bool, width: float) -> None:
+    """The axis counts in `unit` seconds, from midnight if it shows the time `of_day`."""
+    ticks = 12 if width == WIDE else 4
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 3, 6, 10], integer=True))
+    axes.set_xlabel("Time of day" if of_day else f"{UNIT_NAMES[unit]} from the start")
+    if of_day:
+        axes.xaxis.set_major_formatter(
+            FuncFormatter(lambda x, _: time_of_day(x * unit)[: 5 if unit > 1 else 8])
+        )
 
 
 def _rates(rr: np.ndarray) -> tuple[float, float, float]:
@@ -70,15 +91,17 @@ def _rates(rr: np.ndarray) -> tuple[float, float, float]:
     return 60 / ordered[-1 - tenth], 60 / rr.mean(), 60 / ordered[tenth]
 
 
-def burden_by_hour(burden: np.ndarray, unreadable: np.ndarray) -> Markup:
-    """Both are shares, with an entry for each hour."""
-    pictures, edges = [], np.arange(len(burden) + 1)
+def burden_by_hour(
+    timeline: Timeline, bounds: np.ndarray, burden: np.ndarray, unreadable: np.ndarray
+) -> Markup:
+    """Both are shares, with an entry for each hour. `bounds` are seconds from the start."""
+    pictures, edges = [], (bounds + (timeline.start_s_of_day or 0)) / 3600
     for width in (WIDE, NARROW):
         figure, axes = new_figure(width, 2.4)
         axes.stairs(np.nan_to_num(burden), edges, fill=True, color=AF_COLOUR, label="AF burden")
         axes.stairs(unreadable, edges, baseline=None, color=MUTED, linewidth=1.5, label="Unreadable")
-        axes.set(xlim=(0, max(len(burden), 1)), ylim=(0, 1.02), xlabel="Hours from the start")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 6, 10], integer=True))
+        axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.02))
+        _time_axis(axes, 3600, timeline.start_s_of_day is not None, width)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize=9)
         pictures.append(embed(figure, "AF burden and unreadable time in each hour"))
@@ -93,10 +116,10 @@ def onset_tachogram(analysis: Analysis, onset: float) -> Markup:
     """The intervals around an onset, as plain SVG: hundreds of Matplotlib figures would take minutes."""
     left, per_second, base, per_rr, longest = 36, 4, 104, 50, 2.0
     middle, right = left + TACHOGRAM_REACH * per_second, left + 2 * TACHOGRAM_REACH * per_second
-    start, times = onset - TACHOGRAM_REACH, analysis.beats.times
+    start, times = onset - TACHOGRAM_REACH, analysis.verdicts.beats.times
     first, last = np.searchsorted(times, [start, onset + TACHOGRAM_REACH])
     ends = np.arange(max(first, 1), last)
-    ends = ends[analysis.readable[ends - 1]]
+    ends = ends[analysis.verdicts.readable[ends - 1]]
     x = left + (times[ends] - start) * per_second
     y = base - (times[ends] - times[ends - 1]).clip(max=longest) * per_rr
     dots = "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True))
@@ -114,4 +137,20 @@ def onset_tachogram(analysis: Analysis, onset: float) -> Markup:
         + f'<text x="{left}" y="117">−{TACHOGRAM_REACH} s</text>'
         f'<text x="{middle}" y="117" text-anchor="middle">onset</text>'
         f'<text x="{right}" y="117" text-anchor="end">+{TACHOGRAM_REACH} s</text></svg>'
+    )
+
+
+def overview_bar(timeline: Timeline) -> Markup:
+    """AF and unreadable time along the whole recording, small enough for a table's row."""
+    width, paths = 300, ""
+    for own, colour in ((spans.union(timeline.unreadable), MUTED), (af_spans(timeline), AF_COLOUR)):
+        # Drawn by column, so that a thousand specks do not look like a solid bar.
+        edges = np.linspace(0, timeline.seconds, width + 1)
+        shares = spans.time_within(own, np.column_stack([edges[:-1], edges[1:]])) / (edges[1] or 1)
+        heights = np.ceil(16 * shares - 1e-6).clip(3 if colour == AF_COLOUR else 1, 16) * (shares > 0)
+        columns = "".join(f"M{x + 0.5} 16v-{height:g}" for x, height in enumerate(heights) if height)
+        paths += f'<path d="{columns}" stroke="{colour}" stroke-width="1.2"/>'
+    return Markup(
+        f'<svg class="bar" viewBox="0 0 {width} 16" preserveAspectRatio="none" role="img" '
+        f'aria-label="AF and unreadable time over the recording">{paths}</svg>'
     )

@@ -1,0 +1,1 @@
+"""From a recording to a verdict on each of its intervals. Internal."""

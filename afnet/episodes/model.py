@@ -1,0 +1,38 @@
+"""A model that finds episodes, opened from its file."""
+
+from pathlib import Path
+
+from afnet.episodes.judging.learned import LearnedJudge
+from afnet.episodes.judging.stepwise import StepwiseJudge
+from afnet.errors import AfnetError
+from afnet.models.dilated import StepwiseClassifier
+from afnet.models.episodes import EpisodeClassifier
+from afnet.models.file import SHIPPED_FOLDER, load_pipeline, model_path
+from afnet.models.pipeline import Pipeline
+from afnet.signal.devices import resolve_device
+
+EPISODE_MODEL = SHIPPED_FOLDER / "episodes.afnet"
+
+
+def finds_episodes(pipeline: Pipeline) -> bool:
+    return isinstance(pipeline.classifier, EpisodeClassifier | StepwiseClassifier)
+
+
+class EpisodeModel:
+    """A model file or run folder of `model=episodes`; by default, the one that ships with afnet."""
+
+    def __init__(self, path: str | Path | None = None, device: str = "auto") -> None:
+        self.path = EPISODE_MODEL if path is None else model_path(path)
+        pipeline, self.about = load_pipeline(self.path)
+        extractor, classifier, place = pipeline.extractor, pipeline.classifier, resolve_device(device)
+        self.judge: LearnedJudge | StepwiseJudge
+        if isinstance(classifier, EpisodeClassifier):
+            self.judge = LearnedJudge(extractor, classifier, place)
+        elif isinstance(classifier, StepwiseClassifier):
+            self.judge = StepwiseJudge(extractor.detector_name, classifier, place)
+        else:
+            raise AfnetError(
+                f"{self.path}: classifies whole strips, and cannot find episodes. "
+                "Leave out --model, or train one with model=episodes."
+            )
+        pipeline.to(place)

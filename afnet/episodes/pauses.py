@@ -1,0 +1,121 @@
+"""Tell a heart that paused from a signal that was lost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from afnet.episodes.judging.verdicts import Verdicts
+from afnet.io.intervals import LONGEST_RR
+from afnet.io.recording import Source
+
+PAUSE_SECONDS = 3.0
+LONGEST_PAUSE = 30.0  # an electrode that came off is far likelier than anything longer
+FLANK_SECONDS = 6.0
+AFTER_BEAT, BEFORE_BEAT = 0.6, 0.35  # seconds that the T wave and the next P wave take
+
+# Of the size of the complexes next to the gap. P waves and flutter waves stay under QUIET.
+QUIET, LOUD = 0.3, 0.6
+FAINTEST_BEAT, PEAK_OVER_NOISE = 0.02, 9.0
+WAVES, EDGES = (0.01, 0.04), (0.006, 0.012)  # widths in seconds: of any wave, and of a complex's edges
+
+CONFIRMED, LOST = "", "lost"
+NO_WAVEFORM = "beats alone cannot tell a pause from missed beats"
+FLAT = "the line is flat, as a loose electrode also makes it"
+NOISY = "noise could hide beats"
+SWINGING = "the baseline swings, as it does while an overloaded amplifier recovers"
+SMALL_BEATS = "small, sharp waves in it may be beats"
+ONE_SIDED = "the ECG is readable on only one side of it"
+TOO_LONG = "it is too long to tell from a loose electrode"
+
+
+@dataclass(frozen=True)
+class Pause:
+    """Three seconds or more between two beats.
+
+    Attributes:
+        doubt: Why it may be a lost signal instead. Empty where the waveform shows a pause.
+    """
+
+    start_s: float
+    end_s: float
+    doubt: str = ""
+
+    @property
+    def duration_s(self) -> float:
+        return round(self.end_s - self.start_s, 3)
+
+    @property
+    def confirmed(self) -> bool:
+        return not self.doubt
+
+
+def find_pauses(verdicts: Verdicts, sources: Sequence[Source]) -> list[Pause]:
+    """Gaps that are plainly a lost signal are left out. One lead that shows a pause confirms it."""
+    beats, pauses = verdicts.beats, []
+    readable_ends = beats.times[1:][verdicts.readable]
+    edges = np.r_[0, beats.times, beats.seconds]
+    for gap in np.flatnonzero(np.diff(edges).round(3) >= PAUSE_SECONDS).tolist():
+        start, end = edges[gap : gap + 2].tolist()
+        marks = np.searchsorted(
+            readable_ends, [start - FLANK_SECONDS, start, end, end + FLANK_SECONDS], "right"
+        )
+        flanks = [readable_ends[a:b] for a, b in marks.reshape(2, 2) if b > a]
+        if not flanks:
+            continue
+        if sources:
+            doubts = [_doubt(source, start, end, flanks) for source in sources]
+            doubt = min(doubts, key=lambda doubt: (doubt != CONFIRMED, doubt == LOST))
+        else:
+            is_interval = 0 < gap < len(beats.times) and (beats.joined[gap - 1] or end - start > LONGEST_RR)
+            doubt = NO_WAVEFORM if is_interval and end - start <= LONGEST_PAUSE else LOST
+        if doubt != LOST:
+            pauses.append(Pause(round(start, 3), round(end, 3), doubt))
+    return pauses
+
+
+def _doubt(source: Source, start: float, end: float, flanks: Sequence[np.ndarray]) -> str:
+    def read(first: float, last: float) -> np.ndarray:
+        return source.read(round(first * source.fs), round(last * source.fs)).astype(float)
+
+    # Of a long gap, the part next to the beats is judged.
+    first = start if flanks[0][0] <= start else max(start, end - LONGEST_PAUSE)
+    inside = read(first + AFTER_BEAT, min(end, first + LONGEST_PAUSE) - BEFORE_BEAT)
+    complexes = [read(time - 0.2, time + 0.2) for time in np.concatenate(flanks)]
+    complexes = [one for one in complexes if len(one) > 0.3 * source.fs and np.isfinite(one).all()]
+    known = np.isfinite(inside)
+    if not complexes or known.sum() < max(len(inside) - 0.1 * source.fs, source.fs):
+        return LOST
+    inside = inside[known]
+
+    waves, edges = (
+        np.median([_band(one, source.fs, *band).max() for one in complexes]) for band in (WAVES, EDGES)
+    )
+    loudness, sharp = _band(inside, source.fs, *WAVES).max(), _band(inside, source.fs, *EDGES)
+    if not loudness < LOUD * waves:
+        return LOST
+    if _is_flat(inside, source.fs):
+        # Only a coarse converter leaves a live baseline flat, and then it does so between beats too.
+        coarse = np.mean([(np.diff(one) == 0).mean() for one in complexes]) > 0.3
+        at_baseline = abs(np.median(inside) - np.median(np.concatenate(complexes))) < waves
+        return FLAT if coarse and at_baseline else LOST
+    if loudness > QUIET * waves:
+        return NOISY
+    if np.ptp(inside) > LOUD * np.median([np.ptp(one) for one in complexes]):
+        return SWINGING
+    if sharp.max() > max(FAINTEST_BEAT * edges, PEAK_OVER_NOISE * np.median(sharp)):
+        return SMALL_BEATS
+    return TOO_LONG if end - start > LONGEST_PAUSE else CONFIRMED if len(flanks) == 2 else ONE_SIDED
+
+
+def _band(signal: np.ndarray, fs: float, narrow: float, wide: float) -> np.ndarray:
+    """The size of the difference between two Gaussian smoothings, the ends left out."""
+    time = np.arange(-round(3 * wide * fs), round(3 * wide * fs) + 1) / fs
+    fine, coarse = (np.exp(-0.5 * (time / width) ** 2) for width in (narrow, wide))
+    return np.abs(np.convolve(signal, fine / fine.sum() - coarse / coarse.sum(), "valid"))
+
+
+def _is_flat(signal: np.ndarray, fs: float) -> bool:
+    """For a second or more."""
+    changes = np.flatnonzero(np.r_[True, np.diff(signal) != 0, True])
+    return bool(np.diff(changes).max() >= fs)

@@ -1,0 +1,1 @@
+"""Score an episode model on whole annotated recordings. Internal."""

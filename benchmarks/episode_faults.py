@@ -1,0 +1,176 @@
+"""How much of the time `afnet episodes` is wrong on hard signals, made from many `mitdb` records.
+
+Each case lasts five minutes. Time is wrong where it gets the other rhythm, and where it is called readable
+though it holds no ECG. Recorded noise is the first channel, which no model trains on.
+
+    python -m benchmarks.episode_faults [MODEL] [--only fast_sinus pauses]
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import butter, resample_poly, sosfiltfilt
+
+from afnet.datasets.databases.noise import load_noise
+from afnet.datasets.holter.loading import open_database
+from afnet.episodes.finding import analyse
+from afnet.episodes.model import EpisodeModel
+from afnet.episodes.timeline import Timeline, af_spans, readable_spans
+from afnet.evaluation.episodes.figures import rhythm_spans
+from afnet.io.recording import Source
+from afnet.metrics import spans
+
+FS, SECONDS = 360, 300
+SAMPLES = FS * SECONDS
+TIME = np.arange(SAMPLES) / FS
+LOOSE = np.array([[60.0, 120.0], [180.0, 240.0]])
+
+
+@dataclass(frozen=True)
+class Case:
+    """`beats` are in seconds, and `lost` are the spans that hold no ECG."""
+
+    signal: np.ndarray
+    beats: np.ndarray
+    is_af: bool
+    lost: np.ndarray
+
+
+def excerpts(rhythm: str, most_of_each: int) -> list[Case]:
+    """Stretches that lie wholly within that rhythm."""
+    cases = []
+    for recording in open_database("mitdb"):
+        within = rhythm_spans(recording, [rhythm])
+        starts = [start for a, b in within for start in np.arange(np.ceil(a), b - SECONDS, SECONDS)]
+        for start in starts[:most_of_each]:
+            signal = recording.source.read(start * FS, start * FS + SAMPLES).astype(float)
+            beats = recording.beats / FS - start
+            beats = beats[(beats > 0) & (beats < SECONDS)]
+            cases.append(Case(signal - np.median(signal), beats, rhythm == "AFIB", np.empty((0, 2))))
+    return cases
+
+
+def noise(kind: str, number: int) -> np.ndarray:
+    channel = load_noise(kind)[0][:, 0]
+    return np.roll(channel - channel.mean(), -number * SAMPLES)[:SAMPLES]
+
+
+def fast_sinus(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
+    for bpm in (130, 160, 190):
+        for case in sinus:
+            up = round(100 * len(case.beats) / (SECONDS / 60) / bpm)
+            yield f"{bpm} a minute", replace(case, signal=resample_poly(case.signal, up, 100, padtype="line"))
+
+
+def noise_only(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
+    for kind in ("em", "ma", "bw"):
+        for number in range(6):
+            yield kind, Case(noise(kind, number), np.empty(0), False, np.array([[0.0, SECONDS]]))
+
+
+def in_motion(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
+    for name, cases in (("AF", af), ("sinus", sinus)):
+        for gain in (0.25, 0.5, 1, 2, 4):
+            for number, case in enumerate(cases):
+                yield f"{name}, gain {gain}", replace(case, signal=case.signal + gain * noise("em", number))
+
+
+def loose_lead(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
+    """Twice, for a minute, the ECG gives way to what an open electrode picks up."""
+    rng, loose = np.random.default_rng(0), (np.searchsorted(LOOSE.ravel(), TIME) % 2).astype(bool)
+    for number, case in enumerate([*sinus[::2], *af[::2]]):
+        hiss = rng.normal(0, 0.01, SAMPLES)
+        taps = (rng.random(SAMPLES) < 1.3 / FS) * rng.normal(0, 2, SAMPLES)
+        pickups = {
+            "hum": hiss + 0.3 * np.sin(2 * np.pi * 50 * TIME) + noise("bw", number),
+            "rails": (8 * noise("em", number)).clip(-5, 5),
+            "taps": hiss + np.convolve(taps, np.exp(-TIME[:FS] / 0.08))[:SAMPLES],
+            "muscle": 3 * noise("ma", number),
+        }
+        for name, pickup in pickups.items():
+            yield name, replace(case, signal=np.where(loose, pickup, case.signal), lost=LOOSE)
+
+
+def wrong_seconds(case: Case, found: Timeline) -> float:
+    readable = readable_spans(found)
+    other = spans.without(readable, af_spans(found)) if case.is_af else af_spans(found)
+    return spans.total(spans.union(np.concatenate([other, spans.intersection(readable, case.lost)])))
+
+
+def gaps(cases: list[Case]) -> Iterator[tuple[str, np.ndarray, float]]:
+    """Signals in which no beat shows for a while from a given time: one pause, and three lost signals."""
+    rng = np.random.default_rng(0)
+    for number, case in enumerate(cases):
+        before, after = case.beats[case.beats > 60][:2]
+        cut, samples = round((before + 0.62 * (after - before)) * FS), round(rng.uniform(3, 12) * FS)
+        hiss = sosfiltfilt(
+            butter(2, 40, fs=FS, output="sos"), rng.normal(0, rng.uniform(0.01, 0.04), samples)
+        )
+        fillings = {
+            "a pause": case.signal[cut] + hiss,
+            "a dropout": np.zeros(samples),
+            "motion": case.signal[cut] + 2 * noise("em", number)[:samples],
+            "beats at a fiftieth": case.signal[cut : cut + samples] / 50 + case.signal[cut] + hiss / 50,
+        }
+        for name, filling in fillings.items():
+            signal = np.r_[case.signal[:cut], filling, case.signal[cut : 120 * FS]]
+            yield name, signal, (cut + samples / 2) / FS
+
+
+def recorded_pauses(model: EpisodeModel) -> str:
+    """The pauses found in all of mitdb, against the gaps between its reviewed beats."""
+    true, found = 0, []
+    for recording in open_database("mitdb"):
+        beats = recording.beats / recording.fs
+        true += int((np.diff(beats) >= 3).sum())
+        for pause in analyse([recording.source], model).timeline.pauses:
+            is_true = not ((beats > pause.start_s + 0.15) & (beats < pause.end_s - 0.15)).any()
+            found.append((pause.confirmed, is_true))
+    counts = (
+        f"{found.count((sure, True))} true and {found.count((sure, False))} false" for sure in (True, False)
+    )
+    return "mitdb has {} gaps of 3 s. Confirmed: {}. Cannot tell: {}.".format(true, *counts)
+
+
+FAULTS = {fault.__name__: fault for fault in (fast_sinus, noise_only, in_motion, loose_lead)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", nargs="?")
+    parser.add_argument("--only", nargs="+", choices=[*FAULTS, "pauses"], default=[*FAULTS, "pauses"])
+    arguments = parser.parse_args()
+    model, sinus, af = EpisodeModel(arguments.model, "cpu"), excerpts("N", 1), excerpts("AFIB", 4)
+
+    def timeline(signal: np.ndarray) -> Timeline:
+        return analyse([Source.from_array("", FS, signal)], model).timeline
+
+    print(f"{'':32}cases  wrong  worst  unreadable")
+    for fault in (name for name in arguments.only if name in FAULTS):
+        shares = defaultdict(list)
+        for size, case in FAULTS[fault](sinus, af):
+            found = timeline(case.signal)
+            # A loose lead is judged against the time that it is loose.
+            seconds = spans.total(case.lost) or found.seconds
+            shares[size].append((wrong_seconds(case, found) / seconds, found.unreadable_s / found.seconds))
+        for size, rows in shares.items():
+            wrong, unreadable = np.array(rows).T
+            figures = f"{len(rows):5} {wrong.mean():6.1%} {wrong.max():6.1%} {unreadable.mean():11.1%}"
+            print(f"{f'{fault}, {size}':32}{figures}")
+    if "pauses" in arguments.only:
+        answers = defaultdict(list)
+        for name, signal, middle in gaps([*sinus, *af]):
+            there = [pause for pause in timeline(signal).pauses if pause.start_s < middle < pause.end_s]
+            answers[name].append(
+                "no pause" if not there else "pause" if there[0].confirmed else "cannot tell"
+            )
+        for name, own in answers.items():
+            print(f"{name}:", ", ".join(f"{own.count(a)} {a}" for a in ("pause", "cannot tell", "no pause")))
+        print(recorded_pauses(model))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+import afnet
+from afnet.classes import AF, CLASSES, NOISE, NORMAL
+from afnet.datasets.catalog import load_dataset
+from afnet.datasets.records import Dataset, Record
+from afnet.datasets.simulator import simulate_holter
+from afnet.features.extractor import Extractor
+from afnet.learners import Episodes
+from afnet.learners.networks.lightning_module import cross_entropy
+from afnet.models.episodes import SIGNS, TIMING, among_alike, recurrence
+from afnet.models.file import save_pipeline
+from afnet.runs.cross_validation import fit_pipeline
+from afnet.runs.examples import Fitting, joined
+from afnet.runs.featurise import featurise
+from tests.learners.test_stepwise import NETWORK, half_af
+
+EXTRACTOR, CPU = Extractor(250, [TIMING, SIGNS]), torch.device("cpu")
+QUICK = {"crop": 120, "batch_size": 4, "learning_rate": 0.02}
+
+
+@pytest.fixture(scope="module")
+def beats_alone():
+    records = []
+    for seed in range(16):
+        rr, labels = half_af(seed)
+        beats, is_af = np.rint(250 * np.r_[0, rr.cumsum()]).astype(np.int64), np.r_[False, labels == AF]
+        records.append(Record(str(seed), "NA"[seed % 2], str(seed), 250, beats[-1] + 1, None, beats, is_af))
+    return featurise(Dataset("made", records), EXTRACTOR, CPU)
+
+
+@pytest.fixture(scope="module")
+def strips():
+    examples = featurise(load_dataset("demo", records=40), EXTRACTOR, CPU)
+    return examples[examples.values["readable"]]
+
+
+def saved(learner, examples, folder):
+    save_pipeline(fit_pipeline(learner, EXTRACTOR, examples, Fitting(loggers=())), folder / "model.afnet")
+    return folder
+
+
+def test_a_row_has_the_rhythm_of_each_closing_beat(beats_alone):
+    x, y = Episodes(NETWORK, augmentation=0, **QUICK).sequences(beats_alone).collate([3])
+    np.testing.assert_allclose(x[0, :, 0].exp(), half_af(3)[0], atol=0.005)
+    np.testing.assert_array_equal(y[0].argmax(1), half_af(3)[1])
+    assert x[..., 1:].isnan().all()
+
+
+def test_grafted_signs_come_from_a_strip_of_the_same_rhythm(beats_alone, strips):
+    rows = Episodes(NETWORK, augmentation=0, grafted=1, **QUICK).sequences(joined([beats_alone, strips]))
+    (x,), (y,) = rows.collate([3])
+    of_af = {tuple(step) for signs in strips[strips.labels == AF].values[SIGNS] for step in signs.tolist()}
+    assert not x.isnan().any()
+    assert [tuple(step) in of_af for step in x[:, 1:].tolist()] == (y[:, AF] == 1).tolist()
+
+
+@pytest.mark.parametrize("hidden", [0, 1])
+def test_gaps_earn_nothing_and_noise_is_taught_only_with_a_waveform(strips, hidden):
+    torch.manual_seed(0)
+    x, y = Episodes(NETWORK, hidden=hidden, **QUICK).sequences(strips).collate(range(len(strips)))
+    assert torch.equal(x[..., 0].isnan(), y.sum(2) == 0)
+    assert x[..., 1:].isnan().all() == hidden != y[..., NOISE].any()
+
+
+def test_damage_lets_the_model_abstain_where_it_is_unsure(strips):
+    doubted = replace(strips, allowed=np.tile(np.array(CLASSES) == "~", (len(strips), 1)))
+    credits = Episodes(NETWORK, abstention=0.75).sequences(doubted).labels
+    assert credits[list(strips.labels).index(AF)][0].tolist() == [0, 1, 0, 0.75]
+
+    def loss(answer, share_of_af):
+        logits = torch.eye(4)[answer].expand(100, 4) * 4
+        rhythms = torch.where(torch.arange(100) < share_of_af * 100, AF, NORMAL)
+        return cross_entropy(logits, (torch.eye(4)[rhythms] + 0.75 * torch.eye(4)[NOISE])[None], 0)
+
+    assert loss(AF, 0.99) < loss(NOISE, 0.99) and loss(NOISE, 0.7) < loss(AF, 0.7)
+
+
+def test_disordered_beats_are_taught_as_unreadable_whatever_their_label(strips):
+    noisy = strips[strips.labels == NOISE]
+    mislabelled = replace(noisy, labels=np.full(len(noisy), AF))
+    for limit, answer in ((-9, NOISE), (99, AF)):
+        credits = Episodes(NETWORK, disorder_limit=limit).sequences(mislabelled).labels
+        assert np.concatenate(credits).max(0).tolist() == np.eye(4)[answer].tolist()
+
+
+def test_a_run_on_beats_alone_needs_no_further_step_and_says_what_it_cannot_see(beats_alone, tmp_path):
+    model = saved(Episodes(NETWORK, augmentation=0, epochs=15, **QUICK), beats_alone, tmp_path)
+    rr, labels = half_af(0, 400)
+    found = afnet.find_episodes(beats=np.r_[0, rr.cumsum()], model=model)
+    assert found.af_s == pytest.approx(rr[labels == AF].sum(), rel=0.05) and not found.warnings
+    from_ecg = afnet.find_episodes(simulate_holter([("A", 60)], seed=3).signal, 300, model=model)
+    assert from_ecg.burden > 0.8 and "no noisy waveform" in from_ecg.warnings[-1]
+
+
+def test_the_thresholds_travel_in_the_file(beats_alone, tmp_path):
+    model = saved(
+        Episodes(NETWORK, thresholds={"af": -99, "sure": -99}, epochs=1, **QUICK), beats_alone, tmp_path
+    )
+    assert afnet.find_episodes(beats=np.arange(100.0), model=model).burden == 1
+
+
+def test_patterns_recur_in_bigeminy_and_not_in_af():
+    rr = torch.tensor(np.array([np.tile([0.5, 1.0], 50), np.random.default_rng(0).uniform(0.5, 1, 100)]))
+    three_in_a_row = (2 * (recurrence(rr.log())[:, 50, 2] - 1)).exp() - 0.01
+    assert three_in_a_row.tolist() == pytest.approx([25 / 50, 1 / 50], abs=0.005)
+
+
+def test_sinus_rhythm_stays_regular_between_ventricular_beats_and_af_does_not():
+    wide = np.arange(120) % 6 == 0
+    odd = wide | np.roll(wide, 1)  # the wide beat is unlike the one before, and so is the next
+    sinus = np.where(wide, 0.5, np.where(odd, 1.1, 0.8))
+    rr = torch.tensor(np.array([sinus, np.random.default_rng(0).uniform(0.5, 1.1, 120), sinus]))
+    like_previous = torch.tensor(np.array([*2 * [np.where(odd, -2.0, 1)], np.full(120, np.nan)]))
+    between, in_af, unseen = among_alike(rr.log(), like_previous)[:, 60]
+    assert between[1] < -1.3 and in_af[1] > 1.3 and not unseen.any()
+    assert between[2] == in_af[2] == pytest.approx(0.5, abs=0.03)
