@@ -1,6 +1,7 @@
 """Blend several models with weights that are fixed beforehand."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -26,6 +27,7 @@ class Blend:
         noise_limits: A record with one of these features above its limit is `~`, whatever the members say.
         normal_limits: A record with one of these above its limit is O rather than N. Binary data has no O,
             and ignores them.
+        added: By member, a factor on the weights of the records from `extra` and `damage`.
     """
 
     def __init__(
@@ -36,9 +38,13 @@ class Blend:
         calibration: float = 0.0,
         noise_limits: Mapping[str, float] | None = None,
         normal_limits: Mapping[str, float] | None = None,
+        added: Mapping[str, float] | None = None,
     ) -> None:
         if set(members) != set(weights) or min(weights.values()) < 0 or not any(weights.values()):
             raise AfnetError(f"A blend needs a weight of zero or more for each of {', '.join(members)}.")
+        self.added = dict(added or {})
+        if not all(name in members and factor > 0 for name, factor in self.added.items()):
+            raise AfnetError(f"A blend's `added` takes a factor over zero for any of {', '.join(members)}.")
         self.members = {name: member for name, member in members.items() if weights[name]}
         self.weights = [weights[name] for name in self.members]
         self.scale, self.calibration = scale, calibration
@@ -54,7 +60,10 @@ class Blend:
 
     def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
         aside = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
-        members = {name: m.fit(examples[~aside], fitting.for_part(name)) for name, m in self.members.items()}
+        members = {}
+        for name, member in self.members.items():
+            weights = examples.weights * np.where(examples.added, self.added.get(name, 1), 1)
+            members[name] = member.fit(replace(examples, weights=weights)[~aside], fitting.for_part(name))
         scale, bias = self.scale, [0.0] * len(CLASSES)
         if (aside := aside & ~examples.added).any():
             pooled = examples[aside].probabilities(

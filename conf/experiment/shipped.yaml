@@ -4,7 +4,7 @@ defaults:
   - override /data: cinc2017
   - override /model: blend
 
-seed: 2
+seed: 3
 extra:
   - name: chapman
     records: ["JS00*", "JS010*", "JS011[0-4]*", "JS0115[0-6]*"]  # the first 1,100

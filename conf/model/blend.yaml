@@ -12,7 +12,7 @@ members:
   trees:
     features: portable
     rounds: 400
-    balance: 0.06
+    balance: 0.12
     params:
       max_depth: 7
       eta: 0.035
@@ -21,6 +21,7 @@ members:
       min_child_weight: 2
       max_bin: 128
   beat_lstm:
+    features: [beat_signs, beat_sequence]
     network:
       embedding: 96
     augment:
@@ -28,13 +29,16 @@ members:
       gain: 0.2
       offset: 0.06
     crop: 72
-    epochs: 14
+    epochs: 16
     learning_rate: 0.01
-    weight_decay: 0.4
+    weight_decay: 0.45
     label_smoothing: 0.01
 weights:  # fixed beforehand
   trees: 3
   beat_lstm: 2
+added:  # how much the records of `extra` and `damage` count for each
+  trees: 0.6
+  beat_lstm: 0.35
 scale: 1.0
 calibration: 0.0  # a share of the training part that fits scale and biases instead; use it on your own data
 normal_limits:
