@@ -17,7 +17,7 @@ from afnet.signal.resampling import Resample
 T = TypeVar("T")
 
 LONGEST_STRIP_SECONDS = 330.0
-CPU_BATCH_SAMPLES = 1_200_000
+CPU_BATCH_SAMPLES = 700_000
 PADDING_SECONDS = 4  # about what repair and the filters add to each row
 RESAMPLING_BYTES = 32  # for each sample that goes in
 

@@ -1,5 +1,6 @@
 """How much memory a batch may take, and how to tell that there was too little."""
 
+import numpy as np
 import torch
 
 MOST_BYTES = 3.5e9
@@ -7,6 +8,10 @@ MOST_BYTES = 3.5e9
 SHARE_OF_FREE = 0.5
 # Only torch's own GPU allocator raises `OutOfMemoryError`. CUDA's libraries and the CPU's say it in words.
 EXHAUSTED = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED", "can't allocate memory")
+
+# Until a process has freed one large block, glibc hands every batch's memory back to the system, and the next
+# batch spends a fifth of its time on page faults. This block is never touched, and is freed at once.
+np.empty(32_000_000, np.uint8)
 
 
 def spare_bytes(device: torch.device) -> float:
