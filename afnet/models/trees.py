@@ -1,8 +1,14 @@
 """Decision trees and their ensembles as tensors."""
 
+import torch
 from torch import Tensor, nn
 
 from afnet.models.storable import fitted, storable
+
+
+def _at(table: Tensor, node: Tensor) -> Tensor:
+    """`table[node]`, in about half the time."""
+    return table.index_select(0, node.flatten()).unflatten(0, node.shape)
 
 
 @storable("trees")
@@ -39,15 +45,17 @@ class Trees(nn.Module):
             raise ValueError("The trees' depth exceeds their number of nodes.")
         self.roots, self.feature = fitted(roots.long()), fitted(feature.long())
         self.threshold, self.missing_right = fitted(threshold.float()), fitted(missing_right.bool())
+        self.column = fitted(2 * self.feature + self.missing_right)
         self.next_node = fitted(children.long().flatten())
         self.values, self.bias = fitted(values.float()), fitted(bias.float())
         self.depth, self.softmax, self.outputs = depth, softmax, len(bias)
 
     def forward(self, x: Tensor) -> Tensor:
+        # NaN goes left at any threshold. A fork that sends it right reads a copy in which it is infinite.
+        either_way = torch.stack([x, torch.where(x.isnan(), torch.inf, x)], 2).flatten(1)
         node = self.roots.expand(x.shape[0], -1)
         for _ in range(self.depth):
-            value = x.gather(1, self.feature[node])
-            right = (value >= self.threshold[node]) | (value.isnan() & self.missing_right[node])
-            node = self.next_node[2 * node + right]
-        total = self.values[node].flatten(1).unflatten(1, (-1, self.outputs)).sum(1) + self.bias
+            right = either_way.gather(1, _at(self.column, node)) >= _at(self.threshold, node)
+            node = _at(self.next_node, 2 * node + right)
+        total = _at(self.values, node).flatten(1).unflatten(1, (-1, self.outputs)).sum(1) + self.bias
         return total.softmax(1) if self.softmax else total
