@@ -67,9 +67,11 @@ def training(gpus: Gpus) -> Iterator[Row]:
             given: Any = OmegaConf.to_container(compose("train", [f"model={path.stem}"]).model)
         if isinstance(learner := build_learner(model := ModelSettings.of(given)), Network):
             examples, fits = featurise(dataset, build_extractor(model, learner, dataset), CPU), []
+            learner.schedule = replace(learner.schedule, epochs=1, batch_size=4)
+            examples = replace(examples, weights=100 * examples.weights)  # so that an epoch has the steps
             for steps in (2, 4):
-                learner.schedule = replace(learner.schedule, epochs=1, batch_size=RECORDS // steps)
-                fits.append(counted(gpus, partial(learner.fit, examples, Fitting(device=GPU))))
+                fitting = Fitting(device=GPU, trainer={"limit_train_batches": steps})
+                fits.append(counted(gpus, partial(learner.fit, examples, fitting)))
             yield {"work": f"a step of {path.stem}"} | {
                 key: (fits[1][key] - fits[0][key]) // 2 for key in fits[0]
             }
