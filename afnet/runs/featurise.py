@@ -1,4 +1,4 @@
-"""Turn a dataset's records into `Examples`, with only one batch of waveforms in memory at a time."""
+"""Turn a dataset's records into `Examples`, with only a few batches of waveforms in memory at a time."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
