@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from afnet.classes import AF, NOISE
-from afnet.datasets.holter import windows
+from afnet.datasets.holter import rhythms
 from afnet.datasets.holter.loading import open_database
 from afnet.models.pipeline import Pipeline
 from afnet.output.progress import track
@@ -62,7 +62,7 @@ def score_recordings(
 ) -> None:
     on_everything = fit_pipeline(job.learner, job.extractor, job.examples, Fitting())
     names = sorted({record.name.partition("@")[0] for record in job.examples.records})
-    af_rhythms = {windows.AF, windows.FLUTTER} if data["flutter"] == "af" else {windows.AF}
+    af_rhythms = {rhythms.AF, rhythms.FLUTTER} if data["flutter"] == "af" else {rhythms.AF}
     truths, calls = [], []
     print("Whole recordings, by time\n  record  AF share  error, left out  regions  error, seen  regions")
     for recording in open_database(data["name"], data["root"], signals=True, records=names, url=data["url"]):
