@@ -7,7 +7,6 @@ import torch
 import afnet
 from afnet.classes import AF, CLASSES, NOISE, NORMAL
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.records import Dataset, Record
 from afnet.datasets.simulator import simulate_holter
 from afnet.features.extractor import Extractor
 from afnet.learners import Episodes
@@ -17,7 +16,7 @@ from afnet.models.file import save_pipeline
 from afnet.runs.cross_validation import fit_pipeline
 from afnet.runs.examples import Fitting, joined
 from afnet.runs.featurise import featurise
-from tests.learners.test_stepwise import NETWORK, half_af
+from tests.learners.test_stepwise import NETWORK, half_af, half_af_people
 
 EXTRACTOR, CPU = Extractor(250, [TIMING, SIGNS]), torch.device("cpu")
 QUICK = {"crop": 120, "batch_size": 4, "learning_rate": 0.02}
@@ -25,12 +24,7 @@ QUICK = {"crop": 120, "batch_size": 4, "learning_rate": 0.02}
 
 @pytest.fixture(scope="module")
 def beats_alone():
-    records = []
-    for seed in range(16):
-        rr, labels = half_af(seed)
-        beats, is_af = np.rint(250 * np.r_[0, rr.cumsum()]).astype(np.int64), np.r_[False, labels == AF]
-        records.append(Record(str(seed), "NA"[seed % 2], str(seed), 250, beats[-1] + 1, None, beats, is_af))
-    return featurise(Dataset("made", records), EXTRACTOR, CPU)
+    return featurise(half_af_people(), EXTRACTOR, CPU)
 
 
 @pytest.fixture(scope="module")

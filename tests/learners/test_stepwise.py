@@ -23,14 +23,18 @@ def half_af(seed, count=120):
     return np.where(labels == AF, rng.uniform(0.45, 1.15, count), rng.normal(0.8, 0.01, count)), labels
 
 
-@pytest.fixture(scope="module")
-def examples():
+def half_af_people():
     records = []
     for seed in range(16):
         rr, labels = half_af(seed)
         beats, is_af = np.rint(250 * np.r_[0, rr.cumsum()]).astype(np.int64), np.r_[False, labels == AF]
         records.append(Record(str(seed), "NA"[seed % 2], str(seed), 250, beats[-1] + 1, None, beats, is_af))
-    return featurise(Dataset("made", records), Extractor(250, ["rr_sequence"]), torch.device("cpu"))
+    return Dataset("made", records)
+
+
+@pytest.fixture(scope="module")
+def examples():
+    return featurise(half_af_people(), Extractor(250, ["rr_sequence"]), torch.device("cpu"))
 
 
 @pytest.mark.parametrize("change", [changes.miss_beats, changes.add_false_beats])
