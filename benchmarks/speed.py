@@ -6,9 +6,11 @@ The stages of a part are timed in turn, several times over, and their medians co
 """
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -21,7 +23,7 @@ import afnet
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.holter.loading import open_database
-from afnet.signal.batch import by_length, pad
+from afnet.signal.batch import pad
 from afnet.signal.batching import CPU_BATCH_SAMPLES
 from afnet.signal.repair import Repair
 
@@ -119,27 +121,31 @@ def scaling(signals: list[np.ndarray], rounds: int) -> None:
 
 
 def compiled(signals: list[np.ndarray], rounds: int) -> None:
-    """Whether `torch.compile` would pay for beat detection. It needs a C++ compiler."""
+    """Whether `torch.compile` would pay for beat detection, in its best case: batches of one shape.
+
+    It needs a C++ compiler.
+    """
     torch.set_num_threads(1)
     repair, detector = Repair(300), build_detector(DEFAULT_DETECTOR, 300)
 
     def detect(ecg: torch.Tensor, lengths: torch.Tensor) -> torch.Tensor:
         return detector(repair(ecg, lengths)).positions
 
-    groups = by_length([len(signal) for signal in signals], CPU_BATCH_SAMPLES)
-    batches, fused = (
-        [pad([signals[row] for row in rows]) for rows in groups],
-        torch.compile(detect, dynamic=True),
-    )
+    signals, rows = [signal for signal in signals if len(signal) == 9000], CPU_BATCH_SAMPLES // 10_000
+    signals = signals[: len(signals) // rows * rows]
+    batches = [pad(signals[start : start + rows]) for start in range(0, len(signals), rows)]
+    fused = torch.compile(detect, dynamic=False)
 
     @torch.inference_mode()
     def through(module: Callable) -> None:
         for batch in batches:
             module(*batch)
 
-    start = time.perf_counter()
-    through(fused)
-    first = time.perf_counter() - start
+    with tempfile.TemporaryDirectory() as empty_cache:
+        os.environ["TORCHINDUCTOR_CACHE_DIR"] = empty_cache
+        start = time.perf_counter()
+        through(fused)
+        first = time.perf_counter() - start
     plain, fast = medians(
         {"plain": lambda: through(detect), "fused": lambda: through(fused)}, rounds
     ).values()

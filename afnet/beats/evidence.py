@@ -6,7 +6,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.beats.series import Beats
-from afnet.signal.batch import take
+from afnet.signal.batch import ordered, take
 from afnet.signal.design import gaussian_taps
 from afnet.signal.filters import ShortFilter, constant
 from afnet.signal.repair import Repaired
@@ -42,8 +42,8 @@ def around(x: Tensor) -> Tensor:
 
 
 def products(segments: Tensor) -> Tensor:
-    """(batch, slots, neighbours) dot products of each beat's segment with its neighbours'."""
-    return (segments[..., None] * around(segments)).sum(2)
+    """(batch, slots, ..., neighbours) dot products of each beat's segment with its neighbours'."""
+    return around(segments).mul_(segments[..., None]).sum(-2)
 
 
 class BeatEvidence(nn.Module):
@@ -82,7 +82,7 @@ class BeatEvidence(nn.Module):
 
         columns = [
             likeness[..., NEIGHBOURS - 1],
-            likeness.topk(2).values[..., 1],
+            ordered(likeness)[..., -2],
             self._background(ecg, beats.positions, intervals),
             p_wave,
             weights.mean(2),

@@ -11,10 +11,12 @@ from torch import Tensor, nn
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.beats.footprint import waveform_bytes
 from afnet.output.progress import track
+from afnet.signal.batch import unpadded
 from afnet.signal.batching import as_signals, over_signals
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 from afnet.signal.repair import Repair
+from afnet.signal.replay import Replayed
 from afnet.signal.workers import CHUNK_WORKERS, in_order
 
 CHUNK_SECONDS = 1800
@@ -22,9 +24,21 @@ MARGIN_SECONDS = 40  # further than any detector looks
 SEAM_SECONDS = 3
 
 
+class _BeatFinder(nn.Module):
+    """Returns (batch, slots) positions, and how many of each row's are beats."""
+
+    def __init__(self, detector: str, fs: float) -> None:
+        super().__init__()
+        self.repair, self.detect = Repair(fs), build_detector(detector, fs)
+
+    def forward(self, ecg: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        beats = self.detect(self.repair(ecg, lengths))
+        return beats.positions, beats.count
+
+
 @functools.lru_cache(maxsize=16)
-def _beat_finder(detector: str, fs: float, device: torch.device) -> nn.Module:
-    return nn.Sequential(Repair(fs), build_detector(detector, fs)).to(device)
+def _beat_finder(detector: str, fs: float, device: torch.device) -> Replayed:
+    return Replayed(_BeatFinder(detector, fs).to(device))
 
 
 def find_beats(
@@ -40,13 +54,13 @@ def find_beats(
     """
     signals, single = as_signals(ecg)
     fs, place = checked_rate(fs), resolve_device(device)
-    repair, detect = _beat_finder(detector, fs, place).children()
+    find = _beat_finder(detector, fs, place)
     footprint = functools.partial(waveform_bytes, detector, fs)
     spans = [list(chunk_spans(len(signal), fs)) for signal in signals]
     pieces = [signal[start:stop] for signal, own in zip(signals, spans, strict=True) for start, stop in own]
 
     def beats_of(padded: Tensor, lengths: Tensor) -> list[np.ndarray]:
-        return detect(repair(padded, lengths)).to_arrays()
+        return unpadded(*find(padded, lengths))
 
     found: dict[int, np.ndarray] = {}
     for indices, beats in over_signals(beats_of, pieces, fs, fs, place, footprint):

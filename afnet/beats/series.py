@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from afnet.signal.batch import length_mask
+from afnet.signal.batch import length_mask, unpadded
 
 FEWEST_SLOTS = 12
 
@@ -40,8 +40,7 @@ class Beats:
         return cls(positions, valid, valid[:, 1:] & (positions.diff() > 0), fs)
 
     def to_arrays(self) -> list[np.ndarray]:
-        rows = zip(self.positions.cpu().numpy(), self.count.tolist(), strict=True)
-        return [row[:count].copy() for row, count in rows]
+        return unpadded(self.positions, self.count)
 
     @property
     def count(self) -> Tensor:

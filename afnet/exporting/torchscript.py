@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from afnet.exporting.description import BAD_LENGTHS, BAD_SHAPES, FILE_NAME, Description
-from afnet.exporting.tracing import trace
+from afnet.signal.tracing import trace
 
 
 class Guarded(nn.Module):

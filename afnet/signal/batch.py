@@ -17,6 +17,10 @@ def pad(signals: Sequence[np.ndarray], device: torch.device | str = "cpu") -> tu
     return torch.from_numpy(padded).to(device), torch.tensor(lengths, dtype=torch.int64, device=device)
 
 
+def unpadded(x: Tensor, lengths: Tensor) -> list[np.ndarray]:
+    return [row[:length].copy() for row, length in zip(x.cpu().numpy(), lengths.tolist(), strict=True)]
+
+
 def by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
     """Indices in groups of similar length, each padding to at most `budget` elements (or one item)."""
     group: list[int] = []
@@ -96,9 +100,21 @@ def pack(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
 def trim(valid: Tensor, *values: Tensor, at_least: int = 12) -> tuple[Tensor, ...]:
     """Drop the trailing columns that no row of a packed mask uses. This changes speed, never a result.
 
-    It reads the mask, so it applies only where that is free: on the CPU, outside an export.
+    It reads the mask, so it applies only where that is free.
     """
-    if valid.device.type != "cpu" or torch.jit.is_tracing() or torch.compiler.is_compiling():
+    if not _free_to_read(valid):
         return valid, *values
     used = max(int(valid.any(0).sum()), at_least)
     return tuple(value[:, :used] for value in (valid, *values))
+
+
+def ordered(x: Tensor) -> Tensor:
+    """Sort the last axis, NaN last. On the CPU NumPy does that several times as fast, to the same values."""
+    if _free_to_read(x) and x.dtype == torch.float32 and not x.requires_grad:
+        return torch.from_numpy(np.sort(x.contiguous().numpy()))
+    return x.sort(-1).values
+
+
+def _free_to_read(x: Tensor) -> bool:
+    """On the CPU, outside an export."""
+    return x.device.type == "cpu" and not torch.jit.is_tracing() and not torch.compiler.is_compiling()

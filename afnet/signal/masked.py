@@ -10,6 +10,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from afnet.signal.batch import ordered
+
 
 def masked_sum(x: Tensor, mask: Tensor) -> Tensor:
     return torch.where(mask, x, 0).sum(-1, dtype=torch.float64).float()
@@ -48,10 +50,10 @@ def masked_quantiles(x: Tensor, mask: Tensor, *levels: float) -> Tensor:
 
 
 def _quantiles(blanked: Tensor, mask: Tensor, levels: Sequence[float]) -> Tensor:
-    ordered = blanked.sort(-1).values
+    rising = ordered(blanked)
     last = (mask.sum(-1, keepdim=True) - 1).clamp_(min=0)
     rank = torch.cat([last * level for level in levels], -1) if len(levels) > 1 else last * levels[0]
-    below, above = ordered.gather(-1, rank.floor().long()), ordered.gather(-1, rank.ceil().long())
+    below, above = rising.gather(-1, rank.floor().long()), rising.gather(-1, rank.ceil().long())
     return below + (above - below) * rank.frac()
 
 

@@ -3,16 +3,10 @@
 import torch
 from torch import Tensor, nn
 
+from afnet.signal.batch import ordered
 from afnet.signal.filters import first, frames
 
 WIDTHS_SECONDS = (0.3, 0.6)
-
-
-def _middle(around: Tensor, radius: int) -> Tensor:
-    """CUDA refuses `median` where a caller asks for deterministic algorithms. Sorting is slower."""
-    if around.is_cuda and torch.are_deterministic_algorithms_enabled():
-        return around.sort(2).values[..., radius]
-    return around.median(2).values
 
 
 class MedianBaseline(nn.Module):
@@ -30,7 +24,7 @@ class MedianBaseline(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         level = x[:, :: self.stride]
         for radius in self.radii:
-            level = _middle(frames(level, 2 * radius + 1, 1, radius), radius)
+            level = ordered(frames(level, 2 * radius + 1, 1, radius))[..., radius]
         ends = frames(level, 2, 1, 0)
         along = torch.arange(self.stride, device=x.device) / self.stride
         return first((ends[..., :1] + ends.diff() * along).flatten(1), x.shape[1])

@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.signal.batch import blocks, steps
-from afnet.signal.filters import constant
+from afnet.signal.filters import constant, first
 from afnet.signal.masked import rolling_quantile
 
 BLOCK_SECONDS = 0.05
@@ -43,11 +43,14 @@ class Repaired:
     def intact_every(self, stride: int, like: Tensor) -> Tensor:
         """The intact mask for `like`, which holds every `stride`-th sample."""
         sample = steps(like) * stride
-        return self.intact[:, sample // self.block] & (sample < self.lengths[:, None])
+        return self._spread(self.intact, stride, like) & (sample < self.lengths[:, None])
 
     def only_intact(self, x: Tensor, stride: int) -> Tensor:
         """Zero the damaged blocks of x, which holds every `stride`-th sample."""
-        return x * self.intact.float().index_select(1, steps(x) * stride // self.block)
+        return x * self._spread(self.intact.float(), stride, x)
+
+    def _spread(self, of_blocks: Tensor, stride: int, like: Tensor) -> Tensor:
+        return first(of_blocks[..., None].expand(-1, -1, self.block).flatten(1)[:, ::stride], like.shape[1])
 
     @property
     def intact_samples(self) -> Tensor:

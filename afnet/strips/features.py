@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from torch import Tensor
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
+from afnet.features.batches import over_features
 from afnet.features.catalog import families_of, short_name
 from afnet.features.extractor import Extractor, Select
-from afnet.signal.batching import as_signals, check_strips, over_signals
+from afnet.signal.batching import as_signals, check_strips
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 
@@ -47,10 +47,9 @@ def extract_features(
         raise AfnetError(f"{features!r} is a sequence for networks, and does not fit one row per signal.")
     extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(place)
 
-    def measure(ecg: Tensor, lengths: Tensor) -> np.ndarray:
-        return select(extractor(ecg, lengths)).cpu().numpy()
-
     table = np.empty((len(signals), len(select.names)), dtype=np.float32)
-    for rows, values in over_signals(measure, signals, fs, FEATURE_FS, place, extractor.footprint):
+    for rows, values in over_features(
+        lambda found: select(found).cpu().numpy(), extractor, signals, fs, place
+    ):
         table[rows] = values
     return pd.DataFrame(table, columns=[short_name(name) for name in select.names])

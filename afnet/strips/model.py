@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
+from afnet.features.batches import over_features
 from afnet.io.recording import Recording
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
-from afnet.signal.batching import as_signals, check_strips, over_signals
+from afnet.signal.batching import as_signals, check_strips
 from afnet.signal.devices import resolve_device
 from afnet.signal.rates import checked_rate
 from afnet.strips.combining import combine, counted_leads
@@ -114,12 +114,9 @@ def class_probabilities(pipeline: Pipeline, ecgs: Any, fs: float, device: torch.
     fs = checked_rate(fs)
     check_strips(signals, fs)
 
-    def classify(ecg: Tensor, lengths: Tensor) -> np.ndarray:
-        return pipeline(ecg, lengths).cpu().numpy()
-
     probabilities = np.empty((len(signals), len(CLASSES)), dtype=np.float32)
-    for rows, answers in over_signals(
-        classify, signals, fs, pipeline.fs, device, pipeline.extractor.footprint
+    for rows, answers in over_features(
+        lambda features: pipeline.classify(features).cpu().numpy(), pipeline.extractor, signals, fs, device
     ):
         probabilities[rows] = answers
     return probabilities

@@ -14,7 +14,7 @@ from afnet.exporting.agreement import Exported
 from afnet.exporting.description import BAD_LENGTHS, BAD_SHAPES, FILE_NAME, Description
 from afnet.exporting.onnx.graph import Graph, Value
 from afnet.exporting.onnx.translation import translate
-from afnet.exporting.tracing import trace
+from afnet.signal.tracing import trace
 
 OPSET, IR_VERSION = 18, 8
 OUTPUT = "probabilities"

@@ -1,17 +1,20 @@
 """Measures of each beat against its record's median beat, and the sequence that a network reads."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.rhythm.sequence import RrSequence
-from afnet.features.stages.aligned import P_WAVE, QRS, RATE, T_WAVE, Align, detrended, likeness, rms, span
+from afnet.features.stages.aligned import P_WAVE, QRS, RATE, T_WAVE, Align, detrended, rms, span
 from afnet.signal.batch import shifted
 
 MEASURES = (
     *("qrs_likeness", "beat_likeness", "p_likeness", "t_likeness", "p_to_previous", "qrs_to_previous"),
     *("height", "width", "p_size", "p_residual", "t_residual", "roughness"),
 )
+MEDIAN, PREVIOUS = slice(1), slice(-1)
 
 
 def slope_spread(qrs: Tensor) -> Tensor:
@@ -22,8 +25,30 @@ def slope_spread(qrs: Tensor) -> Tensor:
     return (weight * (time - (weight * time).sum(-1, keepdim=True)).square()).sum(-1).sqrt()
 
 
+def roughness(beats: Tensor) -> Tensor:
+    """The RMS of the second difference, to either side of the QRS complex."""
+    sides = [beats[..., span(start, start + 0.18)].diff(n=2) for start in (-0.26, 0.12)]
+    return rms(torch.cat(sides, 2))
+
+
 def _log(size: Tensor) -> Tensor:
     return (size + 1e-3).log()
+
+
+class _Wave(NamedTuple):
+    """One span of the median beat and then of every beat, detrended, and the RMS of each."""
+
+    shape: Tensor
+    size: Tensor
+
+    @classmethod
+    def of(cls, median_and_beats: Tensor, part: slice) -> "_Wave":
+        shape = detrended(median_and_beats[..., part])
+        return cls(shape, rms(shape))
+
+    def likeness(self, to: slice) -> Tensor:
+        """Each beat's correlation with the `MEDIAN` or the `PREVIOUS` one. Zero where either is flat."""
+        return (self.shape[:, 1:] * self.shape[:, to]).mean(-1) / (self.size[:, 1:] * self.size[:, to] + 1e-9)
 
 
 class BeatMeasures(nn.Module):
@@ -36,17 +61,17 @@ class BeatMeasures(nn.Module):
     def forward(self, strips: Strips) -> dict[str, Tensor]:
         aligned = strips.once(self.align)
         beats, median = aligned.beats, aligned.median[:, None]
-        previous = torch.cat([median, beats[:, :-1]], 1)
+        both = torch.cat([median, beats], 1)
+        qrs, whole, p, t = (_Wave.of(both, part) for part in (QRS, span(-0.25, 0.4), P_WAVE, T_WAVE))
         residual = beats - median
-        bend = residual.diff(n=2)
         values = [
-            *(likeness(beats[..., p], median[..., p]) for p in (QRS, span(-0.25, 0.4), P_WAVE, T_WAVE)),
-            *(likeness(beats[..., part], previous[..., part]) for part in (P_WAVE, QRS)),
+            *(wave.likeness(MEDIAN) for wave in (qrs, whole, p, t)),
+            *(wave.likeness(PREVIOUS) for wave in (p, qrs)),
             _log(beats[..., QRS].amax(2) - beats[..., QRS].amin(2)),
             slope_spread(beats[..., span(-0.12, 0.15)]),
-            _log(rms(detrended(beats[..., P_WAVE]))),
+            _log(p.size[:, 1:]),
             *(_log(rms(detrended(residual[..., part]))) for part in (P_WAVE, T_WAVE)),
-            _log(rms(torch.cat([bend[..., span(-0.26, -0.1)], bend[..., span(0.12, 0.28)]], 2))),
+            _log(roughness(residual)),
         ]
         return dict(zip(MEASURES, values, strict=True))
 

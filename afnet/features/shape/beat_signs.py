@@ -7,10 +7,10 @@ from torch import Tensor, nn
 
 from afnet.beats.evidence import NEIGHBOURS, SMOOTHING, around, products
 from afnet.features.family import FeatureFamily, Strips
-from afnet.features.shape.beat_measures import slope_spread
+from afnet.features.shape.beat_measures import roughness, slope_spread
 from afnet.features.shape.p_waves import SHAPES, smooth_shapes
-from afnet.features.stages.aligned import AFTER, BEFORE, QRS, RATE, detrended, rms, span
-from afnet.signal.batch import shifted, take
+from afnet.features.stages.aligned import AFTER, BEFORE, QRS, RATE, detrended, span
+from afnet.signal.batch import ordered, shifted, take
 from afnet.signal.design import gaussian_taps
 from afnet.signal.filters import ShortFilter, constant
 
@@ -64,22 +64,19 @@ class BeatSigns(FeatureFamily):
         # After a short interval the T wave lies where the P wave would.
         intervals = F.pad(beats.intervals, (1, 0))
         clear = ((intervals / self.fs - 0.45) / 0.25).clamp(0, 1)
-        bend = outline.diff(n=2)
         between = self._slopes_between(ecg, beats.positions, intervals)
         steepest = qrs.diff().abs().amax(2) + TINY
 
         columns = [
             -_size(1 - likeness[..., NEIGHBOURS - 1], 0.05),
-            -_size(1 - likeness.topk(2).values[..., 1], 0.02),
+            -_size(1 - ordered(likeness)[..., -2], 0.02),
             2 * alike.sum(2) / neighbours - 1,
             2 * (alike * around(clear)).sum(2) / neighbours - 1,
             (height * neighbours / (around(height).sum(2) + TINY)).log().clamp(-2, 2),
             _size(slope_spread(outline[..., span(-0.12, 0.15)] / height[..., None]), 0.025) * 4,
             _size(between.mean(2) / steepest, 0.05),
             _size(between.amax(2) / steepest, 0.2),
-            _size(
-                rms(torch.cat([bend[..., span(-0.26, -0.1)], bend[..., span(0.12, 0.28)]], 2)) / height, 0.01
-            ),
+            _size(roughness(outline) / height, 0.01),
             _size((level - shifted(level, 1)).abs() / height, 0.1),
         ]
         waves = self._waves(outline / height[..., None], alike * around(clear + 0.1))
@@ -96,11 +93,11 @@ class BeatSigns(FeatureFamily):
         size = own.square().sum(3).sqrt() + 2e-3
         unit, weights = own / size[..., None], weights[:, :, None]
         share = weights / (weights.sum(3, keepdim=True) + 1e-3)
-        usual = (around(own) * share[:, :, :, None]).sum(4)
-        matches = (unit[..., None] * around(unit)).sum(3)
+        usual = around(own).mul_(share[:, :, :, None]).sum(4)
+        matches = products(unit)
         measures = [
             2 * (matches * share).sum(3) - 1,
-            -_size(1 - (matches * (10 * weights).clamp(max=1)).topk(2).values[..., 1], 0.1),
+            -_size(1 - ordered(matches * (10 * weights).clamp(max=1))[..., -2], 0.1),
             ((own * usual).sum(3) / 0.02**2).asinh() / 3,
             _size((own - usual).square().sum(3).sqrt(), 0.04),
         ]

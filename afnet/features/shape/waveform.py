@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.stages.aligned import AFTER, BEFORE, RATE, Align
-from afnet.signal.batch import steps, take
+from afnet.signal.batch import hold_ends, steps, take
 from afnet.signal.masked import masked_median
 
 
@@ -45,15 +46,15 @@ class CancelBeats(nn.Module):
             1, first_step.clamp(max=signal.shape[1] - 1), beats.valid.float()
         )
         passed = passed.cumsum(1).long()
-        sample = steps(signal) * self.stride
-        since = torch.where(passed > 0, (sample - take(beats.positions, passed - 1)) / self.fs, 9.0)
-        until = torch.where(
-            passed < beats.count[:, None], (take(beats.positions, passed) - sample) / self.fs, 9.0
-        )
+        sample = (steps(signal) * self.stride).float()
+        marks = F.pad(torch.where(beats.valid, beats.positions.float(), torch.nan), (1, 1), value=torch.nan)
+        since = (sample - marks.gather(1, passed)).div_(self.fs).nan_to_num_(9)
+        until = (marks[:, 1:].gather(1, passed) - sample).div_(self.fs).nan_to_num_(9)
 
         offset = torch.where(until <= self.QRS_ONSET, -until, since) * RATE
         below = offset.floor()
-        left, right = (take(aligned.median, below.long() + BEFORE + step) for step in (0, 1))
+        median, at = hold_ends(aligned.median, 1, 1), (below + (BEFORE + 1)).clamp_(0, BEFORE + AFTER).long()
+        left, right = median.gather(1, at), median[:, 1:].gather(1, at)
         fade = ((AFTER - 1 - offset) / 8).clamp(0, 1)
         residual = signal - fade * (left + (right - left) * (offset - below))
         intact = strips.signal.intact_every(self.stride, signal)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from afnet.features.family import Strips
-from afnet.signal.batch import take
+from afnet.signal.batch import ordered, take
 from afnet.signal.design import butterworth_taps, low_pass_taps
 from afnet.signal.filters import LongFilter
 from afnet.signal.masked import masked_median
@@ -51,7 +51,7 @@ class Align(nn.Module):
     def forward(self, strips: Strips) -> Aligned:
         signal, valid = self.filter(strips.signal.ecg), strips.beats.valid
         beats = take(signal, strips.beats.positions[..., None] + self.offsets)
-        beats = beats - beats[..., span(-0.26, 0.15)].sort(2).values[..., 20:21]
+        beats = beats - ordered(beats[..., span(-0.26, 0.15)])[..., 20:21]
         median = masked_median(beats.transpose(1, 2), valid[:, None].expand(-1, BEFORE + AFTER, -1))
         high, low = median[:, QRS].amax(1), median[:, QRS].amin(1)
         height = masked_median(beats[..., QRS].amax(2) - beats[..., QRS].amin(2), valid)
@@ -63,14 +63,8 @@ def detrended(x: Tensor) -> Tensor:
     """Less the straight line that fits the last axis best."""
     time = torch.arange(x.shape[-1], device=x.device) - (x.shape[-1] - 1) / 2
     x = x - x.mean(-1, keepdim=True)
-    return x - time * (x * time).sum(-1, keepdim=True) / time.square().sum()
+    return x.sub_((time * (x * time).sum(-1, keepdim=True)).div_(time.square().sum()))
 
 
 def rms(x: Tensor) -> Tensor:
     return x.square().mean(-1).sqrt()
-
-
-def likeness(x: Tensor, y: Tensor) -> Tensor:
-    """Correlation along the last axis, once both are detrended. Zero where either is flat."""
-    x, y = detrended(x), detrended(y)
-    return (x * y).mean(-1) / (rms(x) * rms(y) + 1e-9)
