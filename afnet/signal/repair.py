@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.signal.batch import blocks, steps
-from afnet.signal.filters import constant, first
+from afnet.signal.filters import first
 from afnet.signal.masked import rolling_quantile
 
 BLOCK_SECONDS = 0.05
@@ -50,13 +49,17 @@ class Repaired:
         return x * self._spread(self.intact.float(), stride, x)
 
     def _spread(self, of_blocks: Tensor, stride: int, like: Tensor) -> Tensor:
-        return first(of_blocks[..., None].expand(-1, -1, self.block).flatten(1)[:, ::stride], like.shape[1])
+        return first(_repeated(of_blocks, self.block)[:, ::stride], like.shape[1])
 
     @property
     def intact_samples(self) -> Tensor:
         """(batch,) samples outside damage."""
         held = (self.lengths[:, None] - steps(self.intact) * self.block).clamp(0, self.block)
         return (held * self.intact).sum(1)
+
+
+def _repeated(x: Tensor, times: int) -> Tensor:
+    return x[..., None].expand(-1, -1, times).flatten(1)
 
 
 def _widened(marks: Tensor, radius: int) -> Tensor:
@@ -74,16 +77,16 @@ class Repair(nn.Module):
     def __init__(self, fs: float) -> None:
         super().__init__()
         self.fs, self.block = fs, round(BLOCK_SECONDS * fs)
-        self.first_few = constant(np.tri(self.block + 1, self.block, -1))  # row n keeps n samples of a block
 
     def forward(self, ecg: Tensor, lengths: Tensor) -> Repaired:
         """Takes (batch, samples) in mV, NaN in gaps, and (batch,) lengths."""
         slope = ecg.diff().nan_to_num_(0, 0, 0).clamp_(-LARGEST_STEP, LARGEST_STEP)
-        slope = F.pad(slope, (1, round(MARGIN_SECONDS * self.fs))).unfold(1, self.block, self.block)
-        first_sample = steps(slope) * self.block
-        held = (lengths[:, None] - first_sample).clamp_(0, self.block)
-        slope = self.first_few.index_select(0, held.flatten()).unflatten(0, held.shape).mul_(slope)
-        steepest, inside = F.max_pool1d(slope.flatten(1).abs(), self.block), held > 0
+        slope = F.pad(slope, (1, round(MARGIN_SECONDS * self.fs)))
+        slope = slope.scatter_(1, lengths[:, None] + torch.arange(self.block, device=ecg.device), 0)
+        steepest = F.max_pool1d(slope.abs(), self.block)
+        first_sample = steps(steepest) * self.block
+        inside = first_sample < lengths[:, None]
+        steepest = steepest.mul_(inside)
         opening = ecg.index_select(1, first_sample.clamp(max=ecg.shape[1] - 1)).abs()
 
         # Resampling leaves a constant with a ripple in its last bits.
@@ -93,11 +96,11 @@ class Repair(nn.Module):
         spiked = _widened((steepest > self._spike_slope(steepest)).float(), 1)
         sound = _widened(amid_flat, radius + 1) + spiked == 0
         intact = inside & sound & (~still | (opening < torch.inf))
-        repaired = slope.mul_(intact.float()[..., None]).flatten(1).cumsum_(1)
+        repaired = (slope.unfold(1, self.block, self.block) * intact.float()[..., None]).flatten(1).cumsum_(1)
         return Repaired(repaired, lengths, intact, (spiked > 0) & inside, steepest, self.block, self.fs)
 
     @staticmethod
     def _spike_slope(steepest: Tensor) -> Tensor:
         peaks = blocks(steepest, LEVEL_BLOCKS).amax(2)
         of_qrs = rolling_quantile(peaks, peaks > 0, 4, 0.65)
-        return (SPIKE_RATIO * of_qrs).index_select(1, steps(steepest) // LEVEL_BLOCKS)
+        return first(_repeated(SPIKE_RATIO * of_qrs, LEVEL_BLOCKS), steepest.shape[1])

@@ -48,14 +48,14 @@ def test_an_export_that_fails_is_not_kept(tmp_path, network, to, message):
     assert [path.name for path in tmp_path.iterdir()] == ["model.afnet"]
 
 
-class Wobbles(torch.nn.Module):
-    """Answers 0, or `by` where the last bit of its first sample is set."""
+class Wobbles(Extractor):
+    """A pipeline that answers 0, or `by` where the last bit of its first sample is set."""
 
-    fs = 300
+    extractor = property(lambda self: self)
 
     def __init__(self, by):
-        super().__init__()
-        self.by, self.extractor = by, Extractor(self.fs, [], "shannon")
+        super().__init__(300, [], "shannon")
+        self.by, self.classify = by, torch.nn.Identity()
 
     def forward(self, ecg, lengths):
         return (ecg[:, :1].view(torch.int32) % 2 * self.by).expand(-1, 4)

@@ -154,6 +154,7 @@ FINITE = {
         torch.fft.irfft(torch.fft.rfft(x), x.shape[1]),
     ],
     "products": lambda x, n: [x @ x.T, x[:, None] @ x[..., None], torch.einsum("bi,bj->bij", x, x).mT],
+    "added product": lambda x, n: [x[:, :1].addmm(x, x.T)],
 }
 
 

@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.beats.peaks import envelope_stride
-from afnet.signal.batch import steps, take, windows
+from afnet.signal.batch import hold_ends, steps, take
 from afnet.signal.design import butterworth_taps, derivative_of, gaussian_taps, low_pass_taps
 from afnet.signal.filters import ShortFilter, constant
 from afnet.signal.repair import Repaired
@@ -22,7 +22,9 @@ TINY = 1e-30
 
 @dataclass(frozen=True)
 class Candidates:
-    """(batch, cells, ...) each. Only `level` depends on the gain, and only `outline` on the polarity.
+    """(batch, cells) each, but for `outline` and `sizes`, whose channels are each `by_place`.
+
+    Only `level` depends on the gain, and only `outline` on the polarity.
 
     Attributes:
         position: In samples.
@@ -31,7 +33,7 @@ class Candidates:
         found: The cell has a peak. Where it has none, the attributes below are zero.
         outline: The tapered slope within 150 ms, with unit norm.
         level: The logarithm of the peak's height.
-        sizes: A column for each of `SIZES`, mostly logarithms of ratios.
+        sizes: A channel for each of `SIZES`, mostly logarithms of ratios.
     """
 
     position: Tensor
@@ -43,8 +45,18 @@ class Candidates:
     sizes: Tensor
 
 
+def by_place(x: Tensor) -> Tensor:
+    """From (batch, cells) to (places in a block, batch, blocks), where work on blocks runs along rows."""
+    return x.unflatten(1, (-1, CELLS_IN_A_BLOCK)).permute(2, 0, 1)
+
+
+def in_time(x: Tensor) -> Tensor:
+    """Undo `by_place`."""
+    return x.permute(1, 2, 0).flatten(1)
+
+
 def outline_matrix(rate: float, reach: int) -> np.ndarray:
-    """From the samples within `reach` of a peak to its tapered slope at `OUTLINE_SECONDS`, at any rate."""
+    """From the steps within `reach` samples of a peak to its tapered slope at `OUTLINE_SECONDS`."""
     lag = np.arange(-reach, reach + 1)[:, None] - OUTLINE_SECONDS * rate
 
     def interpolating(lag: np.ndarray) -> np.ndarray:
@@ -53,7 +65,7 @@ def outline_matrix(rate: float, reach: int) -> np.ndarray:
 
     half_step = 0.0065 * rate
     slope = interpolating(lag - half_step) - interpolating(lag + half_step)
-    return slope * np.exp(-0.5 * (OUTLINE_SECONDS / 0.09) ** 2)
+    return -slope.cumsum(0)[:-1].T * np.exp(-0.5 * (OUTLINE_SECONDS[:, None] / 0.09) ** 2)
 
 
 class ProposeCandidates(nn.Module):
@@ -87,9 +99,8 @@ class ProposeCandidates(nn.Module):
         counted = found.float()
         energy = energy * counted
 
-        outline = windows(ecg, at, self.reach, self.reach)
-        outline = (outline - outline[..., self.reach, None]) @ self.outline
-        power = outline.square().sum(2) + TINY
+        outline = self._outlines(ecg, by_place(at).contiguous())
+        power = outline.square().sum(0) + TINY
         # The unfiltered slope tells a pacing spike from a narrow QRS complex, as the outline cannot.
         before, after = ((position + round(side * self.fs)) // signal.block for side in (-0.025, 0.025))
         steepest = take(signal.steepest, before).maximum(take(signal.steepest, after)) * self.fs
@@ -100,19 +111,25 @@ class ProposeCandidates(nn.Module):
             F.max_pool1d(energy, 2 * NEAR_CELLS + 1, 1, NEAR_CELLS),
             F.avg_pool1d(trough * inside, 2 * NEAR_CELLS + 1, 1, NEAR_CELLS) * 10,
             steepest.square() / 10,
-            power / 20,
+            in_time(power) / 20,
         ]
-        # With cells last, each operation runs over whole rows.
         energy = energy + TINY
-        ratios = (energy[:, None] / torch.stack(against, 1).add_(TINY)).log_().clamp_(-10, 6).div_(3)
+        ratios = (energy / torch.stack(against).add_(TINY)).log_().clamp_(-10, 6).div_(3)
         place = 2 * ((within + 0.5) / self.cell - 0.5)
-        sizes = [ratios.mul_(counted[:, None]), (place * counted)[:, None], (~intact)[:, None].float()]
+        sizes = torch.cat([ratios.mul_(counted), (place * counted)[None], (~intact)[None].float()])
         return Candidates(
             position,
             position.float() / self.fs,
             inside,
             found,
-            outline.mul_((power.rsqrt() * counted)[..., None]),
+            outline.mul_(power.rsqrt() * by_place(counted)),
             energy.log() * counted / 2,
-            torch.cat(sizes, 1).transpose(1, 2).contiguous(),
+            sizes.unflatten(2, (-1, CELLS_IN_A_BLOCK)).permute(0, 3, 1, 2).contiguous(),
         )
+
+    def _outlines(self, ecg: Tensor, at: Tensor) -> Tensor:
+        # Of steps, not samples, so that an offset costs no digits.
+        held = hold_ends(ecg, self.reach, self.reach).diff()
+        starts = at + torch.arange(ecg.shape[0], device=ecg.device)[:, None] * held.shape[1]
+        around = held.flatten().unfold(0, 2 * self.reach, 1).index_select(0, starts.flatten())
+        return (self.outline @ around.T).unflatten(1, at.shape)

@@ -18,6 +18,13 @@ def product(g: Graph, a: Value, b: Value) -> str:
     return g.MatMul(a, b)
 
 
+@translates("addmm")
+def added_product(g: Graph, x: Value, a: Value, b: Value, beta: Any, alpha: Any) -> str:
+    if (beta, alpha) != (1, 1):
+        raise NotImplementedError("with beta or alpha")
+    return g.Add(x, g.MatMul(a, b))
+
+
 @translates("einsum")
 def einsum(g: Graph, equation: str, inputs: Sequence[Value], _path: Any) -> str:
     return g.Einsum(*inputs, equation=equation)
