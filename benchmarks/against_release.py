@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -50,6 +51,7 @@ def stack(code: Path) -> tuple[float, str]:
 
 
 PARTS = {part.__name__: part for part in (classifier, stack)}
+TURNS = {"classifier": 3, "stack": 1}  # a machine's speed drifts, so what is short runs in turns
 
 
 def main() -> None:
@@ -63,7 +65,8 @@ def main() -> None:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
         for name in arguments.parts or PARTS:
-            (then, said_then), (now, said_now) = (PARTS[name](code) for code in (Path(earlier), CHECKOUT))
+            turns = [[PARTS[name](code) for code in (Path(earlier), CHECKOUT)] for _ in range(TURNS[name])]
+            (then, said_then), (now, said_now) = map(statistics.median_low, zip(*turns, strict=True))
             print(
                 f"{name}: {then / now:.2f} x. At {arguments.commit}: {said_then}. Now: {said_now}.",
                 flush=True,
