@@ -94,7 +94,12 @@ def one_thread(signals: list[np.ndarray], rounds: int) -> None:
     }
     against_sleepecg(few, 300, stages, rounds)
     long = [recording.load_signal() for recording in open_database("mitdb")]
-    stages = {"beats, 30-minute records": lambda: [afnet.find_beats(x, 360, device="cpu") for x in long]}
+    stages = {
+        "beats, 30-minute records": lambda: [afnet.find_beats(x, 360, device="cpu") for x in long],
+        "the same by shannon": lambda: [
+            afnet.find_beats(x, 360, detector="shannon", device="cpu") for x in long
+        ],
+    }
     against_sleepecg(long, 360, stages, rounds)
 
 
