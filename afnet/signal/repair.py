@@ -82,8 +82,10 @@ class Repair(nn.Module):
         """Takes (batch, samples) in mV, NaN in gaps, and (batch,) lengths."""
         slope = ecg.diff().nan_to_num_(0, 0, 0).clamp_(-LARGEST_STEP, LARGEST_STEP)
         slope = F.pad(slope, (1, round(MARGIN_SECONDS * self.fs)))
+        # Padding in the block where a record ends. Later blocks are masked whole.
         slope = slope.scatter_(1, lengths[:, None] + torch.arange(self.block, device=ecg.device), 0)
-        steepest = F.max_pool1d(slope.abs(), self.block)
+        slope = slope.unfold(1, self.block, self.block)
+        steepest = F.max_pool1d(slope.abs().flatten(1), self.block)
         first_sample = steps(steepest) * self.block
         inside = first_sample < lengths[:, None]
         steepest = steepest.mul_(inside)
@@ -96,7 +98,7 @@ class Repair(nn.Module):
         spiked = _widened((steepest > self._spike_slope(steepest)).float(), 1)
         sound = _widened(amid_flat, radius + 1) + spiked == 0
         intact = inside & sound & (~still | (opening < torch.inf))
-        repaired = (slope.unfold(1, self.block, self.block) * intact.float()[..., None]).flatten(1).cumsum_(1)
+        repaired = (slope * intact.float()[..., None]).flatten(1).cumsum_(1)
         return Repaired(repaired, lengths, intact, (spiked > 0) & inside, steepest, self.block, self.fs)
 
     @staticmethod
