@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import dataclasses
 import inspect
 import io
 import json
@@ -21,11 +22,15 @@ from omegaconf import OmegaConf
 import afnet
 from afnet import learners
 from afnet.cli.main import main
+from afnet.episodes.pauses import Pause
 
 HERE = Path(__file__).parent
 CONF = HERE.parents[1] / "conf"
-COMMANDS = ("predict", "episodes", "beats", "features", "export")
-GROUPS = {"train": ("data", "model", "trainer", "experiment", "search"), "evaluate": ("data", "study")}
+COMMANDS = ("predict", "episodes", "beats", "features", "export", "info")
+GROUPS = {
+    "train": ("data", "model", "trainer", "experiment", "search"),
+    "evaluate": ("data", "study", "suite"),
+}
 FS = 200
 
 
@@ -83,6 +88,7 @@ def attributes():
         "FeatureFamily": afnet.FeatureFamily(FS),
         "Timeline": timeline,
         "Episode": timeline.episodes[0],
+        "Pause": Pause(*[0] * len(dataclasses.fields(Pause))),
     }
     of_torch = set(dir(afnet.FeatureFamily.__base__()))
     return {
