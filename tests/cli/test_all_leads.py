@@ -135,3 +135,12 @@ def test_the_report_says_which_leads_counted_and_explains_one_that_did(predict):
     assert "I Too noisy none" in text and re.search(r"II Normal 3\d%", text)
     assert "What drove the answer for ecg <b>" in text and "ecg <b>" not in page
     assert page.count('class="ecg"') == 6
+
+
+def test_a_note_on_a_file_is_printed_once_and_not_for_each_lead(run):
+    for name in ("a.csv", "b.csv"):
+        counts = np.column_stack([1000 * ecg("N"), -700 * ecg("N")])
+        np.savetxt(name, counts, "%.0f", ",", header="I,II", comments="")
+    for _ in range(2):
+        said = run("episodes", "a.csv", "b.csv", "--fs", str(FS), "--lead", "all").err
+        assert [said.count(f"{name}.csv: its gain is unknown") for name in "ab"] == [1, 1]

@@ -13,7 +13,15 @@ OVER_PROGRESS_BAR = "\r\x1b[K"
 
 
 class _Stderr(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes_on_files: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.name.startswith("afnet.io"):  # opening each lead of a file repeats them
+            if record.getMessage() in self.notes_on_files:
+                return
+            self.notes_on_files.add(record.getMessage())
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         say(prefix + record.getMessage())
 
