@@ -5,6 +5,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -31,6 +32,7 @@ GROUPS = {
     "train": ("data", "model", "trainer", "experiment", "search"),
     "evaluate": ("data", "study", "suite"),
 }
+INTERNAL_TO_MODEL = ("caveats", "class_names", "data", "device", "path", "pipeline", "probabilities")
 FS = 200
 
 
@@ -90,9 +92,9 @@ def attributes():
         "Episode": timeline.episodes[0],
         "Pause": Pause(*[0] * len(dataclasses.fields(Pause))),
     }
-    of_torch = set(dir(afnet.FeatureFamily.__base__()))
+    internal = {*dir(afnet.FeatureFamily.__base__()), *INTERNAL_TO_MODEL}
     return {
-        name: [each for each in dir(value) if not each.startswith("_") and each not in of_torch]
+        name: [each for each in dir(value) if not each.startswith("_") and each not in internal]
         for name, value in values.items()
     }
 
@@ -113,9 +115,14 @@ def config_keys(choices=None):
             for group in groups
             for file in sorted((CONF / group).glob("*.yaml"))
         ]
+    return {choice: _keys_of(choice) for choice in choices}
+
+
+@functools.cache
+def _keys_of(choice):
+    command, *overrides = choice.split()
     with initialize_config_dir(str(CONF), version_base="1.3"):
-        configs = {choice: compose(choice.split()[0], choice.split()[1:]) for choice in choices}
-    return {choice: sorted(_keys(OmegaConf.to_container(config))) for choice, config in configs.items()}
+        return sorted(_keys(OmegaConf.to_container(compose(command, overrides))))
 
 
 def _keys(node, prefix=""):
@@ -123,6 +130,7 @@ def _keys(node, prefix=""):
         yield from _keys(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [prefix + key]
 
 
+@functools.cache
 def outputs():
     """The columns or keys of everything that the commands write."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
