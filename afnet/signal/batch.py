@@ -77,16 +77,20 @@ def hold_ends(x: Tensor, before: int, after: int) -> Tensor:
     return torch.cat([x[:, :1].expand(-1, before), x, x[:, -1:].expand(-1, after)], 1)
 
 
-def windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
-    """(batch, centres, before + 1 + after) samples of x around each centre. Past an end, they hold it.
+def stretches(x: Tensor, starts: Tensor, width: int) -> Tensor:
+    """(starts, width): the samples of x from each of (..., batch, slots) starts, in their flat order.
 
-    Each window is copied as a whole, which is five times as fast as gathering its samples.
+    Each must lie within its row. It is copied as a whole, which is five times as fast as gathering.
     """
+    starts = starts + torch.arange(x.shape[0], device=x.device)[:, None] * x.shape[1]
+    return x.flatten().unfold(0, width, 1).index_select(0, starts.flatten())
+
+
+def windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
+    """(batch, centres, before + 1 + after) samples of x around each centre. Past an end, they hold it."""
     width = before + 1 + after
-    held = hold_ends(x, width, width)
     starts = (centres + (width - before)).clamp_(0, x.shape[1] + width)
-    starts = starts + torch.arange(x.shape[0], device=x.device)[:, None] * held.shape[1]
-    return held.flatten().unfold(0, width, 1).index_select(0, starts.flatten()).unflatten(0, centres.shape)
+    return stretches(hold_ends(x, width, width), starts, width).unflatten(0, centres.shape)
 
 
 def pack(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:

@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.beats.peaks import envelope_stride
-from afnet.signal.batch import hold_ends, steps, take
+from afnet.signal.batch import hold_ends, steps, stretches, take
 from afnet.signal.design import butterworth_taps, derivative_of, gaussian_taps, low_pass_taps
 from afnet.signal.filters import ShortFilter, constant
 from afnet.signal.repair import Repaired
@@ -129,7 +129,5 @@ class ProposeCandidates(nn.Module):
 
     def _outlines(self, ecg: Tensor, at: Tensor) -> Tensor:
         # Of steps, not samples, so that an offset costs no digits.
-        held = hold_ends(ecg, self.reach, self.reach).diff()
-        starts = at + torch.arange(ecg.shape[0], device=ecg.device)[:, None] * held.shape[1]
-        around = held.flatten().unfold(0, 2 * self.reach, 1).index_select(0, starts.flatten())
+        around = stretches(hold_ends(ecg, self.reach, self.reach).diff(), at, 2 * self.reach)
         return (self.outline @ around.T).unflatten(1, at.shape)
