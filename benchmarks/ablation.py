@@ -6,7 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from afnet.classes import CLASSES
-from afnet.metrics.classification import bootstrap_scores, calibration_error, challenge_score, interval
+from afnet.metrics.classification import (
+    bootstrap_scores,
+    calibration_error,
+    challenge_score,
+    confidence_interval,
+)
 from afnet.models.classifiers import Blend
 from afnet.runs.results import in_record_order
 from afnet.runs.run_folder import RunFolder
@@ -29,7 +34,7 @@ def main() -> None:
             logs = np.average([np.log(parts[name] + Blend.FLOOR) for name in members], 0, weights)
             pooled = np.exp(settings["model.scale"] * logs)
             pooled /= pooled.sum(1, keepdims=True)
-            low, high = interval(bootstrap_scores(labels, pooled.argmax(1), groups) - whole)
+            low, high = confidence_interval(bootstrap_scores(labels, pooled.argmax(1), groups) - whole)
             loss = -np.log(pooled[np.arange(len(labels)), labels]).mean()
             print(
                 f"{' + '.join(members):32}{challenge_score(labels, pooled.argmax(1)):.4f}  "

@@ -13,13 +13,13 @@ import numpy as np
 
 from afnet.classes import AF, NOISE
 from afnet.datasets.holter import rhythms
-from afnet.datasets.holter.loading import open_database
+from afnet.datasets.holter.loader import open_database
 from afnet.models.pipeline import Pipeline
 from afnet.output.progress import track
 from afnet.runs.cross_validation import fit_pipeline, run_fold
-from afnet.runs.examples import Fitting
-from afnet.workflows.train import Prepared
-from benchmarks.experiment import prepared
+from afnet.runs.examples import FitContext
+from afnet.workflows.train import PreparedRun
+from benchmarks.experiment import prepare_experiment
 from benchmarks.sliding import af_regions, af_share, af_votes, sliding_spans
 
 PERSON, SEEN = "person left out", "person seen (LEAKED)"
@@ -34,16 +34,18 @@ def show(name: str, truth: np.ndarray, called: np.ndarray) -> None:
     print(f"  {name:38} error {error:.4f}  sensitivity {sensitivity:.4f}  specificity {specificity:.4f}")
 
 
-def leave_out(job: Prepared, groups: np.ndarray) -> tuple[np.ndarray, dict[Any, Pipeline]]:
+def leave_out(job: PreparedRun, groups: np.ndarray) -> tuple[np.ndarray, dict[Any, Pipeline]]:
     """Each segment's class, and each group's model, from a fit without that group."""
     answers, models = np.empty(len(groups), dtype=int), {}
     for group in track(np.unique(groups), "Folds"):
-        models[group], result = run_fold(job.learner, job.extractor, job.examples, groups == group, Fitting())
+        models[group], result = run_fold(
+            job.learner, job.extractor, job.examples, groups == group, FitContext()
+        )
         answers[groups == group] = result.probabilities.argmax(1)
     return answers, models
 
 
-def score_segments(job: Prepared) -> dict[str, Pipeline]:
+def score_segments(job: PreparedRun) -> dict[str, Pipeline]:
     examples = job.examples
     truth, readable = examples.labels == AF, examples.values["readable"]
     print(
@@ -58,9 +60,9 @@ def score_segments(job: Prepared) -> dict[str, Pipeline]:
 
 
 def score_recordings(
-    job: Prepared, models: dict[str, Pipeline], data: dict[str, Any], *seconds: float
+    job: PreparedRun, models: dict[str, Pipeline], data: dict[str, Any], *seconds: float
 ) -> None:
-    on_everything = fit_pipeline(job.learner, job.extractor, job.examples, Fitting())
+    on_everything = fit_pipeline(job.learner, job.extractor, job.examples, FitContext())
     names = sorted({record.name.partition("@")[0] for record in job.examples.records})
     af_rhythms = {rhythms.AF, rhythms.FLUTTER} if data["flutter"] == "af" else {rhythms.AF}
     truths, calls = [], []
@@ -93,7 +95,7 @@ def main() -> None:
     parser.add_argument("--segments-only", action="store_true")
     parser.add_argument("overrides", nargs="*", help="as for train.py")
     arguments = parser.parse_args()
-    config, job = prepared("shape_lda_mitdb", *arguments.overrides)
+    config, job = prepare_experiment("shape_lda_mitdb", *arguments.overrides)
     models = score_segments(job)
     if not arguments.segments_only:
         score_recordings(job, models, config["data"], arguments.window, arguments.step)

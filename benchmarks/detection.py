@@ -14,7 +14,7 @@ from scipy.signal import resample_poly
 
 import afnet
 from afnet.datasets.databases.noise import load_noise
-from afnet.datasets.holter.loading import open_database
+from afnet.datasets.holter.loader import open_database
 from afnet.metrics.beat_matching import BeatCounts, match_beats
 
 FS = 360

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from afnet.datasets.databases.noise import load_noise
-from afnet.datasets.holter.loading import open_database
-from afnet.episodes.finding import analyse
+from afnet.datasets.holter.loader import open_database
+from afnet.episodes.detection import analyse
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.timeline import Timeline, af_spans, readable_spans
-from afnet.evaluation.episodes.figures import rhythm_spans
+from afnet.evaluation.episodes.statistics import rhythm_spans
 from afnet.io.recording import Source
 from afnet.metrics import spans
 

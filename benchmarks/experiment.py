@@ -7,10 +7,10 @@ from omegaconf import OmegaConf
 
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.settings.training import TrainSettings
-from afnet.workflows.train import Prepared, prepare, set_up
+from afnet.workflows.train import PreparedRun, prepare, set_up
 
 
-def prepared(experiment: str, *overrides: str) -> tuple[dict[str, Any], Prepared]:
+def prepare_experiment(experiment: str, *overrides: str) -> tuple[dict[str, Any], PreparedRun]:
     """The resolved config too. `overrides` are as for train.py."""
     with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
         config: Any = OmegaConf.to_container(

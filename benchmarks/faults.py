@@ -16,7 +16,7 @@ from scipy.signal import butter, sosfiltfilt
 
 import afnet
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.home import database_folder
+from afnet.datasets.locations import database_folder
 from afnet.metrics.beat_matching import match_beats
 from afnet.runs.run_folder import RunFolder
 
@@ -128,7 +128,7 @@ def answers(table: pd.DataFrame, signals: list[np.ndarray], fs: int) -> np.ndarr
     return predicted
 
 
-def own_beats(true: np.ndarray, found: np.ndarray, samples: int, fs: int) -> bool:
+def beats_match(true: np.ndarray, found: np.ndarray, samples: int, fs: int) -> bool:
     """None missed and none added, more than 0.3 s from the ends."""
 
     def inner(beats: np.ndarray) -> np.ndarray:
@@ -146,7 +146,7 @@ def fault_rows(table: pd.DataFrame, detector: str) -> Iterator[dict[str, object]
             ]
             signals, (fs, *_), truths = map(list, zip(*changed, strict=True))
             found = afnet.find_beats(signals, fs, detector=detector)
-            beats = np.array(list(map(own_beats, truths, found, map(len, signals), [fs] * len(signals))))
+            beats = np.array(list(map(beats_match, truths, found, map(len, signals), [fs] * len(signals))))
             predicted = answers(chosen, signals, fs)
             wanted = chosen.label if fault.answers is None else [fault.answers or "NAO~"] * len(chosen)
             classes = np.array([answer in right for answer, right in zip(predicted, wanted, strict=True)])

@@ -17,20 +17,20 @@ from omegaconf import OmegaConf
 
 import afnet
 from afnet.beats.catalog import DEFAULT_DETECTOR, DETECTORS
-from afnet.beats.finding import CHUNK_SECONDS, MARGIN_SECONDS
-from afnet.beats.footprint import waveform_bytes
+from afnet.beats.detection import CHUNK_SECONDS, MARGIN_SECONDS
+from afnet.beats.memory_bounds import waveform_bytes
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.printing.results import as_table
 from afnet.datasets.catalog import load_dataset
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
 from afnet.learners import Network
-from afnet.learners.building import build_extractor, build_learner
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.learners.factory import build_extractor, build_learner
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
 from afnet.settings.training import ModelSettings
-from afnet.signal.batching import over_signals, signal_load
 from afnet.signal.devices import CPU
+from afnet.signal.inputs import map_signal_batches, signal_workload
 from afnet.signal.memory import batch_bytes
 from afnet.strips.model import Model
 from tests.standin import Gpus, stand_in
@@ -70,7 +70,7 @@ def training(gpus: Gpus) -> Iterator[Row]:
             learner.schedule = replace(learner.schedule, epochs=1, batch_size=4)
             examples = replace(examples, weights=100 * examples.weights)  # so that an epoch has the steps
             for steps in (2, 4):
-                fitting = Fitting(device=GPU, trainer={"limit_train_batches": steps})
+                fitting = FitContext(device=GPU, trainer={"limit_train_batches": steps})
                 fits.append(counted(gpus, partial(learner.fit, examples, fitting)))
             yield {"work": f"a step of {path.stem}"} | {
                 key: (fits[1][key] - fits[0][key]) // 2 for key in fits[0]
@@ -83,7 +83,7 @@ def memory(gpus: Gpus, model: Model, whole: bool) -> Iterator[Row]:
     ) -> Row:
         """No shape depends on a value, and n rows take at most n times what one does."""
         signal = np.zeros(fs * seconds, np.float32)
-        rows = max(1, int(batch_bytes(GPU) // signal_load([len(signal)], fs, footprint).bytes_of([0])))
+        rows = max(1, int(batch_bytes(GPU) // signal_workload([len(signal)], fs, footprint).bytes_of([0])))
         work([signal[:fs]], fs)
         before = gpus.allocated
         counted(gpus, partial(work, [signal] * (rows if whole else 1), fs))
@@ -91,7 +91,11 @@ def memory(gpus: Gpus, model: Model, whole: bool) -> Iterator[Row]:
         return {"Hz": fs, "seconds": seconds, "rows": rows, "GB": taken / 1e9}
 
     def extract(extractor: Extractor, signals: list[np.ndarray], fs: float) -> None:
-        list(over_signals(lambda *x: len(extractor(*x)), signals, fs, extractor.fs, GPU, extractor.footprint))
+        list(
+            map_signal_batches(
+                lambda *x: len(extractor(*x)), signals, fs, extractor.fs, GPU, extractor.footprint
+            )
+        )
 
     for strip in STRIPS:
         yield {"work": "predict"} | largest_batch(

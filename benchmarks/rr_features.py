@@ -14,11 +14,11 @@ import torch
 
 from afnet.beats.series import Beats
 from afnet.datasets.catalog import load_dataset
-from afnet.features.catalog import families_of, short_name
-from afnet.features.extractor import FEWEST_INTERVALS, Extractor, Select
+from afnet.features.catalog import column_name, families_of
+from afnet.features.extractor import MIN_INTERVALS, Extractor, SelectColumns
 from afnet.features.family import Strips
-from afnet.runs.featurise import BEATS_PER_BATCH
-from afnet.signal.batch import by_length
+from afnet.runs.featurisation import BEATS_PER_BATCH
+from afnet.signal.batch import group_by_length
 from tests.oracles.rr_measures import ORACLES
 
 FS = 250
@@ -26,11 +26,11 @@ WINDOWS = {"rr14": {"window_beats": 30}, "transitions11": {"window_seconds": 30}
 ROUNDS = 3
 
 
-def batched(select: Select, windows: list[np.ndarray]) -> np.ndarray:
+def batched(select: SelectColumns, windows: list[np.ndarray]) -> np.ndarray:
     extractor = Extractor(FS, families_of(select.names))
     table = np.empty((len(windows), len(select.names)), dtype=np.float32)
     with torch.inference_mode():
-        for rows in by_length([len(beats) + 8 for beats in windows], BEATS_PER_BATCH):
+        for rows in group_by_length([len(beats) + 8 for beats in windows], BEATS_PER_BATCH):
             strips = Strips(
                 Beats.from_arrays([windows[row] for row in rows], FS), torch.full([len(rows)], 30)
             )
@@ -38,10 +38,10 @@ def batched(select: Select, windows: list[np.ndarray]) -> np.ndarray:
     return table
 
 
-def one_by_one(select: Select, windows: list[np.ndarray]) -> np.ndarray:
+def one_by_one(select: SelectColumns, windows: list[np.ndarray]) -> np.ndarray:
     oracles, names = (
         [ORACLES[family] for family in families_of(select.names)],
-        [*map(short_name, select.names)],
+        [*map(column_name, select.names)],
     )
     table = np.empty((len(windows), len(names)))
     for row, beats in zip(table, windows, strict=True):
@@ -59,8 +59,8 @@ def main() -> None:
     torch.set_num_threads(1)
     print("set            windows  afnet µs  oracle µs  ratio  compared  differing")
     for name, cut in WINDOWS.items():
-        records, select = load_dataset("afdb", **cut).records, Select(name)
-        windows = [r.beats for r in records if r.beats is not None and len(r.beats) > FEWEST_INTERVALS]
+        records, select = load_dataset("afdb", **cut).records, SelectColumns(name)
+        windows = [r.beats for r in records if r.beats is not None and len(r.beats) > MIN_INTERVALS]
         ours = theirs = compared = differing = 0
         # The two sides take turns on parts of the data, so that they meet the same load on the machine.
         for part in (windows[start::ROUNDS] for start in range(ROUNDS)):

@@ -14,7 +14,7 @@ from afnet.datasets.catalog import load_dataset
 from afnet.datasets.records import Record
 from afnet.features.catalog import families_of, resolve
 from afnet.features.extractor import Extractor
-from afnet.runs.featurise import featurise
+from afnet.runs.featurisation import featurise
 
 
 def shifted(record: Record, copy: int) -> np.ndarray:

@@ -10,9 +10,9 @@ from afnet.classes import AF
 from afnet.errors import AfnetError
 from afnet.models.pipeline import Pipeline
 from afnet.output.progress import progress
-from afnet.signal.batch_loop import in_batches
-from afnet.signal.batching import padded_at, signal_load
+from afnet.signal.batch_loop import map_batches
 from afnet.signal.devices import CPU
+from afnet.signal.inputs import pad_and_resample, signal_workload
 
 
 def sliding_spans(samples: int, fs: float, window_seconds: float, step_seconds: float) -> np.ndarray:
@@ -43,13 +43,13 @@ def af_votes(
 
     @torch.inference_mode()
     def vote(rows: list[int]) -> list[np.ndarray]:
-        ecg, lengths = padded_at([windows[row] for row in rows], fs, extractor.fs, CPU)
+        ecg, lengths = pad_and_resample([windows[row] for row in rows], fs, extractor.fs, CPU)
         given = None if beats is None else _beats_within(beats, spans[rows], fs, extractor.fs)
         features = extractor.features(extractor.strips(ecg, lengths, given))
         return [pipeline.classify(features).argmax(1).numpy() == AF for pipeline in pipelines]
 
     with progress("Windows", len(spans)) as advance:
-        for rows, cast in in_batches(vote, signal_load(map(len, windows), fs, extractor.footprint), CPU):
+        for rows, cast in map_batches(vote, signal_workload(map(len, windows), fs, extractor.footprint), CPU):
             votes[:, rows] = cast
             advance(len(rows))
     return votes

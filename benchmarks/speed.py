@@ -22,9 +22,9 @@ import torch
 import afnet
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.holter.loading import open_database
+from afnet.datasets.holter.loader import open_database
 from afnet.signal.batch import pad
-from afnet.signal.batching import CPU_BATCH_SAMPLES
+from afnet.signal.inputs import CPU_BATCH_SAMPLES
 from afnet.signal.repair import Repair
 
 Stage = Callable[[], object]

@@ -9,13 +9,13 @@ import numpy as np
 
 from afnet.classes import AF
 from afnet.features.rhythm.transitions import KINDS
-from benchmarks.experiment import prepared
+from benchmarks.experiment import prepare_experiment
 
 
 def main() -> None:
     print(" " * 28, *(f"{before[0]}{after[0]}".upper().rjust(5) for before in KINDS for after in KINDS))
     for experiment in ("transitions_afdb", "transitions_cinc2017"):
-        examples = prepared(experiment, *sys.argv[1:])[1].examples
+        examples = prepare_experiment(experiment, *sys.argv[1:])[1].examples
         for name, rows in (("AF", examples.labels == AF), ("not AF", examples.labels != AF)):
             shares = np.nanmean(examples.values["transitions"][rows], 0)
             print(f"{experiment:21} {name:6}", *(f"{share:.3f}" for share in shares))

@@ -11,18 +11,18 @@ import numpy as np
 import torch
 
 from afnet.classes import CLASSES, NOISE
-from afnet.learners.voting import window_table
+from afnet.learners.window_vote import window_table
 from afnet.metrics.classification import challenge_score
 from afnet.output.progress import track
-from afnet.runs.examples import Fitting
+from afnet.runs.examples import FitContext
 from afnet.runs.folds import assign_folds
-from benchmarks.experiment import prepared
+from benchmarks.experiment import prepare_experiment
 
 SETTINGS = ("data.limit=853", "model.window.estimator.ccp_alpha=0", "model.window.max_rows=null")
 
 
 def main() -> None:
-    config, job = prepared("window_tree_cinc2017", *SETTINGS, *sys.argv[1:])
+    config, job = prepare_experiment("window_tree_cinc2017", *SETTINGS, *sys.argv[1:])
     examples, learner, count, seed = job.examples, job.learner.window, config["cv"]["folds"], config["seed"]
     x, record = window_table(examples, learner.features)
     labels = examples.labels[record]
@@ -35,7 +35,7 @@ def main() -> None:
         answers = np.empty_like(labels)
         for fold in track(range(count), name):
             classes, y = np.unique(labels[folds != fold], return_inverse=True)
-            tree = learner.fit_table(x[folds != fold], y, learner.features, Fitting(seed))
+            tree = learner.fit_table(x[folds != fold], y, learner.features, FitContext(seed))
             answers[folds == fold] = classes[tree(torch.from_numpy(x[folds == fold])).argmax(1).numpy()]
         votes = np.zeros((len(examples), len(CLASSES)))
         np.add.at(votes, (record, answers), 1)

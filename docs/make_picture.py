@@ -18,7 +18,7 @@ from afnet.errors import AfnetError
 from afnet.io.recording import Recording
 from afnet.output.atomic import atomic_path
 from afnet.reports.strips import StripReport
-from afnet.strips.from_files import Measured
+from afnet.strips.from_files import StripResult
 from afnet.strips.model import load_model
 
 FS, SECONDS, SEED = 300.0, 20, 1
@@ -31,7 +31,7 @@ def write_report(model: Path | None, page: Path) -> None:
     classifier = load_model(model, device="cpu")
     strip = Recording("simulated AF", FS, simulate("A", seconds=SECONDS, fs=FS, seed=SEED).signal)
     report = StripReport(classifier)
-    print(report.add(Measured(strip.name, "", strip, classifier.probabilities([strip.signal], FS)[0])))
+    print(report.add(StripResult(strip.name, "", strip, classifier.probabilities([strip.signal], FS)[0])))
     report.write(page)
     page.write_text(page.read_text("utf-8").replace("</head>", ONLY_THE_STRIP + "</head>"), "utf-8")
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.signal.batch import shifted, steps, take
-from afnet.signal.design import moving_average_taps
+from afnet.signal.filter_design import moving_average_taps
 from afnet.signal.filters import ShortFilter
 
 SEARCHES = ("extreme", "slopes")

@@ -7,10 +7,10 @@ from torch import nn
 from afnet.beats.peaks import PlaceBeats, envelope_stride, gaps_to_kept, local_level, separated_peaks
 from afnet.beats.series import Beats
 from afnet.signal.batch import blocks, shifted, take
-from afnet.signal.design import butterworth_taps, derivative_of, mexican_hat_taps, moving_average_taps
+from afnet.signal.filter_design import butterworth_taps, derivative_of, mexican_hat_taps, moving_average_taps
 from afnet.signal.filters import ShortFilter
 from afnet.signal.masked import rolling_quantile
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 
 class PanTompkinsDetector(nn.Module):
@@ -39,8 +39,8 @@ class PanTompkinsDetector(nn.Module):
     def first_filter(fs: float) -> np.ndarray:
         return butterworth_taps(5, 15, fs, 0.3, order=2)
 
-    def forward(self, signal: Repaired) -> Beats:
-        slope = signal.only_intact(self.slope(signal.ecg), self.stride)
+    def forward(self, signal: RepairedSignal) -> Beats:
+        slope = signal.zero_damage(self.slope(signal.ecg), self.stride)
         envelope = self.centre(self.integrate(slope.square()))
         valid, position, height = separated_peaks(envelope, round(0.25 * self.rate))
         block = round(2 * self.rate)

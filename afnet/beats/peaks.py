@@ -4,12 +4,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from afnet.beats.series import FEWEST_SLOTS, Beats
+from afnet.beats.series import MIN_SLOTS, Beats
 from afnet.signal.batch import blocks, pack, shifted, take, trim, windows
-from afnet.signal.design import convolution_matrix, mexican_hat_taps
+from afnet.signal.filter_design import convolution_matrix, mexican_hat_taps
 from afnet.signal.filters import constant
 from afnet.signal.masked import masked_sum, rolling_quantile
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 ENVELOPE_HZ = 100
 
@@ -20,7 +20,7 @@ def envelope_stride(fs: float) -> int:
 
 
 def compact(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
-    return trim(*pack(keep, *values), at_least=FEWEST_SLOTS)
+    return trim(*pack(keep, *values), at_least=MIN_SLOTS)
 
 
 def separated_peaks(envelope: Tensor, distance: int) -> tuple[Tensor, ...]:
@@ -56,7 +56,7 @@ def gaps_to_kept(position: Tensor, kept: Tensor) -> tuple[Tensor, Tensor]:
     return before, after
 
 
-def undamaged_intervals(signal: Repaired, position: Tensor) -> Tensor:
+def undamaged_intervals(signal: RepairedSignal, position: Tensor) -> Tensor:
     """(batch, slots - 1): no damage from half a second before an interval to 0.3 s after it.
 
     The T or P wave of a hidden beat can pass for a beat, and would make an interval that looks ectopic.
@@ -82,7 +82,7 @@ class PlaceBeats(nn.Module):
         self.reach = self.search + len(taps) // 2
         self.deflection = constant(convolution_matrix(taps, 2 * self.search + 1))
 
-    def forward(self, signal: Repaired, position: Tensor, keep: Tensor) -> Beats:
+    def forward(self, signal: RepairedSignal, position: Tensor, keep: Tensor) -> Beats:
         valid, position = compact(keep, position)
         deflection = windows(signal.ecg, position, self.reach, self.reach) @ self.deflection
         (up, up_at), (down, down_at) = deflection.max(2), deflection.min(2)

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from afnet.signal.batch import length_mask, unpadded
+from afnet.signal.batch import length_mask, unpad
 
-FEWEST_SLOTS = 12
+MIN_SLOTS = 12
 
 
 @dataclass(frozen=True)
 class Beats:
-    """Beats packed to the front of each row. There are always at least `FEWEST_SLOTS` slots.
+    """Beats packed to the front of each row. There are always at least `MIN_SLOTS` slots.
 
     Attributes:
         positions: int64 (batch, slots), rising sample indices.
@@ -32,7 +32,7 @@ class Beats:
     def from_arrays(
         cls, rows: Sequence[np.ndarray], fs: float, device: torch.device | str = "cpu"
     ) -> "Beats":
-        padded = np.zeros((len(rows), max(FEWEST_SLOTS, *map(len, rows))), dtype=np.int64)
+        padded = np.zeros((len(rows), max(MIN_SLOTS, *map(len, rows))), dtype=np.int64)
         for padded_row, row in zip(padded, rows, strict=True):
             padded_row[: len(row)] = row
         positions = torch.from_numpy(padded).to(device)
@@ -40,7 +40,7 @@ class Beats:
         return cls(positions, valid, valid[:, 1:] & (positions.diff() > 0), fs)
 
     def to_arrays(self) -> list[np.ndarray]:
-        return unpadded(self.positions, self.count)
+        return unpad(self.positions, self.count)
 
     @property
     def count(self) -> Tensor:

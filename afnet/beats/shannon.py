@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from afnet.beats.peaks import PlaceBeats, compact, envelope_stride, local_level, separated_peaks
 from afnet.beats.series import Beats
 from afnet.signal.batch import blocks, shifted, take
-from afnet.signal.design import butterworth_taps, derivative_of, gaussian_taps
+from afnet.signal.filter_design import butterworth_taps, derivative_of, gaussian_taps
 from afnet.signal.filters import ShortFilter
 from afnet.signal.masked import rolling_quantile
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 
 class ShannonDetector(nn.Module):
@@ -39,13 +39,13 @@ class ShannonDetector(nn.Module):
         self.smooth = ShortFilter(gaussian_taps(0.04, self.rate))
         self.place = PlaceBeats(fs)
 
-    def envelope(self, signal: Repaired) -> Tensor:
-        energy = blocks(signal.only_intact(self.slope(signal.ecg), self.stride), self.level_block).square()
+    def envelope(self, signal: RepairedSignal) -> Tensor:
+        energy = blocks(signal.zero_damage(self.slope(signal.ecg), self.stride), self.level_block).square()
         level = local_level(energy, 3).nan_to_num(1) * math.e
         u = (energy / level[..., None]).clamp_(1e-20, 1 / math.e).flatten(1)
         return self.smooth(-u * u.log())
 
-    def forward(self, signal: Repaired) -> Beats:
+    def forward(self, signal: RepairedSignal) -> Beats:
         envelope = self.envelope(signal)
         envelope = envelope * (envelope - 1e-6).sign_().relu_()  # so that silence has no level and no peak
         valid, position, height = separated_peaks(envelope, round(0.2 * self.rate))

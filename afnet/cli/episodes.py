@@ -12,13 +12,13 @@ from typer import Option
 from afnet.cli import options
 from afnet.cli.options import Format
 from afnet.cli.printing.results import emit
-from afnet.cli.strips import finish
+from afnet.cli.strips import exit_if_failed
 from afnet.errors import AfnetError
 from afnet.output.printable import printable
 from afnet.settings.plugins import import_plugins
 
 if TYPE_CHECKING:
-    from afnet.episodes.finding import Analysis
+    from afnet.episodes.detection import Analysis
     from afnet.episodes.model import EpisodeModel
 
 log = logging.getLogger(__name__)
@@ -65,11 +65,11 @@ def episodes(
     """
     from afnet.cli.guards.outputs import check_report
     from afnet.cli.guards.rhythm_file import annotation_rate, check_episode_outputs
-    from afnet.episodes.finding import analyse, check_min_duration
+    from afnet.episodes.detection import analyse, check_min_duration
+    from afnet.episodes.inputs import open_input
     from afnet.episodes.model import EpisodeModel
-    from afnet.episodes.opening import open_input
     from afnet.episodes.timeline import MIN_DURATION, rhythm_changes
-    from afnet.io.finding import find_recordings
+    from afnet.io.file_discovery import find_recordings
     from afnet.io.formats.wfdb.annotations import write_rhythms
 
     shortest = MIN_DURATION if min_duration is None else min_duration
@@ -103,17 +103,17 @@ def episodes(
     for kind, written in (("Annotations", annotations), ("Report", report)):
         if written is not None and failed < len(files):
             log.info("%s: %s", kind, written)
-    finish(failed, len(files))
+    exit_if_failed(failed, len(files))
 
 
 def _one(
     analysis: "Analysis", model: "EpisodeModel", layout: Format, output: Path | None, report: Path | None
 ) -> None:
-    from afnet.cli.printing.episodes import of_one, pause_note, summary_lines
+    from afnet.cli.printing.episodes import pause_note, render_timeline, summary_lines
 
     if layout == Format.csv:
         log.info("%s", " ".join(summary_lines(analysis.timeline)))
-    emit(of_one(analysis.timeline, layout), output)
+    emit(render_timeline(analysis.timeline, layout), output)
     if analysis.timeline.pauses:
         log.warning("%s", pause_note(analysis.timeline))
     if report is not None:
@@ -132,8 +132,8 @@ def _many(
     report: Path | None,
 ) -> int:
     """Returns how many files failed. Each costs only its own row."""
-    from afnet.cli.printing.episodes import of_many
-    from afnet.io.finding import record_names
+    from afnet.cli.printing.episodes import render_timelines
+    from afnet.io.file_discovery import record_names
     from afnet.io.formats.catalog import SUFFIXES
     from afnet.output.progress import track
     from afnet.strips.from_files import Failure
@@ -156,14 +156,14 @@ def _many(
             failures.append(Failure(name, printable(file), printable(error)))
             log.error("%s", failures[-1].reason)
     if answers:
-        emit(of_many(answers, layout), output)
+        emit(render_timelines(answers, layout), output)
         if report is not None:
             page.write(report.resolve(), failures, model.about)
     return len(failures)
 
 
 def _annotation_files(folder: Path | None, files: Sequence[Path]) -> list[Path | None]:
-    from afnet.io.finding import record_names
+    from afnet.io.file_discovery import record_names
 
     if folder is None:
         return [None] * len(files)

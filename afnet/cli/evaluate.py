@@ -9,7 +9,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from afnet.cli.hydra.composing import config_loader
+from afnet.cli.hydra.composition import config_loader
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.printing.console import show_log, user_errors
 from afnet.cli.printing.results import as_table

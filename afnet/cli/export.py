@@ -44,7 +44,7 @@ def export(
     """
     from afnet.cli.guards.outputs import check_outputs
     from afnet.exporting.agreement import TOLERANCE
-    from afnet.exporting.checked import export as export_model
+    from afnet.exporting.exporter import export as export_model
     from afnet.models.file import model_path
 
     source = options.chosen_model(model)

@@ -30,15 +30,15 @@ def info(
     Gives its format, channels, rate, length, unit and gaps, and says which of those were guessed.
     """
     from afnet.cli.guards.outputs import check_outputs
-    from afnet.io.contents import Request
-    from afnet.io.finding import find_recordings, record_names
+    from afnet.io.contents import ReadOptions
+    from afnet.io.file_discovery import find_recordings, record_names
     from afnet.io.summary import COLUMNS, summarise
 
     found = find_recordings(paths)
     check_outputs([output], found)
     rows = []
     for name, file in zip(record_names(found), found, strict=True):
-        facts = summarise(file, Request(fs, lead, unit, counts=True))
+        facts = summarise(file, ReadOptions(fs, lead, unit, counts=True))
         if facts["problem"]:
             log.error("%s", facts["problem"])
         rows.append({"record": name, **facts, "file": printable(file)})

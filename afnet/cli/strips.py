@@ -37,10 +37,10 @@ def predict(
     With `--lead all`, the readable leads of a recording give one answer together.
     """
     from afnet.cli.guards.outputs import check_outputs, check_report
-    from afnet.io.finding import find_recordings
+    from afnet.io.file_discovery import find_recordings
     from afnet.strips import from_files as files
+    from afnet.strips.leads import is_all_leads
     from afnet.strips.model import load_model
-    from afnet.strips.reading import is_all
 
     found = find_recordings(paths)
     import_plugins(plugin)
@@ -51,9 +51,9 @@ def predict(
         log.warning(caveat)
 
     failures: list[files.Failure] = []
-    strips = files.measure_files(found, classifier.probabilities, files.Reading(fs, lead, unit), failures)
-    if is_all(lead):
-        strips = files.one_answer_each(strips)
+    strips = files.measure_files(found, classifier.probabilities, files.ReadOptions(fs, lead, unit), failures)
+    if is_all_leads(lead):
+        strips = files.fuse_each_file(strips)
     if report is None:
         rows = [files.prediction_row(strip) for strip in strips]
     else:
@@ -62,11 +62,11 @@ def predict(
         page = StripReport(classifier)
         rows = [page.add(strip) for strip in strips]
     if rows:
-        emit(_predictions(rows, layout, classifier.class_names, with_leads=is_all(lead)), output)
+        emit(_predictions(rows, layout, classifier.class_names, with_leads=is_all_leads(lead)), output)
     if rows and report is not None:
         page.write(report.resolve(), failures)
         log.info("Report: %s", report)
-    finish(len(failures), len(found))
+    exit_if_failed(len(failures), len(found))
 
 
 def beats(
@@ -82,11 +82,11 @@ def beats(
     """List a recording's heartbeats, by sample and by time."""
     from afnet.beats.catalog import DEFAULT_DETECTOR
     from afnet.cli.guards.outputs import check_outputs
-    from afnet.strips.from_files import Reading, beats_of_file
+    from afnet.strips.from_files import ReadOptions, beats_of_file
 
     check_outputs([output], [path])
     found, rate = beats_of_file(
-        path, Reading(fs, lead, unit), detector=detector or DEFAULT_DETECTOR, device=device
+        path, ReadOptions(fs, lead, unit), detector=detector or DEFAULT_DETECTOR, device=device
     )
     if not len(found):
         log.warning("%s: no beats were found. Check the recording, and --lead.", path)
@@ -115,21 +115,21 @@ def features(
 ) -> None:
     """Compute a row of features for each ECG strip, or with `--lead all` for each of its leads."""
     from afnet.cli.guards.outputs import check_outputs
-    from afnet.io.finding import find_recordings
+    from afnet.io.file_discovery import find_recordings
     from afnet.strips import from_files as files
     from afnet.strips.feature_rows import FeatureRows
-    from afnet.strips.reading import is_all
+    from afnet.strips.leads import is_all_leads
 
     found = find_recordings(paths)
     check_outputs([output], found)
     import_plugins(plugin)
     chosen = [name.strip() for given in names or ["core36"] for name in given.split(",") if name.strip()]
-    table = FeatureRows(chosen, detector, device, by_lead=is_all(lead))
+    table = FeatureRows(chosen, detector, device, by_lead=is_all_leads(lead))
     failures: list[files.Failure] = []
-    strips = files.measure_files(found, table.measure, files.Reading(fs, lead, unit), failures)
+    strips = files.measure_files(found, table.measure, files.ReadOptions(fs, lead, unit), failures)
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)
-    finish(len(failures), len(found))
+    exit_if_failed(len(failures), len(found))
 
 
 def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], with_leads: bool) -> str:
@@ -141,7 +141,7 @@ def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], w
     return render(rows, list(rows[0]), layout)
 
 
-def finish(failed: int, total: int) -> None:
+def exit_if_failed(failed: int, total: int) -> None:
     if failed and total > 1:
         log.error("%d of %d files got no answer.", failed, total)
     if failed:

@@ -20,10 +20,10 @@ from afnet.errors import AfnetError
 from afnet.output.atomic import write_text
 from afnet.reports.comparison import write_comparison
 from afnet.runs.run_folder import SEARCH_FILE, SWEEP_FILE, RunFolder, changed_settings
-from afnet.settings.training import TrainSettings, defining
+from afnet.settings.training import TrainSettings, defining_settings
 from afnet.workflows.search.trials import OPTIMISTIC, search
-from afnet.workflows.sweep.launching import Run, launch, plan
-from afnet.workflows.sweep.sharing import Share
+from afnet.workflows.sweep.launcher import Run, launch, plan
+from afnet.workflows.sweep.resources import JobResources
 from afnet.workflows.train import train
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def sweep(master: DictConfig, context: HydraContext, folder: Path) -> None:
         raise AfnetError("\n".join([*lines, f"To go on: {resume_command('sweep', folder)}"]))
 
 
-def run_job(config: DictConfig, *, share: Share) -> str | None:
+def run_job(config: DictConfig, *, share: JobResources) -> str | None:
     """One job, perhaps on another machine. It returns its failure, since raising it would end the sweep."""
     hydra = HydraConfig.get()
     path = Path(hydra.runtime.output_dir)
@@ -111,7 +111,7 @@ def _check_folder(folder: Path, runs: Sequence[Run], single: bool) -> None:
                 )
     for run in runs:
         if (run.path / "run.json").exists() and not run.config["overwrite"]:
-            changed = changed_settings(RunFolder(run.path).facts()["settings"], defining(run.config))
+            changed = changed_settings(RunFolder(run.path).facts()["settings"], defining_settings(run.config))
             # Which device `auto` stands for is known only where the job runs.
             if changed := [key for key in changed if key != "device"]:
                 raise AfnetError(

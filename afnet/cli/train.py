@@ -13,7 +13,7 @@ from hydra.core.utils import JobStatus, run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from afnet.cli.hydra.composing import config_loader
+from afnet.cli.hydra.composition import config_loader
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.hydra.output_folder import output_folder
 from afnet.cli.printing.console import show_log, user_errors

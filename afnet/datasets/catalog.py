@@ -8,13 +8,13 @@ from typing import Any
 
 from afnet.datasets import demo, folder
 from afnet.datasets.databases import chapman, cinc2017, cinc2021, ptbxl
-from afnet.datasets.holter import loading as holter
+from afnet.datasets.holter import loader as holter
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 
 log = logging.getLogger(__name__)
 
-SIMULATED = (
+SIMULATED_WARNING = (
     "This data is simulated: its figures say nothing about real ECG. For the real set, pass data=cinc2017."
 )
 LOADERS: dict[str, Callable[..., Dataset]] = {
@@ -30,7 +30,7 @@ PUBLIC = tuple(name for name in LOADERS if name not in ("demo", "folder"))
 SHARE_PEOPLE = ({"cinc2021", "chapman"}, {"cinc2021", "ptbxl"}, {"aftdb", "ltafdb"})
 
 
-def overlapping(name: str) -> set[str]:
+def databases_sharing_people(name: str) -> set[str]:
     """The other databases that hold recordings of this one's people, whether or not `identity` says whose."""
     return {other for pair in SHARE_PEOPLE if name in pair for other in pair} - {name}
 
@@ -55,5 +55,5 @@ def build_dataset(data: Mapping[str, Any], role: str = "data") -> Dataset:
     counts = ", ".join(f"{n} {label}" for label, n in Counter(r.label for r in dataset.records).most_common())
     log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)
     if dataset.simulated:
-        log.warning(SIMULATED)
+        log.warning(SIMULATED_WARNING)
     return dataset

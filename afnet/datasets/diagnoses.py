@@ -24,7 +24,7 @@ class Diagnosis(NamedTuple):
 
 
 # Findings of shape alone: axis, voltage, hypertrophy, infarction, ST and T, partial blocks; and case history.
-SHAPE_CODES = """
+MORPHOLOGY_CODES = """
     368009 6180003 39732003 47665007 49578007 53741008 54329005 55827005 55930002 57054005 59931005 61721007
     77867006 84114007 89792004 111975006 164861001 164865005 164867002 164873001 164912004 164917005 164921003
     164930006 164931005 164934002 164937009 164942001 164951009 195126007 251120003 251139008 251146004
@@ -79,7 +79,7 @@ TABLE = (
     ),
     Diagnosis("sinus arrhythmia", "N", "427393009 SARRH"),
     Diagnosis(SINUS, "N", "426783006 NORM SR"),
-    Diagnosis(NOT_AF, "N", SHAPE_CODES),
+    Diagnosis(NOT_AF, "N", MORPHOLOGY_CODES),
 )
 ROW_OF_CODE = {code: row for row, diagnosis in enumerate(TABLE) for code in diagnosis.codes.split()}
 

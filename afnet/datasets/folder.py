@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from afnet.datasets.labelled import build_records
+from afnet.datasets.label_checks import build_records
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
-from afnet.io.contents import Request
-from afnet.io.decoding import other_readings
-from afnet.io.finding import header_of, search_folder
+from afnet.io.contents import ReadOptions
+from afnet.io.file_discovery import header_of, search_folder
 from afnet.io.labels import LabelRow, read_labels
-from afnet.io.parts import split_part
-from afnet.io.rates import RateContradicted
-from afnet.io.reading import read_as
+from afnet.io.multi_recording import split_recording_number
+from afnet.io.rates import RateMismatch
+from afnet.io.reading import read_with_options
 from afnet.io.recording import Recording
-from afnet.io.units import fold
+from afnet.io.text_encoding import alternative_decodings
+from afnet.io.units import normalise_text
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def load(
             raise AfnetError(f"no person on line {row.line}, though other rows have one")
         leads.add(recording.lead)
         name = _name(folder, index, path)
-        person = people.setdefault(fold(row.person), row.person) if row.person else name
+        person = people.setdefault(normalise_text(row.person), row.person) if row.person else name
         waveform = partial(_waveform, path, fs, lead, unit)
         return Record(name, row.label, person, recording.fs, len(recording.signal), waveform)
 
@@ -78,12 +78,12 @@ def _index(folder: Path) -> dict[str, list[Path]]:
     """Every way in which a row may name a recording: with or without its subfolder and its extension."""
     index = defaultdict(list)
     for path in search_folder(folder):
-        file, part = split_part(path)
+        file, part = split_recording_number(path)
         relative, number = file.relative_to(folder), f"#{part}" if part else ""
         suffixes = ("", ".hea", ".dat", ".mat") if file.suffix == ".hea" else ("", file.suffix)
         stems = (relative.with_suffix("").as_posix(), file.stem)
         for key in {stem + suffix + number for stem in stems for suffix in suffixes}:
-            index[fold(key)].append(path)
+            index[normalise_text(key)].append(path)
     return {
         key: [path for path in paths if path.suffix.lower() not in SECOND_CHOICES] or paths
         for key, paths in index.items()
@@ -93,8 +93,8 @@ def _index(folder: Path) -> dict[str, list[Path]]:
 def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
     exact = folder / record
     exact = header_of(exact) or exact
-    spellings = [record] if record.isascii() else [record, *other_readings(record)]
-    matches = next((index[fold(name)] for name in spellings if fold(name) in index), [])
+    spellings = [record] if record.isascii() else [record, *alternative_decodings(record)]
+    matches = next((index[normalise_text(name)] for name in spellings if normalise_text(name) in index), [])
     matches = [path for path in matches if exact in (path, path.with_suffix(""))] or matches
     if len(matches) > 1:
         choices = " or ".join(path.relative_to(folder).as_posix() for path in matches)
@@ -109,9 +109,13 @@ def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
 def _name(folder: Path, index: dict[str, list[Path]], path: Path) -> str:
     """The path within the folder, with its extension only where that tells two recordings apart."""
     relative = path.relative_to(folder) if path.is_relative_to(folder) else path
-    part = split_part(path)[1]
+    part = split_recording_number(path)[1]
     short = relative.with_suffix("").as_posix() + (f"#{part}" if part else "")
-    twins = [other for other in index.get(fold(short), []) if other.parent == path.parent and other != path]
+    twins = [
+        other
+        for other in index.get(normalise_text(short), [])
+        if other.parent == path.parent and other != path
+    ]
     return relative.as_posix() if twins else short
 
 
@@ -121,9 +125,9 @@ def _read_quietly(path: Path, fs: float | None, lead: str | int | None, unit: st
     level = notes.level
     notes.setLevel(logging.WARNING)
     try:
-        return read_as(path, Request(fs, lead, unit, fs_is_fallback=True))
-    except RateContradicted:  # `fs` is meant for those of the folder's files that state none
-        return read_as(path, Request(None, lead, unit))
+        return read_with_options(path, ReadOptions(fs, lead, unit, fs_is_fallback=True))
+    except RateMismatch:  # `fs` is meant for those of the folder's files that state none
+        return read_with_options(path, ReadOptions(None, lead, unit))
     finally:
         notes.setLevel(level)
 

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from afnet.datasets.download.checks import CHECKSUMS
-from afnet.datasets.download.fetching import fetch_files, may_download, published_files
+from afnet.datasets.download.files import fetch_files, may_download, published_files
+from afnet.datasets.download.integrity import CHECKSUMS
 from afnet.errors import AfnetError
-from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.text_encoding import read_text
 
 INDEX = "RECORDS"
 INDEX_ENTRY = re.compile(r"([\w-]+/)*[\w-]+/?")
@@ -64,7 +64,7 @@ def stem(path: str) -> str:
     return path.rpartition("/")[2]
 
 
-def by_name(paths: Iterable[str]) -> dict[str, str]:
+def paths_by_name(paths: Iterable[str]) -> dict[str, str]:
     """Each record under its file's name, or under its whole path where two files share a name."""
     paths = list(paths)
     uses = Counter(map(stem, paths))

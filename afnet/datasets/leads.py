@@ -17,15 +17,15 @@ def lead_names(stated: Sequence[str]) -> list[str]:
     return [f"{name}{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 
 
-class LeadLacking(AfnetError):
+class MissingLeadError(AfnetError):
     """No recording has one of the wanted leads. `met` are the others."""
 
-    def __init__(self, message: str, met: Sequence[str] = ()) -> None:
+    def __init__(self, message: str, available: Sequence[str] = ()) -> None:
         super().__init__(message)
-        self.met = list(met)
+        self.available = list(available)
 
 
-class LeadChoice:
+class LeadSelection:
     """Picks the wanted leads of each recording, and remembers those that no recording had."""
 
     def __init__(self, lead: Leads) -> None:
@@ -36,16 +36,16 @@ class LeadChoice:
             )
         self.wanted = {str(one).strip().casefold(): str(one) for one in given}
         self.several = len(self.wanted) > 1 or ALL in self.wanted
-        self.unmet = set(self.wanted) - {ALL}
+        self.missing = set(self.wanted) - {ALL}
         self.offered: dict[str, None] = {}
 
-    def among(self, names: Sequence[str]) -> list[int]:
+    def positions_in(self, names: Sequence[str]) -> list[int]:
         """The positions of the wanted leads that are among `names`."""
         self.offered |= dict.fromkeys(names)
         positions = {str(i): i for i in range(len(names))} | {
             name.casefold(): i for i, name in enumerate(names)
         }
-        self.unmet -= positions.keys()
+        self.missing -= positions.keys()
         if ALL in self.wanted:
             return list(range(len(names)))
         return list(dict.fromkeys(positions[one] for one in self.wanted if one in positions))
@@ -58,11 +58,11 @@ class LeadChoice:
         """Why a recording with none of the wanted leads is left out."""
         return f"no lead {' or '.join(self.wanted.values())}"
 
-    def check_all_met(self, database: str) -> None:
-        if self.unmet and self.offered:
-            unmet = ", ".join(given for key, given in self.wanted.items() if key in self.unmet)
-            raise LeadLacking(
-                f"{database} has no lead {unmet}. Set data.lead to {', '.join(self.offered)}, "
+    def check_all_found(self, database: str) -> None:
+        if self.missing and self.offered:
+            missing = ", ".join(given for key, given in self.wanted.items() if key in self.missing)
+            raise MissingLeadError(
+                f"{database} has no lead {missing}. Set data.lead to {', '.join(self.offered)}, "
                 f"a number from 0, a list or {ALL}.",
-                [given for key, given in self.wanted.items() if key not in self.unmet],
+                [given for key, given in self.wanted.items() if key not in self.missing],
             )

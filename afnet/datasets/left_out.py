@@ -20,7 +20,7 @@ class LeftOut:
         self.faults: list[str] = []
         self.part = ""
 
-    def note_part(self, folder: Path, held: int, published: int) -> None:
+    def warn_if_incomplete(self, folder: Path, held: int, published: int) -> None:
         if held < published:
             self.part = f"{held:,} of the {published:,} records"
             logger.warning("%s: holds %s of %s", folder, self.part, self.database)
@@ -28,7 +28,7 @@ class LeftOut:
     def add(self, name: str, reason: str) -> None:
         self.names[reason].append(name)
 
-    def damaged(self, name: str, error: AfnetError) -> None:
+    def add_damaged(self, name: str, error: AfnetError) -> None:
         self.add(name, DAMAGED)
         self.faults.append(f"{name}: {error}")
 
@@ -36,7 +36,11 @@ class LeftOut:
         """Warn of them, and return their names by reason. To have kept nothing is an error."""
         lines = [
             f"leaving out {len(names):,} ({reason})"
-            + ("".join(f"\n  {fault}" for fault in self.faults) if reason == DAMAGED else f": {some(names)}")
+            + (
+                "".join(f"\n  {fault}" for fault in self.faults)
+                if reason == DAMAGED
+                else f": {abbreviated_list(names)}"
+            )
             for reason, names in self.names.items()
         ]
         if not kept:
@@ -47,5 +51,5 @@ class LeftOut:
         return dict(self.names)
 
 
-def some(names: Sequence[str], shown: int = NAMES_SHOWN) -> str:
+def abbreviated_list(names: Sequence[str], shown: int = NAMES_SHOWN) -> str:
     return ", ".join(names[:shown]) + (f" and {len(names) - shown:,} more" if len(names) > shown else "")

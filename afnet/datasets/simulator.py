@@ -20,7 +20,7 @@ SHORTEST_RR = 0.28
 INVERTED_SHARE = 0.08
 
 
-class Simulated(NamedTuple):
+class SimulatedEcg(NamedTuple):
     """`signal` is float32 mV; `beats` are the int64 samples of the R peaks."""
 
     signal: np.ndarray
@@ -41,17 +41,19 @@ class Heart:
         return float(self.waves[SINUS, 2, 2])
 
 
-def simulate(label: str, *, seconds: float = 30.0, fs: float = 300.0, seed: int = 0) -> Simulated:
+def simulate(label: str, *, seconds: float = 30.0, fs: float = 300.0, seed: int = 0) -> SimulatedEcg:
     """One strip of class N, A, O or ~."""
     return simulate_holter([(label, seconds)], fs=fs, seed=seed)
 
 
-def simulate_holter(rhythms: Sequence[tuple[str, float]], *, fs: float = 300.0, seed: int = 0) -> Simulated:
+def simulate_holter(
+    rhythms: Sequence[tuple[str, float]], *, fs: float = 300.0, seed: int = 0
+) -> SimulatedEcg:
     """One person passing through (label, seconds) stretches in turn."""
     if not rhythms or any(label not in CLASSES or not seconds > 0 for label, seconds in rhythms):
         raise AfnetError(f"Give the simulator labels from {', '.join(CLASSES)}, each for a positive time.")
     rng = np.random.default_rng(seed)
-    heart = _draw_heart(rng)
+    heart = _random_heart(rng)
     edges = np.cumsum([0.0, *(seconds for _, seconds in rhythms)])
     signal = np.zeros(round(edges[-1] * fs), np.float32)
 
@@ -71,10 +73,10 @@ def simulate_holter(rhythms: Sequence[tuple[str, float]], *, fs: float = 300.0, 
         signal -= signal.mean(dtype=np.float64)  # recorders are AC-coupled
     signal *= heart.polarity
     beats = np.rint(beat_times * fs).astype(np.int64)
-    return Simulated(signal, beats[(beats >= 0) & (beats < len(signal))])
+    return SimulatedEcg(signal, beats[(beats >= 0) & (beats < len(signal))])
 
 
-def _draw_heart(rng: np.random.Generator) -> Heart:
+def _random_heart(rng: np.random.Generator) -> Heart:
     u = rng.uniform
     r, width, pr, qt = u(0.55, 1.2), u(0.009, 0.012), u(0.135, 0.175), u(0.25, 0.29)
     t = r * u(0.2, 0.36)

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from afnet.datasets.left_out import some
+from afnet.datasets.left_out import abbreviated_list
 from afnet.errors import AfnetError
 
 T = TypeVar("T")
@@ -38,7 +38,9 @@ def _matching(database: str, paths: Mapping[str, str], given: Names, may_lack: C
         if not found and wish not in may_lack:
             unknown.append(wish)
     if unknown:
-        raise AfnetError(f"{database} has no record {', '.join(unknown)}. It has {some(list(paths), 100)}.")
+        raise AfnetError(
+            f"{database} has no record {', '.join(unknown)}. It has {abbreviated_list(list(paths), 100)}."
+        )
     return chosen
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from afnet.episodes.judging.verdicts import Verdicts
+from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.episodes.timeline import MIN_DURATION, Episode, Timeline
 from afnet.metrics import spans
 from afnet.models.episodes import Thresholds
@@ -12,9 +12,9 @@ from afnet.models.episodes import Thresholds
 EDGE_SECONDS = 2.5  # this much before the first beat and after the last shares its rhythm
 
 
-def decode(verdicts: Verdicts, thresholds: Thresholds, min_duration: float = MIN_DURATION) -> Timeline:
+def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float = MIN_DURATION) -> Timeline:
     """Join the intervals whose odds favour AF across short breaks, then drop the short and the unsure."""
-    beats, readable, odds = verdicts.beats, verdicts.readable, verdicts.odds
+    beats, readable, odds = scores.beats, scores.readable, scores.odds
     seconds, edges = round(beats.seconds, 3), beats.times.round(3)
     if not readable.any():
         return Timeline(beats.name, seconds, [], [(0.0, seconds)], start_s_of_day=beats.start_s_of_day)

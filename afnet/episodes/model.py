@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from afnet.episodes.judging.learned import LearnedJudge
-from afnet.episodes.judging.stepwise import StepwiseJudge
+from afnet.episodes.scoring.learned import LearnedScorer
+from afnet.episodes.scoring.stepwise import StepwiseScorer
 from afnet.errors import AfnetError
 from afnet.models.dilated import StepwiseClassifier
 from afnet.models.episodes import EpisodeClassifier
@@ -25,11 +25,11 @@ class EpisodeModel:
         self.path = EPISODE_MODEL if path is None else model_path(path)
         pipeline, self.about = load_pipeline(self.path)
         extractor, classifier, place = pipeline.extractor, pipeline.classifier, resolve_device(device)
-        self.judge: LearnedJudge | StepwiseJudge
+        self.scorer: LearnedScorer | StepwiseScorer
         if isinstance(classifier, EpisodeClassifier):
-            self.judge = LearnedJudge(extractor, classifier, place)
+            self.scorer = LearnedScorer(extractor, classifier, place)
         elif isinstance(classifier, StepwiseClassifier):
-            self.judge = StepwiseJudge(extractor.detector_name, classifier, place)
+            self.scorer = StepwiseScorer(extractor.detector_name, classifier, place)
         else:
             raise AfnetError(
                 f"{self.path}: classifies whole strips, and cannot find episodes. "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afnet.episodes.judging.verdicts import Verdicts
+from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import Source
 
@@ -50,10 +50,10 @@ class Pause:
         return not self.doubt
 
 
-def find_pauses(verdicts: Verdicts, sources: Sequence[Source]) -> list[Pause]:
+def find_pauses(scores: IntervalScores, sources: Sequence[Source]) -> list[Pause]:
     """Gaps that are plainly a lost signal are left out. One lead that shows a pause confirms it."""
-    beats, pauses = verdicts.beats, []
-    readable_ends = beats.times[1:][verdicts.readable]
+    beats, pauses = scores.beats, []
+    readable_ends = beats.times[1:][scores.readable]
     edges = np.r_[0, beats.times, beats.seconds]
     for gap in np.flatnonzero(np.diff(edges).round(3) >= PAUSE_SECONDS).tolist():
         start, end = edges[gap : gap + 2].tolist()

@@ -12,11 +12,11 @@ EPISODE_COLUMNS = ("start_s", "end_s", "duration_s", "confidence", "heart_rate")
 PAUSE_COLUMNS = ("start_s", "end_s", "duration_s", "confirmed", "doubt")
 
 
-def lead_of(timeline: Timeline) -> str | None:
+def lead_names(timeline: Timeline) -> str | None:
     return printable("+".join(timeline.leads)) if timeline.leads else None
 
 
-def in_full(timeline: Timeline) -> dict[str, Any]:
+def as_dict(timeline: Timeline) -> dict[str, Any]:
     start = timeline.start_s_of_day
 
     def entry(event: Episode | Pause, columns: tuple[str, ...]) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def _totals(timeline: Timeline) -> dict[str, Any]:
     start = timeline.start_s_of_day
     return {
         "record": printable(timeline.name),
-        "lead": lead_of(timeline),
+        "lead": lead_names(timeline),
         "seconds": timeline.seconds,
         "af_s": round(timeline.af_s, 3),
         "unreadable_s": round(timeline.unreadable_s, 3),

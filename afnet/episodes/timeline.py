@@ -9,7 +9,7 @@ from afnet.episodes.pauses import Pause
 from afnet.metrics import spans
 
 MIN_DURATION = 10.0
-LITTLE_SHARE, LITTLE_SECONDS = 0.25, 20.0
+MIN_READABLE_SHARE, MIN_READABLE_SECONDS = 0.25, 20.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Timeline:
     @property
     def little_readable(self) -> bool:
         """Under a quarter of the recording could be read, or under 20 s and not nearly all of it."""
-        least = max(LITTLE_SHARE * self.seconds, min(LITTLE_SECONDS, 0.8 * self.seconds))
+        least = max(MIN_READABLE_SHARE * self.seconds, min(MIN_READABLE_SECONDS, 0.8 * self.seconds))
         return not self.readable_s or self.readable_s < least
 
     @property

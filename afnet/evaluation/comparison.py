@@ -10,11 +10,11 @@ from afnet.datasets.catalog import build_dataset
 from afnet.errors import AfnetError
 from afnet.evaluation.job import Job, check_output
 from afnet.evaluation.scoring import score_model
-from afnet.evaluation.trained import is_model, open_trained, results_folder
+from afnet.evaluation.trained_model import is_model, open_trained_model, results_folder
 from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
 from afnet.reports.comparison import short_names, write_comparison
-from afnet.runs.evaluation_folder import FACTS, open_scored
+from afnet.runs.evaluation_folder import FACTS, open_results
 from afnet.settings.evaluation import SHIPPED
 from afnet.settings.job import Data
 
@@ -69,7 +69,7 @@ def _fault(source: str, with_data: bool) -> str | None:
         return None
     path = results_folder(source)
     try:
-        open_scored(path)
+        open_results(path)
     except AfnetError as error:
         return str(error)
     return None
@@ -85,7 +85,7 @@ def _scored(job: Job, sources: Sequence[str], data: Data) -> list[Path]:
     jobs = [replace(job, output=job.output / folder) for folder in folders]
     for each in jobs:
         check_output(each.output, job.config.overwrite)
-    models = [open_trained(by_path[path]) for path in names]
+    models = [open_trained_model(by_path[path]) for path in names]
     dataset = build_dataset(data.given)
     return [
         score_model(replace(each, config=job.config.changed(run=model.source)), model, dataset).path

@@ -14,7 +14,7 @@ import afnet
 from afnet.errors import AfnetError
 from afnet.runs.evaluation_folder import EPISODES, EPISODES_TABLE, FACTS, WINDOWS_REPORT, EvaluationFolder
 from afnet.settings.evaluation import EvaluateSettings
-from afnet.settings.types import flattened
+from afnet.settings.types import flatten
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Job:
                 (self.output / name).unlink()
         settings = {
             key: value
-            for key, value in flattened({key: self.config.given[key] for key in keys})
+            for key, value in flatten({key: self.config.given[key] for key in keys})
             if not key.endswith(".url")  # a mirror's address may hold a password
         }
         facts = {"afnet": afnet.__version__, **facts, "settings": settings}
@@ -51,7 +51,7 @@ class Job:
         return folder, facts
 
 
-def new_output(purpose: str) -> Path:
+def new_output_folder(purpose: str) -> Path:
     stem = f"runs/{time.strftime('%Y-%m-%d_%H-%M-%S')}_{purpose}"
     candidates = (Path(f"{stem}_{number}" if number else stem) for number in itertools.count())
     return next(path for path in candidates if not path.exists())
@@ -70,7 +70,7 @@ def check_output(path: Path, overwrite: bool) -> None:
         raise AfnetError(f"{path} is not an evaluation, but holds {foreign[0]}. Choose another output.")
 
 
-def announce(notes: Iterable[str], warnings: Iterable[str]) -> None:
+def log_messages(notes: Iterable[str], warnings: Iterable[str]) -> None:
     for note in notes:
         log.info("%s", note)
     for warning in warnings:

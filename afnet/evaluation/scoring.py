@@ -5,26 +5,26 @@ from typing import Any
 import numpy as np
 
 from afnet.classes import AF, CLASSES, NOISE, NORMAL
-from afnet.datasets.holter.loading import DATABASES as HOLTER
+from afnet.datasets.holter.loader import DATABASES as HOLTER
 from afnet.datasets.records import Dataset
 from afnet.episodes.model import finds_episodes
 from afnet.evaluation.episodes.scoring import score_episode_model
-from afnet.evaluation.job import Job, announce
-from afnet.evaluation.trained import Trained, labelled_for, overlap
+from afnet.evaluation.job import Job, log_messages
+from afnet.evaluation.trained_model import TrainedModel, align_labels, training_overlap
 from afnet.features.extractor import Extractor
-from afnet.metrics.classification import calibration_error, challenge_score, summarise
-from afnet.reports.episode_scores import write_scored_report
+from afnet.metrics.classification import calibration_error, challenge_score, classification_metrics
+from afnet.reports.episode_scores import write_evaluation_report
 from afnet.runs.evaluation_folder import EvaluationFolder
 from afnet.runs.examples import Examples
-from afnet.runs.featurise import featurise
+from afnet.runs.featurisation import featurise
 from afnet.runs.results import confident_mistakes
 
 
-def score_model(job: Job, trained: Trained, dataset: Dataset) -> EvaluationFolder:
+def score_model(job: Job, trained: TrainedModel, dataset: Dataset) -> EvaluationFolder:
     pipeline = trained.pipeline
-    dataset, notes = labelled_for(trained, dataset)
+    dataset, notes = align_labels(trained, dataset)
     examples = featurise(dataset, pipeline.extractor, job.device, job.config.feature_cache)
-    shared, warnings = overlap(trained, dataset, examples.digests.tolist())
+    shared, warnings = training_overlap(trained, dataset, examples.digests.tolist())
     probabilities = examples.apply(pipeline.to(job.device).classify, job.device)
     episodes = None
     if finds_episodes(pipeline) and job.config.data and dataset.name in HOLTER:
@@ -39,8 +39,8 @@ def score_model(job: Job, trained: Trained, dataset: Dataset) -> EvaluationFolde
         warnings[-1] += f" The other {(~shared).sum():,} records score {score:.3f}."
     folder.write_facts({**facts, "notes": notes, "warnings": warnings})
     held_out = episodes and episodes["people_held_out"]
-    announce(notes, [f"As windows only: {warning}" if held_out else warning for warning in warnings])
-    write_scored_report(folder)
+    log_messages(notes, [f"As windows only: {warning}" if held_out else warning for warning in warnings])
+    write_evaluation_report(folder)
     return folder
 
 
@@ -65,7 +65,7 @@ def write_scores(
         probabilities = np.where(
             readable[:, None], af * certain[AF] + (1 - af) * certain[NORMAL], probabilities
         )
-    metrics = summarise(labels, certain[predicted], examples.groups)
+    metrics = classification_metrics(labels, certain[predicted], examples.groups)
     metrics |= {
         "calibration_error": calibration_error(labels, probabilities),
         "unreadable": int((~readable).sum()),

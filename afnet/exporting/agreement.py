@@ -41,7 +41,7 @@ def _trials(fs: float) -> Iterator[list[np.ndarray]]:
     yield [strips[0][:20], strips[0][:9]]
 
 
-def unsteadiness(pipeline: Pipeline, signal: np.ndarray, fs: float) -> float:
+def rounding_sensitivity(pipeline: Pipeline, signal: np.ndarray, fs: float) -> float:
     """How far the model's own answer moves when only the rounding changes, as where a tree splits on it."""
     answers = class_probabilities(pipeline, [signal * gain for gain in GAINS], fs, CPU)
     return float(np.ptp(answers, axis=0).max())
@@ -55,6 +55,6 @@ def compare(exported: Exported, pipeline: Pipeline, fs: float, *, rounds_like_to
         differences += np.abs(exported(*pad(signals)).numpy() - expected).max(1).tolist()
         for signal, difference in zip(signals, differences[-len(signals) :], strict=True):
             if acceptable and not difference <= TOLERANCE:
-                slack = 0 if rounds_like_torch else 2 * unsteadiness(pipeline, signal, fs)
+                slack = 0 if rounds_like_torch else 2 * rounding_sensitivity(pipeline, signal, fs)
                 acceptable = difference <= TOLERANCE + slack
     return Agreement(float(np.max(differences)), acceptable)

@@ -8,8 +8,8 @@ from typing import Any
 
 import afnet
 from afnet.classes import CLASSES
-from afnet.models.file import extra_facts
-from afnet.signal.batching import LONGEST_STRIP_SECONDS
+from afnet.models.file import extra_database_metadata
+from afnet.signal.inputs import LONGEST_STRIP_SECONDS
 from afnet.strips.model import CAVEATS
 
 FILE_NAME = "afnet.json"
@@ -45,7 +45,7 @@ class Description:
 def describe(about: Mapping[str, Any], fs: float, model_fs: float) -> Description:
     """`about` is a model file's, and so may hold any JSON."""
     data = about["data"] if isinstance(about.get("data"), Mapping) else {}
-    sources = [data, *extra_facts(about)]
+    sources = [data, *extra_database_metadata(about)]
     return Description(
         afnet_version=afnet.__version__,
         model=str(about.get("model", "")),

@@ -14,14 +14,14 @@ from torch import Tensor
 
 from afnet.beats.series import Beats
 from afnet.features.extractor import Extractor, Features
-from afnet.features.stages.aligned import Align
-from afnet.signal.batch_loop import in_batches
-from afnet.signal.batching import CPU_BATCH_SAMPLES, over_signals, padded_at, signal_load
+from afnet.features.stages.alignment import AlignBeats
+from afnet.signal.batch_loop import map_batches
+from afnet.signal.inputs import CPU_BATCH_SAMPLES, map_signal_batches, pad_and_resample, signal_workload
 
 T = TypeVar("T")
 
 
-def over_features(
+def map_feature_batches(
     finish: Callable[[Features], T],
     extractor: Extractor,
     signals: Sequence[np.ndarray],
@@ -35,7 +35,7 @@ def over_features(
     def kernel(ecg: Tensor, lengths: Tensor) -> T:
         return finish(extractor(ecg, lengths))
 
-    return over_signals(kernel, signals, fs, extractor.fs, device, extractor.footprint)
+    return map_signal_batches(kernel, signals, fs, extractor.fs, device, extractor.footprint)
 
 
 def _pays_to_regroup(extractor: Extractor, signals: Sequence[np.ndarray], device: torch.device) -> bool:
@@ -43,7 +43,7 @@ def _pays_to_regroup(extractor: Extractor, signals: Sequence[np.ndarray], device
     return (
         device.type == "cpu"
         and sum(map(len, signals)) > 2 * CPU_BATCH_SAMPLES
-        and any(isinstance(stage, Align) for stage in extractor.modules())
+        and any(isinstance(stage, AlignBeats) for stage in extractor.modules())
     )
 
 
@@ -59,7 +59,7 @@ def _by_beat_count(
         return zip(beats.to_arrays(), beats.joined.numpy(), strict=True)
 
     positions, joined = {}, {}
-    for rows, found in over_signals(detect, signals, fs, extractor.fs, device, extractor.footprint):
+    for rows, found in map_signal_batches(detect, signals, fs, extractor.fs, device, extractor.footprint):
         for row, beats in zip(rows, found, strict=True):
             positions[row], joined[row] = beats
     order = sorted(positions, key=lambda row: len(positions[row]))  # which batching keeps, for equal lengths
@@ -71,10 +71,10 @@ def _by_beat_count(
         for link, row in zip(links, rows, strict=True):
             link[: len(joined[row])] = joined[row][: len(link)]
         with torch.inference_mode():
-            ecg, lengths = padded_at([signals[row] for row in rows], fs, extractor.fs, device)
+            ecg, lengths = pad_and_resample([signals[row] for row in rows], fs, extractor.fs, device)
             strips = extractor.strips(ecg, lengths, replace(beats, joined=torch.from_numpy(links)))
             return finish(extractor.features(strips))
 
-    load = signal_load((len(signals[row]) for row in order), fs, extractor.footprint)
-    for places, result in in_batches(work, load, device):
+    load = signal_workload((len(signals[row]) for row in order), fs, extractor.footprint)
+    for places, result in map_batches(work, load, device):
         yield [order[place] for place in places], result

@@ -24,8 +24,8 @@ from afnet.features.rhythm.transitions import Transitions
 from afnet.features.rhythm.variability import RrVariability
 from afnet.features.shape.atrial import AtrialActivity
 from afnet.features.shape.beat_measures import BeatSequence
-from afnet.features.shape.beat_signs import BeatSigns
 from afnet.features.shape.fourier import Fourier
+from afnet.features.shape.local_morphology import LocalMorphology
 from afnet.features.shape.median_beat import MedianBeat
 from afnet.features.shape.moments import Moments
 from afnet.features.shape.p_waves import PWaves
@@ -53,7 +53,7 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "rr_patterns": RrPatterns,
     "background": Background,
     "beat_sequence": BeatSequence,
-    "beat_signs": BeatSigns,
+    "beat_signs": LocalMorphology,
     "waveform": Waveform,
     "rr_time": RrTime,
     "rr_spectrum": RrSpectrum,
@@ -130,7 +130,7 @@ def families_of(features: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(feature.partition(".")[0] for feature in features))
 
 
-def short_name(feature: str) -> str:
+def column_name(feature: str) -> str:
     return feature.partition(".")[2]
 
 

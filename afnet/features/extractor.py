@@ -8,21 +8,21 @@ import torch
 from torch import Tensor, nn
 
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
-from afnet.beats.footprint import beat_bytes, most_beats, waveform_bytes
+from afnet.beats.memory_bounds import beat_bytes, max_beats, waveform_bytes
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
-from afnet.features.catalog import family_named, resolve, short_name
+from afnet.features.catalog import column_name, family_named, resolve
 from afnet.features.family import Strips
 from afnet.features.stages.conditioning import build_conditioning
-from afnet.signal.batch import column_runs
-from afnet.signal.rates import checked_rate
+from afnet.signal.batch import column_slices
 from afnet.signal.repair import Repair
+from afnet.signal.sampling_rate import check_sampling_rate
 
 Features = dict[str, Tensor]
 """Each family's output by its name, and under "readable" a (batch,) mask of the records with enough beats."""
 
-FEWEST_INTERVALS = 3
-FEWEST_SECONDS = 3.0
+MIN_INTERVALS = 3
+MIN_SECONDS = 3.0
 
 
 class Extractor(nn.Module):
@@ -40,7 +40,7 @@ class Extractor(nn.Module):
         conditioning: str | None = None,
     ) -> None:
         super().__init__()
-        self.fs, self.detector_name = checked_rate(fs), detector
+        self.fs, self.detector_name = check_sampling_rate(fs), detector
         self.settings = {name: dict((settings or {}).get(name, {})) for name in families}
         self.repair = Repair(fs)
         self.detector = build_detector(detector, fs)
@@ -55,7 +55,7 @@ class Extractor(nn.Module):
             raise AfnetError(f"The settings of the feature family {name!r} do not fit: {error}") from error
 
     @property
-    def recipe(self) -> tuple[Any, ...]:
+    def configuration(self) -> tuple[Any, ...]:
         """Two extractors with equal recipes compute the same."""
         return self.fs, self.detector_name, self.conditioning, self.settings
 
@@ -69,7 +69,7 @@ class Extractor(nn.Module):
 
     def footprint(self, seconds: float) -> float:
         """The most bytes that a record of this length takes in a batch, with a classifier after it."""
-        beats = most_beats(self.detector_name, seconds)
+        beats = max_beats(self.detector_name, seconds)
         return waveform_bytes(self.detector_name, self.fs, seconds) + beat_bytes(beats)
 
     def strips(self, ecg: Tensor, lengths: Tensor, beats: Beats | None = None) -> Strips:
@@ -81,7 +81,7 @@ class Extractor(nn.Module):
 
     def features(self, strips: Strips) -> Features:
         """A record with too few beats or seconds is not readable, and all of its features are NaN."""
-        readable = (strips.beats.joined.sum(1) >= FEWEST_INTERVALS) & (strips.seconds >= FEWEST_SECONDS)
+        readable = (strips.beats.joined.sum(1) >= MIN_INTERVALS) & (strips.seconds >= MIN_SECONDS)
         features = {"readable": readable}
         for name, family in zip(self.settings, self.families, strict=True):
             values = family(strips).nan_to_num(torch.nan, torch.nan, torch.nan)
@@ -93,7 +93,7 @@ class Extractor(nn.Module):
         return self.features(self.strips(ecg, lengths))
 
 
-class Select(nn.Module):
+class SelectColumns(nn.Module):
     """Pick named columns out of `Features`: (batch, columns), or (batch, steps, columns) from sequences."""
 
     def __init__(self, features: str | Sequence[str]) -> None:
@@ -102,7 +102,9 @@ class Select(nn.Module):
         self.runs = [
             (family, run)
             for family, names in groupby(self.names, key=lambda name: name.partition(".")[0])
-            for run in column_runs([family_named(family).columns.index(short_name(name)) for name in names])
+            for run in column_slices(
+                [family_named(family).columns.index(column_name(name)) for name in names]
+            )
         ]
         kinds = {family_named(family).per_step for family, _ in self.runs}
         if len(kinds) != 1:

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 
 @dataclass
@@ -22,11 +22,11 @@ class Strips:
 
     beats: Beats
     seconds: Tensor
-    repaired: Repaired | None = None
+    repaired: RepairedSignal | None = None
     _shared: dict[type, Any] = field(default_factory=dict)
 
     @property
-    def signal(self) -> Repaired:
+    def signal(self) -> RepairedSignal:
         if self.repaired is None:
             raise AfnetError("This feature needs the waveform, and the data holds only beats.")
         return self.repaired

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.units import MILLIVOLTS, fold, is_counts, millivolts_per_unit, parse_unit
+from afnet.io.units import MILLIVOLTS, is_counts, millivolts_per_unit, normalise_text, parse_unit
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Channel:
     is_other: bool = False
 
     @property
-    def shown(self) -> str:
+    def display_name(self) -> str:
         return self.alias or self.name
 
     @property
@@ -53,7 +53,7 @@ class Channel:
     @property
     def rank(self) -> int:
         """How surely this is the ECG to use, from `LIMB_LEAD` to `NO_ECG`."""
-        name = fold(self.name)
+        name = normalise_text(self.name)
         lead = LEAD_WORDS.sub("", name)
         if (
             self.is_other
@@ -78,31 +78,31 @@ def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:
         return scale
     if stated not in MILLIVOLTS:
         found = f"is in {channel.unit!r}, which is no voltage" if channel.unit else "states no unit"
-        raise AfnetError(f"{path}: channel {channel.shown!r} {found}. Give --unit, if it is the ECG.")
+        raise AfnetError(f"{path}: channel {channel.display_name!r} {found}. Give --unit, if it is the ECG.")
     return MILLIVOLTS[stated]
 
 
 def distinct_names(channels: Sequence[Channel]) -> list[str]:
     """Namesakes get the number that --lead takes."""
-    names = [channel.shown for channel in channels]
+    names = [channel.display_name for channel in channels]
     return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 
 
 def find_channel(channels: Sequence[Channel], lead: str | int) -> int | None:
     """The position of `lead`: a name, or a number counted from 0."""
-    wanted = fold(str(lead))
+    wanted = normalise_text(str(lead))
     for names in ([channel.name for channel in channels], distinct_names(channels)):
-        if wanted in (folded := [fold(name) for name in names]):
+        if wanted in (folded := [normalise_text(name) for name in names]):
             return folded.index(wanted)
     if wanted.isdecimal():
         return int(wanted) if int(wanted) < len(channels) else None
     # "II" finds "ECG II", and "ecg" finds "ecg [uV]".
     for i, channel in enumerate(channels):
-        name, alias = fold(channel.name), fold(channel.alias)
+        name, alias = normalise_text(channel.name), normalise_text(channel.alias)
         spellings = (
             name,
             LEAD_WORDS.sub("", name),
-            name + fold(channel.unit),
+            name + normalise_text(channel.unit),
             alias,
             LEAD_WORDS.sub("", alias),
         )
@@ -112,10 +112,12 @@ def find_channel(channels: Sequence[Channel], lead: str | int) -> int | None:
 
 
 def no_such_channel(path: Path, channels: Sequence[Channel], lead: str | int) -> AfnetError:
-    return AfnetError(f"{path}: has no channel {str(lead)!r}. Its channels are: {listing(channels)}.")
+    return AfnetError(
+        f"{path}: has no channel {str(lead)!r}. Its channels are: {list_channel_names(channels)}."
+    )
 
 
-def listing(channels: Sequence[Channel]) -> str:
+def list_channel_names(channels: Sequence[Channel]) -> str:
     names = [name[:44] for name in distinct_names(channels[:300])]
     return ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
 

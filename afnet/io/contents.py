@@ -12,14 +12,14 @@ import numpy as np
 from afnet.io.channels import Channel
 from afnet.io.recording import BeatSeries
 
-STRETCH_SECONDS = 2.0
+EXCERPT_SECONDS = 2.0
 USUAL_RATE = 250.0
 
 Fetch = Callable[[int, int], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     """What the user says of a file. `fs`, `lead` and `unit` are those of `afnet.read`.
 
     Attributes:
@@ -37,14 +37,14 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class Segments:
     """Where stored samples lie in time: those from `starts[i]` to `starts[i + 1]` begin at `places[i]`."""
 
     starts: np.ndarray
     places: np.ndarray
 
     @classmethod
-    def around_gaps(cls, count: int, after: np.ndarray, missing: np.ndarray) -> "Runs":
+    def around_gaps(cls, count: int, after: np.ndarray, missing: np.ndarray) -> "Segments":
         """`missing[i]` samples are absent just before stored sample `after[i]`."""
         starts = np.concatenate([[0], after, [count]]).astype(np.int64)
         return cls(starts, starts[:-1] + np.concatenate([[0], np.cumsum(missing)]).astype(np.int64))
@@ -70,27 +70,27 @@ class Samples:
 
     Attributes:
         fs: None where neither the file nor its times give a rate.
-        runs: Where the samples lie, if there are breaks between them.
+        segments: Where the samples lie, if there are breaks between them.
         rate_from: What the rate was guessed from, such as "a variable's name". Empty for a stated rate.
     """
 
     fs: float | None
     count: int
     fetch: Fetch = field(repr=False)
-    runs: Runs | None = None
+    segments: Segments | None = None
     rate_from: str = ""
 
     @classmethod
     def of(
-        cls, fs: float | None, values: np.ndarray, runs: Runs | None = None, rate_from: str = ""
+        cls, fs: float | None, values: np.ndarray, segments: Segments | None = None, rate_from: str = ""
     ) -> "Samples":
-        return cls(fs, len(values), lambda start, stop: values[start:stop], runs, rate_from)
+        return cls(fs, len(values), lambda start, stop: values[start:stop], segments, rate_from)
 
-    def stretches(self, most: int) -> list[np.ndarray]:
+    def excerpts(self, most: int) -> list[np.ndarray]:
         """A few seconds each, from all along the channel."""
         if not self.count:
             return []
-        width = int(min(max(STRETCH_SECONDS * (self.fs or USUAL_RATE), 100), 40_000, self.count))
+        width = int(min(max(EXCERPT_SECONDS * (self.fs or USUAL_RATE), 100), 40_000, self.count))
         starts = np.linspace(0, self.count - width, min(most, self.count // width)).astype(np.int64)
         with np.errstate(all="ignore"):
             return [np.asarray(self.fetch(start, start + width), np.float64) for start in starts.tolist()]
@@ -102,7 +102,7 @@ class Track:
 
     channel: Channel
     load: Callable[[], Samples | BeatSeries]
-    glimpse: Callable[[], list[np.ndarray]] | None = None
+    preview: Callable[[], list[np.ndarray]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ def infer_unit(values: np.ndarray) -> str:
     return next((unit for unit in ("s", "ms") if USUAL_RR[0] <= median * SECONDS[unit] <= USUAL_RR[1]), "")
 
 
-def clearly_intervals(values: np.ndarray) -> bool:
+def looks_like_rr_intervals(values: np.ndarray) -> bool:
     """Whether an unnamed column can only be RR intervals.
 
     Raw converter counts also lie around 500 or 1000. But a waveform stays close to its last value, and moves
@@ -123,7 +123,7 @@ def _rows_within_clock(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndar
     valid = np.isfinite(rr) & (rr > 0)
     if np.isfinite(clock[valid]).sum() < 2:
         return np.ones(len(rr), bool)
-    beaten, elapsed, slack = _two_clocks(rr[valid], clock[valid])
+    beaten, elapsed, slack = _rr_sum_and_clock_span(rr[valid], clock[valid])
     if beaten <= elapsed + slack:
         if beaten < 0.9 * elapsed - slack and valid.all():
             message = (
@@ -133,7 +133,7 @@ def _rows_within_clock(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndar
         return np.ones(len(rr), bool)
     kept = np.append(True, rr[1:] != rr[:-1])
     if np.isfinite(clock[valid & kept]).sum() > 1:
-        fresh, spanned, slack = _two_clocks(rr[valid & kept], clock[valid & kept])
+        fresh, spanned, slack = _rr_sum_and_clock_span(rr[valid & kept], clock[valid & kept])
         # A few true neighbours are equal too, so the rest may fall a little short.
         if 0.95 * elapsed - slack <= fresh <= spanned + slack:
             message = "%s: leaving out %d repeated RR intervals: they made %.0f s of beats in %.0f s"
@@ -146,7 +146,7 @@ def _rows_within_clock(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndar
     return np.ones(len(rr), bool)
 
 
-def _two_clocks(rr: np.ndarray, clock: np.ndarray) -> tuple[float, float, float]:
+def _rr_sum_and_clock_span(rr: np.ndarray, clock: np.ndarray) -> tuple[float, float, float]:
     """The seconds of beats, those of the clock outside breaks, and by how much the two may differ."""
     stamped = np.flatnonzero(np.isfinite(clock))
     steps = np.maximum(np.diff(clock[stamped]), 0)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from afnet.classes import CLASS_NAMES
 from afnet.errors import AfnetError
-from afnet.io.decoding import detect_encoding, read_text, tidy
 from afnet.io.limits import MAX_LABEL_BYTES
-from afnet.io.units import fold
+from afnet.io.text_encoding import clean_text, detect_encoding, read_text
+from afnet.io.units import normalise_text
 
 logger = logging.getLogger(__name__)
 
 LABELS = {
-    **{fold(spelling): label for label, name in CLASS_NAMES.items() for spelling in (label, name)},
+    **{normalise_text(spelling): label for label, name in CLASS_NAMES.items() for spelling in (label, name)},
     **{"af": "A", "afib": "A", "other": "O", "noise": "~", "noisy": "~"},
 }
 HEADINGS = {
@@ -57,7 +57,7 @@ def read_labels(path: Path) -> list[LabelRow]:
     return [
         LabelRow(
             record=cell(cells, "record").replace("\\", "/"),
-            label=LABELS.get(fold(label := cell(cells, "label")), label),
+            label=LABELS.get(normalise_text(label := cell(cells, "label")), label),
             person=cell(cells, "person") or None,
             line=number,
         )
@@ -74,7 +74,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _has_label(cells: list[str]) -> bool:
-    return any(fold(cell) in LABELS for cell in cells[1:])
+    return any(normalise_text(cell) in LABELS for cell in cells[1:])
 
 
 def _fit(rows: list[list[str]]) -> tuple[int, int]:
@@ -90,7 +90,7 @@ def _find_columns(
     for position, (number, cells) in enumerate(rows[:20]):
         if _has_label(cells):
             break
-        names = [re.sub(r"[\W_]", "", fold(cell)) for cell in cells]
+        names = [re.sub(r"[\W_]", "", normalise_text(cell)) for cell in cells]
         found = {
             role: [i for i, name in enumerate(names) if heading.fullmatch(name)]
             for role, heading in HEADINGS.items()
@@ -121,7 +121,7 @@ def _find_columns(
     label = record + 1
 
     def labels_in(column: int) -> int:
-        return sum(fold(cells[column]) in LABELS for cells in start if column < len(cells))
+        return sum(normalise_text(cells[column]) in LABELS for cells in start if column < len(cells))
 
     if labels_in(record) > labels_in(label):
         record, label = label, record
@@ -133,7 +133,7 @@ def looks_like_labels(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
             start = stream.read(2048)
-        text = tidy(start.decode(detect_encoding(path, start), errors="replace"))
+        text = clean_text(start.decode(detect_encoding(path, start), errors="replace"))
     except (OSError, AfnetError):
         return False
     rows = [re.split(r"[,;\t|]", line.replace('"', "")) for line in text.split("\n") if line.strip()]

@@ -49,14 +49,14 @@ def check_size(path: Path, limit: int) -> None:
         )
 
 
-def cut_short(path: Path, promised: int, held: int) -> AfnetError:
+def truncation_error(path: Path, promised: int, held: int) -> AfnetError:
     return AfnetError(
         f"{path}: the header promises {promised:,} bytes of samples, but the file holds {max(held, 0):,}. "
         "It was cut short: copy or export it again."
     )
 
 
-def given_rate(path: Path, fs: float | None) -> float | None:
+def parse_user_rate(path: Path, fs: float | None) -> float | None:
     if fs is None:
         return None
     try:

@@ -5,27 +5,27 @@ from pathlib import Path
 from afnet.errors import AfnetError
 
 
-class RateContradicted(AfnetError):
+class RateMismatch(AfnetError):
     """The file has another rate than the one given. Among many files, the caller may go by the file."""
 
 
-def agree(stated: float, given: float) -> bool:
+def rates_agree(stated: float, given: float) -> bool:
     return abs(given - stated) <= 0.01 * stated
 
 
-def settle_rate(path: Path, stated: float | None, fs: float | None) -> float:
+def resolve_rate(path: Path, stated: float | None, fs: float | None) -> float:
     """The file's rate, or the user's where it has none. A contradiction is refused."""
     if stated is None:
         if fs is None:
-            raise rate_missing(path)
+            raise missing_rate_error(path)
         return float(fs)
-    if fs is not None and not agree(stated, fs):
-        raise RateContradicted(
+    if fs is not None and not rates_agree(stated, fs):
+        raise RateMismatch(
             f"{path}: is sampled at {stated:g} Hz, but --fs says {fs:g}. "
             "Leave out --fs, which is for files that state no rate."
         )
     return stated
 
 
-def rate_missing(path: Path, hint: str = "") -> AfnetError:
+def missing_rate_error(path: Path, hint: str = "") -> AfnetError:
     return AfnetError(f"{path}: does not state its sampling rate. Give it with --fs, in Hz. {hint}".strip())

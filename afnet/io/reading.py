@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.channels import distinct_names, listing
-from afnet.io.choosing import ecg_tracks
-from afnet.io.contents import Contents, Request
-from afnet.io.decoding import naming_failures
-from afnet.io.finding import header_of
+from afnet.io.calibration import open_selected_track, open_track
+from afnet.io.channels import distinct_names, list_channel_names
+from afnet.io.contents import Contents, ReadOptions
+from afnet.io.file_discovery import header_of
 from afnet.io.formats.catalog import reader_of, recordings_in
-from afnet.io.limits import check_fits_memory, given_rate
-from afnet.io.parts import choose_part, split_part
+from afnet.io.lead_selection import ecg_tracks
+from afnet.io.limits import check_fits_memory, parse_user_rate
+from afnet.io.multi_recording import recording_index, split_recording_number
 from afnet.io.recording import BeatSeries, Recording, Source
-from afnet.io.settling import open_chosen, open_track
+from afnet.io.text_encoding import explain_os_errors
 
 
 def read(
@@ -38,12 +38,12 @@ def read(
     Raises:
         AfnetError: The file is damaged, or its rate, unit or channel is in doubt.
     """
-    return read_as(path, Request(fs, lead, unit))
+    return read_with_options(path, ReadOptions(fs, lead, unit))
 
 
-def read_as(path: str | Path, request: Request) -> Recording:
-    with surveyed(path, request) as (contents, request):
-        source = _waveform(path, open_chosen(contents, request).recording)
+def read_with_options(path: str | Path, options: ReadOptions) -> Recording:
+    with open_contents(path, options) as (contents, options):
+        source = _waveform(path, open_selected_track(contents, options).recording)
     check_fits_memory(Path(path), source.samples)
     return Recording(source.name, source.fs, source.read(), source.lead)
 
@@ -61,20 +61,22 @@ def open_recording(
     For RR intervals, `unit` is ms or s. With `counts`, values of unknown gain are scaled to the size of an
     ECG and not refused, and `Source.in_millivolts` is false.
     """
-    with surveyed(path, Request(fs, lead, unit, counts)) as (contents, request):
-        return open_chosen(contents, request).recording
+    with open_contents(path, ReadOptions(fs, lead, unit, counts)) as (contents, options):
+        return open_selected_track(contents, options).recording
 
 
 def open_leads(
     path: str | Path, *, fs: float | None = None, unit: str | None = None, counts: bool = False
 ) -> list[Source]:
     """Every ECG lead of a file, in the file's order, under names that can be told apart."""
-    with surveyed(path, Request(fs, None, unit, counts)) as (contents, request):
+    with open_contents(path, ReadOptions(fs, None, unit, counts)) as (contents, options):
         if contents.default is not None or len(contents.tracks) < 2:
-            return [_waveform(path, open_chosen(contents, request).recording)]
+            return [_waveform(path, open_selected_track(contents, options).recording)]
         if not (indices := ecg_tracks(contents)):
-            raise AfnetError(f"{path}: none of its channels is an ECG: {listing(contents.channels)}.")
-        leads = [_waveform(path, open_track(contents, i, request).recording) for i in indices]
+            raise AfnetError(
+                f"{path}: none of its channels is an ECG: {list_channel_names(contents.channels)}."
+            )
+        leads = [_waveform(path, open_track(contents, i, options).recording) for i in indices]
     if len({source.lead for source in leads}) == len(leads):
         return leads
     names = distinct_names(contents.channels)
@@ -82,20 +84,20 @@ def open_leads(
 
 
 @contextmanager
-def surveyed(path: str | Path, request: Request) -> Iterator[tuple[Contents, Request]]:
+def open_contents(path: str | Path, options: ReadOptions) -> Iterator[tuple[Contents, ReadOptions]]:
     """What a file holds, and the request as it applies to it. Open its tracks within the block."""
-    path, part = split_part(Path(path).expanduser())
-    request = replace(request, fs=given_rate(path, request.fs), part=part)
+    path, part = split_recording_number(Path(path).expanduser())
+    options = replace(options, fs=parse_user_rate(path, options.fs), part=part)
     # Absurd values overflow on their way to the limit that refuses them.
-    with naming_failures(path), np.errstate(over="ignore", invalid="ignore"):
+    with explain_os_errors(path), np.errstate(over="ignore", invalid="ignore"):
         file = header_of(path) or path
         if file.is_dir():
             raise AfnetError(f"{path}: is a folder. Name a recording in it.")
         if file.suffix.lower() != ".hea" and not file.stat().st_size:
             raise AfnetError(f"{path}: is empty, or is not a regular file. Save the recording again.")
         if part is not None:
-            choose_part(file, recordings_in(file), part)
-        yield reader_of(file)(file, request), request
+            recording_index(file, recordings_in(file), part)
+        yield reader_of(file)(file, options), options
 
 
 def _waveform(path: str | Path, opened: Source | BeatSeries) -> Source:

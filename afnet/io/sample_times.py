@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.contents import Runs
+from afnet.io.contents import Segments
 from afnet.io.limits import MAX_RATE, MIN_RATE, check_duration, check_rate
-from afnet.io.rates import settle_rate
+from afnet.io.rates import resolve_rate
 from afnet.io.units import SECONDS
 
 CHUNK = 2**20
@@ -18,7 +18,7 @@ SINCE_1970 = (9e8, 4e9)  # seconds, from 1998 to 2096
 LONGEST_DELIVERY_SECONDS = 1.0  # a radio link hands over samples in bursts, up to this far apart
 
 
-def lay_out(path: Path, times: np.ndarray, unit: str, fs: float | None) -> tuple[float, Runs]:
+def rate_and_segments(path: Path, times: np.ndarray, unit: str, fs: float | None) -> tuple[float, Segments]:
     """The rate, and where each row lies. `times` is overwritten. An empty `unit` is inferred."""
     remove = "Remove the times" + ("." if fs else ", and give the rate with --fs.")
     _forget_repeats(times)
@@ -51,14 +51,14 @@ def lay_out(path: Path, times: np.ndarray, unit: str, fs: float | None) -> tuple
     # Prefer the round or the stated rate where the times cannot tell it from the measured one.
     rate = next((r for r in (fs, round(rate)) if r and abs(count / r - covered) <= rounding), round(rate, 6))
     check_rate(path, rate if rate > 0.99 * MIN_RATE else float(f"{rate:.2g}"), "the rate of its time column")
-    rate = settle_rate(path, float(rate), fs)
+    rate = resolve_rate(path, float(rate), fs)
 
     missing = np.maximum(np.rint(leaps * rate).astype(np.int64) - 1, 0)
-    laid_out = Runs.around_gaps(len(times), jumps, missing)
+    laid_out = Segments.around_gaps(len(times), jumps, missing)
     starts = laid_out.starts
     probes = np.linspace(0, len(times) - 1, 1000).astype(np.int64)
-    runs = np.searchsorted(starts, probes, side="right") - 1
-    drift = times[probes] - times[starts[runs]] - (probes - starts[runs]) / rate
+    segments = np.searchsorted(starts, probes, side="right") - 1
+    drift = times[probes] - times[starts[segments]] - (probes - starts[segments]) / rate
     if np.abs(drift).max() > 0.1 + 2 * longest + 0.002 * covered:
         raise AfnetError(f"{path}: its sampling rate changes along the file. Split it there, or resample it.")
     return rate, laid_out

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from afnet.errors import AfnetError
+from afnet.io.calibration import open_track
 from afnet.io.channels import distinct_names
-from afnet.io.choosing import choose_track
-from afnet.io.contents import Request
-from afnet.io.reading import surveyed
+from afnet.io.contents import ReadOptions
+from afnet.io.lead_selection import choose_track
+from afnet.io.reading import open_contents
 from afnet.io.recording import BeatSeries, Source
-from afnet.io.settling import open_track
 from afnet.output.printable import printable
 
 COLUMNS = (
@@ -21,16 +21,16 @@ COLUMNS = (
 CHUNK = 2**20
 
 
-def summarise(path: Path, request: Request) -> dict[str, Any]:
+def summarise(path: Path, options: ReadOptions) -> dict[str, Any]:
     """`COLUMNS`, None where unknown. A file that is refused keeps the facts that were learned before."""
     facts: dict[str, Any] = dict.fromkeys(COLUMNS)
     try:
-        with surveyed(path, request) as (contents, request):
+        with open_contents(path, options) as (contents, options):
             names = [printable(name or "unnamed") for name in distinct_names(contents.channels)]
             facts |= {"format": contents.format, "channels": ", ".join(names)}
-            index = choose_track(contents, request.lead)
+            index = choose_track(contents, options.lead)
             facts["lead"] = names[index]
-            opened = open_track(contents, index, request)
+            opened = open_track(contents, index, options)
             recording = opened.recording
             facts |= {"seconds": round(recording.seconds, 3), "unit": opened.unit}
             facts |= {"guessed": ", ".join(opened.guessed)}

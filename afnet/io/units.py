@@ -31,14 +31,14 @@ PLAUSIBLE_MILLIVOLTS = (0.02, 19.0)
 IMPOSSIBLE_MILLIVOLTS = 100.0
 
 
-def fold(text: str) -> str:
+def normalise_text(text: str) -> str:
     """One spelling for text that differs only in case, width or composition."""
     return unicodedata.normalize("NFKC", text).casefold().strip()
 
 
 def parse_unit(text: str) -> str | None:
     """The key of `MILLIVOLTS` or `SECONDS` that `text` spells, if any."""
-    folded = fold(text)
+    folded = normalise_text(text)
     return next((unit for unit, pattern in _PATTERNS.items() if pattern.fullmatch(folded)), None)
 
 
@@ -51,14 +51,14 @@ def millivolts_per_unit(path: Path, unit: str) -> float:
 
 
 def is_counts(unit: str) -> bool:
-    return COUNT_UNITS.fullmatch(fold(unit)) is not None
+    return COUNT_UNITS.fullmatch(normalise_text(unit)) is not None
 
 
-def typical_swing(stretches: list[np.ndarray]) -> float:
+def typical_amplitude(excerpts: list[np.ndarray]) -> float:
     """Their median range, which is about the height of a QRS complex. 0 when all are flat."""
-    if not stretches:
+    if not excerpts:
         return 0.0
     with np.errstate(invalid="ignore", over="ignore"):
-        swings = np.fmax.reduce(stretches, axis=1) - np.fmin.reduce(stretches, axis=1)
+        swings = np.fmax.reduce(excerpts, axis=1) - np.fmin.reduce(excerpts, axis=1)
         swings = swings[np.isfinite(swings) & (swings > 0)]
         return float(np.median(swings)) if len(swings) else 0.0

@@ -12,12 +12,12 @@ from torch import Tensor, nn
 from afnet.classes import AF
 from afnet.errors import AfnetError
 from afnet.features.catalog import resolve
-from afnet.features.extractor import Features, Select
-from afnet.learners.tables import table_of
+from afnet.features.extractor import Features, SelectColumns
+from afnet.learners.tables import feature_table
 from afnet.models.decisions import AfThreshold
-from afnet.models.histograms import BINS, RATES, HistogramLikeness, histograms
-from afnet.models.steps import Affine
-from afnet.runs.examples import Examples, Fitting
+from afnet.models.estimator_steps import Affine
+from afnet.models.histograms import BINS, RATES, HistogramSimilarity, histograms
+from afnet.runs.examples import Examples, FitContext
 
 FEWEST_IN_A_STANDARD = 500
 
@@ -29,15 +29,15 @@ class ScoreLearner:
     features: list[str]
     threshold: float | None = None
 
-    def fit_score(self, examples: Examples, af: np.ndarray, fitting: Fitting) -> nn.Module:
+    def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
         """A storable module from the selected features to (batch, 1)."""
         raise NotImplementedError
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         examples = examples.unweighted(fitting.seed)
         af = examples.labels == AF
         _need_both(af)
-        score, select = self.fit_score(examples, af, fitting), Select(self.features)
+        score, select = self.fit_score(examples, af, fitting), SelectColumns(self.features)
         scores = examples.apply(lambda features: score(select(features)), torch.device("cpu"))[:, 0]
         scores, af = scores[~np.isnan(scores)].astype(float), af[~np.isnan(scores)]
         _need_both(af)
@@ -53,8 +53,8 @@ class Threshold(ScoreLearner):
         if len(self.features) != 1:
             raise AfnetError(f"A threshold takes one feature, and {features!r} names {len(self.features)}.")
 
-    def fit_score(self, examples: Examples, af: np.ndarray, fitting: Fitting) -> nn.Module:
-        x = table_of(examples, self.features)[:, 0]
+    def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
+        x = feature_table(examples, self.features)[:, 0]
         x, af = x[~np.isnan(x)], af[~np.isnan(x)]
         _need_both(af)
         sign = 1.0 if np.median(x[af]) >= np.median(x[~af]) else -1.0
@@ -70,8 +70,8 @@ class Markov(ScoreLearner):
     def __init__(self) -> None:
         self.features = resolve("transitions")
 
-    def fit_score(self, examples: Examples, af: np.ndarray, fitting: Fitting) -> nn.Module:
-        shares = table_of(examples, self.features).astype(float)
+    def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
+        shares = feature_table(examples, self.features).astype(float)
         # A hundredth of a window keeps an unseen transition from being impossible.
         totals = np.stack([np.nansum(shares[rows], 0).reshape(3, 3) + 0.01 for rows in (af, ~af)])
         in_af, outside = np.log(totals / totals.sum(2, keepdims=True))
@@ -97,8 +97,8 @@ class HistogramTest(ScoreLearner):
         self.features = resolve(["rr_changes.rr_ms", f"rr_changes.{series}_ms"])
         self.threshold = None if significance is None else -float(kolmogi(significance))
 
-    def fit_score(self, examples: Examples, af: np.ndarray, fitting: Fitting) -> nn.Module:
-        select = Select(self.features)
+    def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
+        select = SelectColumns(self.features)
 
         def rate_and_counts(features: Features) -> Tensor:
             return torch.column_stack(histograms(select(features)))
@@ -106,7 +106,7 @@ class HistogramTest(ScoreLearner):
         rows, totals = examples[af].apply(rate_and_counts, torch.device("cpu")), np.zeros((RATES, BINS))
         np.add.at(totals, rows[:, 0].astype(int), rows[:, 1:])
         standards = np.stack([_pooled(totals, rate) for rate in range(RATES)]).cumsum(1)
-        return HistogramLikeness(torch.tensor(standards / standards[:, -1:].clip(min=1)).float())
+        return HistogramSimilarity(torch.tensor(standards / standards[:, -1:].clip(min=1)).float())
 
 
 def best_threshold(scores: np.ndarray, af: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from afnet.classes import CLASSES, OTHER
 from afnet.errors import AfnetError
 from afnet.features.catalog import resolve
 from afnet.models import classifiers
-from afnet.runs.examples import Examples, Fitting, Learner
+from afnet.runs.examples import Examples, FitContext, Learner
 from afnet.runs.folds import inner_holdout
 
 
@@ -58,12 +58,12 @@ class Blend:
             *self.normal_limits,
         ]
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         aside = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
         members = {}
         for name, member in self.members.items():
             weights = examples.weights * np.where(examples.added, self.added.get(name, 1), 1)
-            members[name] = member.fit(replace(examples, weights=weights)[~aside], fitting.for_part(name))
+            members[name] = member.fit(replace(examples, weights=weights)[~aside], fitting.for_member(name))
         scale, bias = self.scale, [0.0] * len(CLASSES)
         if (aside := aside & ~examples.added).any():
             pooled = examples[aside].probabilities(
@@ -73,7 +73,7 @@ class Blend:
         blend: nn.Module = classifiers.Blend(members, self.weights, scale, bias)
         if self.normal_limits and OTHER in examples.classes:
             high = torch.tensor(list(self.normal_limits.values()))
-            blend = classifiers.NotNormal(list(self.normal_limits), high, blend)
+            blend = classifiers.NormalVeto(list(self.normal_limits), high, blend)
         if not self.limits:
             return blend
         high = torch.tensor(list(self.limits.values()), dtype=torch.float32)

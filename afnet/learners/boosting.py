@@ -14,7 +14,7 @@ from torch import nn
 from afnet.errors import AfnetError
 from afnet.learners.tables import TableLearner
 from afnet.models.trees import Trees
-from afnet.runs.examples import Examples, Fitting
+from afnet.runs.examples import Examples, FitContext
 from afnet.signal.devices import warn_once
 
 
@@ -32,11 +32,11 @@ class Boosting(TableLearner):
         if self.params.get("booster", "gbtree") != "gbtree" or self.params.get("num_parallel_tree", 1) != 1:
             raise AfnetError("Only XGBoost's plain boosted trees convert to tensors: one gbtree per round.")
 
-    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: Fitting) -> nn.Module:
+    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: FitContext) -> nn.Module:
         return self._boost(x, y, np.ones(len(y)), None, names, fitting)
 
     def fit_weighted(
-        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: Fitting
+        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: FitContext
     ) -> nn.Module:
         if not examples.added.any():
             return super().fit_weighted(x, examples, names, fitting)
@@ -53,7 +53,7 @@ class Boosting(TableLearner):
         weight: np.ndarray,
         right: np.ndarray | None,
         names: Sequence[str],
-        fitting: Fitting,
+        fitting: FitContext,
     ) -> nn.Module:
         params = self.params | {
             "objective": "multi:softprob",
@@ -89,7 +89,7 @@ class Boosting(TableLearner):
         return booster_as_tensors(booster, x)
 
 
-def _device_for(fitting: Fitting) -> str:
+def _device_for(fitting: FitContext) -> str:
     """Left to itself, XGBoost takes the CPU or another GPU with only a warning."""
     if fitting.device.type == "cpu":
         return "cpu"

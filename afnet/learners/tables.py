@@ -7,16 +7,16 @@ import torch
 from torch import nn
 
 from afnet.errors import AfnetError
-from afnet.features.catalog import families_of, resolve, short_name
-from afnet.features.extractor import Select
+from afnet.features.catalog import column_name, families_of, resolve
+from afnet.features.extractor import SelectColumns
 from afnet.models.classifiers import TableClassifier
 from afnet.models.trees import Trees
-from afnet.runs.examples import Examples, Fitting, draw_by_weight
+from afnet.runs.examples import Examples, FitContext, sample_by_weight
 
 
-def table_of(examples: Examples, features: Sequence[str]) -> np.ndarray:
+def feature_table(examples: Examples, features: Sequence[str]) -> np.ndarray:
     """float32 (records, features), NaN where undefined."""
-    select = Select(features)
+    select = SelectColumns(features)
     if select.per_step:
         raise AfnetError(f"This model needs a row per record, and {features[0]} is a sequence.")
     return select(examples.batch(families_of(features))).numpy()
@@ -28,32 +28,32 @@ class TableLearner:
     def __init__(self, features: str | Sequence[str]) -> None:
         self.features = resolve(features)
 
-    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: Fitting) -> nn.Module:
+    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: FitContext) -> nn.Module:
         """A storable module from (batch, features) to the probabilities of classes 0 to y.max()."""
         raise NotImplementedError
 
     def fit_weighted(
-        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: Fitting
+        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: FitContext
     ) -> nn.Module:
         """By default a row is drawn as often as its weight, under its one label. Every class keeps a row."""
         _, first, y = np.unique(examples.labels, return_index=True, return_inverse=True)
-        rows = draw_by_weight(examples.weights, np.random.default_rng(fitting.seed))
+        rows = sample_by_weight(examples.weights, np.random.default_rng(fitting.seed))
         rows = np.r_[rows, first[~np.isin(y[first], y[rows])]]
         return self.fit_table(x[rows], y[rows], names, fitting)
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         return self.fit_on_bases(examples, fitting, {})
 
     def fit_on_bases(
         self,
         examples: Examples,
-        fitting: Fitting,
+        fitting: FitContext,
         extra: dict[str, np.ndarray],
         bases: Sequence[nn.Module] = (),
     ) -> nn.Module:
         """Fit with `extra` columns after the features. When predicting, `bases` supply those."""
-        x = np.column_stack([table_of(examples, self.features), *extra.values()])
-        names = [*map(short_name, self.features), *extra]
+        x = np.column_stack([feature_table(examples, self.features), *extra.values()])
+        names = [*map(column_name, self.features), *extra]
         estimator = (
             self.fit_weighted(x, examples, names, fitting) if len(examples.classes) > 1 else _certain()
         )

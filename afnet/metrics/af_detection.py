@@ -6,7 +6,7 @@ from afnet.metrics import classification
 
 COUNTS = ("true_positives", "false_positives", "false_negatives", "true_negatives")
 # What each count adds to a figure's numerator, and to its denominator.
-FIGURES = {
+METRICS = {
     "sensitivity": ([1, 0, 0, 0], [1, 0, 1, 0]),
     "specificity": ([0, 0, 0, 1], [0, 1, 0, 1]),
     "predictivity": ([1, 0, 0, 0], [1, 1, 0, 0]),
@@ -16,10 +16,10 @@ NEED_BOTH_CLASSES = ("predictivity", "f1")
 FEWEST_PEOPLE = 5
 
 
-def detection_figures(
+def detection_metrics(
     is_af: np.ndarray, called_af: np.ndarray, people: np.ndarray, seed: int = 0
 ) -> dict[str, float | None]:
-    """`COUNTS`, and each of `FIGURES` with its `_low` and `_high`. None where the records cannot give one.
+    """`COUNTS`, and each of `METRICS` with its `_low` and `_high`. None where the records cannot give one.
 
     Without both classes, predictivity would be 0 or 1 whatever the model does, so it and F1 are None.
     """
@@ -28,12 +28,12 @@ def detection_figures(
     np.add.at(by_person, (person, 2 * ~called_af + ~is_af), 1)
     totals, resampled = by_person.sum(0), _resample(by_person, seed)
     figures: dict[str, float | None] = dict(zip(COUNTS, totals.tolist(), strict=True))
-    for name, (above, below) in FIGURES.items():
+    for name, (above, below) in METRICS.items():
         value = low = high = None
         if totals @ below and (name not in NEED_BOTH_CLASSES or 0 < is_af.sum() < len(is_af)):
             value = float(totals @ above / (totals @ below))
             # F1 is known no better than sensitivity, however many others are called AF.
-            witnesses = np.count_nonzero(by_person @ (FIGURES["sensitivity"][1] if name == "f1" else below))
+            witnesses = np.count_nonzero(by_person @ (METRICS["sensitivity"][1] if name == "f1" else below))
             if witnesses >= FEWEST_PEOPLE:
                 low, high = _interval(value, resampled @ above, resampled @ below, int(witnesses))
         figures |= {name: value, f"{name}_low": low, f"{name}_high": high}
@@ -45,7 +45,8 @@ def _resample(by_person: np.ndarray, seed: int) -> np.ndarray:
     kinds, members = np.unique(by_person, axis=0, return_counts=True)
     random = np.random.default_rng(seed)
     return (
-        random.multinomial(len(by_person), members / members.sum(), classification.BOOTSTRAP_ROUNDS) @ kinds
+        random.multinomial(len(by_person), members / members.sum(), classification.BOOTSTRAP_RESAMPLES)
+        @ kinds
     )
 
 
@@ -54,4 +55,4 @@ def _interval(value: float, above: np.ndarray, below: np.ndarray, people: int) -
         # Every resample would agree, and claim certainty. This is Clopper and Pearson's bound.
         bound = 0.025 ** (1 / people)
         return [bound, 1.0] if value else [0.0, 1 - bound]
-    return classification.interval(above[below > 0] / below[below > 0])
+    return classification.confidence_interval(above[below > 0] / below[below > 0])

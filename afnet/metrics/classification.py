@@ -8,7 +8,7 @@ from torchmetrics.functional import classification
 
 from afnet.classes import CLASSES, NOISE
 
-BOOTSTRAP_ROUNDS = 2000
+BOOTSTRAP_RESAMPLES = 2000
 CALIBRATION_BINS = 15
 
 
@@ -18,7 +18,7 @@ def confusion(labels: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return classification.multiclass_confusion_matrix(*pair, len(CLASSES)).numpy()
 
 
-def score_of(matrices: np.ndarray) -> np.ndarray:
+def score_from_confusion(matrices: np.ndarray) -> np.ndarray:
     """Mean F1 of N, A and O from (..., 4, 4) counts. A class that is neither label nor answer is left out."""
     hits = np.diagonal(matrices, axis1=-2, axis2=-1)[..., :NOISE]
     totals = (matrices.sum(-1) + matrices.sum(-2))[..., :NOISE]
@@ -26,7 +26,7 @@ def score_of(matrices: np.ndarray) -> np.ndarray:
 
 
 def challenge_score(labels: np.ndarray, predicted: np.ndarray) -> float:
-    return float(score_of(confusion(labels, predicted)))
+    return float(score_from_confusion(confusion(labels, predicted)))
 
 
 def bootstrap_scores(
@@ -38,12 +38,12 @@ def bootstrap_scores(
     cells = np.zeros((len(names), len(CLASSES) ** 2))
     np.add.at(cells, (group, labels * len(CLASSES) + predicted), 1)
     random = np.random.default_rng(seed)
-    draws = (random.integers(len(names), size=len(names)) for _ in range(BOOTSTRAP_ROUNDS))
+    draws = (random.integers(len(names), size=len(names)) for _ in range(BOOTSTRAP_RESAMPLES))
     totals = np.stack([np.bincount(draw, minlength=len(names)) @ cells for draw in draws])
-    return score_of(totals.reshape(-1, len(CLASSES), len(CLASSES)))
+    return score_from_confusion(totals.reshape(-1, len(CLASSES), len(CLASSES)))
 
 
-def interval(resampled: np.ndarray) -> list[float]:
+def confidence_interval(resampled: np.ndarray) -> list[float]:
     """The central 95%."""
     return np.quantile(resampled, [0.025, 0.975]).tolist()
 
@@ -54,7 +54,7 @@ def calibration_error(labels: np.ndarray, probabilities: np.ndarray) -> float:
     return float(classification.multiclass_calibration_error(*pair, len(CLASSES), CALIBRATION_BINS))
 
 
-def summarise(
+def classification_metrics(
     labels: np.ndarray, probabilities: np.ndarray, groups: np.ndarray, folds: np.ndarray | None = None
 ) -> dict[str, Any]:
     """Every figure of metrics.json. `score` pools all records; `folds` gives each fold's own."""
@@ -80,8 +80,8 @@ def summarise(
     ]
     support = dict(zip(CLASSES, matrix.sum(1).tolist(), strict=True))
     return {
-        "score": float(score_of(matrix)),
-        "score_interval": interval(bootstrap_scores(labels, predicted, groups)),
+        "score": float(score_from_confusion(matrix)),
+        "score_interval": confidence_interval(bootstrap_scores(labels, predicted, groups)),
         "score_std": float(np.std([fold["score"] for fold in by_fold], ddof=1)) if len(by_fold) > 1 else None,
         "accuracy": float(np.mean(labels == predicted)),
         "macro_f1": float(np.mean([by_class["f1"][name] for name in CLASSES if support[name]])),

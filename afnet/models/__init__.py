@@ -7,8 +7,8 @@ from afnet.models import (  # noqa: F401
     decisions,
     dilated,
     episodes,
+    estimator_steps,
     histograms,
     recurrent,
-    steps,
     trees,
 )

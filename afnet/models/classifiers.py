@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from afnet.classes import CLASSES, NORMAL, OTHER
-from afnet.features.extractor import Features, Select
-from afnet.models.pipeline import certainly_noise
-from afnet.models.storable import fitted, storable
+from afnet.features.extractor import Features, SelectColumns
+from afnet.models.pipeline import force_noise_class
+from afnet.models.storable import constant_buffer, storable
 
 
 @storable("table")
@@ -26,8 +26,8 @@ class TableClassifier(nn.Module):
         bases: Sequence[nn.Module] = (),
     ) -> None:
         super().__init__()
-        self.select, self.estimator, self.bases = Select(features), estimator, nn.ModuleList(bases)
-        self.spread = fitted(torch.eye(len(CLASSES))[list(classes)])
+        self.select, self.estimator, self.bases = SelectColumns(features), estimator, nn.ModuleList(bases)
+        self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
 
     def forward(self, features: Features) -> Tensor:
         table = torch.cat([self.select(features), *(base(features) for base in self.bases)], 1)
@@ -40,8 +40,8 @@ class NetworkClassifier(nn.Module):
 
     def __init__(self, features: Sequence[str], network: nn.Module, classes: Sequence[int]) -> None:
         super().__init__()
-        self.select, self.network = Select(features), network
-        self.unseen = fitted(torch.tensor([index not in classes for index in range(len(CLASSES))]))
+        self.select, self.network = SelectColumns(features), network
+        self.unseen = constant_buffer(torch.tensor([index not in classes for index in range(len(CLASSES))]))
 
     def forward(self, features: Features) -> Tensor:
         return self.network(self.select(features)).masked_fill(self.unseen, -torch.inf).softmax(1)
@@ -63,22 +63,22 @@ class NoiseGate(nn.Module):
 
     def __init__(self, features: Sequence[str], low: Tensor, high: Tensor, classifier: nn.Module) -> None:
         super().__init__()
-        self.select, self.classifier = Select(features), classifier
-        self.low, self.high = fitted(low), fitted(high)
+        self.select, self.classifier = SelectColumns(features), classifier
+        self.low, self.high = constant_buffer(low), constant_buffer(high)
 
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
-        return certainly_noise(self.classifier(features), ((x < self.low) | (x > self.high)).any(1))
+        return force_noise_class(self.classifier(features), ((x < self.low) | (x > self.high)).any(1))
 
 
 @storable("not_normal")
-class NotNormal(nn.Module):
+class NormalVeto(nn.Module):
     """Where any of `features` is over its `high`, what `classifier` gives to N goes to O."""
 
     def __init__(self, features: Sequence[str], high: Tensor, classifier: nn.Module) -> None:
         super().__init__()
-        self.select, self.classifier, self.high = Select(features), classifier, fitted(high)
-        self.move = fitted(torch.eye(len(CLASSES))[OTHER] - torch.eye(len(CLASSES))[NORMAL])
+        self.select, self.classifier, self.high = SelectColumns(features), classifier, constant_buffer(high)
+        self.move = constant_buffer(torch.eye(len(CLASSES))[OTHER] - torch.eye(len(CLASSES))[NORMAL])
 
     def forward(self, features: Features) -> Tensor:
         probabilities, over = (
@@ -99,7 +99,7 @@ class Blend(nn.Module):
     ) -> None:
         super().__init__()
         self.members = nn.ModuleDict(members)
-        self.weights, self.scale, self.bias = list(weights), scale, fitted(torch.tensor(bias))
+        self.weights, self.scale, self.bias = list(weights), scale, constant_buffer(torch.tensor(bias))
 
     def parts(self, features: Features) -> dict[str, Tensor]:
         """Each member's own probabilities, which a run keeps for its ablation table."""

@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.classes import CLASSES
-from afnet.features.extractor import Features, Select
-from afnet.models.pipeline import certainly_noise
-from afnet.models.storable import fitted, storable
+from afnet.features.extractor import Features, SelectColumns
+from afnet.models.pipeline import force_noise_class
+from afnet.models.storable import constant_buffer, storable
 
 
 @storable("af_threshold")
@@ -21,7 +21,7 @@ class AfThreshold(nn.Module):
 
     def __init__(self, features: Sequence[str], score: nn.Module, threshold: float, slope: float) -> None:
         super().__init__()
-        self.select, self.score, self.threshold, self.slope = Select(features), score, threshold, slope
+        self.select, self.score, self.threshold, self.slope = SelectColumns(features), score, threshold, slope
 
     def forward(self, features: Features) -> Tensor:
         af = (self.slope * (self.score(self.select(features)) - self.threshold)).sigmoid().nan_to_num(0)
@@ -37,8 +37,8 @@ class WindowVote(nn.Module):
 
     def __init__(self, features: Sequence[str], estimator: nn.Module, classes: Sequence[int]) -> None:
         super().__init__()
-        self.select, self.estimator = Select(features), estimator
-        self.spread = fitted(torch.eye(len(CLASSES))[list(classes)])
+        self.select, self.estimator = SelectColumns(features), estimator
+        self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
 
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
@@ -47,7 +47,7 @@ class WindowVote(nn.Module):
         votes = torch.zeros_like(own).scatter(2, own.argmax(2, keepdim=True), voter).sum(1)
         count = voter.sum(1)
         shares = (votes + 0.5 * (own * voter).sum(1) / count) / (count + 0.5)
-        return certainly_noise(shares, count[:, 0] == 0)
+        return force_noise_class(shares, count[:, 0] == 0)
 
 
 @storable("cascade")
@@ -66,8 +66,8 @@ class Cascade(nn.Module):
 
     def __init__(self, features: Sequence[str], stages: Sequence[nn.Module], classes: Sequence[int]) -> None:
         super().__init__()
-        self.select, self.stages = Select(features), nn.ModuleList(stages)
-        self.spread = fitted(torch.eye(len(CLASSES))[list(classes)])
+        self.select, self.stages = SelectColumns(features), nn.ModuleList(stages)
+        self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
 
     @staticmethod
     def _chained(own: Tensor) -> Tensor:

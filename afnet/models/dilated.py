@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from afnet.classes import CLASSES, NORMAL
 from afnet.errors import AfnetError
-from afnet.features.extractor import Features, Select
-from afnet.models.storable import fitted, storable
+from afnet.features.extractor import Features, SelectColumns
+from afnet.models.storable import constant_buffer, storable
 from afnet.signal.batch import shifted
 
 LAGS = (1, 2, 3, 4)  # bigeminy repeats at lag 2, trigeminy at 3
@@ -57,9 +57,9 @@ class StepwiseClassifier(nn.Module):
 
     def __init__(self, features: Sequence[str], network: nn.Module, classes: Sequence[int]) -> None:
         super().__init__()
-        self.select, self.network = Select(features), network
-        self.unseen = fitted(torch.tensor([index not in classes for index in range(len(CLASSES))]))
-        self.without_steps = fitted(torch.eye(len(CLASSES))[NORMAL])
+        self.select, self.network = SelectColumns(features), network
+        self.unseen = constant_buffer(torch.tensor([index not in classes for index in range(len(CLASSES))]))
+        self.without_steps = constant_buffer(torch.eye(len(CLASSES))[NORMAL])
 
     def logits(self, x: Tensor) -> Tensor:
         """(batch, steps, 4) from (batch, steps, inputs)."""

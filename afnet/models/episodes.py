@@ -10,18 +10,18 @@ from torch import Tensor, nn
 from afnet.classes import CLASSES, NOISE, NORMAL, OTHER
 from afnet.errors import AfnetError
 from afnet.features.extractor import Features
-from afnet.features.shape.beat_signs import BeatSigns
-from afnet.models.storable import fitted, storable
+from afnet.features.shape.local_morphology import LocalMorphology
+from afnet.models.storable import constant_buffer, storable
 from afnet.signal.batch import shifted
 
-TIMING, SIGNS = "rr_sequence", "beat_signs"
-STEP_COLUMNS = 1 + len(BeatSigns.columns)
+RR_FAMILY, MORPHOLOGY_FAMILY = "rr_sequence", "beat_signs"
+STEP_COLUMNS = 1 + len(LocalMorphology.columns)
 """A step is the logarithm of an interval, NaN in gaps, and its signs, NaN without a waveform."""
 
 RECURRENCE_REACH, TOLERANCES, PATTERN_LENGTHS = 24, (0.02, 0.06), 3
-LIKE_PREVIOUS, ALIKE_REACH = BeatSigns.columns.index("like_previous"), 12
+LIKE_PREVIOUS, ALIKE_REACH = LocalMorphology.columns.index("like_previous"), 12
 NETWORK_INPUTS = STEP_COLUMNS + 1 + len(TOLERANCES) * PATTERN_LENGTHS + 3
-UNKNOWN_REACH = 512  # the context for a user's network that states no `reach`
+DEFAULT_REACH = 512  # the context for a user's network that states no `reach`
 NEVER = -1e4
 
 
@@ -67,7 +67,7 @@ def recurrence(log_rr: Tensor) -> Tensor:
     return (torch.stack(counts, 2) / (known[..., None] + 1) + 0.01).log() / 2 + 1
 
 
-def among_alike(log_rr: Tensor, like_previous: Tensor) -> Tensor:
+def irregularity_of_similar_beats(log_rr: Tensor, like_previous: Tensor) -> Tensor:
     """The interval's change where three beats in a row look alike: here, nearby, and how often they do.
 
     Between ventricular beats a sinus rhythm stays regular, and AF does not. To (batch, steps, 3).
@@ -80,19 +80,23 @@ def among_alike(log_rr: Tensor, like_previous: Tensor) -> Tensor:
     return torch.stack([own[:, 0], 1.5 * total / (share + 0.03), share], 2)
 
 
-class StepAnswers(nn.Module):
+class IntervalLogits(nn.Module):
     """From (batch, steps, `STEP_COLUMNS`) to logits of N (not AF), A, O (never) and ~ (unreadable)."""
 
     def __init__(self, network: nn.Module, tells_noise: bool) -> None:
         super().__init__()
         self.network, self.tells_noise = network, tells_noise
-        self.reach = int(getattr(network, "reach", UNKNOWN_REACH)) + RECURRENCE_REACH + PATTERN_LENGTHS
-        self.other, self.noise = (fitted(torch.eye(len(CLASSES))[index]) for index in (OTHER, NOISE))
+        self.reach = int(getattr(network, "reach", DEFAULT_REACH)) + RECURRENCE_REACH + PATTERN_LENGTHS
+        self.other, self.noise = (constant_buffer(torch.eye(len(CLASSES))[index]) for index in (OTHER, NOISE))
 
     def forward(self, steps: Tensor) -> Tensor:
         log_rr, signs = steps[..., :1], steps[..., 1:]
         seen = (~signs[..., :1].isnan()).to(steps.dtype)
-        timing = [log_rr, recurrence(log_rr[..., 0]), among_alike(log_rr[..., 0], signs[..., LIKE_PREVIOUS])]
+        timing = [
+            log_rr,
+            recurrence(log_rr[..., 0]),
+            irregularity_of_similar_beats(log_rr[..., 0], signs[..., LIKE_PREVIOUS]),
+        ]
         inputs = torch.cat([*timing, seen, signs.nan_to_num(0) / 2], 2)
         # Beats alone cannot show noise.
         return self.network(inputs) + NEVER * (self.other + self.noise * (1 - seen * float(self.tells_noise)))
@@ -109,14 +113,17 @@ class EpisodeClassifier(nn.Module):
         self, network: nn.Module, thresholds: Mapping[str, float], takes_waveform: bool, tells_noise: bool
     ) -> None:
         super().__init__()
-        self.answer, self.thresholds = StepAnswers(network, tells_noise), Thresholds(**thresholds)
-        self.takes_waveform, self.without_steps = takes_waveform, fitted(torch.eye(len(CLASSES))[NORMAL])
+        self.answer, self.thresholds = IntervalLogits(network, tells_noise), Thresholds(**thresholds)
+        self.takes_waveform, self.without_steps = (
+            takes_waveform,
+            constant_buffer(torch.eye(len(CLASSES))[NORMAL]),
+        )
 
     def steps(self, features: Features) -> Tensor:
-        log_rr = features[TIMING][..., :1]
+        log_rr = features[RR_FAMILY][..., :1]
         signs = (log_rr * torch.nan).expand(-1, -1, STEP_COLUMNS - 1)
         if self.takes_waveform:  # stored signs end with a record's last known one
-            signs = torch.cat([features[SIGNS], signs], 1).narrow(1, 0, log_rr.shape[1])
+            signs = torch.cat([features[MORPHOLOGY_FAMILY], signs], 1).narrow(1, 0, log_rr.shape[1])
         return torch.cat([log_rr, signs], 2)
 
     def forward(self, features: Features) -> Tensor:

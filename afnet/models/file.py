@@ -16,7 +16,7 @@ from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 from afnet.features.catalog import family_named
 from afnet.models.pipeline import Pipeline
-from afnet.models.storable import describe, rebuild
+from afnet.models.storable import deserialise, serialise
 from afnet.output.atomic import atomic_path
 
 FORMAT_VERSION = 2  # 2 adds the pipeline's `conditioning`, which a file of format 1 does without
@@ -33,7 +33,7 @@ def model_path(path: str | Path | None) -> Path:
     return Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
 
 
-def extra_facts(about: Mapping[str, Any]) -> list[dict[str, Any]]:
+def extra_database_metadata(about: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The facts of each database that came in through `extra`. A stranger's file may hold anything there."""
     extra = about.get("extra")
     return [facts for facts in (extra if isinstance(extra, list) else [extra]) if isinstance(facts, dict)]
@@ -42,7 +42,7 @@ def extra_facts(about: Mapping[str, Any]) -> list[dict[str, Any]]:
 def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any] | None = None) -> None:
     """Write the pipeline, and any JSON facts `about` its training."""
     tensors: dict[str, Tensor] = {}
-    content = {"pipeline": describe(pipeline, tensors), "about": about or {}, "writer": afnet.__version__}
+    content = {"pipeline": serialise(pipeline, tensors), "about": about or {}, "writer": afnet.__version__}
     tensors |= {STATE + name: value for name, value in pipeline.state_dict().items()}
     tensors = {name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}
     text = json.dumps(content)
@@ -56,7 +56,7 @@ def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
     text, tensors = _read(Path(path))
     try:
         content = json.loads(text)
-        pipeline = rebuild(content["pipeline"], tensors)
+        pipeline = deserialise(content["pipeline"], tensors)
         if not isinstance(pipeline, Pipeline):
             raise AfnetError("It holds no pipeline.")
         pipeline.load_state_dict(

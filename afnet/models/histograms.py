@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from afnet.models.storable import fitted, storable
+from afnet.models.storable import constant_buffer, storable
 from afnet.signal.masked import masked_mean
 
 BIN_MS, LOWEST_MS, BINS = 10, -1500, 400
@@ -22,7 +22,7 @@ def histograms(x: Tensor) -> tuple[Tensor, Tensor]:
 
 
 @storable("histogram_likeness")
-class HistogramLikeness(nn.Module):
+class HistogramSimilarity(nn.Module):
     """Minus the test statistic, scaled for the count so that it follows Kolmogorov's distribution.
 
     `standards` holds (RATES, BINS) cumulative shares. Returns (batch, 1).
@@ -30,7 +30,7 @@ class HistogramLikeness(nn.Module):
 
     def __init__(self, standards: Tensor) -> None:
         super().__init__()
-        self.standards = fitted(standards)
+        self.standards = constant_buffer(standards)
 
     def forward(self, x: Tensor) -> Tensor:
         rate, counts = histograms(x)

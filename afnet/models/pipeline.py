@@ -11,7 +11,7 @@ from afnet.features.extractor import Extractor, Features
 from afnet.models.storable import storable
 
 
-def certainly_noise(probabilities: Tensor, rows: Tensor) -> Tensor:
+def force_noise_class(probabilities: Tensor, rows: Tensor) -> Tensor:
     """Replace the marked rows of (batch, 4) by certainty of class `~`."""
     noise = torch.arange(len(CLASSES), device=probabilities.device) == NOISE
     return torch.where(rows[:, None], noise.to(probabilities.dtype), probabilities)
@@ -36,7 +36,7 @@ class Pipeline(nn.Module):
         self.classifier = classifier
 
     def classify(self, features: Features) -> Tensor:
-        return certainly_noise(self.classifier(features), ~features["readable"])
+        return force_noise_class(self.classifier(features), ~features["readable"])
 
     def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
         """Takes float32 (batch, samples) in mV at `fs` and int64 (batch,); returns (batch, 4)."""

@@ -57,33 +57,33 @@ def storable(kind: str) -> Callable[[M], M]:
     return register
 
 
-def fitted(values: Tensor) -> nn.Buffer:
+def constant_buffer(values: Tensor) -> nn.Buffer:
     """A buffer for a tensor that came through the constructor, which saves it already."""
     return nn.Buffer(values, persistent=False)
 
 
-def describe(value: Any, tensors: dict[str, Tensor]) -> Any:
+def serialise(value: Any, tensors: dict[str, Tensor]) -> Any:
     """A JSON description of `value`. The tensors that it refers to are added to `tensors`."""
     if isinstance(value, nn.Module):
         if "_recipe" not in vars(value):
             raise AfnetError(f"{type(value).__name__} cannot be saved: decorate it with @afnet.storable.")
         kind, arguments = vars(value)["_recipe"]
-        return {"module": kind, "arguments": describe(arguments, tensors)}
+        return {"module": kind, "arguments": serialise(arguments, tensors)}
     if isinstance(value, Tensor):
         name = f"argument.{len(tensors)}"
         tensors[name] = value
         return {"tensor": name}
     if isinstance(value, Mapping):
-        return {"mapping": [[key, describe(item, tensors)] for key, item in value.items()]}
+        return {"mapping": [[key, serialise(item, tensors)] for key, item in value.items()]}
     if isinstance(value, Sequence) and not isinstance(value, str):
-        return [describe(item, tensors) for item in value]
+        return [serialise(item, tensors) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def rebuild(description: Any, tensors: Mapping[str, Tensor]) -> Any:
-    """The inverse of `describe`, less the state dict."""
+def deserialise(description: Any, tensors: Mapping[str, Tensor]) -> Any:
+    """The inverse of `serialise`, less the state dict."""
     if isinstance(description, list):
-        return [rebuild(item, tensors) for item in description]
+        return [deserialise(item, tensors) for item in description]
     if isinstance(description, int) and abs(description) > LARGEST_COUNT:
         raise AfnetError(f"It asks for a size of {description}, which no model needs.")
     if not isinstance(description, dict):
@@ -91,9 +91,9 @@ def rebuild(description: Any, tensors: Mapping[str, Tensor]) -> Any:
     if "tensor" in description:
         return tensors[description["tensor"]]
     if "mapping" in description:
-        return {key: rebuild(item, tensors) for key, item in description["mapping"]}
+        return {key: deserialise(item, tensors) for key, item in description["mapping"]}
     kind = description["module"]
     if kind not in KINDS:
         raise AfnetError(f"It holds a part of the unknown kind {kind!r}. Load its plugin, or upgrade afnet.")
     with torch.random.fork_rng(devices=[]):  # initial weights must not use up the caller's random numbers
-        return KINDS[kind](**rebuild(description["arguments"], tensors))
+        return KINDS[kind](**deserialise(description["arguments"], tensors))

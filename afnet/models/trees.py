@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from afnet.models.storable import fitted, storable
+from afnet.models.storable import constant_buffer, storable
 
 
 def _at(table: Tensor, node: Tensor) -> Tensor:
@@ -43,11 +43,14 @@ class Trees(nn.Module):
         super().__init__()
         if not 0 <= depth <= len(feature):
             raise ValueError("The trees' depth exceeds their number of nodes.")
-        self.roots, self.feature = fitted(roots.long()), fitted(feature.long())
-        self.threshold, self.missing_right = fitted(threshold.float()), fitted(missing_right.bool())
-        self.column = fitted(2 * self.feature + self.missing_right)
-        self.next_node = fitted(children.long().flatten())
-        self.values, self.bias = fitted(values.float()), fitted(bias.float())
+        self.roots, self.feature = constant_buffer(roots.long()), constant_buffer(feature.long())
+        self.threshold, self.missing_right = (
+            constant_buffer(threshold.float()),
+            constant_buffer(missing_right.bool()),
+        )
+        self.column = constant_buffer(2 * self.feature + self.missing_right)
+        self.next_node = constant_buffer(children.long().flatten())
+        self.values, self.bias = constant_buffer(values.float()), constant_buffer(bias.float())
         self.depth, self.softmax, self.outputs = depth, softmax, len(bias)
 
     def forward(self, x: Tensor) -> Tensor:

@@ -13,12 +13,12 @@ import numpy as np
 from markupsafe import Markup
 
 from afnet.errors import AfnetError
-from afnet.metrics.classification import bootstrap_scores, interval
+from afnet.metrics.classification import bootstrap_scores, confidence_interval
 from afnet.output.progress import track
 from afnet.reports.drawing.figures import MUTED, embed, new_figure
 from afnet.reports.page import setting, write_page
-from afnet.reports.stored import read_answers, reading
-from afnet.runs.evaluation_folder import open_scored
+from afnet.reports.stored_results import damaged_folder_errors, read_predictions
+from afnet.runs.evaluation_folder import open_results
 
 RUNS_PLOTTED = 20
 LONGEST_TICK = 24
@@ -77,9 +77,9 @@ def short_names(paths: Sequence[Path]) -> dict[Path, str]:
 
 
 def _read(name: str, path: Path) -> _Run:
-    folder = open_scored(path)
-    with reading(folder):
-        answers = read_answers(folder).sort_values("record")
+    folder = open_results(path)
+    with damaged_folder_errors(folder):
+        answers = read_predictions(folder).sort_values("record")
         facts, metrics = folder.facts(), folder.read_json("metrics.json")
         content = facts["data"]["binary"], answers[["record", "digest", "label"]].to_numpy().tolist()
         facts |= {"model": str(facts["model"]), "settings": dict(facts["settings"])}
@@ -104,7 +104,9 @@ def _table(number: int, runs: Sequence[_Run], everyone: Sequence[_Run], page_fol
             "data": run.facts["data"]["name"],
             **run.metrics,
             "difference": None if run is best else run.metrics["score"] - best.metrics["score"],
-            "difference_interval": interval(scores - resampled[0]) if paired and run is not best else None,
+            "difference_interval": confidence_interval(scores - resampled[0])
+            if paired and run is not best
+            else None,
             "settings": _own_settings(run, [other for other in everyone if _same_database(run, other)]),
         }
         for run, scores in zip(runs, resampled, strict=True)

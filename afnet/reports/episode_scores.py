@@ -10,18 +10,18 @@ from afnet.output.clock import clock
 from afnet.reports.drawing.figures import MUTED, PALETTE, embed, new_figure
 from afnet.reports.page import write_page
 from afnet.reports.run import write_run_report
-from afnet.reports.stored import reading
+from afnet.reports.stored_results import damaged_folder_errors
 from afnet.runs.evaluation_folder import EPISODES, WINDOWS_REPORT
 from afnet.runs.run_folder import RunFolder
 
 
-def write_scored_report(folder: RunFolder) -> None:
+def write_evaluation_report(folder: RunFolder) -> None:
     """Where episodes were scored, theirs is the report, and that on windows stands beside it."""
     if not (folder.path / EPISODES).is_file():
         write_run_report(folder)
         return
     write_run_report(folder, folder.path / WINDOWS_REPORT)
-    with reading(folder):
+    with damaged_folder_errors(folder):
         scores = folder.read_json(EPISODES)
         people = sorted(scores["by_person"], key=lambda row: -abs(row["burden_error"] or 0))
         write_page(

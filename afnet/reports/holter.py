@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from afnet.episodes.finding import Analysis
+from afnet.episodes.detection import Analysis
 from afnet.episodes.pauses import LONGEST_PAUSE, Pause
 from afnet.episodes.summary import as_row
-from afnet.episodes.timeline import LITTLE_SHARE, Timeline, af_spans, readable_spans
+from afnet.episodes.timeline import MIN_READABLE_SHARE, Timeline, af_spans, readable_spans
 from afnet.metrics import spans
-from afnet.models.file import extra_facts
+from afnet.models.file import extra_database_metadata
 from afnet.output.clock import clock, time_of_day
 from afnet.output.printable import printable
 from afnet.reports.drawing import holter_figures
@@ -60,7 +60,9 @@ class HolterCollection:
 
 def _shared(about: Mapping[str, Any]) -> dict[str, Any]:
     data = about["data"] if isinstance(about.get("data"), dict) else {}
-    credits = [str(facts["credit"]) for facts in (data, *extra_facts(about)) if facts.get("credit")]
+    credits = [
+        str(facts["credit"]) for facts in (data, *extra_database_metadata(about)) if facts.get("credit")
+    ]
     return {"clock": clock, "simulated": data.get("simulated"), "credits": list(dict.fromkeys(credits))}
 
 
@@ -99,7 +101,7 @@ def _by_hour(timeline: Timeline) -> dict[str, Any]:
     hours = np.column_stack([bounds[:-1], bounds[1:]])
     af, readable = (spans.time_within(own(timeline), hours) for own in (af_spans, readable_spans))
     unreadable = (spans.lengths(hours) - readable).clip(min=0)
-    telling = (af > 0) | (readable >= LITTLE_SHARE * spans.lengths(hours))
+    telling = (af > 0) | (readable >= MIN_READABLE_SHARE * spans.lengths(hours))
     burden = np.divide(af, readable, out=np.full(len(hours), np.nan), where=telling)
     return {
         "figure": holter_figures.burden_by_hour(timeline, bounds, burden, unreadable / spans.lengths(hours)),
@@ -123,7 +125,7 @@ def _pause(analysis: Analysis, pause: Pause) -> Markup:
 def _strip(analysis: Analysis, start: int, seconds: int) -> Markup:
     if (source := analysis.clearest_lead(start, start + seconds)) is None:
         return Markup()
-    first, times = round(start * source.fs), analysis.verdicts.beats.times
+    first, times = round(start * source.fs), analysis.scores.beats.times
     signal = source.read(first, first + int(seconds * source.fs))
     marked = times[slice(*np.searchsorted(times, [start, start + seconds]))]
     paper = ecg_paper(signal, source.fs, marked, start_s=start, midnight_s=analysis.timeline.start_s_of_day)

@@ -10,23 +10,23 @@ import pandas as pd
 from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
 from afnet.reports.drawing import run_figures
 from afnet.reports.drawing.ecg_paper import ecg_paper
-from afnet.reports.feature_words import worded
+from afnet.reports.feature_labels import feature_label
 from afnet.reports.page import write_page
-from afnet.reports.stored import read_answers, reading
+from afnet.reports.stored_results import damaged_folder_errors, read_predictions
 from afnet.runs.run_folder import RunFolder
 
 BINARY_NAMES = {"N": "Not AF", "A": "AF", "O": "Other rhythm", "~": "Unreadable"}
 
 
 def write_run_report(folder: RunFolder, path: Path | None = None) -> Path:
-    with reading(folder):
+    with damaged_folder_errors(folder):
         write_page(path or folder.report, "run.html", **_context(folder))
     return path or folder.report
 
 
 def _context(folder: RunFolder) -> dict[str, Any]:
     facts, metrics, details = folder.facts(), *map(folder.read_json, ("metrics.json", "details.json"))
-    answers = read_answers(folder)
+    answers = read_predictions(folder)
     labels, probabilities = answers["label"].to_numpy(), answers[list(PROBABILITY_COLUMNS)].to_numpy(float)
     binary = facts["data"]["binary"]
     names = BINARY_NAMES if binary else CLASS_NAMES
@@ -48,7 +48,7 @@ def _context(folder: RunFolder) -> dict[str, Any]:
         "precision_recall": run_figures.precision_recall(labels, probabilities, curved) if curved else None,
         "reliability": run_figures.reliability(labels, probabilities),
         "curves": run_figures.learning_curves(details.get("curves", [])),
-        "importance": [(worded(name), share) for name, share in importance],
+        "importance": [(feature_label(name), share) for name, share in importance],
         "members": details.get("members", {}),
         "mistakes": [_drawn(mistake) for mistake in details["mistakes"]],
     }

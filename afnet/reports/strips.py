@@ -10,16 +10,16 @@ import numpy as np
 
 from afnet.classes import AF, CLASSES, PROBABILITY_COLUMNS
 from afnet.io.recording import Recording
-from afnet.models.file import extra_facts
+from afnet.models.file import extra_database_metadata
 from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.reports.drawing.ecg_paper import ecg_paper
 from afnet.reports.drawing.figures import CLASS_COLOURS
 from afnet.reports.drawing.interval_plots import lorenz_plot, tachogram
-from afnet.reports.feature_words import worded
+from afnet.reports.feature_labels import feature_label
 from afnet.reports.page import write_page
-from afnet.strips.explain import Attribution, Explanation, explain
-from afnet.strips.from_files import Failure, Measured, prediction_row
+from afnet.strips.explanation import Attribution, Explanation, explain
+from afnet.strips.from_files import Failure, StripResult, prediction_row
 from afnet.strips.model import Model
 
 # What a browser still opens quickly. Past either limit, the strips most likely to be AF are drawn.
@@ -33,10 +33,10 @@ class StripReport:
     def __init__(self, classifier: Model) -> None:
         self.classifier = classifier
         self.rows: list[dict[str, Any]] = []
-        self._kept: list[tuple[float, int, Measured]] = []
+        self._kept: list[tuple[float, int, StripResult]] = []
         self._seconds = 0.0
 
-    def add(self, strip: Measured) -> dict[str, Any]:
+    def add(self, strip: StripResult) -> dict[str, Any]:
         """Takes a strip whose values are class probabilities, and returns its row of results."""
         heapq.heappush(self._kept, (float(strip.values[AF]), -len(self.rows), strip))
         self._seconds += _paper_seconds(strip)
@@ -70,20 +70,20 @@ class StripReport:
         )
 
 
-def _paper_seconds(strip: Measured) -> float:
+def _paper_seconds(strip: StripResult) -> float:
     return sum(lead.recording.seconds for lead in strip.leads or [strip])
 
 
 def _training_data(model: Model) -> dict[str, str]:
     """The names and the credits of every database that it learned from."""
-    known = [model.data, *extra_facts(model.about)]
+    known = [model.data, *extra_database_metadata(model.about)]
     return {
         key: between.join(dict.fromkeys(printable(facts[key]) for facts in known if facts.get(key)))
         for key, between in (("name", ", "), ("credit", ". "))
     }
 
 
-def _drawing(strip: Measured, explanation: Explanation) -> dict[str, Any]:
+def _drawing(strip: StripResult, explanation: Explanation) -> dict[str, Any]:
     recording, beats, joined = strip.recording, explanation.beats, explanation.joined
     rr = np.diff(beats)[joined]
     return {
@@ -98,13 +98,13 @@ def _drawing(strip: Measured, explanation: Explanation) -> dict[str, Any]:
         "tachogram": tachogram(beats, joined, recording.seconds) if len(rr) else None,
         "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
         "breaches": [
-            (worded(breach.name), breach) for breach in explanation.breaches or explanation.abnormal
+            (feature_label(breach.name), breach) for breach in explanation.breaches or explanation.abnormal
         ],
         "drivers": [_drivers(attribution) for attribution in explanation.attributions],
     }
 
 
-def _lead(lead: Measured, share: float, shown: Recording) -> dict[str, Any]:
+def _lead(lead: StripResult, share: float, shown: Recording) -> dict[str, Any]:
     recording = lead.recording
     return {
         "name": printable(recording.lead),
@@ -123,7 +123,7 @@ def _drivers(attribution: Attribution) -> dict[str, Any]:
         "attribution": attribution,
         "shown": [
             {
-                "feature": worded(attribution.names[index]),
+                "feature": feature_label(attribution.names[index]),
                 "value": attribution.values[index],
                 "effect": float(effects[index]),
                 "length": float(abs(effects[index] / effects[order[0]])),

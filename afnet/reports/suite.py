@@ -7,26 +7,28 @@ from typing import Any
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from afnet.datasets.left_out import some
+from afnet.datasets.left_out import abbreviated_list
 from afnet.metrics.af_detection import FEWEST_PEOPLE
 from afnet.reports.drawing.figures import PALETTE, embed, style_axes
 from afnet.reports.page import write_page
 
-ALL, FLUTTER_IN, FLUTTER_ASIDE = "all", "not AF", "aside"
+ALL, FLUTTER_INCLUDED, FLUTTER_EXCLUDED = "all", "not AF", "aside"
 Row = Mapping[str, Any]
 
 
 def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]) -> None:
     """`rows` are those of suite.csv."""
-    summary = headline(rows)
-    pooled = [row for row in rows if row["lead"] == ALL and row["flutter"] == FLUTTER_IN]
+    summary = headline_rows(rows)
+    pooled = [row for row in rows if row["lead"] == ALL and row["flutter"] == FLUTTER_INCLUDED]
     sections = [
         {
             **database,
             "leads": list(
                 dict.fromkeys(row["lead"] for row in summary if row["database"] == database["name"])
             ),
-            "left_out": [(why, len(names), some(names)) for why, names in database["left_out"].items()],
+            "left_out": [
+                (why, len(names), abbreviated_list(names)) for why, names in database["left_out"].items()
+            ],
             "by_rate": [r for r in pooled if r["database"] == database["name"] and r["heart_rate"] != ALL],
             "by_rhythm": [
                 {**row, **_called_af(row)}
@@ -40,22 +42,24 @@ def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]
         path,
         "suite.html",
         facts=facts,
-        summary=[row for row in summary if row["flutter"] == FLUTTER_IN],
-        without_flutter=[row for row in summary if row["flutter"] == FLUTTER_ASIDE],
+        summary=[row for row in summary if row["flutter"] == FLUTTER_INCLUDED],
+        without_flutter=[row for row in summary if row["flutter"] == FLUTTER_EXCLUDED],
         plots=[_plot(summary, name) for name in ("sensitivity", "specificity")],
         sections=sections,
         fewest_people=FEWEST_PEOPLE,
     )
 
 
-def headline(rows: Sequence[Row]) -> list[Row]:
+def headline_rows(rows: Sequence[Row]) -> list[Row]:
     """A row for each database and lead, and another with flutter aside where there is any."""
     whole = [row for row in rows if row["lead"] != ALL and row["heart_rate"] == row["rhythm"] == ALL]
-    counts = {(row["database"], row["lead"]): row["records"] for row in whole if row["flutter"] == FLUTTER_IN}
+    counts = {
+        (row["database"], row["lead"]): row["records"] for row in whole if row["flutter"] == FLUTTER_INCLUDED
+    }
     return [
         row
         for row in whole
-        if row["flutter"] == FLUTTER_IN or row["records"] < counts[row["database"], row["lead"]]
+        if row["flutter"] == FLUTTER_INCLUDED or row["records"] < counts[row["database"], row["lead"]]
     ]
 
 
@@ -70,7 +74,7 @@ def _called_af(row: Row) -> dict[str, float | None]:
 
 
 def _plot(summary: Sequence[Row], name: str) -> Markup:
-    rows = [row for row in summary if row["flutter"] == FLUTTER_IN]
+    rows = [row for row in summary if row["flutter"] == FLUTTER_INCLUDED]
     figure = Figure(figsize=(4.6, 0.8 + 0.24 * len(rows)), layout="constrained")
     axes = style_axes(figure.add_subplot())
     for place, row in enumerate(rows):

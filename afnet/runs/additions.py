@@ -10,15 +10,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from afnet.classes import CLASSES, NORMAL
-from afnet.datasets.catalog import build_dataset, overlapping
-from afnet.datasets.damage.copies import FAULTS, IMPOSTOR, check_kinds, damaged_copies, impostors
+from afnet.datasets.catalog import build_dataset, databases_sharing_people
+from afnet.datasets.damage.copies import FAULTS, NON_ECG, augmented_copies, check_kinds, non_ecg_records
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
-from afnet.runs.examples import Examples, joined
-from afnet.runs.featurise import featurise
+from afnet.runs.duplicate_signals import find_duplicates
+from afnet.runs.examples import Examples, concatenate
+from afnet.runs.featurisation import featurise
 from afnet.runs.folds import assign_folds
-from afnet.runs.same_signal import same_signals
 from afnet.settings.training import Extra, TrainSettings
 
 log = logging.getLogger(__name__)
@@ -41,13 +41,13 @@ class Additions:
     real: int
     fold_of: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
-    def training_part(self, scored: Examples) -> Examples:
+    def training_set(self, scored: Examples) -> Examples:
         """`scored`, and the additions that have no tie to any scored record outside it."""
         outside = ~np.isin(np.arange(self.ties.shape[1]), scored.groups)
         free, ties = self.ties @ outside.astype(int) == 0, self.ties.tocsr()
         # For inner folds, an addition belongs with a record that it is tied to.
         groups = np.where(ties.sum(1) > 0, ties.argmax(1), self.examples.groups)
-        return joined([scored, replace(self.examples, groups=groups)[free]])
+        return concatenate([scored, replace(self.examples, groups=groups)[free]])
 
 
 def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
@@ -57,7 +57,7 @@ def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
         raise AfnetError(f"damage needs waveforms, and data={scored.name} holds only beat annotations.")
     for extra in datasets:
         known = all(record.identity for dataset in (scored, extra) for record in dataset.records)
-        if extra.name in overlapping(scored.name) and not known:
+        if extra.name in databases_sharing_people(scored.name) and not known:
             raise AfnetError(
                 f"{extra.name} holds people of data={scored.name}, and afnet cannot tell which. "
                 "Leave it out of extra."
@@ -101,11 +101,11 @@ def prepare_additions(
         own = [_right_answers(record, dataset) for record in dataset.records]
         parts.append(featurised(dataset, np.full(len(own), float(extra.weight)), own))
         answers += own
-    real = joined(parts)
+    real = concatenate(parts)
     circles = _circles([scored, *extras], real, examples.groups)
 
-    copies = list(damaged_copies(real.records, config.damage, extractor.fs, config.seed))
-    fakes = list(impostors(round(config.damage.get(IMPOSTOR, 0) * len(real)), extractor.fs, config.seed))
+    copies = list(augmented_copies(real.records, config.damage, extractor.fs, config.seed))
+    fakes = list(non_ecg_records(round(config.damage.get(NON_ECG, 0) * len(real)), extractor.fs, config.seed))
     if copies or fakes:
         rows = np.array([row for row, _, _ in copies], dtype=int)
         changed = ["".join(FAULTS[kind].classes.get(c, c) for c in answers[row]) for row, kind, _ in copies]
@@ -126,7 +126,7 @@ def prepare_additions(
             "%d extra records share a person or a signal with scored ones, and follow their folds.", shared
         )
     fold_of, dealt = _dealt_over_folds(config, examples, extras, circles, count)
-    added = replace(joined(parts[1:]), groups=groups + circles)
+    added = replace(concatenate(parts[1:]), groups=groups + circles)
     return Additions(added, coo_array(ties + members @ dealt), len(real) - len(examples), fold_of)
 
 
@@ -179,7 +179,7 @@ def _recognised(homes: Sequence[str], records: Sequence[Record], scored: int) ->
     for own, others in (sides, sides[::-1]):
         sought = [row for row in own if homes[row] == "folder"]
         if others:
-            found = same_signals([records[row] for row in sought], [records[row] for row in others])
+            found = find_duplicates([records[row] for row in sought], [records[row] for row in others])
             yield from ((sought[row], others[other]) for row, other in found)
 
 

@@ -8,9 +8,9 @@ import torch
 
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
-from afnet.models.pipeline import Pipeline, certainly_noise
+from afnet.models.pipeline import Pipeline, force_noise_class
 from afnet.runs.additions import Additions
-from afnet.runs.examples import Examples, Fitting, Learner
+from afnet.runs.examples import Examples, FitContext, Learner
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class FoldResult:
     """Attributes:
     probabilities: (records of the fold, 4).
     parts: The same from each member of a blend.
-    notes: See `Fitting`.
+    notes: See `FitContext`.
     """
 
     probabilities: np.ndarray
@@ -30,11 +30,11 @@ def fit_pipeline(
     learner: Learner,
     extractor: Extractor,
     examples: Examples,
-    fitting: Fitting,
+    fitting: FitContext,
     additions: Additions | None = None,
 ) -> Pipeline:
     """Unreadable records teach nothing: the pipeline calls them `~` by rule."""
-    examples = additions.training_part(examples) if additions else examples
+    examples = additions.training_set(examples) if additions else examples
     readable = examples[examples.values["readable"]]
     if not len(readable):
         raise AfnetError(
@@ -46,14 +46,14 @@ def fit_pipeline(
     ).eval()
 
 
-def predict_fold(pipeline: Pipeline, examples: Examples, fitting: Fitting) -> FoldResult:
+def predict_fold(pipeline: Pipeline, examples: Examples, fitting: FitContext) -> FoldResult:
     """Classify held-out records. Their labels are not read."""
     pipeline.to(fitting.device)
     probabilities, parts = examples.apply(pipeline.classify, fitting.device), {}
     blend: Any = next((module for module in pipeline.modules() if hasattr(module, "parts")), None)
     for name, member in blend.members.items() if blend else ():
         own = torch.from_numpy(examples.apply(member, fitting.device))
-        parts[name] = certainly_noise(own, torch.from_numpy(~examples.values["readable"])).numpy()
+        parts[name] = force_noise_class(own, torch.from_numpy(~examples.values["readable"])).numpy()
     pipeline.cpu()
     return FoldResult(probabilities, parts, fitting.notes)
 
@@ -63,7 +63,7 @@ def run_fold(
     extractor: Extractor,
     examples: Examples,
     held_out: np.ndarray,
-    fitting: Fitting,
+    fitting: FitContext,
     additions: Additions | None = None,
 ) -> tuple[Pipeline, FoldResult]:
     pipeline = fit_pipeline(learner, extractor, examples[~held_out], fitting, additions)

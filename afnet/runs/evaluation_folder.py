@@ -27,7 +27,7 @@ class EvaluationFolder(RunFolder):
         self.write_json(EPISODES, scores)
 
 
-def open_scored(path: str | Path) -> RunFolder:
+def open_results(path: str | Path) -> RunFolder:
     """A finished run, or a finished scoring on other data."""
     if not (Path(path) / FACTS).is_file():
         return RunFolder.open(path)

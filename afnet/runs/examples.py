@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from afnet.classes import CLASSES
 from afnet.datasets.records import Record
 from afnet.features.extractor import Features
-from afnet.signal.batch_loop import Load, in_batches
+from afnet.signal.batch_loop import Workload, map_batches
 
 STEPS_PER_BATCH, ROWS_PER_BATCH = 200_000, 512  # on the CPU
 BYTES_PER_STEP = 4000  # ample for a network's layers
@@ -88,7 +88,7 @@ class Examples:
         """For a learner that takes no weights: each record about as often as its weight."""
         if (self.weights == 1).all():
             return self
-        drawn = self[draw_by_weight(self.weights, np.random.default_rng(seed))]
+        drawn = self[sample_by_weight(self.weights, np.random.default_rng(seed))]
         return replace(drawn, weights=np.ones(len(drawn)))
 
     def without_steps(self, family: str) -> "Examples":
@@ -118,8 +118,8 @@ class Examples:
                 ).cpu()
 
         sizes = [max(steps, STEPS_PER_BATCH // ROWS_PER_BATCH) for steps in self.steps(self.values)]
-        load = Load(sizes, STEPS_PER_BATCH, lambda steps: BYTES_PER_STEP * steps)
-        batches, results = zip(*in_batches(work, load, device), strict=True)
+        load = Workload(sizes, STEPS_PER_BATCH, lambda steps: BYTES_PER_STEP * steps)
+        batches, results = zip(*map_batches(work, load, device), strict=True)
         return torch.cat(results).numpy()[np.argsort(np.concatenate(batches))]
 
     def probabilities(self, classifier: nn.Module, device: torch.device) -> np.ndarray:
@@ -131,13 +131,13 @@ class Examples:
         return probabilities
 
 
-def joined(parts: Sequence[Examples]) -> Examples:
+def concatenate(parts: Sequence[Examples]) -> Examples:
     records = [record for part in parts for record in part.records]
     values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
     return Examples(records, values, *(np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS))
 
 
-def draw_by_weight(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def sample_by_weight(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Rising rows, each as often as its weight rounded up or down at random. Their number is fixed."""
     whole = np.floor(weights).astype(int)
     order = random.permutation(len(weights))
@@ -149,7 +149,7 @@ def draw_by_weight(weights: np.ndarray, random: np.random.Generator) -> np.ndarr
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitContext:
     """The circumstances of one fit, and a place for what the report shows of it.
 
     Attributes:
@@ -170,7 +170,7 @@ class Fitting:
     notes: dict[str, Any] = field(default_factory=dict)
     may_fall_back: bool = False
 
-    def for_part(self, name: str, seed_offset: int = 0) -> "Fitting":
+    def for_member(self, name: str, seed_offset: int = 0) -> "FitContext":
         return replace(self, part=f"{self.part}.{name}".lstrip("."), seed=self.seed + seed_offset)
 
     def note_curves(self, default_name: str, curves: Mapping[str, Sequence[float]]) -> None:
@@ -187,6 +187,6 @@ class Learner(Protocol):
 
     features: list[str]
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         """A storable module from `Features` to (batch, 4) probabilities. Every example is readable."""
         ...

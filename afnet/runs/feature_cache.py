@@ -43,7 +43,7 @@ def _kernel_source() -> bytes:
     )
 
 
-def recipe_key(extractor: Extractor, family: str, device: torch.device) -> str | None:
+def cache_key(extractor: Extractor, family: str, device: torch.device) -> str | None:
     """A hash of the settings and the code behind a family. None where its code cannot be read."""
     digest = hashlib.sha256(_kernel_source())
     if family in FAMILIES:
@@ -85,14 +85,14 @@ def write_cached(folder: Path, entries: Mapping[str, np.ndarray]) -> None:
         log.warning("Features are not cached: %s", error)
 
 
-def keep_within(cache: Path, most_bytes: float) -> None:
+def evict_oldest(cache: Path, max_bytes: float) -> None:
     """Delete cached files, the longest unused first. Whatever else the folder holds is left alone."""
     files = []
     for path in cache.glob("*/*.npz"):
         with suppress(OSError):
             if OWN_FILE.fullmatch(path.relative_to(cache).as_posix()):
                 files.append(((status := path.stat()).st_mtime_ns, status.st_size, path))
-    excess = sum(size for _, size, _ in files) - most_bytes
+    excess = sum(size for _, size, _ in files) - max_bytes
     for _, size, path in sorted(files):
         if excess <= 0:
             return

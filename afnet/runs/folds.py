@@ -49,13 +49,13 @@ def assign_folds(labels: np.ndarray, groups: np.ndarray, folds: int | str, seed:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")
         if about_single:
-            return _numbered(list(StratifiedKFold(**shuffled).split(first, labels[first])))[group]
+            return _fold_numbers(list(StratifiedKFold(**shuffled).split(first, labels[first])))[group]
         splits = []
         if np.bincount(labels).max() >= folds:
             splits = list(StratifiedGroupKFold(**shuffled).split(labels, labels, group))
     if not splits or not all(len(test) for _, test in splits):
         splits = list(GroupKFold(**shuffled).split(labels, labels, group))
-    return _numbered(splits)
+    return _fold_numbers(splits)
 
 
 def inner_holdout(labels: np.ndarray, groups: np.ndarray, share: float, seed: int) -> np.ndarray:
@@ -65,7 +65,7 @@ def inner_holdout(labels: np.ndarray, groups: np.ndarray, share: float, seed: in
     return assign_folds(labels, groups, max(2, round(1 / share)), seed) == 0
 
 
-def _numbered(splits: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def _fold_numbers(splits: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     fold = np.empty(sum(len(test) for _, test in splits), dtype=np.int64)
     for number, (_, test) in enumerate(splits):
         fold[test] = number

@@ -8,10 +8,10 @@ import torch
 
 from afnet.classes import CLASSES
 from afnet.features.extractor import Extractor
-from afnet.metrics.classification import summarise
+from afnet.metrics.classification import classification_metrics
 from afnet.runs.cross_validation import FoldResult
 from afnet.runs.examples import Examples
-from afnet.runs.featurise import strips_of
+from afnet.runs.featurisation import strips_of
 from afnet.runs.run_folder import RunFolder
 
 MISTAKES_KEPT = 8
@@ -32,10 +32,13 @@ def write_results(
     details = {
         "curves": [result.notes.get("curves", {}) for result in results],
         "importance": {n: float(np.mean([i[n] for i in importances])) for n in next(iter(importances), {})},
-        "members": {name: summarise(examples.labels, part, examples.groups) for name, part in parts.items()},
+        "members": {
+            name: classification_metrics(examples.labels, part, examples.groups)
+            for name, part in parts.items()
+        },
         "mistakes": confident_mistakes(extractor, examples, probabilities),
     }
-    metrics = summarise(examples.labels, probabilities, examples.groups, folds)
+    metrics = classification_metrics(examples.labels, probabilities, examples.groups, folds)
     metrics["unreadable"] = int((~examples.values["readable"]).sum())
     folder.write_predictions(examples, folds, probabilities)
     folder.write_json("details.json", details, indent=None)

@@ -111,7 +111,7 @@ class RunFolder:
             if not self.finished:
                 write_text(self.path / "config.yaml", config_yaml)
 
-    def has_part(self, part: int | str) -> bool:
+    def has_fit(self, part: int | str) -> bool:
         """A part is a fold's number, or `FINAL` for the model on all records."""
         return self.model.exists() if part == FINAL else self.has_fold(int(part))
 

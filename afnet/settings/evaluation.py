@@ -8,20 +8,20 @@ from afnet.datasets.catalog import PUBLIC
 from afnet.datasets.leads import ALL, STANDARD_SPELLING, TWELVE_LEADS
 from afnet.settings.job import Data, JobSettings
 from afnet.settings.training import Folds, ModelSettings
-from afnet.settings.types import Count, Group, Must, listed
+from afnet.settings.types import Constraint, Count, Group, as_list
 
 SHIPPED = "shipped"
 SUITE_DATA_KEYS = ("root", "url", "records", "exclude")
 
 
-def _each(wanted: str, holds: Callable[[float], bool]) -> Must:
-    return Must(wanted, lambda value: value != [] and all(map(holds, listed(value))))
+def _each(wanted: str, holds: Callable[[float], bool]) -> Constraint:
+    return Constraint(wanted, lambda value: value != [] and all(map(holds, as_list(value))))
 
 
 BeatCounts = Annotated[float | list[float], _each("whole numbers from 1 up", lambda n: n >= 1 and n % 1 == 0)]
 Shift = Annotated[
     list[float],
-    Must(
+    Constraint(
         "a mean and a standard deviation in ms, such as [120,80]",
         lambda pair: len(pair) == 2 and all(0 <= ms <= 1e4 for ms in pair),
     ),
@@ -46,11 +46,11 @@ class Study(Group):
 
 
 def _are_public(names: Any) -> bool:
-    return all(name in PUBLIC for name in listed(names))
+    return all(name in PUBLIC for name in as_list(names))
 
 
 def _are_leads(leads: Any) -> bool:
-    return leads != [] and all(lead == ALL or lead.upper() in STANDARD_SPELLING for lead in listed(leads))
+    return leads != [] and all(lead == ALL or lead.upper() in STANDARD_SPELLING for lead in as_list(leads))
 
 
 def _choose_files(data: Mapping[str, Any]) -> bool:
@@ -60,29 +60,31 @@ def _choose_files(data: Mapping[str, Any]) -> bool:
     )
 
 
-Databases = Annotated[list[str] | str | None, Must(f"a list out of {', '.join(PUBLIC)}", _are_public)]
+Databases = Annotated[list[str] | str | None, Constraint(f"a list out of {', '.join(PUBLIC)}", _are_public)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Suite(Group):
     databases: Databases
-    leads: Annotated[list[str] | str, Must(f"{ALL}, or a list out of {', '.join(TWELVE_LEADS)}", _are_leads)]
+    leads: Annotated[
+        list[str] | str, Constraint(f"{ALL}, or a list out of {', '.join(TWELVE_LEADS)}", _are_leads)
+    ]
     limit: Count | None
     download: Databases
     data: Annotated[
         Mapping[str, Any],
-        Must(f"DATABASE.KEY=VALUE, where KEY is one of {', '.join(SUITE_DATA_KEYS)}", _choose_files),
+        Constraint(f"DATABASE.KEY=VALUE, where KEY is one of {', '.join(SUITE_DATA_KEYS)}", _choose_files),
     ]
 
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluateSettings(JobSettings):
-    seed: Annotated[int, Must("a whole number from 0 up", lambda n: n >= 0)]
+    seed: Annotated[int, Constraint("a whole number from 0 up", lambda n: n >= 0)]
     run: Any
     output: Any
     stress: Any
     severity: Severity
-    min_duration: Annotated[float, Must("seconds from 0 up", lambda seconds: 0 <= seconds < 1e9)] = 10.0
+    min_duration: Annotated[float, Constraint("seconds from 0 up", lambda seconds: 0 <= seconds < 1e9)] = 10.0
     data: Data | None = None
     study: Study | None = None
     suite: Suite | None = None

@@ -8,16 +8,16 @@ from typing import Annotated
 
 import torch
 
-from afnet.datasets.home import cache_home
+from afnet.datasets.locations import cache_home
 from afnet.settings.plugins import import_plugins
-from afnet.settings.types import Count, Group, Must, listed
+from afnet.settings.types import Constraint, Count, Group, as_list
 from afnet.signal.devices import resolve_device
 
 
 @dataclass(frozen=True)
 class FeatureCache:
     folder: Path
-    most_bytes: float = math.inf
+    max_bytes: float = math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,11 +29,11 @@ class Data(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class JobSettings(Group):
-    seed: Annotated[int, Must(f"a whole number from 0 to {2**32 - 1}", lambda n: 0 <= n < 2**32)]
+    seed: Annotated[int, Constraint(f"a whole number from 0 to {2**32 - 1}", lambda n: 0 <= n < 2**32)]
     device: str
     threads: Count | None
-    cache: Annotated[bool | str | None, Must("true, false or a folder")]
-    cache_gb: Annotated[float, Must("gigabytes, over 0", lambda size: size > 0)] = 5.0
+    cache: Annotated[bool | str | None, Constraint("true, false or a folder")]
+    cache_gb: Annotated[float, Constraint("gigabytes, over 0", lambda size: size > 0)] = 5.0
     plugins: list[str] | str | None
     overwrite: bool
 
@@ -49,7 +49,7 @@ class JobSettings(Group):
         folder = Path(self.cache).expanduser() if isinstance(self.cache, str) else cache_home() / "features"
         return FeatureCache(folder, 1e9 * self.cache_gb)
 
-    def take_effect(self) -> None:
+    def apply_globally(self) -> None:
         if self.threads:
             torch.set_num_threads(self.threads)
-        import_plugins(listed(self.plugins))
+        import_plugins(as_list(self.plugins))

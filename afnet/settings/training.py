@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.settings.job import Data, JobSettings
-from afnet.settings.types import Count, Group, Must, flattened, listed
+from afnet.settings.types import Constraint, Count, Group, as_list, flatten
 
 EACH = "each"
 LEAVE_ONE_OUT = "leave_one_out"
@@ -19,7 +19,7 @@ FREE_KEYS = (
 
 Folds = Annotated[
     Any,
-    Must(
+    Constraint(
         f"a whole number from 2 up, or {LEAVE_ONE_OUT}",
         lambda folds: folds == LEAVE_ONE_OUT or (type(folds) is int and folds > 1),
     ),
@@ -51,7 +51,7 @@ class ModelSettings(Group):
 @dataclass(frozen=True, kw_only=True)
 class Search(Group):
     trials: Count
-    holdout: Annotated[float, Must("a share from 0 to 0.5", lambda share: 0 <= share <= 0.5)]
+    holdout: Annotated[float, Constraint("a share from 0 to 0.5", lambda share: 0 <= share <= 0.5)]
     space: Mapping[str, Any]
 
 
@@ -62,7 +62,7 @@ class Extra(Data):
     With `by_fold`, its people are dealt over the folds, so that one fold's model has not seen each.
     """
 
-    weight: Annotated[float, Must("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
+    weight: Annotated[float, Constraint("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
     by_fold: bool = False
 
     @property
@@ -80,11 +80,11 @@ class TrainSettings(JobSettings):
     search: Search | None = None
     extra: Annotated[
         list[str | Mapping[str, Any]] | str | None,
-        Must("a list of databases, such as [chapman,afpdb] or [{name:chapman,weight:0.3}]"),
+        Constraint("a list of databases, such as [chapman,afpdb] or [{name:chapman,weight:0.3}]"),
     ] = None
     damage: Annotated[
         Mapping[str, float],
-        Must(
+        Constraint(
             "shares from 0 to 1 by kind, such as {pause:0.05}",
             lambda shares: all(type(s) in (int, float) and 0 <= s <= 1 for s in shares.values()),
         ),
@@ -92,23 +92,23 @@ class TrainSettings(JobSettings):
 
     @property
     def extras(self) -> list[Extra]:
-        entries = [{"name": entry} if isinstance(entry, str) else entry for entry in listed(self.extra)]
+        entries = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(self.extra)]
         return [Extra.of(entry, f"extra[{number}].") for number, entry in enumerate(entries)]
 
     @property
     def fixed(self) -> dict[str, Any]:
         """By dotted key, all that may change a run's figures. One GPU is as good as another."""
-        return defining(self.given) | {"device": self.place.type}
+        return defining_settings(self.given) | {"device": self.place.type}
 
 
-def defining(config: Mapping[str, Any]) -> dict[str, Any]:
+def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """`extra` and `damage` count only where they add records, so that a run of 0.1.0 still resumes."""
     settings = {
         key: value
-        for key, value in flattened(config)
+        for key, value in flatten(config)
         if key not in (*FREE_KEYS, "extra") and (value or not key.startswith("damage."))
     }
-    for number, entry in enumerate(listed(config.get("extra"))):
+    for number, entry in enumerate(as_list(config.get("extra"))):
         named = entry if isinstance(entry, Mapping) else {"name": entry}
         settings |= {f"extra.{number}.{key}": v for key, v in named.items() if f"data.{key}" not in FREE_KEYS}
     return settings

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 from afnet.errors import AfnetError
 
-WORDS = {
+TYPE_DESCRIPTIONS = {
     bool: "true or false",
     int: "a whole number",
     float: "a number",
@@ -20,14 +20,14 @@ WORDS = {
 
 
 @dataclass(frozen=True)
-class Must:
+class Constraint:
     """Narrows an `Annotated` type. `wanted` completes the sentence "KEY must be"."""
 
     wanted: str
     holds: Callable[[Any], bool] = lambda value: True
 
 
-Count = Annotated[int, Must("a whole number from 1 up", lambda n: n > 0)]
+Count = Annotated[int, Constraint("a whole number from 1 up", lambda n: n > 0)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Group:
     def of(cls, given: Mapping[str, Any], prefix: str = "") -> Self:
         named = [own for own in fields(cls) if own.name != "given"]
         values = {
-            own.name: typed(prefix + own.name, given.get(own.name), own.type)
+            own.name: check_type(prefix + own.name, given.get(own.name), own.type)
             for own in named
             if own.name in given or own.default is own.default_factory is MISSING
         }
@@ -50,23 +50,23 @@ class Group:
         return self.of({**self.given, **settings})
 
 
-def typed(key: str, value: Any, kind: Any) -> Any:
+def check_type(key: str, value: Any, kind: Any) -> Any:
     """The value, or the `Group` that it stands for."""
     if not _fits(value, kind):
-        raise AfnetError(f"{key} must be {_wanted(kind)}, not {value!r}.")
+        raise AfnetError(f"{key} must be {_requirement(kind)}, not {value!r}.")
     group = next(filter(_is_group, _choices(kind)), None)
     return group.of(value, f"{key}.") if group and value is not None else value
 
 
-def listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     """A setting that takes one value or several, as a list."""
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
-def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in config.items():
         if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
@@ -92,9 +92,9 @@ def _fits(value: Any, kind: Any) -> bool:
     return kind is Any or type(value) is kind or (kind is float and type(value) is int)
 
 
-def _wanted(kind: Any) -> str:
+def _requirement(kind: Any) -> str:
     if get_origin(kind) is Annotated:
         return get_args(kind)[1].wanted
     if len(_choices(kind)) > 1:
-        return " or ".join(map(_wanted, _choices(kind)))
-    return WORDS[Mapping if _is_group(kind) else get_origin(kind) or kind]
+        return " or ".join(map(_requirement, _choices(kind)))
+    return TYPE_DESCRIPTIONS[Mapping if _is_group(kind) else get_origin(kind) or kind]

@@ -17,11 +17,11 @@ def pad(signals: Sequence[np.ndarray], device: torch.device | str = "cpu") -> tu
     return torch.from_numpy(padded).to(device), torch.tensor(lengths, dtype=torch.int64, device=device)
 
 
-def unpadded(x: Tensor, lengths: Tensor) -> list[np.ndarray]:
+def unpad(x: Tensor, lengths: Tensor) -> list[np.ndarray]:
     return [row[:length].copy() for row, length in zip(x.cpu().numpy(), lengths.tolist(), strict=True)]
 
 
-def by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
+def group_by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
     """Indices in groups of similar length, each padding to at most `budget` elements (or one item)."""
     group: list[int] = []
     for index in np.argsort(lengths, kind="stable").tolist():
@@ -63,7 +63,7 @@ def take(x: Tensor, index: Tensor) -> Tensor:
     return x.gather(1, index.flatten(1).clamp(0, x.shape[1] - 1)).view(index.shape)
 
 
-def column_runs(columns: Sequence[int]) -> list[slice]:
+def column_slices(columns: Sequence[int]) -> list[slice]:
     """Slices that pick these columns in turn. A list as an index would be copied to a GPU at every call."""
     runs: list[slice] = []
     for column in columns:
@@ -77,7 +77,7 @@ def hold_ends(x: Tensor, before: int, after: int) -> Tensor:
     return torch.cat([x[:, :1].expand(-1, before), x, x[:, -1:].expand(-1, after)], 1)
 
 
-def stretches(x: Tensor, starts: Tensor, width: int) -> Tensor:
+def segments_from(x: Tensor, starts: Tensor, width: int) -> Tensor:
     """(starts, width): the samples of x from each of (..., batch, slots) starts, in their flat order.
 
     Each must lie within its row. It is copied as a whole, which is five times as fast as gathering.
@@ -90,7 +90,7 @@ def windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
     """(batch, centres, before + 1 + after) samples of x around each centre. Past an end, they hold it."""
     width = before + 1 + after
     starts = (centres + (width - before)).clamp_(0, x.shape[1] + width)
-    return stretches(hold_ends(x, width, width), starts, width).unflatten(0, centres.shape)
+    return segments_from(hold_ends(x, width, width), starts, width).unflatten(0, centres.shape)
 
 
 def pack(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
@@ -112,7 +112,7 @@ def trim(valid: Tensor, *values: Tensor, at_least: int = 12) -> tuple[Tensor, ..
     return tuple(value[:, :used] for value in (valid, *values))
 
 
-def ordered(x: Tensor) -> Tensor:
+def sort_last_axis(x: Tensor) -> Tensor:
     """Sort the last axis, NaN last. On the CPU NumPy does that several times as fast, to the same values."""
     if _free_to_read(x) and x.dtype == torch.float32 and not x.requires_grad:
         return torch.from_numpy(np.sort(x.contiguous().numpy()))

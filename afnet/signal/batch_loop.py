@@ -9,16 +9,16 @@ from typing import TypeVar
 import torch
 
 from afnet.errors import AfnetError
-from afnet.signal.batch import by_length
+from afnet.signal.batch import group_by_length
 from afnet.signal.devices import full_float32, warn_once
-from afnet.signal.memory import batch_bytes, is_out_of_memory, release_cached
-from afnet.signal.workers import in_order, worker_count
+from afnet.signal.memory import batch_bytes, is_out_of_memory, release_cached_memory
+from afnet.signal.workers import parallel_map, worker_count
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Load:
+class Workload:
     """What decides the batches of some rows. The CPU is fastest within its cache; a GPU, on few batches.
 
     Attributes:
@@ -41,9 +41,9 @@ class Load:
         return rows[: max(fitting, 1)]
 
 
-def in_batches(
+def map_batches(
     work: Callable[[list[int]], T],
-    load: Load,
+    load: Workload,
     device: torch.device,
     read_ahead: Callable[[list[int]], None] = lambda rows: None,
 ) -> Iterator[tuple[list[int], T]]:
@@ -64,10 +64,10 @@ def in_batches(
                 yield rows, done[0]
             else:
                 budget = load.bytes_of(rows) / 2
-                release_cached(device)
+                release_cached_memory(device)
                 warn_once(f"Device {device} ran out of memory. Going on in smaller batches.")
 
-    groups = by_length(load.sizes, limit)
+    groups = group_by_length(load.sizes, limit)
     if worker_count(device) == 1:
         return chain.from_iterable(map(on_group, groups))
 
@@ -76,10 +76,10 @@ def in_batches(
             read_ahead(group)
             yield group
 
-    return chain.from_iterable(in_order(lambda group: list(on_group(group)), ready(), device))
+    return chain.from_iterable(parallel_map(lambda group: list(on_group(group)), ready(), device))
 
 
-def alone(work: Callable[[], T], device: torch.device) -> T:
+def run_single_batch(work: Callable[[], T], device: torch.device) -> T:
     """Run work that is a batch of one, such as a chunk of a long recording."""
     return _attempt(lambda _: work(), [0], device)[0]
 

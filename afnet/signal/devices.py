@@ -33,7 +33,7 @@ def resolve_device(name: str | torch.device) -> torch.device:
             f"Device {name} was asked for, but torch finds no such CUDA GPU: {why}. Use the cpu."
         )
     try:
-        return _tried(int(index) if index else torch.cuda.current_device())
+        return _probe_gpu(int(index) if index else torch.cuda.current_device())
     except (RuntimeError, AssertionError, torch.cuda.DeferredCudaCallError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         if name != "auto":
@@ -46,7 +46,7 @@ def resolve_device(name: str | torch.device) -> torch.device:
 
 
 @functools.cache
-def _tried(index: int) -> torch.device:
+def _probe_gpu(index: int) -> torch.device:
     """A GPU is counted even if its driver is too old, or torch has no code for it. Only a kernel tells."""
     device = torch.device("cuda", index)
     torch.ones(1, device=device).item()
@@ -58,7 +58,7 @@ def warn_once(message: str) -> None:
     log.warning("%s", message)
 
 
-def as_current(device: torch.device) -> AbstractContextManager[Any]:
+def current_gpu(device: torch.device) -> AbstractContextManager[Any]:
     """Within the block, plain `cuda` and `auto` mean this GPU."""
     elsewhere = device.type == "cuda" and device.index != torch.cuda.current_device()
     return torch.cuda.device(device) if elsewhere else nullcontext()

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from afnet.signal.batch import hold_ends, length_mask, take
-from afnet.signal.design import butterworth_taps, convolution_matrix
+from afnet.signal.filter_design import butterworth_taps, convolution_matrix
 
 
 def constant(values: np.ndarray) -> nn.Buffer:

@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from afnet.signal.batch import ordered
+from afnet.signal.batch import sort_last_axis
 
 
 def masked_sum(x: Tensor, mask: Tensor) -> Tensor:
@@ -50,7 +50,7 @@ def masked_quantiles(x: Tensor, mask: Tensor, *levels: float) -> Tensor:
 
 
 def _quantiles(blanked: Tensor, mask: Tensor, levels: Sequence[float]) -> Tensor:
-    rising = ordered(blanked)
+    rising = sort_last_axis(blanked)
     last = (mask.sum(-1, keepdim=True) - 1).clamp_(min=0)
     rank = torch.cat([last * level for level in levels], -1) if len(levels) > 1 else last * levels[0]
     below, above = rising.gather(-1, rank.floor().long()), rising.gather(-1, rank.ceil().long())

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-MOST_BYTES = 3.5e9
+MAX_BATCH_BYTES = 3.5e9
 # The rest is for what torch does not count, such as cuFFT's plans, and for other jobs on the same GPU.
 SHARE_OF_FREE = 0.5
 # Only torch's own GPU allocator raises `OutOfMemoryError`. CUDA's libraries and the CPU's say it in words.
@@ -19,12 +19,12 @@ def spare_bytes(device: torch.device) -> float:
     try:
         free, _ = torch.cuda.mem_get_info(device)
     except (RuntimeError, AssertionError):  # a batch that proves too large is halved in any case
-        return MOST_BYTES
+        return MAX_BATCH_BYTES
     return SHARE_OF_FREE * (free + torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device))
 
 
 def batch_bytes(device: torch.device) -> float:
-    return min(MOST_BYTES, spare_bytes(device)) if device.type == "cuda" else MOST_BYTES
+    return min(MAX_BATCH_BYTES, spare_bytes(device)) if device.type == "cuda" else MAX_BATCH_BYTES
 
 
 def is_out_of_memory(error: BaseException) -> bool:
@@ -33,7 +33,7 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, RuntimeError) and any(words in str(error) for words in EXHAUSTED)
 
 
-def release_cached(device: torch.device) -> None:
+def release_cached_memory(device: torch.device) -> None:
     """Hand torch's spare blocks back, for XGBoost and other processes, which cannot draw on them."""
     if device.type == "cuda":
         torch.cuda.empty_cache()

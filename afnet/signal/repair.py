@@ -19,7 +19,7 @@ LARGEST_STEP = 1e6  # mV; keeps fourth powers finite
 
 
 @dataclass(frozen=True)
-class Repaired:
+class RepairedSignal:
     """An ECG that is safe to filter.
 
     Attributes:
@@ -44,7 +44,7 @@ class Repaired:
         sample = steps(like) * stride
         return self._spread(self.intact, stride, like) & (sample < self.lengths[:, None])
 
-    def only_intact(self, x: Tensor, stride: int) -> Tensor:
+    def zero_damage(self, x: Tensor, stride: int) -> Tensor:
         """Zero the damaged blocks of x, which holds every `stride`-th sample."""
         return x * self._spread(self.intact.float(), stride, x)
 
@@ -78,7 +78,7 @@ class Repair(nn.Module):
         super().__init__()
         self.fs, self.block = fs, round(BLOCK_SECONDS * fs)
 
-    def forward(self, ecg: Tensor, lengths: Tensor) -> Repaired:
+    def forward(self, ecg: Tensor, lengths: Tensor) -> RepairedSignal:
         """Takes (batch, samples) in mV, NaN in gaps, and (batch,) lengths."""
         slope = ecg.diff().nan_to_num_(0, 0, 0).clamp_(-LARGEST_STEP, LARGEST_STEP)
         slope = F.pad(slope, (1, round(MARGIN_SECONDS * self.fs)))
@@ -99,7 +99,7 @@ class Repair(nn.Module):
         sound = _widened(amid_flat, radius + 1) + spiked == 0
         intact = inside & sound & (~still | (opening < torch.inf))
         repaired = (slope * intact.float()[..., None]).flatten(1).cumsum_(1)
-        return Repaired(repaired, lengths, intact, (spiked > 0) & inside, steepest, self.block, self.fs)
+        return RepairedSignal(repaired, lengths, intact, (spiked > 0) & inside, steepest, self.block, self.fs)
 
     @staticmethod
     def _spike_slope(steepest: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ SMALL_BATCH_SAMPLES = 50_000
 CALLS_BEFORE_TRACING = 64  # which lose about as much time as tracing takes
 
 
-class Replayed:
+class TraceReplay:
     """Calls a module of (ecg, lengths). Its trace holds the same operations, and gives the same results."""
 
     def __init__(self, module: nn.Module) -> None:

@@ -17,17 +17,17 @@ import torch
 T = TypeVar("T")
 U = TypeVar("U")
 
-MOST_WORKERS = 8  # past this they queue for Python's lock
+MAX_WORKERS = 8  # past this they queue for Python's lock
 CHUNK_WORKERS = 2  # over a long recording, whose memory must not grow with the machine
 
 
 def worker_count(device: torch.device) -> int:
     """The caller's number of torch threads. That is 1 within a worker, so pools never nest."""
-    return min(torch.get_num_threads(), MOST_WORKERS) if device.type == "cpu" else 1
+    return min(torch.get_num_threads(), MAX_WORKERS) if device.type == "cpu" else 1
 
 
-def in_order(
-    work: Callable[[T], U], items: Iterable[T], device: torch.device, most_workers: int = MOST_WORKERS
+def parallel_map(
+    work: Callable[[T], U], items: Iterable[T], device: torch.device, most_workers: int = MAX_WORKERS
 ) -> Iterator[U]:
     """`map(work, items)`, a few items ahead. When it ends, however it ends, no work is still running.
 

@@ -6,7 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from afnet.models.steps import Chain, Clip, Fill, Rescale
+from afnet.models.estimator_steps import Chain, Clip, Fill, Rescale
 from afnet.models.trees import Trees
 
 SMALLEST_PROBABILITY = 1e-6
@@ -29,21 +29,21 @@ class Effects:
     start: float | None = None
 
 
-def feature_effects(estimator: nn.Module, row: Tensor, output: int, rival: int) -> Effects | None:
+def feature_effects(estimator: nn.Module, row: Tensor, output: int, runner_up: int) -> Effects | None:
     """Takes (features,) and two of the estimator's outputs. None where no sound method applies."""
     if isinstance(estimator, Chain) and _ends_in_forest(estimator):
         *preparation, estimator = estimator.steps
         row = nn.Sequential(*preparation)(row[None].double())[0].float()
     if not isinstance(estimator, Trees):
-        return _by_withholding(estimator, row, output, rival)
+        return _by_withholding(estimator, row, output, runner_up)
     if not _has_fork_means(estimator):
         return None  # a missing value would take a default branch, which is no neutral answer
     contributions, start = path_contributions(estimator, row)
     return Effects(
-        contributions[:, output] - contributions[:, rival],
+        contributions[:, output] - contributions[:, runner_up],
         "paths",
         "log-odds" if estimator.softmax else "probability",
-        float(start[output] - start[rival]),
+        float(start[output] - start[runner_up]),
     )
 
 
@@ -81,9 +81,9 @@ def _has_fork_means(trees: Trees) -> bool:
     return bool(trees.values[forks].any())
 
 
-def _by_withholding(estimator: nn.Module, row: Tensor, output: int, rival: int) -> Effects | None:
+def _by_withholding(estimator: nn.Module, row: Tensor, output: int, runner_up: int) -> Effects | None:
     withheld = torch.eye(len(row), dtype=torch.bool, device=row.device)
     rows = torch.cat([row[None], row.expand(len(row), -1).masked_fill(withheld, torch.nan)])
     logs = estimator(rows).clamp(min=SMALLEST_PROBABILITY).log()
-    odds = logs[:, output] - logs[:, rival]
+    odds = logs[:, output] - logs[:, runner_up]
     return Effects(odds[0] - odds[1:], "withholding", "log-odds") if odds.isfinite().all() else None

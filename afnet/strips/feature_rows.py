@@ -10,7 +10,7 @@ from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.features.catalog import resolve
 from afnet.output.printable import printable
 from afnet.strips.features import extract_features
-from afnet.strips.from_files import Measured
+from afnet.strips.from_files import StripResult
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class FeatureRows:
     def measure(self, signals: list[np.ndarray], fs: float) -> np.ndarray:
         return extract_features(signals, fs, **self.options).to_numpy()
 
-    def row(self, strip: Measured) -> dict[str, Any]:
+    def row(self, strip: StripResult) -> dict[str, Any]:
         about = {"record": strip.record, "lead": printable(strip.recording.lead)}
         if np.isnan(strip.values).all():
             where = f"{strip.file}, lead {about['lead']}" if "lead" in self.keys else strip.file

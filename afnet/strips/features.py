@@ -7,12 +7,12 @@ import numpy as np
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
-from afnet.features.batches import over_features
-from afnet.features.catalog import families_of, short_name
-from afnet.features.extractor import Extractor, Select
-from afnet.signal.batching import as_signals, check_strips
+from afnet.features.batches import map_feature_batches
+from afnet.features.catalog import column_name, families_of
+from afnet.features.extractor import Extractor, SelectColumns
 from afnet.signal.devices import resolve_device
-from afnet.signal.rates import checked_rate
+from afnet.signal.inputs import as_signals, check_strip_lengths
+from afnet.signal.sampling_rate import check_sampling_rate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,16 +40,16 @@ def extract_features(
     import pandas as pd
 
     signals, _ = as_signals(ecgs)
-    fs, place = checked_rate(fs), resolve_device(device)
-    check_strips(signals, fs)
-    select = Select(features)
+    fs, place = check_sampling_rate(fs), resolve_device(device)
+    check_strip_lengths(signals, fs)
+    select = SelectColumns(features)
     if select.per_step:
         raise AfnetError(f"{features!r} is a sequence for networks, and does not fit one row per signal.")
     extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(place)
 
     table = np.empty((len(signals), len(select.names)), dtype=np.float32)
-    for rows, values in over_features(
+    for rows, values in map_feature_batches(
         lambda found: select(found).cpu().numpy(), extractor, signals, fs, place
     ):
         table[rows] = values
-    return pd.DataFrame(table, columns=[short_name(name) for name in select.names])
+    return pd.DataFrame(table, columns=[column_name(name) for name in select.names])

@@ -10,16 +10,16 @@ import torch
 
 from afnet.classes import CLASS_NAMES, CLASSES, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
-from afnet.features.batches import over_features
+from afnet.features.batches import map_feature_batches
 from afnet.io.recording import Recording
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
-from afnet.signal.batching import as_signals, check_strips
 from afnet.signal.devices import resolve_device
-from afnet.signal.rates import checked_rate
-from afnet.strips.combining import combine, counted_leads
-from afnet.strips.measuring import measure_recordings
-from afnet.strips.reading import Leads
+from afnet.signal.inputs import as_signals, check_strip_lengths
+from afnet.signal.sampling_rate import check_sampling_rate
+from afnet.strips.lead_fusion import contributing_leads, fuse_leads
+from afnet.strips.leads import Leads
+from afnet.strips.mixed_rates import measure_recordings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,8 +76,8 @@ class Model:
         rows = iter(measure_recordings([lead for leads in recordings for lead in leads], self.probabilities))
         probabilities, names = np.empty((len(recordings), len(CLASSES)), dtype=np.float32), []
         for index, leads in enumerate(recordings):
-            probabilities[index], shares = combine(np.stack(list(islice(rows, len(leads)))))
-            names.append(counted_leads([lead.lead for lead in leads], shares.tolist()))
+            probabilities[index], shares = fuse_leads(np.stack(list(islice(rows, len(leads)))))
+            names.append(contributing_leads([lead.lead for lead in leads], shares.tolist()))
         return probabilities, names
 
     def probabilities(self, ecgs: Any, fs: float) -> np.ndarray:
@@ -111,11 +111,11 @@ def _leads_of(one: Any) -> Sequence[Recording]:
 def class_probabilities(pipeline: Pipeline, ecgs: Any, fs: float, device: torch.device) -> np.ndarray:
     """float32 (signals, 4) from a pipeline that is on `device`."""
     signals, _ = as_signals(ecgs)
-    fs = checked_rate(fs)
-    check_strips(signals, fs)
+    fs = check_sampling_rate(fs)
+    check_strip_lengths(signals, fs)
 
     probabilities = np.empty((len(signals), len(CLASSES)), dtype=np.float32)
-    for rows, answers in over_features(
+    for rows, answers in map_feature_batches(
         lambda features: pipeline.classify(features).cpu().numpy(), pipeline.extractor, signals, fs, device
     ):
         probabilities[rows] = answers

@@ -16,8 +16,8 @@ def compare(stage: Stage, device: torch.device, repeats: int) -> dict[str, Any]:
     """A row of the table. A stage that raises is a failed row, so that the others are still checked."""
     row = dict.fromkeys(COLUMNS) | {"stage": stage.name, "needed": stage.needed}
     try:
-        reference, cpu_seconds = _timed(stage.on(CPU), CPU, repeats)
-        result, seconds = _timed(stage.on(device), device, repeats)
+        reference, cpu_seconds = _result_and_seconds(stage.on(CPU), CPU, repeats)
+        result, seconds = _result_and_seconds(stage.on(device), device, repeats)
         agreement = stage.agreement(reference, result)
     except Exception as error:
         return row | {"verdict": f"FAILED: {error!r:.200}"}
@@ -30,7 +30,7 @@ def compare(stage: Stage, device: torch.device, repeats: int) -> dict[str, Any]:
     }
 
 
-def _timed(work: Callable[[], Any], device: torch.device, repeats: int) -> tuple[Any, float]:
+def _result_and_seconds(work: Callable[[], Any], device: torch.device, repeats: int) -> tuple[Any, float]:
     """The result, and the shortest of the first call and its repeats."""
     times = []
     for _ in range(1 + repeats):

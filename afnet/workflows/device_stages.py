@@ -19,13 +19,13 @@ from afnet.classes import CLASSES
 from afnet.datasets.demo import FS, LABEL_CYCLE
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES, families_of
-from afnet.features.extractor import Extractor, Select
+from afnet.features.extractor import Extractor, SelectColumns
 from afnet.learners.boosting import Boosting
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import KINDS
-from afnet.runs.examples import Fitting
+from afnet.runs.examples import FitContext
 from afnet.signal.batch import pad
-from afnet.signal.batch_loop import alone
+from afnet.signal.batch_loop import run_single_batch
 from afnet.signal.resampling import Resample
 from afnet.strips.model import class_probabilities
 
@@ -35,7 +35,7 @@ ROWS_PER_RECORD = 16  # of the table for the trees, which is thus near a real on
 XGBOOST_ROUNDS = 50
 
 
-def close_share(reference: Tensor, other: Tensor, tolerance: float = 1e-3) -> float:
+def fraction_close(reference: Tensor, other: Tensor, tolerance: float = 1e-3) -> float:
     """The share of values that differ by at most `tolerance` of their column's typical size.
 
     NaN must meet NaN, but padding does not count. The CPU trims its padding, so lengths may differ.
@@ -52,7 +52,7 @@ def close_share(reference: Tensor, other: Tensor, tolerance: float = 1e-3) -> fl
     return float(close[counted].double().mean()) if counted.any() else 0.0
 
 
-def close_in_norm(reference: Sequence[Tensor], other: Sequence[Tensor]) -> float:
+def gradient_agreement(reference: Sequence[Tensor], other: Sequence[Tensor]) -> float:
     """One less the relative error, in norm, of the worst of a network's gradients.
 
     Value by value they cannot agree: rounding tips ReLUs and maxima, and most values are sums that nearly
@@ -64,7 +64,7 @@ def close_in_norm(reference: Sequence[Tensor], other: Sequence[Tensor]) -> float
     return float((1 - worst).nan_to_num(0).clamp(min=0))
 
 
-def shared_beats(reference: Beats, other: Beats) -> float:
+def beat_agreement(reference: Beats, other: Beats) -> float:
     """The share of either side's beats that the other side has too, within a sample."""
     found = [
         np.isin(a, np.concatenate([b - 1, b, b + 1]))
@@ -88,7 +88,7 @@ class Stage:
 
     name: str
     on: Callable[[torch.device], Callable[[], Any]]
-    agreement: Callable[[Any, Any], float] = close_share
+    agreement: Callable[[Any, Any], float] = fraction_close
     needed: float = 0.99
 
 
@@ -98,16 +98,16 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
     signals = [simulate(label, seconds=30 - row % 7, seed=row).signal for row, label in enumerate(labels)]
     signals[0][3000:3600], signals[1][2000] = np.nan, 50.0  # a gap and a spike
     ecg, lengths = pad(signals)
-    columns = Select("core36")
+    columns = SelectColumns("core36")
     extractor = Extractor(FS, families_of(columns.names))
     strips = extractor.strips(ecg, lengths)
     # cuDNN's algorithms round differently, and a network's layers add that up.
-    roughly = partial(close_share, tolerance=2e-2)
+    roughly = partial(fraction_close, tolerance=2e-2)
 
     yield Stage("resampling", _call(Resample(FS, 250), ecg, lengths, keep=lambda out: out[0].view(-1, 1)))
     yield Stage("repair", _call(extractor.repair, ecg, lengths, keep=lambda out: out.ecg.reshape(-1, 1)))
     for name, detector in DETECTORS.items():
-        yield Stage(f"detector {name}", _call(detector(FS), strips.signal), shared_beats)
+        yield Stage(f"detector {name}", _call(detector(FS), strips.signal), beat_agreement)
     for name, family in FAMILIES.items():
         yield Stage(f"features {name}", _call(family(FS), strips))
     shape = max(records, FEWEST_SEQUENCES), NETWORK_STEPS, 1
@@ -115,21 +115,25 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
     sequences[::2, NETWORK_STEPS // 2 :] = torch.nan
     for name, network in _networks():
         yield Stage(f"network {name}", _call(network, sequences, keep=lambda out: out.softmax(-1)), roughly)
-        yield Stage(f"network {name}, gradients", partial(_gradients, network, sequences), close_in_norm, 0.8)
+        yield Stage(
+            f"network {name}, gradients", partial(_gradients, network, sequences), gradient_agreement, 0.8
+        )
 
     table = columns(extractor.features(strips)).repeat(ROWS_PER_RECORD, 1)
     table *= 1 + 0.05 * torch.randn(table.shape, generator=torch.Generator().manual_seed(0))
     classes = np.tile([CLASSES.index(label) for label in labels], ROWS_PER_RECORD)
     fit = partial(Boosting("core36", XGBOOST_ROUNDS, {}).fit_table, table.numpy(), classes, columns.names)
-    yield Stage("trees", _call(fit(Fitting()), table))
-    yield Stage("XGBoost fit", lambda at: lambda: fit(Fitting(device=at)), partial(same_class, table=table))
+    yield Stage("trees", _call(fit(FitContext()), table))
+    yield Stage(
+        "XGBoost fit", lambda at: lambda: fit(FitContext(device=at)), partial(same_class, table=table)
+    )
     yield Stage("whole model, from arrays", partial(_classify, pipeline, signals), roughly, 0.95)
 
 
-def _moved(value: Any, device: torch.device) -> Any:
+def _copy_to(value: Any, device: torch.device) -> Any:
     """A copy on `device`. That of `Strips` forgets what earlier families computed."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        parts = {name: _moved(part, device) for name, part in vars(value).items() if name != "_shared"}
+        parts = {name: _copy_to(part, device) for name, part in vars(value).items() if name != "_shared"}
         return type(value)(**parts)
     return value.to(device) if isinstance(value, Tensor) else value
 
@@ -138,9 +142,9 @@ def _call(
     module: nn.Module, *inputs: Any, keep: Callable[[Any], Any] = lambda result: result
 ) -> Callable[[torch.device], Callable[[], Any]]:
     def on(device: torch.device) -> Callable[[], Any]:
-        own, placed = copy.deepcopy(module).to(device).eval(), [_moved(x, device) for x in inputs]
-        work = torch.no_grad()(lambda: keep(own(*(_moved(x, device) for x in placed))))
-        return partial(alone, work, device)
+        own, placed = copy.deepcopy(module).to(device).eval(), [_copy_to(x, device) for x in inputs]
+        work = torch.no_grad()(lambda: keep(own(*(_copy_to(x, device) for x in placed))))
+        return partial(run_single_batch, work, device)
 
     return on
 

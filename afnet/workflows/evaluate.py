@@ -7,25 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from afnet.classes import CLASSES
-from afnet.datasets.catalog import SIMULATED, build_dataset
+from afnet.datasets.catalog import SIMULATED_WARNING, build_dataset
 from afnet.errors import AfnetError
 from afnet.evaluation.comparison import compare, is_sweep
-from afnet.evaluation.job import Job, check_output, new_output
+from afnet.evaluation.job import Job, check_output, new_output_folder
 from afnet.evaluation.scoring import score_model
 from afnet.evaluation.stress.curves import stress_model
-from afnet.evaluation.stress.study import study_interference
-from afnet.evaluation.suite.running import run_suite
-from afnet.evaluation.trained import open_trained, results_folder
-from afnet.metrics.af_detection import FIGURES
-from afnet.reports.episode_scores import write_scored_report
+from afnet.evaluation.stress.interference_study import study_interference
+from afnet.evaluation.suite.runner import run_suite
+from afnet.evaluation.trained_model import open_trained_model, results_folder
+from afnet.metrics.af_detection import METRICS
+from afnet.reports.episode_scores import write_evaluation_report
 from afnet.reports.page import number, percent
-from afnet.reports.stored import reading
+from afnet.reports.stored_results import damaged_folder_errors
 from afnet.reports.stress import severity_text
-from afnet.reports.suite import headline
-from afnet.runs.evaluation_folder import EPISODES, open_scored
+from afnet.reports.suite import headline_rows
+from afnet.runs.evaluation_folder import EPISODES, open_results
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED, EvaluateSettings, Suite
-from afnet.settings.types import listed
+from afnet.settings.types import as_list
 
 log = logging.getLogger(__name__)
 
@@ -58,16 +58,19 @@ def evaluate(config: EvaluateSettings) -> Outcome:
         return _comparison(_job(config, "comparison"), sources)
     if config.stress is not None:
         job = _job(config, "stress")
-        rows = [row | {"severity": severity_text(row)} for row in stress_model(job, open_trained(sources[0]))]
+        rows = [
+            row | {"severity": severity_text(row)}
+            for row in stress_model(job, open_trained_model(sources[0]))
+        ]
         return Outcome(job.output / "report.html", rows)
     if config.data:
         job = _job(config, f"on_{config.data.name}")
-        return _figures(score_model(job, open_trained(sources[0]), build_dataset(config.data.given)))
+        return _figures(score_model(job, open_trained_model(sources[0]), build_dataset(config.data.given)))
     return _report(sources[0], config)
 
 
 def _sources(run: Any) -> list[str]:
-    sources = listed(run)
+    sources = as_list(run)
     if not sources or not all(type(source) in (str, int) and source != "" for source in sources):
         raise AfnetError(
             f"Set run= to a run folder, a list of them, a model file or {SHIPPED}. --help shows examples."
@@ -76,9 +79,9 @@ def _sources(run: Any) -> list[str]:
 
 
 def _job(config: EvaluateSettings, purpose: str) -> Job:
-    output = new_output(purpose) if config.output is None else Path(str(config.output)).expanduser()
+    output = new_output_folder(purpose) if config.output is None else Path(str(config.output)).expanduser()
     check_output(output, config.overwrite)
-    config.take_effect()
+    config.apply_globally()
     return Job(config, config.place, output)
 
 
@@ -86,10 +89,10 @@ def _report(source: str, config: EvaluateSettings) -> Outcome:
     path = results_folder(source)
     if config.output is not None:
         log.info("A run's own report stays in its folder: nothing is written to %s.", config.output)
-    folder = open_scored(path)
-    write_scored_report(folder)
+    folder = open_results(path)
+    write_evaluation_report(folder)
     facts = folder.facts()
-    for warning in [SIMULATED] * facts["data"]["simulated"] + facts.get("warnings", []):
+    for warning in [SIMULATED_WARNING] * facts["data"]["simulated"] + facts.get("warnings", []):
         log.warning("%s", warning)
     return _figures(folder)
 
@@ -118,13 +121,13 @@ def _suite(config: EvaluateSettings, suite: Suite) -> Outcome:
     if len(sources) > 1 or is_sweep(sources[0]):
         raise AfnetError("suite= takes one run. For several in turn: -m run=A,B suite=external")
     job = _job(config, "suite")
-    found = run_suite(job, open_trained(sources[0]), suite)
+    found = run_suite(job, open_trained_model(sources[0]), suite)
     lines = [f"Not scored: {one['name']}. {one['reason']}" for one in found.not_scored]
     rows = [
         {key: row[key] for key in ("database", "lead", "flutter", "records", "af_records")}
-        | {name: _with_interval(row, name) for name in FIGURES}
+        | {name: _with_interval(row, name) for name in METRICS}
         | {"called_noisy": row["called_noisy"]}
-        for row in headline(found.rows)
+        for row in headline_rows(found.rows)
     ]
     return Outcome(
         job.output / "report.html", rows, [*lines, "AF against the rest, with 95% intervals by person"]
@@ -159,7 +162,7 @@ def _figures(folder: RunFolder) -> Outcome:
         for name in labelled
     ]
     if (folder.path / EPISODES).is_file():
-        with reading(folder):
+        with damaged_folder_errors(folder):
             lines = [*_episode_lines(folder.read_json(EPISODES)), "", "As a classifier of windows:", *lines]
     return Outcome(folder.report, rows, lines)
 

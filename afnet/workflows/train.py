@@ -17,15 +17,15 @@ from afnet.datasets.catalog import build_dataset
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
-from afnet.learners.building import build_extractor, build_learner
+from afnet.learners.factory import build_extractor, build_learner
 from afnet.learners.networks.trainer import check_trainer
 from afnet.metrics.classification import challenge_score
 from afnet.models.file import save_pipeline
 from afnet.reports.run import write_run_report
 from afnet.runs.additions import Additions, load_extras, prepare_additions
 from afnet.runs.cross_validation import fit_pipeline, run_fold
-from afnet.runs.examples import Examples, Fitting, Learner
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import Examples, FitContext, Learner
+from afnet.runs.featurisation import featurise
 from afnet.runs.folds import assign_folds, check_folds
 from afnet.runs.results import write_results
 from afnet.runs.run_folder import FINAL, RunFolder
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedRun:
     """All that a run needs before its first fit."""
 
     dataset: Dataset
@@ -61,10 +61,10 @@ def train(config: TrainSettings, path: Path, *, shared: bool = False) -> dict[st
 
 def set_up(config: TrainSettings) -> None:
     check_trainer(config.trainer, config.loggers, config.place)
-    config.take_effect()
+    config.apply_globally()
 
 
-def prepare(config: TrainSettings) -> Prepared:
+def prepare(config: TrainSettings) -> PreparedRun:
     learner = build_learner(config.model)
     dataset = build_dataset(config.data.given)
     labels = np.array([CLASSES.index(record.label) for record in dataset.records])
@@ -76,17 +76,17 @@ def prepare(config: TrainSettings) -> Prepared:
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
     tells_noise = getattr(learner, "tells_noise", False)
     additions = prepare_additions(config, dataset, examples, extras, extractor, tells_noise)
-    return Prepared(dataset, learner, extractor, examples, extras, additions)
+    return PreparedRun(dataset, learner, extractor, examples, extras, additions)
 
 
 def complete_run(
-    config: TrainSettings, path: Path, job: Prepared, *, shared: bool, warnings: Sequence[str] = ()
+    config: TrainSettings, path: Path, job: PreparedRun, *, shared: bool, warnings: Sequence[str] = ()
 ) -> dict[str, Any] | None:
     """As `train`, from features on. The report shows the `warnings`."""
     folder, examples = RunFolder(path), job.examples
     folds = assign_folds(examples.labels, examples.groups, config.cv.folds, config.seed)
     count = int(folds.max()) + 1
-    everything, parts = chosen_parts(None, count), chosen_parts(config.cv.only, count)
+    everything, parts = chosen_fits(None, count), chosen_fits(config.cv.only, count)
     facts = {
         "afnet": afnet.__version__,
         "model": config.model.name,
@@ -106,22 +106,22 @@ def complete_run(
                 folder.clear()
     whole = {**config.given, "cv": {**config.cv.given, "only": None}}
     folder.begin(facts, OmegaConf.to_yaml(whole), shared=shared)
-    if not folder.finished and (done := sum(map(folder.has_part, everything))):
+    if not folder.finished and (done := sum(map(folder.has_fit, everything))):
         log.info("%d of the %d parts of %s are done already.", done, len(everything), path)
 
     try:
         for part in parts:
-            if not (folder.finished or folder.has_part(part)):
+            if not (folder.finished or folder.has_fit(part)):
                 _fit_part(part, config, job, folds, folder, facts)
     except AfnetError:
         # Nothing is lost, and the folder stays free for the corrected command.
-        if parts == everything and folder.holds(facts) and not any(map(folder.has_part, everything)):
+        if parts == everything and folder.holds(facts) and not any(map(folder.has_fit, everything)):
             folder.clear()
         raise
 
     with folder.lock():
         if not folder.finished:
-            if missing := [str(part) for part in everything if not folder.has_part(part)]:
+            if missing := [str(part) for part in everything if not folder.has_fit(part)]:
                 log.info("%s still lacks these parts: %s.", path, ", ".join(missing))
                 return None
             _check_still_ours(folder, facts)
@@ -136,7 +136,7 @@ def complete_run(
 def _fit_part(
     part: int | str,
     config: TrainSettings,
-    job: Prepared,
+    job: PreparedRun,
     folds: np.ndarray,
     folder: RunFolder,
     facts: Mapping[str, Any],
@@ -145,7 +145,7 @@ def _fit_part(
     number, logs = count if part == FINAL else int(part), folder.path / "logs" / str(part)
     shutil.rmtree(logs, ignore_errors=True)  # those of an attempt that was cut short
     seed, device = 1000 * config.seed + 10 * number, config.place
-    fitting = Fitting(
+    fitting = FitContext(
         seed, device, config.trainer, logs, config.loggers, may_fall_back=config.device == "auto"
     )
     if part == FINAL:
@@ -173,7 +173,7 @@ def _check_still_ours(folder: RunFolder, facts: Mapping[str, Any]) -> None:
         raise AfnetError(f"{folder.path}: another run replaced this one meanwhile. Give each its own folder.")
 
 
-def chosen_parts(only: Any, count: int) -> list[int | str]:
+def chosen_fits(only: Any, count: int) -> list[int | str]:
     """The parts that `cv.only` names in a run of `count` folds."""
     everything: list[int | str] = [*range(count), FINAL]
     chosen = everything if only in (None, EACH) else only if isinstance(only, list) else [only]

@@ -13,7 +13,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from afnet.beats.judged.candidates import Candidates, ProposeCandidates
-from afnet.beats.judged.judge import LAYERS, judge
+from afnet.beats.judged.classifier import LAYERS, classify_candidates
 from afnet.datasets.damage.strip import Strip
 from afnet.output.progress import track
 from afnet.signal.batch import pad
@@ -79,7 +79,7 @@ def fit(drawn: Sequence[Batch], epochs: int) -> dict[str, Tensor]:
         wrong = beats = 0
         for index in torch.randperm(len(drawn)).tolist():
             cells, labels = drawn[index]
-            first, second, third, chosen = judge(weights, cells)
+            first, second, third, chosen = classify_candidates(weights, cells)
             kept = labels.gather(1, chosen)
             # Of a beat and a rival in one pair of cells, the beat must go on.
             pairs, margin = labels.unflatten(1, (-1, 2)), second.unflatten(1, (-1, 2)).diff()[..., 0]

@@ -8,8 +8,8 @@ from scipy.signal import butter, sosfilt
 
 from afnet.datasets.damage import faults
 from afnet.datasets.damage.ectopy import ventricular_beats
-from afnet.datasets.damage.impostors import impostor
-from afnet.datasets.damage.strip import Random, Strip, log_uniform, waves
+from afnet.datasets.damage.non_ecg import non_ecg_signal
+from afnet.datasets.damage.strip import Random, Strip, gaussian_waves, log_uniform
 
 SECONDS = 30
 RATES = (100, 128, 200, 250, 300, 360, 500)
@@ -33,7 +33,7 @@ def atrial_waves(rng: Random, strip: Strip) -> Strip:
     height = strip.qrs_height * log_uniform(rng, 0.1, 0.5) * rng.choice([-1, 1])
     flutter = np.arange(rng.random(), strip.seconds, rng.uniform(0.17, 0.28))
     times = flutter if rng.random() < 0.5 else strip.beats - rng.uniform(0.13, 0.32)
-    return strip.plus(waves(strip, times, np.full(len(times), height), *rng.uniform(0.016, 0.04, 2)))
+    return strip.plus(gaussian_waves(strip, times, np.full(len(times), height), *rng.uniform(0.016, 0.04, 2)))
 
 
 def filtered(rng: Random, strip: Strip) -> Strip:
@@ -64,7 +64,7 @@ CHANCES = {
 def draw(rng: Random, sources: Sequence[Sequence[Strip]], shares: Sequence[float], fs: float) -> Strip:
     seconds = SECONDS if rng.random() < 0.8 else rng.uniform(4, SECONDS)
     if rng.random() < 0.05:
-        return impostor(rng, seconds, fs)
+        return non_ecg_signal(rng, seconds, fs)
     strip, donor = (
         own[int(rng.integers(len(own)))] for own in (sources[rng.choice(len(sources), p=shares)],) * 2
     )

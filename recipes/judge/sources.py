@@ -8,7 +8,7 @@ import wfdb
 import afnet
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.damage.strip import Strip
-from afnet.datasets.home import database_folder
+from afnet.datasets.locations import database_folder
 from afnet.metrics.beat_matching import match_beats
 
 SECONDS = 30

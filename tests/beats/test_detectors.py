@@ -4,8 +4,8 @@ import sleepecg
 from scipy.signal import resample_poly
 
 import afnet
-from afnet.beats import finding as beat_finding
-from afnet.datasets.holter.loading import open_database
+from afnet.beats import detection as beat_finding
+from afnet.datasets.holter.loader import open_database
 from afnet.datasets.simulator import simulate, simulate_holter
 from afnet.features.extractor import Extractor
 from afnet.metrics.beat_matching import BeatCounts, match_beats

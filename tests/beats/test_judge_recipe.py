@@ -1,8 +1,8 @@
 import numpy as np
 import torch
 
+from afnet.beats.judged.classifier import classify_candidates
 from afnet.beats.judged.detector import _weights
-from afnet.beats.judged.judge import judge
 from afnet.datasets.damage.strip import Strip
 from afnet.datasets.simulator import simulate
 from recipes.judge import __main__ as recipe
@@ -16,7 +16,7 @@ def test_the_recipe_fits_weights_that_the_detector_could_load(monkeypatch):
 
     def loss(weights):
         with torch.no_grad():
-            verdicts = judge(weights, cells)
+            verdicts = classify_candidates(weights, cells)
         return recipe.entropy(verdicts.third, labels.gather(1, verdicts.chosen))
 
     briefly, longer = recipe.fit(drawn, 2), recipe.fit(drawn, 20)

@@ -24,7 +24,7 @@ CASES = [
 def test_a_fault_leaves_the_records_own_beats(case, seed):
     make, *size = case
     signal, fs, beats = make(*simulate("N", seed=seed), *size)
-    assert faults.own_beats(beats, afnet.find_beats(signal, fs), len(signal), fs)
+    assert faults.beats_match(beats, afnet.find_beats(signal, fs), len(signal), fs)
 
 
 def test_hiss_has_no_beats():

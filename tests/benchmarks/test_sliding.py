@@ -4,8 +4,8 @@ import torch
 
 from afnet.errors import AfnetError
 from afnet.models.decisions import AfThreshold
+from afnet.models.estimator_steps import Affine
 from afnet.models.pipeline import Pipeline
-from afnet.models.steps import Affine
 from benchmarks.sliding import af_regions, af_share, af_votes, sliding_spans
 
 

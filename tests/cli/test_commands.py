@@ -151,6 +151,6 @@ def test_export_writes_a_module_that_agrees_with_predict(run, strip, model):
 @pytest.mark.parametrize("named", [[], ["shipped"]])
 def test_export_defaults_to_the_shipped_model(run, monkeypatch, named):
     calls = []
-    monkeypatch.setattr("afnet.exporting.checked.export", lambda *a, to, **_: calls.append((*a, to)) or 0.0)
+    monkeypatch.setattr("afnet.exporting.exporter.export", lambda *a, to, **_: calls.append((*a, to)) or 0.0)
     assert run("export", *named, "--to", "pt2", "--output", "m.pt2").status == 0
     assert calls == [(None, Path("m.pt2").resolve(), "pt2")]

@@ -11,13 +11,13 @@ import afnet
 from afnet.features.catalog import resolve
 from afnet.features.meanings.lookup import meaning_of
 from afnet.io.recording import Recording
-from afnet.models.classifiers import NoiseGate, NotNormal, TableClassifier
+from afnet.models.classifiers import NoiseGate, NormalVeto, TableClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.trees import Trees
 from afnet.reports import strips
 from afnet.reports.drawing import interval_plots
-from afnet.strips.explain import explain
+from afnet.strips.explanation import explain
 from afnet.strips.model import load_model
 
 
@@ -74,11 +74,14 @@ def test_a_blends_attribution_adds_up_to_the_log_odds_of_its_trees(strip, model)
         np.testing.assert_allclose(explanation.probabilities, probabilities, atol=1e-6)
         assert [(m.name, m.share) for m in explanation.members] == [("trees", 0.75), ("network", 0.25)]
         (attribution,) = explanation.attributions
-        answer, rival = np.argsort(-probabilities)[:2]
+        answer, runner_up = np.argsort(-probabilities)[:2]
         odds = np.log(explanation.members[0].probabilities)
-        assert (attribution.part, attribution.rival) == ("trees", afnet.load_model(model).classes[rival])
+        assert (attribution.part, attribution.runner_up) == (
+            "trees",
+            afnet.load_model(model).classes[runner_up],
+        )
         total = attribution.effects.values.sum() + attribution.effects.start
-        assert total == pytest.approx(odds[answer] - odds[rival], abs=1e-4)
+        assert total == pytest.approx(odds[answer] - odds[runner_up], abs=1e-4)
 
 
 def test_a_stack_of_two_classes_credits_its_base(run, strip, parts, save_model):
@@ -95,7 +98,7 @@ def test_a_stack_of_two_classes_credits_its_base(run, strip, parts, save_model):
     )
     model = save_model(TableClassifier(resolve("variance"), stump, [1, 2], [parts["trees"]]))
     (attribution,) = explained(model, strip("a.csv", "A"))[0].attributions
-    assert (attribution.rival, attribution.effects.scale) == ("O", "probability")
+    assert (attribution.runner_up, attribution.effects.scale) == ("O", "probability")
     assert attribution.effects.values.tolist() == pytest.approx([0, 0, 0.6, 0, 0])
     run("predict", "a.csv", "--model", model, "--report", "r.html")
     assert re.search(
@@ -115,7 +118,7 @@ def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_m
 
 
 def test_a_limit_on_what_is_normal_moves_n_to_o_and_says_so(run, strip, parts, save_model):
-    limited = save_model(NotNormal(resolve("variance"), torch.tensor([0.2]), parts["trees"]))
+    limited = save_model(NormalVeto(resolve("variance"), torch.tensor([0.2]), parts["trees"]))
     signals = strip("a.csv"), strip("b.csv", signal=6 * strip("a.csv"))
     plain, ruled = (
         load_model(model).probabilities(signals, 300) for model in (save_model(parts["trees"]), limited)

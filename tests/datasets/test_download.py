@@ -10,7 +10,7 @@ from afnet.datasets.catalog import load_dataset
 from afnet.datasets.databases import cinc2017
 from afnet.datasets.databases.noise import load_noise
 from afnet.datasets.download import transfer
-from afnet.datasets.download.fetching import fetch_files
+from afnet.datasets.download.files import fetch_files
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import write_rhythms
 

@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.holter.loading import open_database
+from afnet.datasets.holter.loader import open_database
 from afnet.errors import AfnetError
 
 FS = 100

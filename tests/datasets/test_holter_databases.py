@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.holter.loading import open_database
+from afnet.datasets.holter.loader import open_database
 from afnet.errors import AfnetError
 
 FS, SECONDS = 100, 60

@@ -7,7 +7,7 @@ import pytest
 import wfdb
 
 from afnet.datasets import diagnoses
-from afnet.datasets.catalog import load_dataset, overlapping
+from afnet.datasets.catalog import databases_sharing_people, load_dataset
 from afnet.errors import AfnetError
 
 AF, FLUTTER, SINUS, ARRHYTHMIA = "164889003", "164890007", "426783006", "427393009"
@@ -135,7 +135,10 @@ def test_cinc2021_knows_the_people_that_it_shares(tmp_path, monkeypatch, write_e
     write_ptbxl(tmp_path / "ptbxl", {1: (7, "SR"), 2: (8, "SR")})
     identities = [r.identity for r in load_dataset("cinc2021").records]
     assert identities[3:] == [*(r.identity for r in load_dataset("ptbxl").records), "chapman/JS00001"]
-    assert (overlapping("cinc2021"), overlapping("ptbxl")) == ({"chapman", "ptbxl"}, {"cinc2021"})
+    assert (databases_sharing_people("cinc2021"), databases_sharing_people("ptbxl")) == (
+        {"chapman", "ptbxl"},
+        {"cinc2021"},
+    )
 
 
 def test_the_manual_prints_the_table_of_diagnoses():

@@ -9,11 +9,11 @@ import torch
 
 import afnet
 from afnet.errors import AfnetError
-from afnet.learners.networks.distributed import placement
-from afnet.signal.batch_loop import alone
+from afnet.learners.networks.distributed import device_arguments
+from afnet.signal.batch_loop import run_single_batch
 from afnet.signal.devices import resolve_device
-from afnet.workflows.sweep import launching
-from afnet.workflows.sweep.sharing import Share, count_workers
+from afnet.workflows.sweep import launcher
+from afnet.workflows.sweep.resources import JobResources, count_workers
 from tests.standin import stand_in
 
 OLD_DRIVER = "The NVIDIA driver on your system is too old (found version 12040)."
@@ -62,14 +62,14 @@ def test_plain_cuda_follows_the_current_gpu(gpus, signals):
 def test_jobs_that_run_at_once_on_four_gpus(tmp_path, jobs, handed_out):
     with stand_in(count=4), ExitStack() as running:
         for config, expected in zip(jobs, handed_out, strict=True):
-            own = running.enter_context(Share(1, tmp_path).applied(config))
-            assert placement(own["trainer"], resolve_device(own["device"]))["devices"] == expected
+            own = running.enter_context(JobResources(1, tmp_path).applied(config))
+            assert device_arguments(own["trainer"], resolve_device(own["device"]))["devices"] == expected
 
 
 def test_a_finished_job_frees_its_gpu(gpus, tmp_path):
-    with Share(1, tmp_path).applied(job()):
+    with JobResources(1, tmp_path).applied(job()):
         for _ in range(2):
-            with Share(1, tmp_path).applied(job()):
+            with JobResources(1, tmp_path).applied(job()):
                 assert resolve_device("cuda").index == 1
 
 
@@ -92,7 +92,7 @@ def test_one_setting_makes_folds_share_the_gpus(command, gpus, monkeypatch):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     workers = []
     # Other processes would not see the stand-in, so the jobs run here.
-    monkeypatch.setattr(launching, "count_workers", lambda *a: workers.append(count_workers(*a)) or 1)
+    monkeypatch.setattr(launcher, "count_workers", lambda *a: workers.append(count_workers(*a)) or 1)
     run = f"{GBM} trainer=gpu_shared device=cuda:1 hydra.run.dir=run"
     assert "Starting 3 jobs" in command(run).err and Path("run/metrics.json").exists()
     command(f"{run} trainer.jobs_per_gpu=2")  # it may change on resuming
@@ -105,5 +105,5 @@ def test_kernels_run_without_tf32_and_leave_it_allowed():
     expected = layer(x).detach()
     with stand_in(tf32=True), torch.no_grad():
         layer, x = layer.to("cuda:1"), x.to("cuda:1")
-        assert torch.equal(alone(lambda: layer(x).cpu(), x.device), expected)
+        assert torch.equal(run_single_batch(lambda: layer(x).cpu(), x.device), expected)
         assert not torch.equal(layer(x).cpu(), expected)

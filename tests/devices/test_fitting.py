@@ -13,15 +13,15 @@ from afnet.datasets.catalog import load_dataset
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.learners import Network, Stepwise, WaveformAugmentation
-from afnet.learners.networks.adapted_layers import adapted
-from afnet.learners.networks.resident import Resident
+from afnet.learners.networks.gpu_sequences import GpuSequences
+from afnet.learners.networks.layer_patches import patch_layers
 from afnet.learners.networks.sequences import Sequences
 from afnet.learners.networks.trainer import check_trainer
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
+from afnet.signal.baseline import MedianBaseline
 from afnet.signal.devices import CPU
-from afnet.signal.median import MedianBaseline
-from afnet.workflows.device_stages import close_in_norm
+from afnet.workflows.device_stages import gradient_agreement
 
 GPU = torch.device("cuda:1")
 CONVNET = {"kind": "convnet", "channels": [4, 4], "depths": [0, 0]}
@@ -42,7 +42,7 @@ def test_a_step_waits_for_no_transfer_and_sends_no_samples(gpus, examples, kind)
     counts = []
     for steps in (2, 4):
         gpus.reset_counts()
-        LEARNERS[kind](batch_size=12 // steps).fit(examples, Fitting(device=GPU))
+        LEARNERS[kind](batch_size=12 // steps).fit(examples, FitContext(device=GPU))
         counts.append((gpus.blocking.total(), gpus.queued))
     # Changes to RR intervals are drawn on the host, so there the intervals and their labels go up.
     uploads = 2 if kind == "stepwise" else 1
@@ -54,7 +54,7 @@ def test_a_step_waits_for_no_transfer_and_sends_no_samples(gpus, examples, kind)
 def test_batches_cut_on_the_device_are_those_of_the_host(gpus, crop, right):
     inputs = [np.random.default_rng(n).random((n, 3), np.float32) for n in (9, 1, 20, 5)]
     part = Sequences(inputs, [0, 1, 2, 3], crop, right=right)
-    resident = Resident(part, GPU)
+    resident = GpuSequences(part, GPU)
     for rows in ([2, 0, 3, 2], [1]):
         torch.manual_seed(0)
         expected = part.collate(rows)
@@ -66,10 +66,10 @@ def test_batches_cut_on_the_device_are_those_of_the_host(gpus, crop, right):
 
 def test_data_too_large_for_the_gpu_stays_on_the_host(gpus, examples, monkeypatch):
     learner = LEARNERS["recurrent"](validation=0.3, crop=20)
-    resident = learner.fit(examples, Fitting(device=GPU)).state_dict()
+    resident = learner.fit(examples, FitContext(device=GPU)).state_dict()
     queued = gpus.queued
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (10, 16e9))
-    streamed = learner.fit(examples, Fitting(device=GPU)).state_dict()
+    streamed = learner.fit(examples, FitContext(device=GPU)).state_dict()
     assert gpus.queued == 3 * queued
     torch.testing.assert_close(streamed, resident, rtol=0, atol=0)
 
@@ -77,7 +77,7 @@ def test_data_too_large_for_the_gpu_stays_on_the_host(gpus, examples, monkeypatc
 def test_running_out_of_memory_in_training_is_explained(gpus, examples):
     gpus.memory = 5e5
     with pytest.raises(AfnetError, match="Lower its batch_size"):
-        LEARNERS["convnet"]().fit(examples, Fitting(device=GPU))
+        LEARNERS["convnet"]().fit(examples, FitContext(device=GPU))
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_running_out_of_memory_in_training_is_explained(gpus, examples):
     ],
 )
 def test_any_precision_trains_with_clipping_and_then_predicts(gpus, examples, kind, device, precision):
-    fitting = Fitting(device=device, trainer={"precision": precision, "gradient_clip_val": 1})
+    fitting = FitContext(device=device, trainer={"precision": precision, "gradient_clip_val": 1})
     classifier = LEARNERS[kind]().fit(examples, fitting)
     assert np.isfinite(examples.probabilities(classifier, device)).all()
     assert not any("forward" in vars(layer) for layer in classifier.modules())
@@ -99,7 +99,7 @@ def test_any_precision_trains_with_clipping_and_then_predicts(gpus, examples, ki
 
 def test_a_fit_that_diverges_is_an_error(examples):
     with pytest.raises(AfnetError, match="diverged"):
-        LEARNERS["recurrent"](learning_rate=1e30, batch_size=2).fit(examples, Fitting())
+        LEARNERS["recurrent"](learning_rate=1e30, batch_size=2).fit(examples, FitContext())
 
 
 @pytest.mark.parametrize("trainer", [{"deterministic": True}, {"deterministic": "warn"}, {"benchmark": True}])
@@ -113,7 +113,7 @@ def test_a_trainers_settings_end_with_its_fit(gpus, examples, monkeypatch, train
     check_trainer(trainer, [], GPU)
     assert state() == before
     learner = LEARNERS["recurrent"](augment=lambda x: during.append(state()) or x)
-    learner.fit(examples, Fitting(device=GPU, trainer=trainer))
+    learner.fit(examples, FitContext(device=GPU, trainer=trainer))
     assert state() == before and during[0][:2] == ("deterministic" in trainer, "benchmark" in trainer)
 
 
@@ -137,7 +137,7 @@ def test_shares_of_a_batch_are_normalised_as_the_whole_is(monkeypatch):
         both.wait()
 
     def step(layer, x, slope, processes):
-        with adapted(layer, processes=processes, bf16_on_cuda=False):
+        with patch_layers(layer, processes=processes, bf16_on_cuda=False):
             y = layer(x.requires_grad_())
         return y, *torch.autograd.grad((y * slope).sum(), [x, layer.weight])
 
@@ -154,6 +154,6 @@ def test_gradients_are_compared_by_norm_and_layer_by_layer():
     large, small = torch.randn(2, 1000, generator=torch.Generator().manual_seed(0)) * torch.tensor(
         [[1], [0.05]]
     )
-    assert close_in_norm([large, small], [large + 0.02 * large.flip(0), small]) == pytest.approx(0.98)
+    assert gradient_agreement([large, small], [large + 0.02 * large.flip(0), small]) == pytest.approx(0.98)
     for wrong in (-small, 2 * small, 0 * small, torch.nan * small):
-        assert close_in_norm([large, small], [large, wrong]) == pytest.approx(0)
+        assert gradient_agreement([large, small], [large, wrong]) == pytest.approx(0)

@@ -10,12 +10,12 @@ from afnet.datasets.catalog import load_dataset
 from afnet.errors import AfnetError
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
-from afnet.runs.featurise import featurise
-from afnet.signal.batch import by_length
-from afnet.signal.batch_loop import Load, in_batches
-from afnet.signal.batching import CPU_BATCH_SAMPLES, LONGEST_STRIP_SECONDS, padded_at, signal_load
+from afnet.runs.featurisation import featurise
+from afnet.signal.batch import group_by_length
+from afnet.signal.batch_loop import Workload, map_batches
 from afnet.signal.devices import CPU
 from afnet.signal.filters import ShortFilter
+from afnet.signal.inputs import CPU_BATCH_SAMPLES, LONGEST_STRIP_SECONDS, pad_and_resample, signal_workload
 from tests.standin import stand_in
 
 GPU = torch.device("cuda:1")
@@ -24,13 +24,13 @@ GPU = torch.device("cuda:1")
 def assert_within_budget(gpus, module, extractor, fs, seconds):
     """In memory and in transfers. Off the CPU no shape depends on a value, so any signal will do."""
     signal, module = np.zeros(round(fs * seconds)), module.to(GPU)
-    padded_at([signal[:9]], fs, extractor.fs, GPU)  # the resampler's weights are no part of a batch
+    pad_and_resample([signal[:9]], fs, extractor.fs, GPU)  # the resampler's weights are no part of a batch
     gpus.reset_counts()
     before = gpus.allocated
     with torch.inference_mode():
-        module(*padded_at([signal], fs, extractor.fs, GPU))
+        module(*pad_and_resample([signal], fs, extractor.fs, GPU))
     assert [kind for kind, _ in gpus.blocking.elements()] == ["upload"] * 2, gpus.blocking
-    assert 0 < gpus.peak - before <= signal_load([len(signal)], fs, extractor.footprint).bytes_of([0])
+    assert 0 < gpus.peak - before <= signal_workload([len(signal)], fs, extractor.footprint).bytes_of([0])
 
 
 @pytest.mark.parametrize(("fs", "to_fs", "seconds"), [(64, 100, 1), (5000, 1000, 20), (128, 300, 330)])
@@ -54,9 +54,9 @@ def test_nor_does_the_shipped_classifier(gpus, seconds):
 
 @pytest.mark.parametrize(("memory", "most"), [(80e9, 3.5e9), (2e9, 1e9)])
 def test_batches_fill_half_of_the_free_memory_and_stay_under_4_gb(memory, most):
-    load = signal_load([128 * (1 + n % 330) for n in range(3000)], 128, Extractor(300, []).footprint)
+    load = signal_workload([128 * (1 + n % 330) for n in range(3000)], 128, Extractor(300, []).footprint)
     with stand_in(memory=memory):
-        batches = [rows for rows, _ in in_batches(len, load, GPU)]
+        batches = [rows for rows, _ in map_batches(len, load, GPU)]
     assert sorted(row for rows in batches for row in rows) == list(range(3000))
     assert all(0.85 * most < load.bytes_of(rows) <= most for rows in batches[:-1])
 
@@ -74,8 +74,10 @@ def test_a_filter_of_very_many_taps_takes_larger_frames_and_gives_the_same(gpus,
 
 
 def test_the_cpu_keeps_to_its_cache():
-    load = signal_load([128 * (1 + n % 330) for n in range(3000)], 128, Extractor(300, []).footprint)
-    assert [rows for rows, _ in in_batches(len, load, CPU)] == list(by_length(load.sizes, CPU_BATCH_SAMPLES))
+    load = signal_workload([128 * (1 + n % 330) for n in range(3000)], 128, Extractor(300, []).footprint)
+    assert [rows for rows, _ in map_batches(len, load, CPU)] == list(
+        group_by_length(load.sizes, CPU_BATCH_SAMPLES)
+    )
 
 
 @pytest.mark.parametrize(
@@ -96,13 +98,13 @@ def test_a_batch_is_halved_until_it_fits_and_later_ones_stay_small(error):
             raise error
         return rows
 
-    done = [rows for _, rows in in_batches(work, Load([1] * 16, 16, float), CPU)]
+    done = [rows for _, rows in map_batches(work, Workload([1] * 16, 16, float), CPU)]
     assert tried == [16, 8, 4, 4, 4, 4] and np.concatenate(done).tolist() == list(range(16))
 
 
 def test_other_errors_are_not_taken_for_a_lack_of_memory():
     with pytest.raises(RuntimeError, match="size"):
-        list(in_batches(lambda rows: torch.ones(2) + torch.ones(3), Load([1, 1], 2, float), CPU))
+        list(map_batches(lambda rows: torch.ones(2) + torch.ones(3), Workload([1, 1], 2, float), CPU))
 
 
 def test_answers_are_the_same_when_another_job_takes_the_memory(gpus, signals, monkeypatch):

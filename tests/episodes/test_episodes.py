@@ -8,10 +8,10 @@ import afnet
 from afnet.datasets.damage.strip import band_noise
 from afnet.datasets.simulator import simulate_holter
 from afnet.episodes.decoding import decode
-from afnet.episodes.finding import analyse
-from afnet.episodes.judging import scanning, streaming
-from afnet.episodes.judging.verdicts import Verdicts
+from afnet.episodes.detection import analyse
 from afnet.episodes.model import EpisodeModel
+from afnet.episodes.scoring import scanning, streaming
+from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.episodes.timeline import rhythm_changes
 from afnet.io.recording import BeatSeries, Recording, Source
 from afnet.models.episodes import Thresholds
@@ -90,12 +90,12 @@ def test_p_waves_overrule_irregular_intervals():
 
 @both_designs
 def test_seams_lose_and_double_no_beat(holter, monkeypatch, file):
-    signal, judge = holter.signal[: 390 * FS].copy(), EpisodeModel(file).judge
+    signal, scorer = holter.signal[: 390 * FS].copy(), EpisodeModel(file).scorer
     signal[158 * FS : 162 * FS] = np.nan  # across the first seam
-    whole, read = judge(Source.from_array("", FS, signal)), []
+    whole, read = scorer(Source.from_array("", FS, signal)), []
     monkeypatch.setattr(scanning, "CHUNK_SAMPLES", 1)
     monkeypatch.setattr(streaming, "CHUNK_STEPS", 100)
-    chunked = judge(Source("", FS, "", len(signal), lambda a, b: read.append(b - a) or signal[a:b]))
+    chunked = scorer(Source("", FS, "", len(signal), lambda a, b: read.append(b - a) or signal[a:b]))
     assert (len(read), max(read)) == (3, 200 * FS)
     np.testing.assert_allclose(chunked.beats.times, whole.beats.times, atol=1e-9)
     np.testing.assert_array_equal(chunked.readable, whole.readable)
@@ -104,11 +104,11 @@ def test_seams_lose_and_double_no_beat(holter, monkeypatch, file):
 
 @both_designs
 def test_chunks_of_intervals_and_long_gaps_leave_no_trace(monkeypatch, file):
-    rr, judge = np.random.default_rng(0).uniform(0.5, 1.1, 700), EpisodeModel(file).judge
+    rr, scorer = np.random.default_rng(0).uniform(0.5, 1.1, 700), EpisodeModel(file).scorer
     rr[300] = 3600
 
     def odds(rr):
-        return judge(BeatSeries("", np.r_[0, rr.cumsum()], rr < 10, rr.sum())).odds
+        return scorer(BeatSeries("", np.r_[0, rr.cumsum()], rr < 10, rr.sum())).odds
 
     whole = odds(rr)
     np.testing.assert_allclose(whole[:300], odds(rr[:300]), atol=1e-4)
@@ -118,7 +118,7 @@ def test_chunks_of_intervals_and_long_gaps_leave_no_trace(monkeypatch, file):
 
 def test_times_hold_at_a_rate_whose_ratio_to_the_models_is_rounded(holter):
     fs = FS * 1.0003
-    times = EpisodeModel().judge(Source.from_array("", fs, holter.signal)).beats.times
+    times = EpisodeModel().scorer(Source.from_array("", fs, holter.signal)).beats.times
     assert times[-1] == pytest.approx(holter.beats[-1] / fs, abs=0.01)
 
 
@@ -169,14 +169,14 @@ def test_decoding_bridges_short_breaks_and_drops_short_episodes():
     odds, readable = np.full(200, -3.0), np.ones(200, bool)
     odds[:40] = odds[43:80] = odds[150:155] = 3
     readable[20:22] = False
-    found = decode(Verdicts(beats, readable, odds), Thresholds())
+    found = decode(IntervalScores(beats, readable, odds), Thresholds())
     assert bounds(found).tolist() == [[0, 81]]
     assert found.unreadable == [(21, 23), (201, 230)]
     assert (found.af_s, found.burden, found.episodes[0].heart_rate) == (79, 79 / 199, 60)
     assert found.episodes[0].confidence == pytest.approx((75 * 0.9526 + 3 * 0.0474) / 78, abs=1e-3)
     odds[152] = 4
     for sure, starts in ((0, [0, 151]), (3.5, [151]), (5, [])):
-        found = decode(Verdicts(beats, readable, odds), Thresholds(sure=sure), min_duration=0)
+        found = decode(IntervalScores(beats, readable, odds), Thresholds(sure=sure), min_duration=0)
         assert [episode.start_s for episode in found.episodes] == starts
 
 

@@ -8,7 +8,7 @@ import wfdb
 
 from afnet.datasets.simulator import simulate_holter
 from afnet.episodes.model import EpisodeModel
-from afnet.evaluation.episodes import answering
+from afnet.evaluation.episodes import timelines
 from tests.released.observe import HERE as RELEASED
 from tests.released.observe import run
 
@@ -77,7 +77,7 @@ def test_a_run_answers_its_own_people_by_the_fold_that_held_them_out(monkeypatch
     run("train", "model=episodes", *DATA, *small, "hydra.run.dir=run")
     opened = []
     monkeypatch.setattr(
-        answering, "EpisodeModel", lambda path, device: opened.append(path) or EpisodeModel(path)
+        timelines, "EpisodeModel", lambda path, device: opened.append(path) or EpisodeModel(path)
     )
     assert scores("run")[0]["people_held_out"] == 3
     folds = pd.read_csv("run/predictions.csv").groupby(lambda row: row // 12).fold.first()

@@ -15,7 +15,7 @@ from afnet.cli.evaluate import evaluate_and_print
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.main import main
 from afnet.datasets import demo
-from afnet.evaluation.trained import SHIPPED_MODELS
+from afnet.evaluation.trained_model import SHIPPED_MODELS
 from afnet.reports.drawing import run_figures
 
 OTHER = ("data=demo", "data.records=16", "data.seed=5")
@@ -46,7 +46,7 @@ def without_hydra(arguments):
 def quickly():
     """The run's plots and the bootstrap are slow, and have tests of their own."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("afnet.metrics.classification.BOOTSTRAP_ROUNDS", 20)
+        patch.setattr("afnet.metrics.classification.BOOTSTRAP_RESAMPLES", 20)
         for name in ("precision_recall", "reliability", "fold_spread", "tachogram"):
             patch.setattr(run_figures, name, lambda *arguments: "")
         yield

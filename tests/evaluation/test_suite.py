@@ -15,7 +15,7 @@ from afnet.cli.main import main
 from afnet.datasets.download.transfer import Transfers
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
-from afnet.evaluation.trained import Trained, overlap
+from afnet.evaluation.trained_model import TrainedModel, training_overlap
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import storable
@@ -82,7 +82,7 @@ def suite(tmp_path, monkeypatch):
 
 
 def test_every_record_is_counted_where_it_belongs(suite, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("afnet.evaluation.suite.answers.RECORDS_AT_ONCE", 5)
+    monkeypatch.setattr("afnet.evaluation.suite.predictions.RECORDS_AT_ONCE", 5)
     absent = dict.fromkeys(["cinc2021", "afdb", "mitdb", "ltafdb", "afpdb", "cpsc2021"], "absent")
     assert suite(by_hydra=True) == {"cinc2017": "trained on", "ptbxl": "cannot be scored", **absent}
     table = pd.read_csv(tmp_path / "out" / "suite.csv", index_col=list(range(5))).sort_index()
@@ -122,10 +122,10 @@ def test_nothing_that_trained_the_model_is_scored(suite):
     "extra, words", [("chapman", "also trained on chapman"), ("cinc2021", "cinc2021, which shares people")]
 )
 def test_scoring_one_database_warns_of_extra_and_shared_data(extra, words):
-    trained = Trained("m", Path("m"), "m", None, {"name": "cinc2017"}, None, None, [{"name": extra}])
-    (warning,) = overlap(trained, Dataset("chapman", []), [])[1]
+    trained = TrainedModel("m", Path("m"), "m", None, {"name": "cinc2017"}, None, None, [{"name": extra}])
+    (warning,) = training_overlap(trained, Dataset("chapman", []), [])[1]
     assert words in warning
-    assert overlap(trained, Dataset("mitdb", []), [])[1] == []
+    assert training_overlap(trained, Dataset("mitdb", []), [])[1] == []
 
 
 def test_a_waveform_model_skips_beats_alone(suite):

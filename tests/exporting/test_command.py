@@ -21,5 +21,5 @@ def test_refuses_a_rate_out_of_range(run):  # noqa: F811
 
 
 def test_says_why_a_larger_difference_was_accepted(run, monkeypatch):  # noqa: F811
-    monkeypatch.setattr("afnet.exporting.checked.export", lambda *_, **__: 0.002)
+    monkeypatch.setattr("afnet.exporting.exporter.export", lambda *_, **__: 0.002)
     assert "2.0e-03. Rounding moves" in run("export", "--to", "onnx", "--output", "model.onnx").out

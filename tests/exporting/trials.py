@@ -11,7 +11,7 @@ import pytest
 
 import afnet
 from afnet.datasets.simulator import simulate
-from afnet.exporting.agreement import TOLERANCE, unsteadiness
+from afnet.exporting.agreement import TOLERANCE, rounding_sensitivity
 from afnet.signal.batch import pad
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -46,7 +46,7 @@ def assert_takes_any_shape(run_batches, model, fs, rounds_like_torch=True):
         for signal, answer, expected in zip(batch, answers, loaded.probabilities(batch, fs), strict=True):
             if not (difference := np.abs(answer - expected).max()) <= TOLERANCE:
                 assert not rounds_like_torch
-                assert difference <= TOLERANCE + 2 * unsteadiness(loaded.pipeline, signal, fs)
+                assert difference <= TOLERANCE + 2 * rounding_sensitivity(loaded.pipeline, signal, fs)
 
 
 def run_without(packages, program, *arguments):

@@ -5,7 +5,7 @@ import afnet
 from afnet.datasets.simulator import simulate
 from afnet.features import batches
 from afnet.features.extractor import Extractor
-from afnet.signal import batching
+from afnet.signal import inputs
 from afnet.signal.devices import CPU
 
 
@@ -22,7 +22,7 @@ def regroup(monkeypatch):
 
     def start():
         monkeypatch.setattr(batches, "CPU_BATCH_SAMPLES", 0)
-        monkeypatch.setattr(batching.signal_load, "__defaults__", (15_000,))
+        monkeypatch.setattr(inputs.signal_workload, "__defaults__", (15_000,))
 
     return start
 
@@ -46,5 +46,5 @@ def test_signals_of_one_length_are_batched_by_their_beats_where_that_pays(
     regroup()
     signals = signals[:11]
     counts = [len(beats) for beats in afnet.find_beats(signals, 300)]
-    found = batches.over_features(len, Extractor(300, [family]), signals, 300, CPU)
+    found = batches.map_feature_batches(len, Extractor(300, [family]), signals, 300, CPU)
     assert ([counts[row] for rows, _ in found for row in rows] == sorted(counts)) == regrouped

@@ -5,10 +5,10 @@ from scipy.signal import resample_poly
 
 import afnet
 from afnet.datasets.simulator import simulate
-from afnet.features.catalog import resolve, short_name
+from afnet.features.catalog import column_name, resolve
 from tests.oracles.core36 import core36
 
-NAMES = [short_name(name) for name in resolve(["core36", "ratio_1_8"])]
+NAMES = [column_name(name) for name in resolve(["core36", "ratio_1_8"])]
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import torch
 
 from afnet.beats.catalog import DETECTORS
 from afnet.datasets.simulator import simulate
-from afnet.features.catalog import FAMILIES, resolve, short_name
+from afnet.features.catalog import FAMILIES, column_name, resolve
 from afnet.features.extractor import Extractor
 from afnet.signal.batch import length_mask, pad
 
@@ -86,6 +86,6 @@ def test_detector_batch_equals_items(detector, signals):
 
 
 def test_feature_names_are_unique():
-    names = [short_name(feature) for feature in resolve("all")]
+    names = [column_name(feature) for feature in resolve("all")]
     assert len(names) == len(set(names))
     assert len(resolve("core36")) == 36

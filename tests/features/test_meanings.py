@@ -9,8 +9,8 @@ import torch
 import afnet
 from afnet.beats.series import Beats
 from afnet.datasets.simulator import simulate
-from afnet.features.catalog import FAMILIES, resolve, short_name
-from afnet.features.extractor import Extractor, Select
+from afnet.features.catalog import FAMILIES, column_name, resolve
+from afnet.features.extractor import Extractor, SelectColumns
 from afnet.features.family import Strips
 from afnet.features.meanings.lookup import MEANINGS, meaning_of
 
@@ -22,7 +22,7 @@ def of_intervals(intervals, fs=1000):
     """The features of beats that lie these many samples apart."""
     beats = Beats.from_arrays([np.cumsum([0, *intervals])], fs)
     extractor = Extractor(fs, list({name.partition(".")[0] for name in TIMING}))
-    row = Select(TIMING)(extractor.features(Strips(beats, torch.tensor([sum(intervals) / fs]))))[0]
+    row = SelectColumns(TIMING)(extractor.features(Strips(beats, torch.tensor([sum(intervals) / fs]))))[0]
     return dict(zip(TIMING, row.tolist(), strict=True))
 
 
@@ -41,7 +41,7 @@ def test_each_feature_of_a_table_has_a_sentence_of_its_own_and_a_unit():
     for name in features:
         words, unit = meaning_of(name)
         assert unit and re.fullmatch(r"[A-Z][^_{}]{12,}[^.]", words), name
-        assert meaning_of(short_name(name)) == (words, unit)
+        assert meaning_of(column_name(name)) == (words, unit)
 
 
 def test_the_words_hold_the_numbers_and_the_statistic_in_the_name():
@@ -49,7 +49,7 @@ def test_the_words_hold_the_numbers_and_the_statistic_in_the_name():
     statistics |= {"mean": "mean", "max": "highest|longest", "min": "lowest|shortest", "minus": "before"}
     for name in resolve(["all", "wave_windows"]):
         words = meaning_of(name).words.lower()
-        for part in short_name(name).split("_"):
+        for part in column_name(name).split("_"):
             assert re.search(statistics.get(part, ""), words), name
             if part not in statistics and (number := re.fullmatch(r"(?:p|lag|pnn)?(\d+)(?:ms)?", part)):
                 assert number[1] in re.findall(r"\d+", words), name

@@ -7,8 +7,8 @@ import torch
 import afnet
 from afnet.beats.series import Beats
 from afnet.datasets.simulator import simulate
-from afnet.features.catalog import families_of, resolve, short_name
-from afnet.features.extractor import Extractor, Select
+from afnet.features.catalog import column_name, families_of, resolve
+from afnet.features.extractor import Extractor, SelectColumns
 from afnet.features.family import Strips
 from afnet.signal.batch import pad
 
@@ -20,10 +20,10 @@ def moved_by_rounding(features, conditioning=None):
     extractor = Extractor(300, families_of(resolve(features)), conditioning=conditioning)
     ecg, lengths = pad(signals)
     plain, scaled = (
-        Select(features)(extractor(ecg * gain, lengths)).nan_to_num(0).numpy() for gain in (1, 1.37)
+        SelectColumns(features)(extractor(ecg * gain, lengths)).nan_to_num(0).numpy() for gain in (1, 1.37)
     )
     noise, spread = np.quantile(np.abs(plain - scaled), 0.9, axis=0), plain.std(0)
-    return [short_name(name) for name in np.array(resolve(features))[noise > 0.01 * spread]]
+    return [column_name(name) for name in np.array(resolve(features))[noise > 0.01 * spread]]
 
 
 def test_no_feature_is_mere_rounding():
@@ -47,6 +47,6 @@ def test_p_waves_agree_in_sinus_rhythm_and_not_in_af():
 def test_the_patterns_of_bigeminy():
     beats = Beats.from_arrays([np.cumsum([0, *[500, 1100] * 10])], 1000)
     row = Extractor(1000, ["rr_patterns"]).features(Strips(beats, torch.tensor([16.0])))["rr_patterns"][0]
-    values = dict(zip(map(short_name, resolve("rr_patterns")), row.tolist(), strict=True))
+    values = dict(zip(map(column_name, resolve("rr_patterns")), row.tolist(), strict=True))
     wanted = {"largest_cluster": 0.5, "alike_1": 0, "alike_2": 1, "compensated": 1, "echo_3": -1, "turns": 1}
     assert {name: values[f"rr_{name}"] for name in wanted} == pytest.approx(wanted, abs=1e-4)

@@ -12,9 +12,9 @@ from afnet.features.catalog import FAMILIES, resolve
 from afnet.features.extractor import Extractor
 from afnet.features.quality.beat_agreement import BeatAgreement, matched_beats
 from afnet.features.shape.wave_windows import WaveWindows
-from afnet.features.stages.filtered import Filtered
+from afnet.features.stages.band_pass import BandPassStage
+from afnet.signal.baseline import MedianBaseline
 from afnet.signal.batch import pad
-from afnet.signal.median import MedianBaseline
 from tests.oracles import wave_measures as oracle
 
 STRATEGIES = [(search, adjust) for search in ("extreme", "slopes") for adjust in (False, True)]
@@ -112,7 +112,7 @@ def test_fourier_bins_and_beat_shape_equal_their_oracles(fs):
 def test_beat_noise_equals_its_oracle_and_finds_the_odd_beat():
     strips, _, beats = upright_strip("N")
     strips.signal.ecg[0, beats[5] - 60 : beats[5] + 120] += torch.sin(torch.arange(180) * torch.pi / 30)
-    expected = oracle.beat_noise(Filtered(300)(strips)[0].double().numpy(), beats, 300)
+    expected = oracle.beat_noise(BandPassStage(300)(strips)[0].double().numpy(), beats, 300)
     scores = FAMILIES["beat_noise_sequence"](300)(strips)[0, : len(beats), 0]
     np.testing.assert_allclose(scores, expected, atol=1e-5)
     np.testing.assert_allclose(

@@ -54,9 +54,14 @@ def test_an_absent_lead_yields_but_not_to_the_user_or_to_a_stranger(tmp_path, ca
 def test_namesakes_can_be_told_apart_and_chosen(tmp_path):
     names = ["S_ECG_Status1_CAL", "S_ECG_LA-RA_24BIT", "S_ECG_LL-RA_24BIT", "Ada ECG", "Quill ECG"]
     path = table(tmp_path / "a.csv", {name: MICROVOLTS + i for i, name in enumerate(names)})
-    shown = [lead.lead for lead in open_leads(path)]
-    assert shown == ["ECG LA-RA", "ECG LL-RA", "ECG #3", "ECG #4"]
-    assert [round(1000 * read(path, lead=name).signal[0]) - MICROVOLTS[0] for name in shown] == [1, 2, 3, 4]
+    display_name = [lead.lead for lead in open_leads(path)]
+    assert display_name == ["ECG LA-RA", "ECG LL-RA", "ECG #3", "ECG #4"]
+    assert [round(1000 * read(path, lead=name).signal[0]) - MICROVOLTS[0] for name in display_name] == [
+        1,
+        2,
+        3,
+        4,
+    ]
 
 
 @pytest.mark.parametrize("records, cut, seconds", [(2, 0, 6), (0, 0, 6), (6, 2, 5), (600, 0, 6)])

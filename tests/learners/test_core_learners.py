@@ -8,9 +8,9 @@ from afnet.features.extractor import Extractor
 from afnet.learners import BeatAugmentation, Blend, Boosting, WaveformAugmentation
 from afnet.learners.blending import fit_scale_and_bias
 from afnet.learners.boosting import booster_as_tensors
-from afnet.learners.gating import fit_ranges
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.learners.noise_gate import fit_ranges
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
 
 CPU = torch.device("cpu")
 
@@ -30,7 +30,7 @@ def test_tensor_trees_equal_xgboost():
 @pytest.mark.parametrize(("balance", "rare_share"), [(0, 0.1), (0.5, 0.25), (1, 0.5)])
 def test_balance_weighs_classes(balance, rare_share):
     x, y = np.zeros((200, 1), np.float32), np.repeat([0, 1], [180, 20])
-    trees = Boosting("noise", 30, {}, balance).fit_table(x, y, ["nothing"], Fitting())
+    trees = Boosting("noise", 30, {}, balance).fit_table(x, y, ["nothing"], FitContext())
     assert trees(torch.zeros(1, 1))[0, 1].item() == pytest.approx(rare_share, abs=0.005)
 
 
@@ -62,7 +62,9 @@ def test_a_blend_calibrates_on_records_that_its_members_never_saw():
             seen.append(len(part))
             return super().fit(part, fitting)
 
-    blend = Blend({"trees": Watched("noise", 3, {})}, {"trees": 1}, calibration=0.25).fit(examples, Fitting())
+    blend = Blend({"trees": Watched("noise", 3, {})}, {"trees": 1}, calibration=0.25).fit(
+        examples, FitContext()
+    )
     assert seen == [30] and blend.scale != 1
 
 

@@ -11,14 +11,14 @@ from afnet.datasets.simulator import simulate_holter
 from afnet.features.extractor import Extractor
 from afnet.learners import Episodes
 from afnet.learners.networks.lightning_module import cross_entropy
-from afnet.models.episodes import SIGNS, TIMING, among_alike, recurrence
+from afnet.models.episodes import MORPHOLOGY_FAMILY, RR_FAMILY, irregularity_of_similar_beats, recurrence
 from afnet.models.file import save_pipeline
 from afnet.runs.cross_validation import fit_pipeline
-from afnet.runs.examples import Fitting, joined
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import FitContext, concatenate
+from afnet.runs.featurisation import featurise
 from tests.learners.test_stepwise import NETWORK, half_af, half_af_people
 
-EXTRACTOR, CPU = Extractor(250, [TIMING, SIGNS]), torch.device("cpu")
+EXTRACTOR, CPU = Extractor(250, [RR_FAMILY, MORPHOLOGY_FAMILY]), torch.device("cpu")
 QUICK = {"crop": 120, "batch_size": 4, "learning_rate": 0.02}
 
 
@@ -34,7 +34,7 @@ def strips():
 
 
 def saved(learner, examples, folder):
-    save_pipeline(fit_pipeline(learner, EXTRACTOR, examples, Fitting(loggers=())), folder / "model.afnet")
+    save_pipeline(fit_pipeline(learner, EXTRACTOR, examples, FitContext(loggers=())), folder / "model.afnet")
     return folder
 
 
@@ -46,9 +46,13 @@ def test_a_row_has_the_rhythm_of_each_closing_beat(beats_alone):
 
 
 def test_grafted_signs_come_from_a_strip_of_the_same_rhythm(beats_alone, strips):
-    rows = Episodes(NETWORK, augmentation=0, grafted=1, **QUICK).sequences(joined([beats_alone, strips]))
+    rows = Episodes(NETWORK, augmentation=0, grafted=1, **QUICK).sequences(concatenate([beats_alone, strips]))
     (x,), (y,) = rows.collate([3])
-    of_af = {tuple(step) for signs in strips[strips.labels == AF].values[SIGNS] for step in signs.tolist()}
+    of_af = {
+        tuple(step)
+        for signs in strips[strips.labels == AF].values[MORPHOLOGY_FAMILY]
+        for step in signs.tolist()
+    }
     assert not x.isnan().any()
     assert [tuple(step) in of_af for step in x[:, 1:].tolist()] == (y[:, AF] == 1).tolist()
 
@@ -110,6 +114,6 @@ def test_sinus_rhythm_stays_regular_between_ventricular_beats_and_af_does_not():
     sinus = np.where(wide, 0.5, np.where(odd, 1.1, 0.8))
     rr = torch.tensor(np.array([sinus, np.random.default_rng(0).uniform(0.5, 1.1, 120), sinus]))
     like_previous = torch.tensor(np.array([*2 * [np.where(odd, -2.0, 1)], np.full(120, np.nan)]))
-    between, in_af, unseen = among_alike(rr.log(), like_previous)[:, 60]
+    between, in_af, unseen = irregularity_of_similar_beats(rr.log(), like_previous)[:, 60]
     assert between[1] < -1.3 and in_af[1] > 1.3 and not unseen.any()
     assert between[2] == in_af[2] == pytest.approx(0.5, abs=0.03)

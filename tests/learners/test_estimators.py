@@ -15,11 +15,11 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from afnet.errors import AfnetError
-from afnet.learners.classical.conversion import as_steps
+from afnet.learners.classical.conversion import tensor_steps
 from afnet.learners.classical.estimators import Estimator
-from afnet.models.steps import Chain
-from afnet.models.storable import describe, rebuild
-from afnet.runs.examples import Fitting
+from afnet.models.estimator_steps import Chain
+from afnet.models.storable import deserialise, serialise
+from afnet.runs.examples import FitContext
 
 NAMES = list("abcde")
 ESTIMATORS = {
@@ -57,7 +57,7 @@ def test_tensors_answer_as_scikit_learn_does(name, classes):
     (x, y), (new, _) = table(classes, 0), table(classes, 1)
     fitted = clone(ESTIMATORS[name]).fit(x.astype(float), y)
     tensors = {}
-    module = rebuild(describe(Chain(as_steps(fitted)), tensors), tensors)
+    module = deserialise(serialise(Chain(tensor_steps(fitted)), tensors), tensors)
     np.testing.assert_allclose(answers(module, new), fitted.predict_proba(new.astype(float)), atol=2e-6)
     assert module.to("meta")(torch.empty(3, 5, device="meta")).shape == (3, classes)
 
@@ -72,7 +72,7 @@ def test_tensors_answer_as_scikit_learn_does(name, classes):
 )
 def test_missing_values_and_scales_are_prepared_from_the_training_rows(estimator, preparation):
     (x, y), (new, _) = table(3, 0, missing=0.1), table(3, 1, missing=0.2)
-    fitting = Fitting()
+    fitting = FitContext()
     module = Estimator("rr14", estimator).fit_table(x, y, NAMES, fitting)
     expected = make_pipeline(*preparation, clone(estimator)).fit(x.astype(float), y)
     np.testing.assert_allclose(answers(module, new), expected.predict_proba(new.astype(float)), atol=2e-6)
@@ -82,7 +82,7 @@ def test_missing_values_and_scales_are_prepared_from_the_training_rows(estimator
 def test_a_capped_svm_keeps_a_class_of_one_and_an_empty_column():
     x, y = table(2, 0, rows=600)
     x[:, 2], y[0] = np.nan, 2
-    module = Estimator("rr14", SVC(), max_rows=60).fit_table(x, y, NAMES, Fitting())
+    module = Estimator("rr14", SVC(), max_rows=60).fit_table(x, y, NAMES, FitContext())
     (kernel,) = [step for step in module.steps if hasattr(step, "centres")]
     assert len(kernel.centres) <= 63
     assert answers(module, x).shape == (600, 3)
@@ -93,7 +93,7 @@ def test_clipping_keeps_an_outlier_from_setting_the_scale():
     x, y = table(2, 0)
     x = x[:, :1].copy()
     x[0] = 1e6
-    modules = [Estimator("rr14", SVC(), clip=clip).fit_table(x, y, ["a"], Fitting()) for clip in (0, 0.02)]
+    modules = [Estimator("rr14", SVC(), clip=clip).fit_table(x, y, ["a"], FitContext()) for clip in (0, 0.02)]
     plain, clipped = (np.mean(answers(module, x).argmax(1) == y) for module in modules)
     assert plain < 0.6 < 0.8 < clipped
 
@@ -101,7 +101,7 @@ def test_clipping_keeps_an_outlier_from_setting_the_scale():
 def test_the_seed_decides_the_fit():
     x, y = table(2, 0)
     learner = Estimator("rr14", RandomForestClassifier(3), max_rows=80)
-    first, again, other = (answers(learner.fit_table(x, y, NAMES, Fitting(seed)), x) for seed in (1, 1, 2))
+    first, again, other = (answers(learner.fit_table(x, y, NAMES, FitContext(seed)), x) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 
@@ -123,4 +123,4 @@ def test_what_cannot_work_is_refused_before_training(settings, message):
 
 def test_a_bad_setting_is_named():
     with pytest.raises(AfnetError, match="'C' parameter"):
-        Estimator("rr14", LogisticRegression(C=-1)).fit_table(*table(2, 0), NAMES, Fitting())
+        Estimator("rr14", LogisticRegression(C=-1)).fit_table(*table(2, 0), NAMES, FitContext())

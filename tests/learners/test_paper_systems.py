@@ -17,11 +17,11 @@ from afnet.features.catalog import families_of
 from afnet.features.extractor import Extractor
 from afnet.learners import Cascade, Estimator, HistogramTest, Markov, Threshold, WindowVote
 from afnet.learners.baselines import best_threshold
-from afnet.learners.building import build_learner
+from afnet.learners.factory import build_learner
 from afnet.models import decisions
 from afnet.runs.cross_validation import run_fold
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
 from afnet.settings.training import ModelSettings
 
 FS, CPU = 250, torch.device("cpu")
@@ -44,7 +44,9 @@ def examples_of(learner, labels):
 
 def held_out_answers(learner, kinds):
     extractor, examples = examples_of(learner, kinds * 14)
-    _, result = run_fold(learner, extractor, examples, np.arange(len(examples)) < 2 * len(kinds), Fitting())
+    _, result = run_fold(
+        learner, extractor, examples, np.arange(len(examples)) < 2 * len(kinds), FitContext()
+    )
     np.testing.assert_allclose(result.probabilities.sum(1), 1, atol=1e-6)
     return "".join("NAO~"[index] for index in result.probabilities.argmax(1))
 
@@ -69,14 +71,14 @@ def test_markov_scores_are_log_ratios_of_conditional_probabilities():
     examples.values["transitions"][:] = 1000 * np.array(
         [[1, 1, 2, 1, 8, 1, 1, 1, 1], [2, 1, 1, 3, 4, 3, 5, 5, 5]]
     )
-    score = Markov().fit_score(examples, np.array([False, True]), Fitting())
+    score = Markov().fit_score(examples, np.array([False, True]), FitContext())
     np.testing.assert_allclose(score.weight.exp().ravel(), [2, 1, 0.5, 3, 0.5, 3, 1, 1, 1], rtol=1e-4)
 
 
 def test_the_histogram_statistic_is_scipys_and_its_threshold_the_one_percent_point():
     learner = HistogramTest()
     _, examples = examples_of(learner, "AAAON")
-    score = learner.fit_score(examples, examples.labels == 1, Fitting())
+    score = learner.fit_score(examples, examples.labels == 1, FitContext())
     binned = [steps[:, 1] // 10 for steps in examples.values["rr_changes"]]
     distances = [ks_2samp(own, np.concatenate(binned[:3]), method="asymp").statistic for own in binned]
     scaled = np.array(distances) * (98**0.5 + 0.12 + 0.11 / 98**0.5)
@@ -90,7 +92,7 @@ def test_each_heart_rate_has_its_own_standard():
     for steps in examples.values["rr_changes"][6:]:
         steps[:, 0] += 300
     examples.values["rr_changes"][0][:, 0] = 720  # a fitting rate, but no spread
-    score = learner.fit_score(examples[np.arange(1, 12)], np.ones(11, dtype=bool), Fitting())
+    score = learner.fit_score(examples[np.arange(1, 12)], np.ones(11, dtype=bool), FitContext())
     accepted = score(examples.batch(["rr_changes"])["rr_changes"][..., :1])[:, 0] > learner.threshold
     assert accepted[6:].all()
     assert not accepted[0]

@@ -11,8 +11,8 @@ from afnet.learners.networks.stepwise import Stepwise
 from afnet.models.dilated import DilatedNetwork
 from afnet.models.file import save_pipeline
 from afnet.runs.cross_validation import fit_pipeline
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
 
 NETWORK = {"kind": "dilated", "channels": 8, "dilations": [1, 2, 4]}
 
@@ -89,10 +89,10 @@ def test_augmented_batches_follow_the_seed_and_label_no_gap(examples):
 
 def test_learns_where_in_a_window_the_af_is(examples, tmp_path):
     learner = Stepwise(NETWORK, augmentation=0, epochs=15, batch_size=4, learning_rate=0.02)
-    pipeline = fit_pipeline(learner, Extractor(250, ["rr_sequence"]), examples, Fitting())
+    pipeline = fit_pipeline(learner, Extractor(250, ["rr_sequence"]), examples, FitContext())
     save_pipeline(pipeline, tmp_path / "model.afnet")
     rr, labels = half_af(99, 400)
-    odds = EpisodeModel(tmp_path).judge.log_odds(rr, np.ones(400, bool))
+    odds = EpisodeModel(tmp_path).scorer.log_odds(rr, np.ones(400, bool))
     assert ((odds > 0) == (labels == AF)).mean() > 0.95
     assert examples.probabilities(pipeline.classifier, torch.device("cpu"))[0] == pytest.approx(
         [0.5, 0.5, 0, 0], abs=0.1

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binomtest
 from sklearn.metrics import f1_score, precision_score, recall_score
 
-from afnet.metrics.af_detection import detection_figures
+from afnet.metrics.af_detection import detection_metrics
 
 random = np.random.default_rng(1)
 IS_AF = random.random(400) < 0.3
@@ -11,7 +11,7 @@ CALLED = IS_AF ^ (random.random(400) < 0.15)
 
 
 def test_figures_and_intervals_agree_with_the_libraries():
-    found = detection_figures(IS_AF, CALLED, np.arange(400))
+    found = detection_metrics(IS_AF, CALLED, np.arange(400))
     assert found["sensitivity"] == pytest.approx(recall_score(IS_AF, CALLED))
     assert found["specificity"] == pytest.approx(recall_score(~IS_AF, ~CALLED))
     assert found["predictivity"] == pytest.approx(precision_score(IS_AF, CALLED))
@@ -21,16 +21,16 @@ def test_figures_and_intervals_agree_with_the_libraries():
 
 
 def test_more_records_of_the_same_people_narrow_nothing():
-    once = detection_figures(IS_AF, CALLED, np.arange(400))
-    often = detection_figures(np.tile(IS_AF, 12), np.tile(CALLED, 12), np.tile(np.arange(400), 12))
+    once = detection_metrics(IS_AF, CALLED, np.arange(400))
+    often = detection_metrics(np.tile(IS_AF, 12), np.tile(CALLED, 12), np.tile(np.arange(400), 12))
     assert (often["f1_low"], often["f1_high"]) == pytest.approx((once["f1_low"], once["f1_high"]))
 
 
 def test_a_perfect_figure_claims_no_certainty_and_one_class_gives_one_figure():
     everyone = np.ones(26, bool)
-    found = detection_figures(everyone, everyone, np.arange(26) // 2)
+    found = detection_metrics(everyone, everyone, np.arange(26) // 2)
     assert found["sensitivity_low"] == pytest.approx(binomtest(13, 13).proportion_ci().low)
     assert found["specificity"] is found["predictivity"] is found["f1"] is None
-    missed = detection_figures(everyone, ~everyone, np.arange(26) // 2)
+    missed = detection_metrics(everyone, ~everyone, np.arange(26) // 2)
     assert missed["sensitivity_high"] == pytest.approx(binomtest(0, 13).proportion_ci().high)
-    assert detection_figures(everyone, everyone, np.arange(26) % 4)["sensitivity_low"] is None
+    assert detection_metrics(everyone, everyone, np.arange(26) % 4)["sensitivity_low"] is None

@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from afnet.metrics.classification import bootstrap_scores, calibration_error, challenge_score, summarise
+from afnet.metrics.classification import (
+    bootstrap_scores,
+    calibration_error,
+    challenge_score,
+    classification_metrics,
+)
 
 
 def test_figures_match_scikit_learn():
@@ -11,7 +16,7 @@ def test_figures_match_scikit_learn():
     probabilities = random.dirichlet(np.ones(4), 400) / 2 + np.eye(4)[labels] * 0.15
     probabilities /= probabilities.sum(1, keepdims=True)
     predicted, folds = probabilities.argmax(1), np.arange(400) % 4
-    summary = summarise(labels, probabilities, np.arange(400), folds)
+    summary = classification_metrics(labels, probabilities, np.arange(400), folds)
     precision, recall, f1, _ = metrics.precision_recall_fscore_support(labels, predicted)
     for name, expected in {"precision": precision, "recall": recall, "f1": f1}.items():
         np.testing.assert_allclose(list(summary[name].values()), expected, rtol=1e-6)

@@ -8,10 +8,10 @@ from omegaconf import OmegaConf
 
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.datasets.catalog import load_dataset
-from afnet.learners.building import build_extractor, build_learner
+from afnet.learners.factory import build_extractor, build_learner
 from afnet.runs.cross_validation import run_fold
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
 from afnet.runs.folds import assign_folds
 from afnet.settings.training import ModelSettings
 
@@ -41,7 +41,7 @@ class Trial:
         self.pipeline, self.result = self.fit(self.examples)
 
     def fit(self, examples):
-        return run_fold(self.learner, self.extractor, examples, self.held_out, Fitting())
+        return run_fold(self.learner, self.extractor, examples, self.held_out, FitContext())
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 from afnet.classes import CLASSES
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
-from afnet.metrics.classification import summarise
+from afnet.metrics.classification import classification_metrics
 from afnet.reports.comparison import write_comparison
 from afnet.reports.run import write_run_report
 from afnet.runs.examples import Examples
@@ -41,7 +41,9 @@ def make_run(
     folder.begin(facts, "")
     folder.write_predictions(examples, folds, probabilities)
     folder.write_json("details.json", {"mistakes": [], **details})
-    folder.write_json("metrics.json", summarise(labels, probabilities, groups, folds) | {"unreadable": 0})
+    folder.write_json(
+        "metrics.json", classification_metrics(labels, probabilities, groups, folds) | {"unreadable": 0}
+    )
     return path
 
 
@@ -60,7 +62,7 @@ def test_the_report_is_offline_and_shows_every_part(tmp_path):
             {"base_0": {"train_loss": [2, 1]}, "base_1": {"train_loss": [2, 1], "validation_loss": [3]}}
         ],
         "importance": {"minor": 0.25, HOSTILE: 0.75},
-        "members": {"weak": summarise(LABELS, np.eye(4)[wrong_on(slice(60))], np.arange(120))},
+        "members": {"weak": classification_metrics(LABELS, np.eye(4)[wrong_on(slice(60))], np.arange(120))},
         "mistakes": [mistake([0.1, None, 0.3] * 100)],
     }
     run = make_run(tmp_path, wrong_on(slice(12)), settings={"note": HOSTILE}, **details)

@@ -12,14 +12,14 @@ from afnet.runs import feature_cache
 
 PACKAGE = Path(afnet.__file__).parent
 KERNELS = [
-    *("signal/masked.py", "beats/peaks.py", "features/extractor.py", "features/stages/aligned.py"),
+    *("signal/masked.py", "beats/peaks.py", "features/extractor.py", "features/stages/alignment.py"),
     *("features/rhythm/entropy.py", "features/shape/beat_measures.py", "features/quality/noise.py"),
 ]
 
 
 def key(extractor):
     feature_cache._kernel_source.cache_clear()
-    return feature_cache.recipe_key(extractor, "transitions", torch.device("cpu"))
+    return feature_cache.cache_key(extractor, "transitions", torch.device("cpu"))
 
 
 @pytest.fixture

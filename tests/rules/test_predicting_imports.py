@@ -46,7 +46,7 @@ def fitting_libraries(importers):
 
 
 def test_no_path_leads_from_predicting_to_a_library_that_fits():
-    doors = "afnet.cli.strips", "afnet.cli.episodes", "afnet.strips.model", "afnet.episodes.finding"
+    doors = "afnet.cli.strips", "afnet.cli.episodes", "afnet.strips.model", "afnet.episodes.detection"
     assert not fitting_libraries(reached_from(*doors))
     assert {"xgboost", "lightning"} <= set(fitting_libraries(reached_from("afnet.learners")))
 

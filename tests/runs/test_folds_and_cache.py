@@ -8,7 +8,7 @@ import afnet
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.records import Dataset, Record
 from afnet.features.extractor import Extractor
-from afnet.runs.featurise import featurise
+from afnet.runs.featurisation import featurise
 from afnet.runs.folds import assign_folds, check_folds, group_records
 from afnet.settings.job import FeatureCache
 
@@ -78,8 +78,8 @@ def test_past_its_limit_the_cache_drops_what_was_used_longest_ago_and_nothing_el
     stranger.write_bytes(bytes(100_000))
     os.utime(stranger, (0, 0))
 
-    def files_after(fs, most_bytes=np.inf):
-        featurise(dataset, Extractor(fs, ["noise"]), CPU, FeatureCache(tmp_path, most_bytes))
+    def files_after(fs, max_bytes=np.inf):
+        featurise(dataset, Extractor(fs, ["noise"]), CPU, FeatureCache(tmp_path, max_bytes))
         return set(tmp_path.glob("*/*.npz")) - {stranger}
 
     first = files_after(300)

@@ -4,8 +4,8 @@ import torch
 from scipy import signal
 
 from afnet.signal import masked
-from afnet.signal.batch import by_length, ordered, pack, pad, windows
-from afnet.signal.design import gaussian_taps, low_pass_taps
+from afnet.signal.batch import group_by_length, pack, pad, sort_last_axis, windows
+from afnet.signal.filter_design import gaussian_taps, low_pass_taps
 from afnet.signal.filters import BandPass, LongFilter, ShortFilter, hold_last
 from afnet.signal.repair import Repair
 from afnet.signal.resampling import Resample
@@ -126,7 +126,7 @@ def test_pack_keeps_order():
 
 
 def test_batches_respect_their_budget():
-    assert list(by_length([5, 50, 1, 4, 5], 12)) == [[2, 3], [0, 4], [1]]
+    assert list(group_by_length([5, 50, 1, 4, 5], 12)) == [[2, 3], [0, 4], [1]]
 
 
 def test_windows_hold_each_rows_own_ends():
@@ -143,11 +143,11 @@ def test_ordered_gives_what_torch_sorts_and_leaves_its_input_alone(width):
     values = np.random.default_rng(width).choice([np.nan, np.inf, -np.inf, 0, 1, -2.5, 3e-40], (5, width, 4))
     x = torch.tensor(values, dtype=torch.float32).transpose(1, 2)
     for given in (x, x.contiguous()):
-        np.testing.assert_array_equal(ordered(given), x.sort(-1).values)
+        np.testing.assert_array_equal(sort_last_axis(given), x.sort(-1).values)
         np.testing.assert_array_equal(given, values.astype(np.float32).transpose(0, 2, 1))
 
 
 def test_ordered_passes_gradients():
     x = torch.tensor([3.0, 1.0, 2.0], requires_grad=True)
-    ordered(x)[0].backward()
+    sort_last_axis(x)[0].backward()
     assert x.grad.tolist() == [0, 1, 0]

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import afnet
-from afnet.beats import finding
+from afnet.beats import detection
 from afnet.beats.catalog import DETECTORS
 from afnet.datasets.simulator import simulate
 from afnet.signal import replay
@@ -15,9 +15,9 @@ from afnet.signal.devices import CPU
 @pytest.fixture(autouse=True)
 def traces_at_the_second_call(monkeypatch):
     monkeypatch.setattr(replay, "CALLS_BEFORE_TRACING", 2)
-    finding._beat_finder.cache_clear()
+    detection._beat_finder.cache_clear()
     yield
-    finding._beat_finder.cache_clear()
+    detection._beat_finder.cache_clear()
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_a_replay_finds_the_same_beats_and_says_nothing(signals, detector):
     together = afnet.find_beats(signals, 300, detector=detector, device="cpu")
     with warnings.catch_warnings(record=True, action="always") as said:
         alone = [afnet.find_beats([x], 300, detector=detector, device="cpu")[0] for x in signals * 2]
-    assert finding._beat_finder(detector, 300, CPU).traced is not None and not said
+    assert detection._beat_finder(detector, 300, CPU).traced is not None and not said
     assert [beats.tolist() for beats in alone] == [beats.tolist() for beats in together] * 2
 
 
@@ -45,4 +45,4 @@ def test_a_torch_that_cannot_trace_still_finds_beats(signals, monkeypatch):
 def test_large_batches_are_never_traced(signals):
     for _ in range(3):
         afnet.find_beats(signals[:1] * 6, 300, device="cpu")
-    assert finding._beat_finder("judged", 300, CPU).traced is None
+    assert detection._beat_finder("judged", 300, CPU).traced is None

@@ -8,14 +8,14 @@ import pytest
 import torch
 
 import afnet
-from afnet.beats.finding import find_beats_in_chunks
+from afnet.beats.detection import find_beats_in_chunks
 from afnet.datasets.records import Dataset, Record
 from afnet.datasets.simulator import simulate
 from afnet.features.extractor import Extractor
-from afnet.runs import featurise
-from afnet.signal import batching, workers
+from afnet.runs import featurisation
+from afnet.signal import inputs, workers
 from afnet.signal.devices import CPU
-from afnet.signal.workers import in_order
+from afnet.signal.workers import parallel_map
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def three_threads():
 
 def test_workers_run_side_by_side_on_one_torch_thread_each_and_the_caller_keeps_its_own():
     together = threading.Barrier(3, timeout=20)
-    results = in_order(lambda n: (n, together.wait() >= 0, torch.get_num_threads()), range(9), CPU)
+    results = parallel_map(lambda n: (n, together.wait() >= 0, torch.get_num_threads()), range(9), CPU)
     assert list(results) == [(n, True, 1) for n in range(9)]
     with ThreadPoolExecutor(1) as later:
         assert torch.get_num_threads() == later.submit(torch.get_num_threads).result() == 3
@@ -44,7 +44,7 @@ def test_an_error_arrives_in_its_turn_and_leaves_no_work_running():
         ended.append(number)
         return 1 / (number - 2)
 
-    results = in_order(work, range(100), CPU)
+    results = parallel_map(work, range(100), CPU)
     assert [next(results), next(results)] == [-0.5, -1]
     with pytest.raises(ZeroDivisionError):
         next(results)
@@ -52,7 +52,7 @@ def test_an_error_arrives_in_its_turn_and_leaves_no_work_running():
 
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
-    monkeypatch.setattr(batching.signal_load, "__defaults__", (12_000,))
+    monkeypatch.setattr(inputs.signal_workload, "__defaults__", (12_000,))
     signals = [simulate("NAO"[seed % 3], seconds=9 + seed, seed=seed).signal for seed in range(12)]
     pooled = afnet.extract_features(signals, 300, device="cpu")
     torch.set_num_threads(1)
@@ -60,7 +60,7 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
 
 
 def test_a_readers_code_runs_in_the_callers_thread_alone(monkeypatch):
-    monkeypatch.setattr(featurise, "SAMPLES_PER_BATCH", 5_000)
+    monkeypatch.setattr(featurisation, "SAMPLES_PER_BATCH", 5_000)
     signal, threads = simulate("N", seconds=10, seed=0).signal, []
 
     def read(start=0, stop=None):
@@ -68,14 +68,14 @@ def test_a_readers_code_runs_in_the_callers_thread_alone(monkeypatch):
         return signal[start:stop]
 
     records = [Record(str(n), "N", str(n), 300, len(signal), read) for n in range(5)]
-    featurise.featurise(Dataset("own", records), Extractor(300, ["moments"]), CPU)
+    featurisation.featurise(Dataset("own", records), Extractor(300, ["moments"]), CPU)
     beats = find_beats_in_chunks(read, len(signal), 300, device="cpu")
     assert threads == 6 * [threading.current_thread()]
     np.testing.assert_array_equal(beats, afnet.find_beats(signal, 300, device="cpu"))
 
 
 def absolutes():
-    assert list(in_order(abs, [-1, -2], CPU)) == [1, 2]
+    assert list(parallel_map(abs, [-1, -2], CPU)) == [1, 2]
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

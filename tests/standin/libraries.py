@@ -28,7 +28,7 @@ def stand_in(**settings):
         stack.enter_context(
             patch.object(_BaseDataLoaderIter, "__init__", pinning(_BaseDataLoaderIter.__init__))
         )
-        stack.callback(devices._tried.cache_clear)
+        stack.callback(devices._probe_gpu.cache_clear)
         stack.callback(devices.warn_once.cache_clear)
         if gpus.xgboost:
             stack.enter_context(patch.object(xgboost, "train", boosting_on(gpus, xgboost.train)))

@@ -8,8 +8,8 @@ from sklearn.preprocessing import StandardScaler
 from torch import nn
 
 from afnet.learners.boosting import booster_as_tensors
-from afnet.learners.classical.conversion import as_steps
-from afnet.models.steps import Chain
+from afnet.learners.classical.conversion import tensor_steps
+from afnet.models.estimator_steps import Chain
 from afnet.strips.attribution import feature_effects, path_contributions
 
 
@@ -42,7 +42,7 @@ def test_a_forest_behind_a_scaler_credits_the_feature_that_decides():
     x = np.random.default_rng(0).normal(5, 2, size=(200, 3))
     forest = make_pipeline(StandardScaler(), RandomForestClassifier(10, random_state=0)).fit(x, x[:, 1] > 5)
     row = torch.tensor([5.0, 2.0, 5.0])
-    effects = feature_effects(Chain(as_steps(forest)), row, 0, 1)
+    effects = feature_effects(Chain(tensor_steps(forest)), row, 0, 1)
     low, high = forest.predict_proba(row[None].numpy())[0]
     assert effects.values.sum() + effects.start == pytest.approx(low - high, abs=1e-5)
     assert (effects.method, effects.values.argmax()) == ("paths", 1)

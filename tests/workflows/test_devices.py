@@ -12,7 +12,7 @@ from afnet.cli import gpu_check
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES
 from afnet.workflows.device_comparison import compare
-from afnet.workflows.device_stages import Stage, close_share, shared_beats
+from afnet.workflows.device_stages import Stage, beat_agreement, fraction_close
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
 
@@ -35,12 +35,12 @@ def test_the_check_covers_every_stage(afnet_train, capsys):
 
 def test_the_check_notices_differences():
     values = torch.tensor([[1000.0, 0.001], [2000.0, 0.002]])
-    assert close_share(values, values * 1.0001, 1e-3) == 1
-    assert close_share(values, values + 0.0001, 1e-3) == 0.5  # each column by its own size
-    assert close_share(values, values.where(values < 1500, torch.nan), 1e-3) == 0.75
-    assert close_share(values[None], torch.cat([values, values * torch.nan])[None], 1e-3) == 1
+    assert fraction_close(values, values * 1.0001, 1e-3) == 1
+    assert fraction_close(values, values + 0.0001, 1e-3) == 0.5  # each column by its own size
+    assert fraction_close(values, values.where(values < 1500, torch.nan), 1e-3) == 0.75
+    assert fraction_close(values[None], torch.cat([values, values * torch.nan])[None], 1e-3) == 1
     beats = [Beats.from_arrays([np.array(row)], 300) for row in ([100, 400], [101, 400, 700])]
-    assert shared_beats(*beats) == 0.8
+    assert beat_agreement(*beats) == 0.8
 
     cpu, results = torch.device("cpu"), iter([values, 2 * values])
     stage = Stage("drifting", lambda device: lambda: next(results))

@@ -7,7 +7,7 @@ import pytest
 from hydra.core.config_store import ConfigStore
 
 from afnet.runs.feature_cache import read_cached, write_cached
-from afnet.workflows.sweep.sharing import Share, count_workers
+from afnet.workflows.sweep.resources import JobResources, count_workers
 
 GBM = "model=gbm model.rounds=3 model.params.gamma=0"
 pytestmark = pytest.mark.usefixtures("quick_reports")
@@ -52,7 +52,7 @@ def test_a_missing_launcher_names_its_package(afnet_train, monkeypatch):
 
 def test_jobs_share_the_threads(tmp_path):
     for asked, given in ((None, 3), (1, 1)):
-        with Share(3, tmp_path).applied({"device": "cpu", "threads": asked}) as own:
+        with JobResources(3, tmp_path).applied({"device": "cpu", "threads": asked}) as own:
             assert own == {"device": "cpu", "threads": given}
     on_cpu = [{"device": "cpu", "trainer": {}}]
     assert (count_workers(4, 9, on_cpu), count_workers(4, 3, on_cpu)) == (4, 3)

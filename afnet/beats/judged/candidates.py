@@ -8,10 +8,10 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.beats.peaks import envelope_stride
-from afnet.signal.batch import hold_ends, steps, stretches, take
-from afnet.signal.design import butterworth_taps, derivative_of, gaussian_taps, low_pass_taps
+from afnet.signal.batch import hold_ends, segments_from, steps, take
+from afnet.signal.filter_design import butterworth_taps, derivative_of, gaussian_taps, low_pass_taps
 from afnet.signal.filters import ShortFilter, constant
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 CELL_SECONDS, CELLS_IN_A_BLOCK = 0.12, 8
 OUTLINE_SECONDS = np.arange(-11.5, 12) * 0.013
@@ -81,9 +81,9 @@ class ProposeCandidates(nn.Module):
         self.smooth = ShortFilter(gaussian_taps(0.026, rate))
         self.outline = constant(outline_matrix(rate, self.reach) / 0.013)
 
-    def forward(self, signal: Repaired) -> Candidates:
+    def forward(self, signal: RepairedSignal) -> Candidates:
         ecg = self.low_pass(signal.ecg)
-        envelope = self.smooth(signal.only_intact(self.slope(ecg), self.stride).square_())
+        envelope = self.smooth(signal.zero_damage(self.slope(ecg), self.stride).square_())
         # Whole blocks only. What that cuts off is the margin that repair added.
         envelope = envelope.unfold(1, self.block, self.block).flatten(1)
         rising = F.pad(envelope.diff(), (1, 1)).sign_()
@@ -129,5 +129,5 @@ class ProposeCandidates(nn.Module):
 
     def _outlines(self, ecg: Tensor, at: Tensor) -> Tensor:
         # Of steps, not samples, so that an offset costs no digits.
-        around = stretches(hold_ends(ecg, self.reach, self.reach).diff(), at, 2 * self.reach)
+        around = segments_from(hold_ends(ecg, self.reach, self.reach).diff(), at, 2 * self.reach)
         return (self.outline @ around.T).unflatten(1, at.shape)

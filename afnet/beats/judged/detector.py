@@ -7,11 +7,11 @@ import safetensors.torch
 from torch import Tensor, nn
 
 from afnet.beats.judged.candidates import ProposeCandidates
-from afnet.beats.judged.judge import judge
+from afnet.beats.judged.classifier import classify_candidates
 from afnet.beats.peaks import PlaceBeats
 from afnet.beats.series import Beats
 from afnet.signal.batch import shifted
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 WEIGHTS = Path(__file__).with_name("weights.safetensors")
 REFRACTORY_SECONDS = 0.2
@@ -35,9 +35,9 @@ class JudgedDetector(nn.Module):
         for name, values in _weights().items():
             self.register_buffer(name, values.clone(), persistent=False)
 
-    def forward(self, signal: Repaired) -> Beats:
+    def forward(self, signal: RepairedSignal) -> Beats:
         cells = self.propose(signal)
-        _, _, odds, chosen = judge({name: getattr(self, name) for name in self.names}, cells)
+        _, _, odds, chosen = classify_candidates({name: getattr(self, name) for name in self.names}, cells)
         position = cells.position.gather(1, chosen)
         odds = odds * cells.found.gather(1, chosen)
         close, earlier_wins = position - shifted(position, 1) < self.refractory, shifted(odds, 1) >= odds

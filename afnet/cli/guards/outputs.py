@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.finding import header_of
+from afnet.io.file_discovery import header_of
 from afnet.io.formats.catalog import ANNOTATORS, BINARY_SUFFIXES, TEXT_SUFFIXES
 from afnet.io.formats.wfdb.header import read_header
-from afnet.io.parts import split_part
+from afnet.io.multi_recording import split_recording_number
 
 # No result is written in these formats, so such a file is somebody's data.
 NEVER_REPLACED = (".dat", ".afnet", ".hrm", *BINARY_SUFFIXES, *ANNOTATORS)
@@ -65,7 +65,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def _files_of(path: Path, *, segments: bool = True) -> Iterator[Path]:
-    yield split_part(path)[0]
+    yield split_recording_number(path)[0]
     with suppress(AfnetError, OSError):  # a damaged record is reported when it is read
         if (header_file := header_of(path)) is not None:
             yield header_file

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from afnet.cli.guards.outputs import check_outputs
-from afnet.episodes.opening import Opened
+from afnet.episodes.inputs import LeadsOrBeats
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import read_annotations
 from afnet.io.formats.wfdb.header import read_header
@@ -32,7 +32,7 @@ def check_episode_outputs(
             raise AfnetError(f"{file}: holds other data, and is not overwritten. Name another file.")
 
 
-def annotation_rate(path: Path, opened: Opened, fs: float | None) -> float:
+def annotation_rate(path: Path, opened: LeadsOrBeats, fs: float | None) -> float:
     """A WFDB record counts its annotations in frames. RR intervals have no samples, and get milliseconds."""
     for record in _records(path) if fs is None else ():
         if (header := Path(f"{record}.hea")).is_file():

@@ -7,14 +7,14 @@ from typing import Any
 
 from afnet.cli.options import Format
 from afnet.cli.printing.results import as_table, render
-from afnet.episodes.summary import EPISODE_COLUMNS, as_row, in_full, lead_of
+from afnet.episodes.summary import EPISODE_COLUMNS, as_dict, as_row, lead_names
 from afnet.episodes.timeline import Timeline
 from afnet.output.clock import clock
 from afnet.output.printable import printable
 
 
-def of_one(timeline: Timeline, layout: Format) -> str:
-    content = in_full(timeline)
+def render_timeline(timeline: Timeline, layout: Format) -> str:
+    content = as_dict(timeline)
     if layout == Format.csv:
         return render(content["episodes"], EPISODE_COLUMNS, layout)
     if layout == Format.json:
@@ -28,10 +28,10 @@ def of_one(timeline: Timeline, layout: Format) -> str:
     return "\n".join(summary_lines(timeline)) + "\n" + table
 
 
-def of_many(answers: Sequence[tuple[str, Timeline]], layout: Format) -> str:
+def render_timelines(answers: Sequence[tuple[str, Timeline]], layout: Format) -> str:
     """`answers` are printable file names, each with its timeline."""
     if layout == Format.json:
-        return json.dumps([in_full(timeline) | {"file": file} for file, timeline in answers], indent=2) + "\n"
+        return json.dumps([as_dict(timeline) | {"file": file} for file, timeline in answers], indent=2) + "\n"
     rows: list[dict[str, Any]] = [as_row(timeline) | {"file": file} for file, timeline in answers]
     if layout == Format.csv:
         return render(rows, list(rows[0]), layout)
@@ -52,7 +52,7 @@ def of_many(answers: Sequence[tuple[str, Timeline]], layout: Format) -> str:
 
 
 def summary_lines(timeline: Timeline) -> list[str]:
-    count, lead = len(timeline.episodes), lead_of(timeline)
+    count, lead = len(timeline.episodes), lead_names(timeline)
     origin = "beats alone" if lead is None else f"lead{'s' * (len(timeline.leads) > 1)} {lead}"
     if not timeline.readable_s:
         burden = "unknown, as nothing could be read"

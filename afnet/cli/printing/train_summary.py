@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from afnet.cli.printing.results import as_table
-from afnet.datasets.catalog import SIMULATED
+from afnet.datasets.catalog import SIMULATED_WARNING
 from afnet.output.printable import printable
 from afnet.runs.run_folder import RunFolder
-from afnet.workflows.search.trials import verdict
+from afnet.workflows.search.trials import search_conclusion
 
 LONGEST_SETTINGS = 80
 
@@ -33,7 +33,7 @@ def run_summary(path: Path) -> str:
         as_table(classes, list(classes[0])),
         "N stands for every rhythm but AF." * data["binary"],
         _files(Report=folder.report, Model=folder.model),
-        SIMULATED * data["simulated"],
+        SIMULATED_WARNING * data["simulated"],
     )
 
 
@@ -44,11 +44,11 @@ def search_summary(path: Path, state: Mapping[str, Any]) -> str:
     return _paragraphs(
         f"Best of {len(state['trials'])} trials{f' ({failed} failed)' * bool(failed)}: {best['name']}, "
         f"with a searched score of {best['score']:.3f}",
-        verdict(state),
+        search_conclusion(state),
         "To train it on all records, pass these in place of the search:\n"
         f"  model={state['settings']['model.name']} {shlex.join(overrides)}",
         _files(Report=path / "report.html", Model=winner.model),
-        SIMULATED * winner.facts()["data"]["simulated"],
+        SIMULATED_WARNING * winner.facts()["data"]["simulated"],
     )
 
 
@@ -60,7 +60,7 @@ def sweep_summary(report: Path, rows: Sequence[Mapping[str, Any]], note: str) ->
         "Each table has its own records and labels, so ranks do not compare across them." * (len(tables) > 1),
         note,
         _files(Report=report),
-        SIMULATED * any(RunFolder(row["path"]).facts()["data"]["simulated"] for row in rows),
+        SIMULATED_WARNING * any(RunFolder(row["path"]).facts()["data"]["simulated"] for row in rows),
     )
 
 

@@ -5,19 +5,23 @@ import functools
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from afnet.datasets.damage.strip import Random, Strip, band_noise, log_uniform, recorded_noise, waves
+from afnet.datasets.damage.strip import Random, Strip, band_noise, gaussian_waves, log_uniform, recorded_noise
 
-HEAVY, BURYING = 0.04, 0.22
+HEAVY_NOISE_LEVEL, UNREADABLE_NOISE_LEVEL = 0.04, 0.22
 
 
 def heavy_motion(rng: Random, strip: Strip) -> Strip:
     """From noise that a reader sees through to noise that hides some beats."""
-    return strip.plus(_artefact(rng, strip) * strip.qrs_height * log_uniform(rng, HEAVY, BURYING))
+    return strip.plus(
+        _artefact(rng, strip) * strip.qrs_height * log_uniform(rng, HEAVY_NOISE_LEVEL, UNREADABLE_NOISE_LEVEL)
+    )
 
 
-def buried(rng: Random, strip: Strip) -> Strip:
+def overwhelming_noise(rng: Random, strip: Strip) -> Strip:
     """Noise in which no rhythm can be read, at times against the converter's rails."""
-    signal = strip.signal + _artefact(rng, strip) * strip.qrs_height * log_uniform(rng, BURYING, 3)
+    signal = strip.signal + _artefact(rng, strip) * strip.qrs_height * log_uniform(
+        rng, UNREADABLE_NOISE_LEVEL, 3
+    )
     if rng.random() < 0.25:
         signal = signal.clip(*np.quantile(signal, [rng.uniform(0, 0.3), rng.uniform(0.7, 1)]))
     return Strip(signal, strip.fs, np.empty(0))
@@ -30,27 +34,31 @@ def _artefact(rng: Random, strip: Strip) -> np.ndarray:
         noise = band_noise(rng, samples, strip.fs, 0.5, log_uniform(rng, 5, 40), rng.uniform(0, 1))
     else:
         noise = recorded_noise(rng, kind, samples, strip.fs)
-    noise = _unit_in_band(noise, strip.fs)
+    noise = _normalise_in_qrs_band(noise, strip.fs)
     if rng.random() < 0.7:
-        jolts = np.sum([_jolts(rng, strip) for _ in range(rng.integers(1, 4))], 0)
-        noise = _unit_in_band(noise + _unit_in_band(jolts, strip.fs) * log_uniform(rng, 0.7, 8), strip.fs)
+        jolts = np.sum([_electrode_transients(rng, strip) for _ in range(rng.integers(1, 4))], 0)
+        noise = _normalise_in_qrs_band(
+            noise + _normalise_in_qrs_band(jolts, strip.fs) * log_uniform(rng, 0.7, 8), strip.fs
+        )
     return noise
 
 
-def _jolts(rng: Random, strip: Strip) -> np.ndarray:
+def _electrode_transients(rng: Random, strip: Strip) -> np.ndarray:
     """One tug on an electrode, again and again. Its smaller swings repeat with it, as P and T waves would."""
     steps = rng.lognormal(np.log(rng.uniform(0.6, 1.8)), rng.uniform(0.25, 0.9), round(3 * strip.seconds) + 3)
     times = np.cumsum(steps) - 1
     times = times[times < strip.seconds + 1]
     heights, rise = rng.lognormal(0, 0.45, len(times)) * rng.choice([-1, 1]), log_uniform(rng, 0.012, 0.05)
-    jolts = waves(strip, times, heights, rise, rise * log_uniform(rng, 0.7, 4))
+    jolts = gaussian_waves(strip, times, heights, rise, rise * log_uniform(rng, 0.7, 4))
     for _ in range(rng.integers(5)):
         lags = rng.uniform(-0.32, 0.35) + rng.normal(0, 0.015, len(times))
-        jolts += waves(strip, times + lags, heights * rng.normal(0, 0.3), *rng.uniform(0.025, 0.08, 2))
+        jolts += gaussian_waves(
+            strip, times + lags, heights * rng.normal(0, 0.3), *rng.uniform(0.025, 0.08, 2)
+        )
     return jolts
 
 
-def _unit_in_band(noise: np.ndarray, fs: float) -> np.ndarray:
+def _normalise_in_qrs_band(noise: np.ndarray, fs: float) -> np.ndarray:
     return noise / (sosfilt(_qrs_band(fs), noise - noise[0]).std() or 1)
 
 

@@ -10,16 +10,16 @@ from functools import partial
 
 import numpy as np
 
-from afnet.beats.finding import find_beats
+from afnet.beats.detection import find_beats
 from afnet.datasets.damage import artefacts, ectopy, faults
-from afnet.datasets.damage.impostors import impostor
+from afnet.datasets.damage.non_ecg import non_ecg_signal
 from afnet.datasets.damage.strip import Random, Strip, log_uniform
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 
-IMPOSTOR = "impostor"
+NON_ECG = "impostor"
 OVERFLOW_CHANCE = 0.25
-LENGTHS = (10.0, 10.0, 15.0, 20.0, 30.0, 30.0, 30.0)
+NON_ECG_SECONDS = (10.0, 10.0, 15.0, 20.0, 30.0, 30.0, 30.0)
 
 
 @dataclass(frozen=True)
@@ -75,39 +75,39 @@ FAULTS = {
     "hum": Fault(faults.aliased_hum),
     "motion": Fault(faults.motion, {"N": "N~", "A": "A~", "O": "O~"}),
     "heavy_motion": Fault(artefacts.heavy_motion, {"N": "N~", "A": "A~", "O": "O~"}),
-    "buried": Fault(artefacts.buried, dict.fromkeys("NAO", "~")),
+    "buried": Fault(artefacts.overwhelming_noise, dict.fromkeys("NAO", "~")),
     "rate": Fault(faults.change_of_rate, {"N": "NO", "O": "ON"}),
 }
 
 
 def check_kinds(shares: Mapping[str, float]) -> None:
-    if unknown := [kind for kind in shares if kind not in (*FAULTS, IMPOSTOR)]:
-        raise AfnetError(f"There is no damage.{unknown[0]}. Choose from {', '.join([*FAULTS, IMPOSTOR])}.")
+    if unknown := [kind for kind in shares if kind not in (*FAULTS, NON_ECG)]:
+        raise AfnetError(f"There is no damage.{unknown[0]}. Choose from {', '.join([*FAULTS, NON_ECG])}.")
 
 
-def damaged_copies(
+def augmented_copies(
     records: Sequence[Record], shares: Mapping[str, float], fs: float, seed: int
 ) -> Iterator[tuple[int, str, Record]]:
     """The row of each copy's original, its kind, and the copy at the rate `fs`, with its original's label."""
-    for kind in (kind for kind in shares if kind != IMPOSTOR):
+    for kind in (kind for kind in shares if kind != NON_ECG):
         for row, record in enumerate(records):
             key = seed, zlib.crc32(f"{kind} {record.name}".encode(errors="replace"))
             if record.load and np.random.default_rng([*key, 0]).random() < shares[kind]:
-                load = partial(_damaged, record.load, record.fs, kind, fs, key)
+                load = partial(_augmented_waveform, record.load, record.fs, kind, fs, key)
                 samples = round(record.samples * fs / record.fs)  # for batching, where about right will do
                 copy = replace(record, name=f"{record.name}+{kind}", fs=fs, samples=samples, load=load)
                 yield row, kind, replace(copy, beats=None, beat_is_af=None)
 
 
-def impostors(count: int, fs: float, seed: int) -> Iterator[Record]:
+def non_ecg_records(count: int, fs: float, seed: int) -> Iterator[Record]:
     for number in range(count):
-        name, seconds = f"{IMPOSTOR}_{number}", LENGTHS[number % len(LENGTHS)]
+        name, seconds = f"{NON_ECG}_{number}", NON_ECG_SECONDS[number % len(NON_ECG_SECONDS)]
         yield Record(
-            name, "~", name, fs, round(seconds * fs), partial(_impostor, seconds, fs, (seed, number))
+            name, "~", name, fs, round(seconds * fs), partial(_non_ecg_waveform, seconds, fs, (seed, number))
         )
 
 
-def _damaged(
+def _augmented_waveform(
     load: Callable[[], np.ndarray], fs: float, kind: str, to_fs: float, key: tuple[int, int]
 ) -> np.ndarray:
     signal, fault = load(), FAULTS[kind]
@@ -121,9 +121,9 @@ def _damaged(
     return strip.at_rate(to_fs).signal.astype(np.float32)
 
 
-def _impostor(seconds: float, fs: float, key: tuple[int, int]) -> np.ndarray:
+def _non_ecg_waveform(seconds: float, fs: float, key: tuple[int, int]) -> np.ndarray:
     rng = np.random.default_rng(key)
-    signal = impostor(rng, seconds, fs).signal
+    signal = non_ecg_signal(rng, seconds, fs).signal
     if rng.random() < OVERFLOW_CHANCE:  # a converter that wraps round makes edges as steep as a QRS complex
         signal = (signal - np.quantile(signal, rng.uniform(0, 0.3))) % (np.ptp(signal) * rng.uniform(0.5, 1))
     return signal.astype(np.float32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afnet.datasets.damage.strip import Random, Strip, log_uniform, waves
+from afnet.datasets.damage.strip import Random, Strip, gaussian_waves, log_uniform
 
 
 def ventricular_beats(rng: Random, strip: Strip, donor: Strip) -> Strip:
@@ -56,7 +56,7 @@ def _with_wide_beats(
     for form in np.unique(forms):
         own = times[forms == form]
         size = height * log_uniform(rng, 0.35, 3) * rng.choice([-1, 1]) * rng.lognormal(0, 0.1, len(own))
-        signal += (_stretched_beat if rng.random() < 0.5 else _drawn_beat)(rng, strip, donor, own, size)
+        signal += (_stretched_beat if rng.random() < 0.5 else _synthetic_beat)(rng, strip, donor, own, size)
     return Strip(signal, strip.fs, np.sort(np.r_[beats[kept], times]))
 
 
@@ -74,13 +74,15 @@ def _stretched_beat(
     return added
 
 
-def _drawn_beat(rng: Random, strip: Strip, donor: Strip, times: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _synthetic_beat(
+    rng: Random, strip: Strip, donor: Strip, times: np.ndarray, size: np.ndarray
+) -> np.ndarray:
     rise, fall = rng.uniform(0.014, 0.04, 2)
     second = times + rng.choice([-1, 1]) * rng.uniform(0.035, 0.08)
     return (
-        waves(strip, times, size, rise, fall)
-        + waves(strip, second, size * rng.uniform(-0.7, 0.5), *rng.uniform(0.01, 0.03, 2))
-        - waves(
+        gaussian_waves(strip, times, size, rise, fall)
+        + gaussian_waves(strip, second, size * rng.uniform(-0.7, 0.5), *rng.uniform(0.01, 0.03, 2))
+        - gaussian_waves(
             strip, times + rng.uniform(0.2, 0.32), size * rng.uniform(0.15, 0.6), *rng.uniform(0.04, 0.08, 2)
         )
     )

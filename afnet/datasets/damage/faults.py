@@ -8,10 +8,10 @@ from afnet.datasets.damage.strip import (
     Random,
     Strip,
     band_noise,
+    gaussian_waves,
     log_uniform,
+    random_envelope,
     recorded_noise,
-    stretch_of,
-    waves,
 )
 
 SHORTEST_PAUSE = 2.5
@@ -30,7 +30,7 @@ def pause(rng: Random, strip: Strip) -> Strip:
     if rng.random() < 0.3:
         atrial = np.arange(0.2, quiet.seconds, rng.uniform(0.55, 1.1))
         size, width = height * rng.uniform(0.04, 0.2) * rng.choice([-1, 1]), rng.uniform(0.018, 0.03)
-        quiet = quiet.plus(waves(quiet, atrial, np.full(len(atrial), size), width, width))
+        quiet = quiet.plus(gaussian_waves(quiet, atrial, np.full(len(atrial), size), width, width))
     signal = np.concatenate([strip.signal[:cut], strip.signal[cut] + quiet.signal, strip.signal[cut:]])
     return Strip(signal, strip.fs, strip.beats + quiet.seconds * (strip.beats > cut / strip.fs))
 
@@ -40,7 +40,9 @@ def tall_t_waves(rng: Random, strip: Strip) -> Strip:
     delay = rng.uniform(0.19, 0.34) * np.clip(np.median(rr) / 0.7, 0.5, 1) ** rng.uniform(0, 0.6)
     fall = log_uniform(rng, 0.018, 0.05)
     heights = strip.qrs_height * log_uniform(rng, 0.4, 2) * rng.choice([-1, 1]) * rng.normal(1, 0.04, len(rr))
-    return strip.plus(waves(strip, strip.beats + delay, heights, fall * max(rng.uniform(0.6, 1.7), 1), fall))
+    return strip.plus(
+        gaussian_waves(strip, strip.beats + delay, heights, fall * max(rng.uniform(0.6, 1.7), 1), fall)
+    )
 
 
 def pacing_spikes(rng: Random, strip: Strip) -> Strip:
@@ -63,7 +65,7 @@ def pacing_spikes(rng: Random, strip: Strip) -> Strip:
 def change_of_gain(rng: Random, strip: Strip) -> Strip:
     """Poor contact for a while, or a better one."""
     gain = log_uniform(rng, 0.03, 0.5) if rng.random() < 0.85 else log_uniform(rng, 1.5, 4)
-    weight = stretch_of(rng, strip, 2, 20, log_uniform(rng, 0.001, 1))
+    weight = random_envelope(rng, strip, 2, 20, log_uniform(rng, 0.001, 1))
     return replace(strip, signal=(strip.signal - np.median(strip.signal)) * gain**weight)
 
 
@@ -79,7 +81,7 @@ def loose_contact(rng: Random, strip: Strip, longest: float = 3.0) -> Strip:
     """Short stretches in which the ECG gives way to jumps, swings or a rail."""
     signal, beats, height = strip.signal - np.median(strip.signal), strip.beats, strip.qrs_height
     for _ in range(rng.integers(1, 3)):
-        lost = stretch_of(rng, strip, 0.3, longest, 0.02)
+        lost = random_envelope(rng, strip, 0.3, longest, 0.02)
         jumps = (rng.random(len(signal)) < log_uniform(rng, 1, 10) / strip.fs) * rng.normal(size=len(signal))
         decay = np.exp(-np.arange(round(strip.fs)) / (log_uniform(rng, 0.03, 0.3) * strip.fs))
         swings = band_noise(rng, len(signal), strip.fs, 0.5, log_uniform(rng, 2, 25))
@@ -114,7 +116,7 @@ def motion(rng: Random, strip: Strip, strongest: float = 0.12) -> Strip:
     else:
         noise = recorded_noise(rng, kind, samples, strip.fs) * (3 if kind == "bw" else 1)
     if rng.random() < 0.3:
-        noise = noise * stretch_of(rng, strip, 1, 12, 0.3) * 1.5
+        noise = noise * random_envelope(rng, strip, 1, 12, 0.3) * 1.5
     return strip.plus(noise * strip.qrs_height * log_uniform(rng, strongest / 6, strongest))
 
 

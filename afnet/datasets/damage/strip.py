@@ -67,7 +67,7 @@ def band_noise(rng: Random, samples: int, fs: float, low: float, high: float, ti
 
 def recorded_noise(rng: Random, kind: str, samples: int, fs: float) -> np.ndarray:
     """A stretch of about unit size, at a random speed, in either direction and with its bands reweighted."""
-    noise, own_fs = _recorded(kind)
+    noise, own_fs = _noise_recording(kind)
     at = np.arange(samples) * (own_fs / fs * log_uniform(rng, 0.7, 1.4))
     at = (at + rng.uniform(0, len(noise))) % (len(noise) - 1)
     whole = at.astype(int)
@@ -81,19 +81,21 @@ def recorded_noise(rng: Random, kind: str, samples: int, fs: float) -> np.ndarra
 
 
 @functools.cache
-def _recorded(kind: str) -> tuple[np.ndarray, float]:
+def _noise_recording(kind: str) -> tuple[np.ndarray, float]:
     channels, fs = load_noise(kind)
     return channels[:, TRAINING_CHANNEL] / channels[:, TRAINING_CHANNEL].std(), fs
 
 
-def stretch_of(rng: Random, strip: Strip, shortest: float, longest: float, edge: float) -> np.ndarray:
+def random_envelope(rng: Random, strip: Strip, shortest: float, longest: float, edge: float) -> np.ndarray:
     """A weight for each sample: 1 over a random stretch, and 0 from `edge` seconds outside it."""
     seconds = log_uniform(rng, shortest, longest)
     start = rng.uniform(-seconds / 2, strip.seconds - seconds / 2)
     return np.interp(strip.time, [start - edge, start, start + seconds, start + seconds + edge], [0, 1, 1, 0])
 
 
-def waves(strip: Strip, centres: np.ndarray, heights: np.ndarray, rise: float, fall: float) -> np.ndarray:
+def gaussian_waves(
+    strip: Strip, centres: np.ndarray, heights: np.ndarray, rise: float, fall: float
+) -> np.ndarray:
     """A bell at each of `centres`, with these standard deviations in seconds before and after its top."""
     index = np.rint(centres * strip.fs).astype(int)[:, None]
     index = index + np.arange(-round(4 * rise * strip.fs) - 1, round(4 * fall * strip.fs) + 2)

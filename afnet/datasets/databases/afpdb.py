@@ -42,5 +42,5 @@ DATABASE = HolterDatabase(
     doubtful=("n24", "n45", "n47c", "p33c", "p34", "p41c", "p42"),
     person_of=_person,
     meaning_of_n=NOT_AF,
-    complete=_by_design,
+    complete_rhythms=_by_design,
 )

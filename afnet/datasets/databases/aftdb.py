@@ -37,5 +37,5 @@ DATABASE = HolterDatabase(
     in_subfolders=True,
     person_of=_person,
     people_known=False,
-    complete=lambda header, noted, end: [(0, end, AF)],
+    complete_rhythms=lambda header, noted, end: [(0, end, AF)],
 )

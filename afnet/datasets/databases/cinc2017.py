@@ -19,10 +19,10 @@ import numpy as np
 
 from afnet.datasets.diagnoses import FIBRILLATION
 from afnet.datasets.download.archive import fetch_archive
-from afnet.datasets.download.fetching import fetch_files
-from afnet.datasets.home import database_folder
-from afnet.datasets.labelled import build_records
+from afnet.datasets.download.files import fetch_files
+from afnet.datasets.label_checks import build_records
 from afnet.datasets.left_out import LeftOut
+from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset, Record
 from afnet.datasets.subset import stratified_subset
 from afnet.errors import AfnetError
@@ -81,7 +81,7 @@ def _record_if_whole(strips: Path, left_out: LeftOut, row: LabelRow) -> Record |
     except AfnetError as error:
         if not (strips / f"{name}.hea").is_file():  # the label file may be at fault
             raise
-        left_out.damaged(name, error)
+        left_out.add_damaged(name, error)
         return None
 
 

@@ -16,8 +16,8 @@ from functools import partial
 from pathlib import Path
 
 from afnet.datasets.databases import chapman, ptbxl
-from afnet.datasets.home import database_folder
 from afnet.datasets.inventory import stem
+from afnet.datasets.locations import database_folder
 from afnet.datasets.twelve_lead import challenge_format
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.header import read_header

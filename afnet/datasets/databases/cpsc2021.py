@@ -17,10 +17,10 @@ from afnet.datasets.diagnoses import NOT_AF
 from afnet.datasets.holter.database import HolterDatabase
 from afnet.datasets.holter.rhythms import AF, NORMAL, Rhythms
 from afnet.errors import AfnetError
-from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.text_encoding import read_text
 
-NONE, PERSISTENT = "non atrial fibrillation", "persistent atrial fibrillation"
+NO_AF, PERSISTENT_AF = "non atrial fibrillation", "persistent atrial fibrillation"
 COMMENT = re.compile(r"^\s*#\s*((?:non|paroxysmal|persistent) atrial fibrillation)", re.MULTILINE)
 
 
@@ -32,14 +32,14 @@ def _diagnosis(header: Path) -> str:
 
 def _from_the_start(header: Path, noted: Rhythms, end: int) -> Rhythms:
     diagnosis = _diagnosis(header)
-    if not noted and diagnosis == PERSISTENT:
+    if not noted and diagnosis == PERSISTENT_AF:
         return [(0, end, AF)]
-    if (diagnosis == NONE) != all(name == NORMAL for _, _, name in noted):
+    if (diagnosis == NO_AF) != all(name == NORMAL for _, _, name in noted):
         raise AfnetError(f"{header}: says {diagnosis!r}, which its rhythm notes contradict.")
     if not noted:
         return [(0, end, NORMAL)]
     start, stop, name = noted[0]
-    if start == 0 or name == NORMAL or diagnosis == PERSISTENT:
+    if start == 0 or name == NORMAL or diagnosis == PERSISTENT_AF:
         return [(0, stop, name), *noted[1:]]
     return [(0, start, NORMAL), *noted]
 
@@ -54,6 +54,6 @@ DATABASE = HolterDatabase(
     in_subfolders=True,
     person_of=lambda name: name.split("_")[1],
     meaning_of_n=NOT_AF,
-    complete=_from_the_start,
+    complete_rhythms=_from_the_start,
     diagnosis_of=_diagnosis,
 )

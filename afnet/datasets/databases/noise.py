@@ -6,8 +6,8 @@ and otherwise the WFDB records in nstdb/, which are downloaded.
 
 import numpy as np
 
-from afnet.datasets.download.fetching import fetch_files
-from afnet.datasets.home import database_folder
+from afnet.datasets.download.files import fetch_files
+from afnet.datasets.locations import database_folder
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.signal import open_wfdb
 

@@ -14,5 +14,5 @@ DATABASE = HolterDatabase(
     url="https://physionet.org/files/nsrdb/1.0.0",
     credit="MIT-BIH Normal Sinus Rhythm Database, from PhysioNet (Goldberger et al. 2000)",
     record_count=18,
-    complete=lambda header, noted, end: [(0, end, NORMAL)],
+    complete_rhythms=lambda header, noted, end: [(0, end, NORMAL)],
 )

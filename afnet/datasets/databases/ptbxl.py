@@ -14,17 +14,17 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from afnet.datasets.download.fetching import fetch_files, shown
-from afnet.datasets.home import database_folder
+from afnet.datasets.download.files import fetch_files, without_credentials
 from afnet.datasets.inventory import INDEX, has_index, records_on_disk, should_fetch
 from afnet.datasets.leads import Leads
 from afnet.datasets.left_out import ABSENT
+from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset
 from afnet.datasets.subset import Names, choose_records
 from afnet.datasets.twelve_lead.strips import Ecg, StripCollector
 from afnet.errors import AfnetError
-from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_LABEL_BYTES
+from afnet.io.text_encoding import read_text
 
 URL = "https://physionet.org/files/ptb-xl/1.0.3"
 CREDIT = "PTB-XL (Wagner et al. 2020), CC BY 4.0, from PhysioNet (Goldberger et al. 2000)"
@@ -59,16 +59,16 @@ def load(
     if not held and not fetching:
         raise AfnetError(
             f"Files are missing and downloads are off: put {TABLE} and records{rate}/"
-            f"{f' from {shown(url)}' if url else ''} in {folder}. A part of the records will do."
+            f"{f' from {without_credentials(url)}' if url else ''} in {folder}. Some records are enough."
         )
     # RECORDS marks the folder as one to complete, should this download be cut off.
     fetch_files(url, folder, dict.fromkeys([INDEX, TABLE] if fetching and not has_index(folder) else [TABLE]))
 
     listed, faults = read_table(folder / TABLE, rate)
     for name, fault in faults.items():
-        collector.left_out.damaged(name, fault)
+        collector.left_out.add_damaged(name, fault)
     if not fetching:
-        collector.left_out.note_part(folder, len(held), RECORD_COUNT)
+        collector.left_out.warn_if_incomplete(folder, len(held), RECORD_COUNT)
     chosen = set(choose_records("ptbxl", {ecg.name: ecg.path for ecg in listed}, records, exclude))
     ecgs = []
     for ecg in listed:

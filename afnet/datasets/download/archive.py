@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from afnet.datasets.download.fetching import fetch_files, locked
+from afnet.datasets.download.files import fetch_files, folder_lock
 from afnet.errors import AfnetError
 from afnet.output.progress import track
 
@@ -22,7 +22,7 @@ def fetch_archive(url: str | None, name: str, target: Path, *, size: int, record
         return
     if not archive.is_file():
         fetch_files(url, folder, {name: size})
-    with locked(folder):
+    with folder_lock(folder):
         if not target.is_dir():
             with TemporaryDirectory(dir=folder, prefix=".unpacking-") as scratch:
                 _unpack(archive, Path(scratch))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from afnet.datasets.download.checks import Expected, ends_properly, is_web_page, sha256_of
+from afnet.datasets.download.integrity import Expected, ends_properly, is_web_page, sha256_of
 from afnet.output.progress import progress
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Transfers(ExitStack):
                 if fault := expected.fault(part):
                     # With no end stated it may only be cut short, and is worth going on with.
                     raise _discarded(part, fault) if end_stated else _TryAgain(fault)
-                proven = end_stated or expected.tells_a_cut
+                proven = end_stated or expected.detects_truncation
                 if not proven and not ends_properly(part, target):
                     raise _TryAgain("it was cut short, and the server states no length")
                 # Nothing says where this one ends, so it must come to the same end twice.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from afnet.datasets.diagnoses import SINUS
-from afnet.datasets.download.fetching import fetch_files, may_download
+from afnet.datasets.download.files import fetch_files, may_download
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.rhythms import Rhythms
-from afnet.datasets.home import database_folder
-from afnet.datasets.inventory import INDEX, by_name, records_in_index, records_on_disk, stem
+from afnet.datasets.inventory import INDEX, paths_by_name, records_in_index, records_on_disk, stem
 from afnet.datasets.leads import lead_names
 from afnet.datasets.left_out import ABSENT, NO_SIGNAL_FILE, LeftOut
+from afnet.datasets.locations import database_folder
 from afnet.datasets.subset import Names, choose_records
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.annotations import read_annotations
@@ -33,7 +33,7 @@ class HolterDatabase:
         doubtful: Records whose labels may be wrong, left out unless `exclude` says otherwise.
         people_known: False where its people are also in another database, under names that are not known.
         meaning_of_n: The rhythm note N in plain words.
-        complete: From a record's header file, its noted rhythms and the end of its annotation, to all that
+        complete_rhythms: Maps a header file, its noted rhythms and the end of its annotation to all that
             is known of its rhythms.
         diagnosis_of: From a record's header file.
     """
@@ -52,7 +52,7 @@ class HolterDatabase:
     person_of: Callable[[str], str] = str
     people_known: bool = True
     meaning_of_n: str = SINUS
-    complete: Callable[[Path, Rhythms, int], Rhythms] | None = None
+    complete_rhythms: Callable[[Path, Rhythms, int], Rhythms] | None = None
     diagnosis_of: Callable[[Path], str] | None = None
 
     @property
@@ -73,7 +73,7 @@ class HolterDatabase:
         folder = database_folder(self.name, root)
         paths = self._list_records(folder, url)
         names = choose_records(self.name, paths, records, exclude, may_lack=self.doubtful)
-        left_out.note_part(folder, len(paths), self.record_count)
+        left_out.warn_if_incomplete(folder, len(paths), self.record_count)
         for name in self.doubtful if records is None else ():
             if name in paths and name not in names:
                 left_out.add(name, "doubtful label")
@@ -88,7 +88,7 @@ class HolterDatabase:
             try:
                 recordings.append(self._read(name, folder / paths[name]))
             except AfnetError as error:
-                left_out.damaged(name, error)
+                left_out.add_damaged(name, error)
         return recordings
 
     def _list_records(self, folder: Path, url: str | None) -> dict[str, str]:
@@ -106,7 +106,7 @@ class HolterDatabase:
         listed = [path for path in listed if re.fullmatch(self.record_pattern, stem(path))]
         if not listed:
             raise AfnetError(f"{folder}: holds no record that is named like those of {self.name}.")
-        return by_name(listed)
+        return paths_by_name(listed)
 
     def _read(self, name: str, record: Path) -> AnnotatedRecording:
         header = read_header(Path(f"{record}.hea"))
@@ -134,7 +134,7 @@ class HolterDatabase:
             samples=samples,
             beats=marks.samples[is_beat],
             symbols=marks.symbols[is_beat],
-            rhythms=self.complete(header.path, rhythms, end) if self.complete else rhythms,
+            rhythms=self.complete_rhythms(header.path, rhythms, end) if self.complete_rhythms else rhythms,
             leads=leads,
             identity=f"{self.name}/{person}" if self.people_known else None,
             diagnosis=self.diagnosis_of(header.path) if self.diagnosis_of else "",

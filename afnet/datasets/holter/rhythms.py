@@ -3,7 +3,7 @@
 from afnet.datasets import diagnoses
 
 AF, FLUTTER, NORMAL = "AFIB", "AFL", "N"
-WORDS = {
+RHYTHM_NAMES = {
     AF: diagnoses.FIBRILLATION,
     FLUTTER: diagnoses.FLUTTER,
     "AB": "atrial bigeminy",
@@ -25,5 +25,5 @@ WORDS = {
 Rhythms = list[tuple[int, int, str]]
 
 
-def in_words(note: str) -> str:
-    return WORDS.get(note, f"other rhythm ({note})")
+def rhythm_name(note: str) -> str:
+    return RHYTHM_NAMES.get(note, f"other rhythm ({note})")

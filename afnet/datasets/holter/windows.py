@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from afnet.datasets.holter.recording import AnnotatedRecording
-from afnet.datasets.holter.rhythms import FLUTTER, NORMAL, in_words
+from afnet.datasets.holter.rhythms import FLUTTER, NORMAL, rhythm_name
 from afnet.datasets.records import Record
 from afnet.io.recording import Source
 
@@ -39,7 +39,7 @@ def spans_by_rhythm(recording: AnnotatedRecording, start: int, af_rhythms: set[s
     return np.array(spans, np.int64).reshape(-1, 2)
 
 
-def time_in(recording: AnnotatedRecording, rhythms: set[str], spans: np.ndarray) -> np.ndarray:
+def samples_in_rhythms(recording: AnnotatedRecording, rhythms: set[str], spans: np.ndarray) -> np.ndarray:
     """How many samples of each span lie in the named rhythms."""
     stretches = np.array([(start, end) for start, end, name in recording.rhythms if name in rhythms])
     if not len(stretches):
@@ -67,21 +67,21 @@ def label_spans(
     names = sorted({name for _, _, name in recording.rhythms})
     if not names:
         return []
-    times = np.stack([time_in(recording, {name}, spans) for name in names], axis=1)
+    times = np.stack([samples_in_rhythms(recording, {name}, spans) for name in names], axis=1)
     counts_as_af = np.isin(names, list(af_rhythms))
     lengths, annotated = spans[:, 1] - spans[:, 0], times.sum(1)
     keep = 2 * annotated > lengths
     if drop_flutter:
-        keep &= time_in(recording, {FLUTTER}, spans) == 0
+        keep &= samples_in_rhythms(recording, {FLUTTER}, spans) == 0
     if pure:
         keep &= times.max(1) == lengths
     is_af = 2 * times[:, counts_as_af].sum(1) > annotated
     # The longest of the rhythms that agree with the label.
     longest = np.where(counts_as_af == is_af[:, None], times, -1).argmax(1)
-    words = [meaning_of_n if name == NORMAL else in_words(name) for name in names]
+    words = [meaning_of_n if name == NORMAL else rhythm_name(name) for name in names]
 
     beats = recording.beats
-    beat_is_af = time_in(recording, af_rhythms, np.stack([beats, beats + 1], axis=1)) > 0
+    beat_is_af = samples_in_rhythms(recording, af_rhythms, np.stack([beats, beats + 1], axis=1)) > 0
     columns = spans, np.searchsorted(beats, spans), is_af, longest
     kept = zip(*(column[keep].tolist() for column in columns), strict=True)
     return [
@@ -103,7 +103,7 @@ def label_spans(
     ]
 
 
-def in_lead(window: Record, start: int, name: str, source: Source) -> Record:
+def with_waveform(window: Record, start: int, name: str, source: Source) -> Record:
     return replace(
         window, name=name, lead=source.lead, load=partial(source.read, start, start + window.samples)
     )

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from afnet.datasets.download.fetching import fetch_files, shown
-from afnet.datasets.home import database_folder
+from afnet.datasets.download.files import fetch_files, without_credentials
 from afnet.datasets.inventory import (
-    by_name,
+    paths_by_name,
     published_records,
     records_on_disk,
     should_fetch,
@@ -16,13 +15,14 @@ from afnet.datasets.inventory import (
 )
 from afnet.datasets.leads import Leads
 from afnet.datasets.left_out import NO_SIGNAL_FILE
+from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset
 from afnet.datasets.subset import Names, choose_records
 from afnet.datasets.twelve_lead.strips import Ecg, StripCollector
 from afnet.errors import AfnetError
-from afnet.io.decoding import read_text
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.text_encoding import read_text
 from afnet.output.progress import track
 
 DIAGNOSES = re.compile(r"^[ \t]*#[ \t]*Dx[ \t]*:(.*)$", re.MULTILINE | re.IGNORECASE)
@@ -64,10 +64,11 @@ def load(
     elif not listed:
         raise AfnetError(
             f"Files are missing and downloads are off: put each record's .hea and .mat"
-            f"{f' from {shown(url)}' if url else ''} in {folder}. A part will do, in any subfolder."
+            f"{f' from {without_credentials(url)}' if url else ''} in {folder}. "
+            "Some of the records are enough, in any subfolder."
         )
-    collector.left_out.note_part(folder, len(listed), database.record_count)
-    paths = by_name(listed)
+    collector.left_out.warn_if_incomplete(folder, len(listed), database.record_count)
+    paths = paths_by_name(listed)
     names = choose_records(database.name, paths, records, exclude)
     if fetching:
         fetch_files(url, folder, {f"{paths[name]}.hea": None for name in names})
@@ -86,7 +87,7 @@ def load(
         try:
             ecgs.append(Ecg(name, paths[name], person, identity, _codes(folder, paths[name])))
         except AfnetError as error:
-            collector.left_out.damaged(name, error)
+            collector.left_out.add_damaged(name, error)
     return collector.dataset(ecgs, folder, database.credit, url if fetching else None, ".mat")
 
 

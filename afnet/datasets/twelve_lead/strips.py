@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from afnet.datasets import diagnoses
-from afnet.datasets.download.fetching import fetch_files
-from afnet.datasets.leads import LeadChoice, Leads, lead_names
-from afnet.datasets.left_out import LeftOut, some
+from afnet.datasets.download.files import fetch_files
+from afnet.datasets.leads import Leads, LeadSelection, lead_names
+from afnet.datasets.left_out import LeftOut, abbreviated_list
 from afnet.datasets.records import Dataset, Record
 from afnet.datasets.subset import check_limit, stratified_subset
 from afnet.errors import AfnetError
@@ -44,7 +44,7 @@ class StripCollector:
         diagnoses.check_flutter(flutter)
         check_limit(limit)
         self.name, self.flutter, self.binary, self.limit = name, flutter, binary, limit
-        self.leads, self.left_out = LeadChoice(lead), LeftOut(name)
+        self.leads, self.left_out = LeadSelection(lead), LeftOut(name)
 
     def dataset(self, ecgs: list[Ecg], folder: Path, credit: str, url: str | None, suffix: str) -> Dataset:
         """With a `url`, the header and the signal file (`suffix`) of each chosen ECG are fetched."""
@@ -60,8 +60,8 @@ class StripCollector:
             try:
                 records += self._records(folder, ecg, "N" if self.binary and label != "A" else label, rhythm)
             except AfnetError as error:
-                self.left_out.damaged(ecg.name, error)
-        self.leads.check_all_met(self.name)
+                self.left_out.add_damaged(ecg.name, error)
+        self.leads.check_all_found(self.name)
         return Dataset(
             self.name,
             records,
@@ -75,7 +75,9 @@ class StripCollector:
         unknown = Counter(code for ecg in ecgs for code in ecg.codes if code not in diagnoses.ROW_OF_CODE)
         if unknown:
             counts = [f"{code[:20]} ({count:,})" for code, count in unknown.most_common()]
-            logger.warning("%s: ignoring diagnoses that afnet does not know: %s", self.name, some(counts))
+            logger.warning(
+                "%s: ignoring diagnoses that afnet does not know: %s", self.name, abbreviated_list(counts)
+            )
 
     def _label(self, ecg: Ecg) -> tuple[str, str] | None:
         """The class and the rhythm."""
@@ -98,7 +100,7 @@ class StripCollector:
         if not header.signals:
             raise AfnetError(f"{header.path}: describes no signal.")
         names = lead_names([spec.name for spec in header.signals])
-        shapes = {position: _shape(header, position) for position in self.leads.among(names)}
+        shapes = {position: _shape(header, position) for position in self.leads.positions_in(names)}
         if not shapes:
             self.left_out.add(ecg.name, self.leads.lacking)
         elif any(samples > LONGEST_SECONDS * fs for fs, samples in shapes.values()):

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from afnet.evaluation.episodes.answering import answers, data_settings, held_out_folds
-from afnet.evaluation.episodes.figures import by_person, overall, score_recording
+from afnet.evaluation.episodes.statistics import by_person, overall, score_recording
+from afnet.evaluation.episodes.timelines import answers, data_settings, held_out_folds
 from afnet.evaluation.job import Job
-from afnet.evaluation.trained import Trained
+from afnet.evaluation.trained_model import TrainedModel
 
 
-def score_episode_model(job: Job, trained: Trained, given: Mapping[str, Any]) -> dict[str, Any]:
+def score_episode_model(job: Job, trained: TrainedModel, given: Mapping[str, Any]) -> dict[str, Any]:
     """The content of episodes.json. `given` are the settings of `data`."""
     data = data_settings(given)
     fold_of = held_out_folds(trained, data["name"])

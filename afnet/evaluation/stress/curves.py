@@ -13,22 +13,22 @@ from afnet.datasets.catalog import build_dataset
 from afnet.datasets.databases import noise
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
-from afnet.evaluation.job import Job, announce
+from afnet.evaluation.job import Job, log_messages
 from afnet.evaluation.scoring import af_against_rest
-from afnet.evaluation.stress.damage import BEAT_KINDS, Stress
-from afnet.evaluation.stress.stresser import Stresser
-from afnet.evaluation.trained import Trained, labelled_for, overlap, unquoted
-from afnet.metrics.classification import bootstrap_scores, challenge_score, interval
+from afnet.evaluation.stress.corruption import BEAT_KINDS, Stress
+from afnet.evaluation.stress.predictor import StressPredictor
+from afnet.evaluation.trained_model import TrainedModel, align_labels, strip_csv_quote, training_overlap
+from afnet.metrics.classification import bootstrap_scores, challenge_score, confidence_interval
 from afnet.models.file import load_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.output.atomic import write_text
 from afnet.output.progress import track
 from afnet.output.tables import to_csv
 from afnet.reports.stress import write_stress_report
-from afnet.runs.featurise import check_waveforms, content_digest
+from afnet.runs.featurisation import check_waveforms, content_digest
 from afnet.runs.folds import group_records
 from afnet.settings.evaluation import Severity
-from afnet.settings.types import listed
+from afnet.settings.types import as_list
 
 KINDS = {
     "all": (*BEAT_KINDS, *noise.KINDS),
@@ -38,11 +38,11 @@ KINDS = {
 }
 
 
-def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
+def stress_model(job: Job, trained: TrainedModel) -> list[dict[str, Any]]:
     """Write stress.csv and the report. Returns the rows, of which the first is without stress."""
     config = job.config
     stresses = chosen_stresses(config.stress, config.severity)
-    dataset, notes = labelled_for(
+    dataset, notes = align_labels(
         trained, build_dataset(config.data.given) if config.data else _own_data(trained)
     )
     check_waveforms(dataset, trained.pipeline.extractor)
@@ -51,7 +51,7 @@ def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
             raise AfnetError(f"Noise cannot be added. {obstacle} Or choose stress=beats.")
         stresses = [stress for stress in stresses if not stress.is_noise]
         notes.append(f"Noise was left out. {obstacle}")
-    stresser = Stresser(stresses, config.seed, job.device)
+    stresser = StressPredictor(stresses, config.seed, job.device)
     if stresser.noises and any(record.beats is not None for record in dataset.records):
         notes.append(
             "Noise does not move reference beats. To stress the detector too, set data.beats=detected."
@@ -62,8 +62,8 @@ def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
     own = _rows_in_run(trained, dataset, digests)
     if own is None and not config.data:
         raise _changed(trained)
-    warnings = overlap(trained, dataset, digests)[1] if own is None else []
-    announce(notes, warnings)
+    warnings = training_overlap(trained, dataset, digests)[1] if own is None else []
+    log_messages(notes, warnings)
     answers, readable = stresser.answers(records, _judges(trained, own, len(records)))
     predicted = af_against_rest(answers[:, 0], readable) if dataset.binary else answers[:, 0].astype(np.int64)
 
@@ -77,7 +77,7 @@ def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
                 f"Without stress, {changed:,} answers differ from the run's. It may have been trained with "
                 "another version of afnet, or on another device."
             )
-            announce([], warnings)
+            log_messages([], warnings)
     labels = np.array([CLASSES.index(record.label) for record in records])
     rows = [
         {
@@ -97,17 +97,17 @@ def stress_model(job: Job, trained: Trained) -> list[dict[str, Any]]:
 
 def chosen_stresses(names: Any, severity: Severity) -> list[Stress]:
     """No stress, and then each kind from mild to severe."""
-    if not listed(names) or not all(isinstance(name, str) and name in KINDS for name in listed(names)):
+    if not as_list(names) or not all(isinstance(name, str) and name in KINDS for name in as_list(names)):
         raise AfnetError(f"stress takes {', '.join(KINDS)} or a list of those, not {names!r}.")
-    shares, ratios = listed(severity.shares), listed(severity.snr_db)
+    shares, ratios = as_list(severity.shares), as_list(severity.snr_db)
     return [Stress()] + [
         Stress(kind, level, shift_ms=severity.shift_ms)
-        for kind in dict.fromkeys(kind for name in listed(names) for kind in KINDS[name])
+        for kind in dict.fromkeys(kind for name in as_list(names) for kind in KINDS[name])
         for level in (sorted(set(shares)) if kind in BEAT_KINDS else sorted(set(ratios), reverse=True))
     ]
 
 
-def _own_data(trained: Trained) -> Dataset:
+def _own_data(trained: TrainedModel) -> Dataset:
     """The run's records. Its data settings are read as plain values, and a stored address is not followed."""
     if trained.run is None or trained.seen is None:
         raise AfnetError(f"run={trained.source} has no data of its own to stress. Name some with data=...")
@@ -117,19 +117,19 @@ def _own_data(trained: Trained) -> Dataset:
         data = {"name": data["name"], **{k: v for k, v in data.items() if k != "url" or v is None}}
     except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
         raise AfnetError(f"{path}: missing or damaged. Restore it, or name the data with data=...") from error
-    dataset, names = build_dataset(data), set(map(unquoted, trained.seen["record"]))
+    dataset, names = build_dataset(data), set(map(strip_csv_quote, trained.seen["record"]))
     # A search's trial holds only a part of its data.
-    records = [record for record in dataset.records if unquoted(record.name) in names]
+    records = [record for record in dataset.records if strip_csv_quote(record.name) in names]
     if len(records) < len(names):
         raise _changed(trained)
     return replace(dataset, records=records)
 
 
-def _changed(trained: Trained) -> AfnetError:
+def _changed(trained: TrainedModel) -> AfnetError:
     return AfnetError(f"{trained.source}: its data has changed since training. Name the data with data=...")
 
 
-def _noise_obstacle(trained: Trained, dataset: Dataset) -> str | None:
+def _noise_obstacle(trained: TrainedModel, dataset: Dataset) -> str | None:
     if not dataset.has_waveforms:
         return f"data={dataset.name} holds only beat annotations, and noise needs data with signals."
     if not trained.pipeline.extractor.uses_waveform and all(r.beats is not None for r in dataset.records):
@@ -137,20 +137,21 @@ def _noise_obstacle(trained: Trained, dataset: Dataset) -> str | None:
     return None
 
 
-def _rows_in_run(trained: Trained, dataset: Dataset, digests: Sequence[str]) -> pd.DataFrame | None:
+def _rows_in_run(trained: TrainedModel, dataset: Dataset, digests: Sequence[str]) -> pd.DataFrame | None:
     """The run's row for each record, provided that the run held every one of them."""
     if trained.run is None or trained.seen is None:
         return None
-    stored = zip(map(unquoted, trained.seen["record"]), trained.seen["digest"], strict=True)
+    stored = zip(map(strip_csv_quote, trained.seen["record"]), trained.seen["digest"], strict=True)
     row_of = {key: row for row, key in enumerate(stored)}
     rows = [
-        row_of.get((unquoted(r.name), digest)) for r, digest in zip(dataset.records, digests, strict=True)
+        row_of.get((strip_csv_quote(r.name), digest))
+        for r, digest in zip(dataset.records, digests, strict=True)
     ]
     return None if None in rows else trained.seen.iloc[rows]
 
 
 def _judges(
-    trained: Trained, own: pd.DataFrame | None, count: int
+    trained: TrainedModel, own: pd.DataFrame | None, count: int
 ) -> Iterator[tuple[np.ndarray, list[Pipeline]]]:
     """A run's own record goes to the model of the fold that held it out."""
     run = trained.run
@@ -165,7 +166,7 @@ def _judges(
 def _figures(
     stress: Stress, labels: np.ndarray, predicted: np.ndarray, groups: np.ndarray, binary: bool
 ) -> dict[str, Any]:
-    low, high = interval(bootstrap_scores(labels, predicted, groups))
+    low, high = confidence_interval(bootstrap_scores(labels, predicted, groups))
     is_af, cleared = labels == AF, predicted == NORMAL if binary else predicted != AF
     return {
         "stress": stress.kind,

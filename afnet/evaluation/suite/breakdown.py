@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from afnet.datasets.diagnoses import FLUTTER
-from afnet.metrics.af_detection import detection_figures
-from afnet.reports.suite import ALL, FLUTTER_ASIDE, FLUTTER_IN
+from afnet.metrics.af_detection import detection_metrics
+from afnet.reports.suite import ALL, FLUTTER_EXCLUDED, FLUTTER_INCLUDED
 
 RATE_EDGES = (50, 70, 100, 130)
 RATE_BANDS = ("under 50", "50 to 69", "70 to 99", "100 to 129", "130 and over", "too few beats")
@@ -29,13 +29,16 @@ def breakdown(answers: pd.DataFrame, seed: int) -> list[dict[str, Any]]:
 
 
 def _parts(answers: pd.DataFrame) -> Iterator[tuple[str, str, str, pd.DataFrame]]:
-    for flutter, kept in ((FLUTTER_IN, answers), (FLUTTER_ASIDE, answers[answers["rhythm"] != FLUTTER])):
+    for flutter, kept in (
+        (FLUTTER_INCLUDED, answers),
+        (FLUTTER_EXCLUDED, answers[answers["rhythm"] != FLUTTER]),
+    ):
         yield flutter, ALL, ALL, kept
         for number, name in enumerate(RATE_BANDS):
             yield flutter, name, ALL, kept[kept["band"] == number]
     commonest_first = answers.sort_values("rhythm")["rhythm"].value_counts(sort=False)
     for rhythm in commonest_first.sort_values(ascending=False, kind="stable").index:
-        yield FLUTTER_IN, ALL, str(rhythm), answers[answers["rhythm"] == rhythm]
+        yield FLUTTER_INCLUDED, ALL, str(rhythm), answers[answers["rhythm"] == rhythm]
 
 
 def _figures(part: pd.DataFrame, seed: int) -> dict[str, Any]:
@@ -46,6 +49,6 @@ def _figures(part: pd.DataFrame, seed: int) -> dict[str, Any]:
         "people": len(np.unique(people)),
         "af_records": int(is_af.sum()),
         "af_people": len(np.unique(people[is_af])),
-        **detection_figures(is_af, called_af, people, seed),
+        **detection_metrics(is_af, called_af, people, seed),
         "called_noisy": float((part["predicted"] == "~").mean()),
     }

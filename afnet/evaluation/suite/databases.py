@@ -4,16 +4,16 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from afnet.datasets.catalog import load_dataset, overlapping
-from afnet.datasets.holter.loading import DATABASES as HOLTER
-from afnet.datasets.home import database_folder
+from afnet.datasets.catalog import databases_sharing_people, load_dataset
+from afnet.datasets.holter.loader import DATABASES as HOLTER
 from afnet.datasets.inventory import records_on_disk
-from afnet.datasets.leads import ALL, LeadLacking
+from afnet.datasets.leads import ALL, MissingLeadError
+from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
-from afnet.evaluation.trained import Trained
+from afnet.evaluation.trained_model import TrainedModel
 from afnet.settings.evaluation import Suite
-from afnet.settings.types import listed
+from afnet.settings.types import as_list
 
 TRAINED_ON, OVERLAPS, ABSENT, UNUSABLE = "trained on", "overlaps", "absent", "cannot be scored"
 ORDINALS = ("first", "second", "third")
@@ -33,17 +33,17 @@ class Opened:
     leads: list[str]
 
 
-def open_for(trained: Trained, name: str, suite: Suite) -> Opened:
+def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> Opened:
     """Raises `NotScored`, or AfnetError for files that cannot be used."""
     if name in trained.databases:
         raise NotScored(TRAINED_ON, "The model was trained on it.")
-    if shared := sorted(overlapping(name) & set(trained.databases)):
+    if shared := sorted(databases_sharing_people(name) & set(trained.databases)):
         raise NotScored(
             OVERLAPS, f"It shares people with {' and '.join(shared)}, on which the model was trained."
         )
 
     settings: dict[str, Any] = {**suite.data.get(name, {}), "limit": suite.limit}
-    folder, may_fetch = database_folder(name, settings.get("root")), name in listed(suite.download)
+    folder, may_fetch = database_folder(name, settings.get("root")), name in as_list(suite.download)
     fetch = f"suite.download=[{name}]"
     if not may_fetch:
         settings["url"] = None
@@ -69,10 +69,10 @@ def open_for(trained: Trained, name: str, suite: Suite) -> Opened:
 def _twelve_lead(name: str, suite: Suite, settings: dict[str, Any]) -> Dataset:
     try:
         return load_dataset(name, lead=suite.leads, **settings)
-    except LeadLacking as error:  # the Challenge's format also comes with fewer leads
-        if not error.met:
+    except MissingLeadError as error:  # the Challenge's format also comes with fewer leads
+        if not error.available:
             raise AfnetError(str(error).replace("data.lead", "suite.leads")) from error
-        return load_dataset(name, lead=error.met, **settings)
+        return load_dataset(name, lead=error.available, **settings)
 
 
 def _lead_places(dataset: Dataset) -> list[str]:

@@ -1,7 +1,7 @@
 """Find a feature's words by its name."""
 
 from afnet.features.catalog import FAMILIES
-from afnet.features.meanings.parts import Meaning
+from afnet.features.meanings.phrases import Meaning
 from afnet.features.meanings.quality import QUALITY
 from afnet.features.meanings.rhythm import RHYTHM
 from afnet.features.meanings.shape import SHAPE

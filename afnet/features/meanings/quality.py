@@ -1,6 +1,6 @@
 """Words for the families that tell signal from noise."""
 
-from afnet.features.meanings.parts import (
+from afnet.features.meanings.phrases import (
     BEAT_MEASURES,
     OF_QRS,
     RATIO,

@@ -1,6 +1,6 @@
 """Words for the families over the timing of beats."""
 
-from afnet.features.meanings.parts import (
+from afnet.features.meanings.phrases import (
     BEAT_MEASURES,
     CORRELATION,
     NUMBER,

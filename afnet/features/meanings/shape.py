@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from afnet.features.meanings.parts import (
+from afnet.features.meanings.phrases import (
     CORRELATION,
     LOG_OF_QRS,
     NUMBER,

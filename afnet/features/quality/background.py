@@ -6,7 +6,7 @@ from torch import Tensor
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.quality.consistency import LEVELS, PERCENTILES
 from afnet.features.shape.waveform import CancelBeats
-from afnet.features.stages.aligned import detrended, rms
+from afnet.features.stages.alignment import detrend, rms
 from afnet.signal.batch import blocks
 from afnet.signal.masked import masked_max, masked_mean, masked_quantiles
 
@@ -34,7 +34,7 @@ class Background(FeatureFamily):
     def forward(self, strips: Strips) -> Tensor:
         cancelled, second = strips.once(self.cancel), round(self.cancel.rate)
         usable = blocks(cancelled.intact.float(), second).mean(2) > 0.9
-        size = rms(detrended(blocks(cancelled.residual, second)))
+        size = rms(detrend(blocks(cancelled.residual, second)))
         to_beat = blocks(cancelled.to_beat * cancelled.intact, second).amax(2)
         beatless = usable & (to_beat > PAUSE_SECONDS)
         farthest, noise = masked_max(to_beat, usable), masked_mean(size, beatless)

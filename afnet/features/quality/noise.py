@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
-from afnet.features.stages.filtered import Filtered
+from afnet.features.stages.band_pass import BandPassStage
 from afnet.signal.batch import windows
 from afnet.signal.masked import masked_mean
 
@@ -16,7 +16,7 @@ class Noise(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.filtered = Filtered(fs)
+        self.filtered = BandPassStage(fs)
         self.radius = round(0.04 * fs)
 
     def forward(self, strips: Strips) -> Tensor:

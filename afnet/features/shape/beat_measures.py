@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.rhythm.sequence import RrSequence
-from afnet.features.stages.aligned import P_WAVE, QRS, RATE, T_WAVE, Align, detrended, rms, span
+from afnet.features.stages.alignment import P_WAVE, QRS, RATE, T_WAVE, AlignBeats, detrend, rms, span
 from afnet.signal.batch import shifted
 
 MEASURES = (
@@ -43,7 +43,7 @@ class _Wave(NamedTuple):
 
     @classmethod
     def of(cls, median_and_beats: Tensor, part: slice) -> "_Wave":
-        shape = detrended(median_and_beats[..., part])
+        shape = detrend(median_and_beats[..., part])
         return cls(shape, rms(shape))
 
     def likeness(self, to: slice) -> Tensor:
@@ -56,7 +56,7 @@ class BeatMeasures(nn.Module):
 
     def __init__(self, fs: float) -> None:
         super().__init__()
-        self.align = Align(fs)
+        self.align = AlignBeats(fs)
 
     def forward(self, strips: Strips) -> dict[str, Tensor]:
         aligned = strips.once(self.align)
@@ -70,7 +70,7 @@ class BeatMeasures(nn.Module):
             _log(beats[..., QRS].amax(2) - beats[..., QRS].amin(2)),
             slope_spread(beats[..., span(-0.12, 0.15)]),
             _log(p.size[:, 1:]),
-            *(_log(rms(detrended(residual[..., part]))) for part in (P_WAVE, T_WAVE)),
+            *(_log(rms(detrend(residual[..., part]))) for part in (P_WAVE, T_WAVE)),
             _log(roughness(residual)),
         ]
         return dict(zip(MEASURES, values, strict=True))
@@ -79,24 +79,26 @@ class BeatMeasures(nn.Module):
 class BeatSequence(FeatureFamily):
     """A step per interval: its timing, and the measures and outline of the beat that ends it."""
 
-    OUTLINE = range(-30, 44, 2)  # hundredths of a second
+    WAVEFORM_TIMES = range(-30, 44, 2)  # hundredths of a second
     columns = (
         *RrSequence.columns,
         "to_next",
         *MEASURES,
-        *(f"at_{10 * t}ms".replace("-", "minus_") for t in OUTLINE),
+        *(f"at_{10 * t}ms".replace("-", "minus_") for t in WAVEFORM_TIMES),
     )
     per_step = True
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.timing, self.align, self.measures = RrSequence(fs), Align(fs), BeatMeasures(fs)
+        self.timing, self.align, self.measures = RrSequence(fs), AlignBeats(fs), BeatMeasures(fs)
 
     def forward(self, strips: Strips) -> Tensor:
         timing = self.timing(strips)
         to_next = (shifted(timing[..., 0], -1, torch.nan) - timing[..., 0]).nan_to_num(0)
         measures = torch.stack(list(strips.once(self.measures).values()), 2)
-        part = strips.once(self.align).beats[..., span(self.OUTLINE.start / RATE, self.OUTLINE.stop / RATE)]
+        part = strips.once(self.align).beats[
+            ..., span(self.WAVEFORM_TIMES.start / RATE, self.WAVEFORM_TIMES.stop / RATE)
+        ]
         outline = (2.5 * (part[..., ::2] + part[..., 1::2])).asinh()
         steps = torch.cat([timing, to_next[..., None], measures[:, 1:], outline[:, 1:]], 2)
         return torch.where(strips.beats.joined[..., None], steps, torch.nan)

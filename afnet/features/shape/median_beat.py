@@ -5,8 +5,8 @@ from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.shape.beat_measures import slope_spread
-from afnet.features.stages.aligned import AFTER, BEFORE, P_WAVE, RATE, Align, detrended, rms, span
-from afnet.signal.batch import column_runs
+from afnet.features.stages.alignment import AFTER, BEFORE, P_WAVE, RATE, AlignBeats, detrend, rms, span
+from afnet.signal.batch import column_slices
 from afnet.signal.masked import masked_median
 
 OUTLINE = (-30, -26, -22, -19, -16, -13, *range(-10, 11, 2), 13, 16, 20, 24, 28, 32, 36, 42, 48)
@@ -48,7 +48,7 @@ class MedianBeat(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.align = Align(fs)
+        self.align = AlignBeats(fs)
 
     def forward(self, strips: Strips) -> Tensor:
         beat = strips.once(self.align).median
@@ -60,10 +60,10 @@ class MedianBeat(FeatureFamily):
         slope = qrs.diff().abs()
         rr = masked_median(strips.beats.rr, strips.beats.joined)
         waves = [
-            *(p_height, -p_time, p_dip, -p_dip_time, rms(detrended(beat[:, P_WAVE]))),
+            *(p_height, -p_time, p_dip, -p_dip_time, rms(detrend(beat[:, P_WAVE]))),
             *(central_duration(slope), slope_spread(qrs), slope.amax(1), slope.sum(1)),
             *(-beat[:, span(-0.06, 0)].amin(1), -beat[:, span(0.01, 0.09)].amin(1)),
             *(t_bumps[:, t_search].amax(1), -t_bumps[:, t_search].amin(1), t_time, t_time / rr.sqrt()),
         ]
-        outline = [beat[:, run] for run in column_runs([BEFORE + t for t in OUTLINE])]
+        outline = [beat[:, run] for run in column_slices([BEFORE + t for t in OUTLINE])]
         return torch.cat([torch.stack(waves, 1), *outline], 1)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
-from afnet.features.stages.filtered import Filtered
+from afnet.features.stages.band_pass import BandPassStage
 from afnet.signal.batch import blocks
 
 
@@ -15,7 +15,7 @@ class Moments(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.filtered = Filtered(fs)
+        self.filtered = BandPassStage(fs)
 
     def forward(self, strips: Strips) -> Tensor:
         x = blocks(strips.once(self.filtered), 256)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
 from afnet.features.shape.beat_measures import BeatMeasures
-from afnet.features.stages.aligned import AFTER, BEFORE, Align, span
+from afnet.features.stages.alignment import AFTER, BEFORE, AlignBeats, span
 from afnet.signal.filters import constant
 from afnet.signal.masked import masked_median, masked_sum
 
@@ -36,7 +36,7 @@ class PWaves(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.align, self.measures = Align(fs), BeatMeasures(fs)
+        self.align, self.measures = AlignBeats(fs), BeatMeasures(fs)
         self.shapes = constant(np.hstack([smooth_shapes(span(*ends)) for ends in SPANS.values()]))
 
     def forward(self, strips: Strips) -> Tensor:

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
-from afnet.features.stages.filtered import Filtered
+from afnet.features.stages.band_pass import BandPassStage
 from afnet.signal.batch import windows
 from afnet.signal.masked import masked_max, masked_mean
 
@@ -36,7 +36,7 @@ class QrsShape(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.filtered = Filtered(fs)
+        self.filtered = BandPassStage(fs)
         self.radii = [round(width * fs / 1000) for width in WIDTHS_MS]
 
     def forward(self, strips: Strips) -> Tensor:

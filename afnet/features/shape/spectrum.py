@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
-from afnet.features.stages.filtered import Filtered
+from afnet.features.stages.band_pass import BandPassStage
 from afnet.signal.batch import blocks
-from afnet.signal.design import butterworth_gain
+from afnet.signal.filter_design import butterworth_gain
 from afnet.signal.filters import constant
 
 BAND_EDGES = (0.1, 6, 12, 20, 30)
@@ -32,7 +32,7 @@ class Spectrum(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self.filtered = Filtered(fs)
+        self.filtered = BandPassStage(fs)
         self.stride = max(1, int(fs // 100))
         hz = np.fft.rfftfreq(FRAME, self.stride / fs)
         bands = [(hz >= low) & (hz < high) for low, high in pairwise(BAND_EDGES)]

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.features.family import FeatureFamily, Strips
-from afnet.features.stages.aligned import AFTER, BEFORE, RATE, Align
+from afnet.features.stages.alignment import AFTER, BEFORE, RATE, AlignBeats
 from afnet.signal.batch import hold_ends, steps, take
 from afnet.signal.masked import masked_median
 
@@ -35,7 +35,7 @@ class CancelBeats(nn.Module):
 
     def __init__(self, fs: float) -> None:
         super().__init__()
-        self.fs, self.stride, self.align = fs, max(1, round(fs / RATE)), Align(fs)
+        self.fs, self.stride, self.align = fs, max(1, round(fs / RATE)), AlignBeats(fs)
         self.rate = fs / self.stride
 
     def forward(self, strips: Strips) -> Cancelled:

@@ -4,11 +4,11 @@ import torch
 from torch import Tensor
 
 from afnet.features.family import FeatureFamily, Strips
+from afnet.signal.baseline import MedianBaseline
 from afnet.signal.batch import take
-from afnet.signal.design import mexican_hat_taps
+from afnet.signal.filter_design import mexican_hat_taps
 from afnet.signal.filters import ShortFilter
 from afnet.signal.masked import masked_mean
-from afnet.signal.median import MedianBaseline
 
 SCALE_SECONDS = 4 / 360
 POINTS_A_SIDE = 4

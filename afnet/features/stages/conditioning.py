@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.signal.batch import steps, take, windows
-from afnet.signal.design import low_pass_taps
+from afnet.signal.filter_design import low_pass_taps
 from afnet.signal.filters import ShortFilter
 from afnet.signal.masked import masked_quantiles
-from afnet.signal.repair import Repaired
+from afnet.signal.repair import RepairedSignal
 
 WEAK = 0.55  # of the usual height: breathing changes less
 
@@ -29,7 +29,7 @@ class Level(nn.Module):
         super().__init__()
         self.low_pass, self.radius = ShortFilter(low_pass_taps(33, 12, fs)), round(0.06 * fs)
 
-    def forward(self, signal: Repaired, beats: Beats) -> Repaired:
+    def forward(self, signal: RepairedSignal, beats: Beats) -> RepairedSignal:
         ecg = self.low_pass(signal.ecg)
         qrs = windows(ecg, beats.positions, self.radius, self.radius)
         height = (qrs.amax(2) - qrs.amin(2)) * beats.valid
@@ -41,7 +41,7 @@ class Level(nn.Module):
         return replace(signal, ecg=slope.flatten(1).cumsum(1))
 
     @staticmethod
-    def _beat_of_block(signal: Repaired, beats: Beats) -> Tensor:
+    def _beat_of_block(signal: RepairedSignal, beats: Beats) -> Tensor:
         """A beat owns the blocks from 60% of the interval before it to 60% of the one after."""
         handover = (beats.positions[:, :-1] + beats.positions.diff() * 3 // 5) // signal.block
         marks = torch.zeros_like(signal.steepest)

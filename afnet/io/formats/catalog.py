@@ -6,10 +6,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from afnet.io.contents import Contents, Request
+from afnet.io.contents import Contents, ReadOptions
 from afnet.io.formats import signatures
 
-Reader = Callable[[Path, Request], Contents]
+Reader = Callable[[Path, ReadOptions], Contents]
 START_BYTES = 16_384
 
 
@@ -52,7 +52,7 @@ SELDOM_ECG = {".xml": signatures.is_aecg, ".dcm": signatures.is_dicom_ecg}
 
 
 def reader_of(path: Path) -> Reader:
-    return _imported(_reader_name(path))
+    return _import_function(_reader_name(path))
 
 
 def _reader_name(path: Path) -> str:
@@ -78,11 +78,13 @@ def may_be_recording(path: Path) -> bool:
 
 def recordings_in(path: Path) -> int:
     return (
-        1 if path.suffix.lower() in BINARY_SUFFIXES else _imported("text.recognising:count_recordings")(path)
+        1
+        if path.suffix.lower() in BINARY_SUFFIXES
+        else _import_function("text.recognising:count_recordings")(path)
     )
 
 
-def _imported(name: str) -> Any:
+def _import_function(name: str) -> Any:
     module, _, function = name.partition(":")
     return getattr(import_module(f"{__package__}.{module}"), function)
 

@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import settle_count
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Runs, Samples, Track, time_of_day
-from afnet.io.decoding import read_bytes
+from afnet.io.consistency import reconcile_length
+from afnet.io.contents import Contents, ReadOptions, Samples, Segments, Track, time_of_day
 from afnet.io.formats.signatures import EDF_BYTES_PER_SAMPLE
 from afnet.io.limits import check_duration
+from afnet.io.text_encoding import read_bytes
 
 # Each field is stored for every signal before the next field begins.
 SIGNAL_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
@@ -51,8 +51,8 @@ class Storage:
             yield records.reshape(count, -1)[:, self.offset : self.offset + self.length].copy()
 
 
-def read_edf(path: Path, request: Request) -> Contents:
-    with _naming_damage(path), path.open("rb") as stream:
+def read_edf(path: Path, options: ReadOptions) -> Contents:
+    with _explain_damage(path), path.open("rb") as stream:
         fixed = stream.read(256)
         width, count = EDF_BYTES_PER_SAMPLE[fixed[:8]], int(fixed[252:256])
         fields = {
@@ -67,7 +67,7 @@ def read_edf(path: Path, request: Request) -> Contents:
             raise ValueError("impossible size")
         records = max((path.stat().st_size - 256 * (count + 1)) // sum(lengths), 0)
     if stated != -1:  # which says that the recorder never wrote the count
-        settle_count(path, stated, records, 1 / seconds)
+        reconcile_length(path, stated, records, 1 / seconds)
     whole = Storage(path, 256 * (count + 1), sum(lengths), records, seconds)
     offsets = np.cumsum([0, *lengths]).tolist()
     storages = [replace(whole, offset=offsets[i], length=lengths[i]) for i in range(count)]
@@ -87,7 +87,7 @@ def read_edf(path: Path, request: Request) -> Contents:
 
 
 @contextmanager
-def _naming_damage(path: Path) -> Iterator[None]:
+def _explain_damage(path: Path) -> Iterator[None]:
     try:
         yield
     except AfnetError:
@@ -98,16 +98,16 @@ def _naming_damage(path: Path) -> Iterator[None]:
 
 def _load(storage: Storage, width: int, limits: list[str], lags: Callable[[], np.ndarray | None]) -> Samples:
     per_record = storage.length // width
-    with _naming_damage(storage.path):
+    with _explain_damage(storage.path):
         low, high, digital_low, digital_high = map(_number, limits)
         gain = (high - low) / (digital_high - digital_low)
         if not gain:
             raise ValueError("no range")
         rate = round(per_record / storage.record_seconds, 9)
         lag = lags()
-    runs = None if lag is None or not rate else _place_records(storage.path, lag, per_record, rate)
+    segments = None if lag is None or not rate else _place_records(storage.path, lag, per_record, rate)
     fetch = partial(_read_signal, storage, width, gain, low - gain * digital_low)
-    return Samples(rate, storage.records * per_record, fetch, runs)
+    return Samples(rate, storage.records * per_record, fetch, segments)
 
 
 def _text(field: bytes) -> str:
@@ -164,7 +164,7 @@ def _read_onsets(storage: Storage, first: int, last: int) -> np.ndarray:
     return np.array([_number(re.split(rb"[\x14\x15]", note)[0].decode("ascii")) for note in notes])
 
 
-def _place_records(path: Path, lag: np.ndarray, per_record: int, rate: float) -> Runs:
+def _place_records(path: Path, lag: np.ndarray, per_record: int, rate: float) -> Segments:
     """Only a delay that lasts is a gap. One that the next records make up is the clock's jitter."""
     early = -np.diff(lag)
     jitter = float(early[early <= WORST_JITTER].max(initial=0))
@@ -176,4 +176,4 @@ def _place_records(path: Path, lag: np.ndarray, per_record: int, rate: float) ->
     check_duration(path, float(lasting[-1] - lasting[0]))
     missing = np.rint(np.diff(lasting) * rate)
     after = np.flatnonzero(missing > 1 + 2 * jitter * rate)
-    return Runs.around_gaps(len(lag) * per_record, (after + 1) * per_record, missing[after])
+    return Segments.around_gaps(len(lag) * per_record, (after + 1) * per_record, missing[after])

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import settle_count
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Samples, Track, time_of_day
-from afnet.io.decoding import read_bytes
+from afnet.io.consistency import reconcile_length
+from afnet.io.contents import Contents, ReadOptions, Samples, Track, time_of_day
 from afnet.io.formats.signatures import ISHNE
 from afnet.io.limits import check_rate
+from afnet.io.text_encoding import read_bytes
 
 HEADER_BYTES, MOST_LEADS = 522, 12
 LEAD_FAULT = -32768
@@ -24,7 +24,7 @@ LEADS = ("ECG X", "ECG Y", "ECG Z", "I", "II", "III", "aVR", "aVL", "aVF", "V1",
 LEAD_NAMES = dict(enumerate((*LEADS, "ECG ES", "ECG AS", "ECG AI"), 2))
 
 
-def read_ishne(path: Path, request: Request) -> Contents:
+def read_ishne(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as stream:
         header = stream.read(HEADER_BYTES)
     damaged = AfnetError(f"{path}: is damaged, or is not an ISHNE file. Export it again.")
@@ -46,7 +46,7 @@ def read_ishne(path: Path, request: Request) -> Contents:
     offset = (fitting or offsets)[0]
     frames = (size - offset) // (2 * width)
     if not fitting:
-        settle_count(path, stated, frames, fs)
+        reconcile_length(path, stated, frames, fs)
 
     tracks = []
     for i in range(width):

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import check_used
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Samples, Track, time_of_day
+from afnet.io.consistency import warn_if_mostly_unread
+from afnet.io.contents import Contents, ReadOptions, Samples, Track, time_of_day
 from afnet.io.formats.signatures import KARDIA
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
 
@@ -28,7 +28,7 @@ SIGNED_16_BITS = 1
 MAX_BLOCKS = 1000
 
 
-def read_kardia(path: Path, request: Request) -> Contents:
+def read_kardia(path: Path, options: ReadOptions) -> Contents:
     check_size(path, MAX_LABEL_BYTES)
     blocks = _read_blocks(path, path.read_bytes())
     if len(blocks.get(b"fmt ", b"")) < 5:
@@ -40,7 +40,7 @@ def read_kardia(path: Path, request: Request) -> Contents:
     unknown = sum(
         len(data) for key, data in blocks.items() if key not in LEADS and not key.startswith(OTHER_BLOCKS)
     )
-    check_used(path, sum(map(len, leads.values())), unknown, "in blocks of unknown kinds")
+    warn_if_mostly_unread(path, sum(map(len, leads.values())), unknown, "in blocks of unknown kinds")
     tracks = [
         Track(Channel(name, "mV" if nanovolts else "counts"), partial(_load, data, fs, nanovolts))
         for name, data in leads.items()
@@ -59,7 +59,7 @@ def _read_blocks(path: Path, content: bytes) -> dict[bytes, bytes]:
         key, end = content[at : at + 4], at + 8 + int.from_bytes(content[at + 4 : at + 8], "little")
         if end + 4 > len(content):
             raise AfnetError(f"{path}: ends within a block. It was cut short: export it again.")
-        if (key in LEADS or key == b"fmt ") and (key in blocks or not _sums_up(content, at, end)):
+        if (key in LEADS or key == b"fmt ") and (key in blocks or not _checksum_matches(content, at, end)):
             raise AfnetError(
                 f"{path}: is damaged: a block is repeated, or fails its checksum. Export it again."
             )
@@ -69,7 +69,7 @@ def _read_blocks(path: Path, content: bytes) -> dict[bytes, bytes]:
     return blocks
 
 
-def _sums_up(content: bytes, start: int, end: int) -> bool:
+def _checksum_matches(content: bytes, start: int, end: int) -> bool:
     """The specification calls the checksum both a sum and a CRC. 0 is a writer that computed neither."""
     block = content[start:end]
     total = int(np.frombuffer(block, np.uint8).sum(dtype=np.uint32))

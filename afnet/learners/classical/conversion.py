@@ -18,7 +18,7 @@ from sklearn.tree import DecisionTreeClassifier
 from torch import Tensor, nn
 
 from afnet.errors import AfnetError
-from afnet.models.steps import Affine, PairVotes, RadialBasis, Rescale, Softmax
+from afnet.models.estimator_steps import Affine, PairVotes, RadialBasis, Rescale, Softmax
 from afnet.models.trees import Trees
 
 TREE_KINDS = (
@@ -58,7 +58,7 @@ def check_convertible(estimator: Any) -> None:
                 )
 
 
-def as_steps(estimator: Any) -> list[nn.Module]:
+def tensor_steps(estimator: Any) -> list[nn.Module]:
     """Steps that end in `predict_proba`, or for a bare support vector machine in `decision_function`."""
     return [step for stage in stages_of(estimator) for step in _CONVERTERS[type(stage)](stage)]
 
@@ -113,7 +113,7 @@ def _calibrated(model: CalibratedClassifierCV) -> list[nn.Module]:
     slope, offset = -np.array([(sigmoid.a_, sigmoid.b_) for sigmoid in calibrated.calibrators]).T
     both = [-1, 1] if len(slope) == 1 else 1  # two classes share one sigmoid
     logits = Affine(double(np.diag(slope) * both), double(offset * both))
-    return [*as_steps(calibrated.estimator), logits, Softmax(separate=True)]
+    return [*tensor_steps(calibrated.estimator), logits, Softmax(separate=True)]
 
 
 def _forest(model: Any) -> list[nn.Module]:

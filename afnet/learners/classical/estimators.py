@@ -18,14 +18,14 @@ from afnet.errors import AfnetError
 from afnet.learners.classical.conversion import (
     MARGIN_KINDS,
     TREE_KINDS,
-    as_steps,
     check_convertible,
     double,
     stages_of,
+    tensor_steps,
 )
 from afnet.learners.tables import TableLearner
-from afnet.models.steps import Chain, Clip, Fill
-from afnet.runs.examples import Fitting
+from afnet.models.estimator_steps import Chain, Clip, Fill
+from afnet.runs.examples import FitContext
 
 CALIBRATION_FOLDS = 3
 
@@ -54,7 +54,7 @@ class Estimator(TableLearner):
             raise AfnetError(f"clip must be at least 0 and under 0.5, not {clip!r}.")
         self.estimator, self.max_rows, self.clip = estimator, max_rows, clip
 
-    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: Fitting) -> nn.Module:
+    def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: FitContext) -> nn.Module:
         seed = fitting.seed % 2**32
         rows = _sample(y, self.max_rows, seed)
         x, y = x[rows].astype(np.float64), y[rows]
@@ -75,7 +75,7 @@ class Estimator(TableLearner):
             ) from error
         if columns_kept and (weights := _importance(stages[-1])) is not None:
             fitting.note_importance(names, weights)
-        return Chain([*cleaning, *as_steps(pipeline)])
+        return Chain([*cleaning, *tensor_steps(pipeline)])
 
     def _cleaning(self, x: np.ndarray, fill: bool) -> list[nn.Module]:
         if not (fill or self.clip):

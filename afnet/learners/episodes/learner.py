@@ -10,19 +10,19 @@ from torch import nn
 from afnet.classes import AF, CLASSES, NOISE, NORMAL
 from afnet.errors import AfnetError
 from afnet.features.catalog import resolve
-from afnet.learners.episodes.credit import credit_of, right_answers
-from afnet.learners.episodes.rows import Rows
+from afnet.learners.episodes.rows import EpisodeRows
+from afnet.learners.episodes.targets import accepted_classes, interval_targets
 from afnet.learners.networks.network import Network
 from afnet.models.episodes import (
+    MORPHOLOGY_FAMILY,
     NETWORK_INPUTS,
-    SIGNS,
+    RR_FAMILY,
     STEP_COLUMNS,
-    TIMING,
     EpisodeClassifier,
-    StepAnswers,
+    IntervalLogits,
     Thresholds,
 )
-from afnet.runs.examples import Examples, Fitting
+from afnet.runs.examples import Examples, FitContext
 
 WIDEST_ROW = 512
 
@@ -65,8 +65,8 @@ class Episodes(Network):
             raise AfnetError(
                 "model.hidden, grafted and balance must be from 0 to 1, and model.abstention under 1."
             )
-        super().__init__(f"{TIMING}.log_rr", network, **settings)
-        self.features = [*self.features, *resolve(SIGNS)]
+        super().__init__(f"{RR_FAMILY}.log_rr", network, **settings)
+        self.features = [*self.features, *resolve(MORPHOLOGY_FAMILY)]
         self.augmentation, self.hidden, self.grafted = augmentation, hidden, grafted
         self.balance = balance
         self.noise_settings = abstention, disorder_limit
@@ -76,14 +76,14 @@ class Episodes(Network):
     def inputs(self) -> int:
         return NETWORK_INPUTS
 
-    def trainee(self) -> nn.Module:
-        return StepAnswers(self.build(), tells_noise=True)
+    def build_training_module(self) -> nn.Module:
+        return IntervalLogits(self.build(), tells_noise=True)
 
-    def sequences(self, examples: Examples) -> Rows:
-        inputs = list(map(_steps, examples.values[TIMING], examples.values[SIGNS]))
+    def sequences(self, examples: Examples) -> EpisodeRows:
+        inputs = list(map(_steps, examples.values[RR_FAMILY], examples.values[MORPHOLOGY_FAMILY]))
         credits = [
-            credit_of(steps, _of_each_step(record.beat_is_af, right, len(steps)), *self.noise_settings)
-            for record, right, steps in zip(examples.records, right_answers(examples), inputs, strict=True)
+            interval_targets(steps, _of_each_step(record.beat_is_af, right, len(steps)), *self.noise_settings)
+            for record, right, steps in zip(examples.records, accepted_classes(examples), inputs, strict=True)
         ]
         width = self.crop or WIDEST_ROW
         filled = np.array([len(steps) for steps in inputs]) / width
@@ -93,7 +93,7 @@ class Episodes(Network):
             seen & is_af, (other / af) ** self.balance if af and other else 1, 1
         )
         rows = shares * filled
-        return Rows(
+        return EpisodeRows(
             inputs,
             credits,
             # However little data there is, an epoch has a whole batch.
@@ -105,13 +105,13 @@ class Episodes(Network):
             grafted=self.grafted,
         )
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
-        seen = np.array([len(signs) > 0 for signs in examples.values[SIGNS]]) & (self.hidden < 1)
-        right = right_answers(examples)[seen]
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        seen = np.array([len(signs) > 0 for signs in examples.values[MORPHOLOGY_FAMILY]]) & (self.hidden < 1)
+        right = accepted_classes(examples)[seen]
         # Signs of one rhythm alone would teach that any waveform means that rhythm.
         takes_waveform = bool(right[:, NORMAL].any() and right[:, AF].any())
         if not takes_waveform:
-            examples = examples.without_steps(SIGNS)
+            examples = examples.without_steps(MORPHOLOGY_FAMILY)
         trained: Any = self.fit_network(examples, fitting)
         return EpisodeClassifier(
             trained.network, asdict(self.thresholds), takes_waveform, bool(right[:, NOISE].any())

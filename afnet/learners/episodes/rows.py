@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from afnet.classes import AF, CLASSES, NOISE, NORMAL
-from afnet.learners.networks.rr_augmentation import Random, Run, augment
+from afnet.learners.networks.rr_augmentation import LabelledIntervals, Random, augment
 from afnet.learners.networks.sequences import Sequences
 from afnet.models.episodes import STEP_COLUMNS
 
@@ -27,7 +27,7 @@ Row = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rows(Sequences):
+class EpisodeRows(Sequences):
     """`inputs` are a record's steps, with one column where it has no waveform. `labels` are their credits.
 
     Attributes:
@@ -172,7 +172,7 @@ def _timing(log_rr: np.ndarray) -> tuple[float, float]:
     return log_rr.mean(), 2 * np.abs(np.diff(log_rr, prepend=log_rr[0])).mean()
 
 
-def _as_run(steps: np.ndarray, credit: np.ndarray) -> Run:
+def _as_run(steps: np.ndarray, credit: np.ndarray) -> LabelledIntervals:
     """Noise has no rhythm, and becomes a gap."""
     rr = np.where(credit[:, NOISE] == 1, np.nan, np.exp(steps[:, 0].astype(float)))
     return rr, np.where(credit[:, AF] > credit[:, NORMAL], AF, NORMAL)

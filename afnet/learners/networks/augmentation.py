@@ -56,6 +56,9 @@ class BeatAugmentation:
     offset: float = 0.06
 
     def __call__(self, x: Tensor) -> Tensor:
-        rest, outline = x[..., : -len(BeatSequence.OUTLINE)], x[..., -len(BeatSequence.OUTLINE) :]
+        rest, outline = (
+            x[..., : -len(BeatSequence.WAVEFORM_TIMES)],
+            x[..., -len(BeatSequence.WAVEFORM_TIMES) :],
+        )
         gain, offset = torch.randn_like(outline[:, :1, :1]), torch.randn_like(outline[:, :1])
         return torch.cat([rest, outline * (1 + self.gain * gain) + self.offset * offset], 2)

@@ -43,7 +43,7 @@ def count_processes(settings: Mapping[str, Any], available: int) -> int:
     return count
 
 
-def placement(settings: Mapping[str, Any], device: torch.device) -> dict[str, Any]:
+def device_arguments(settings: Mapping[str, Any], device: torch.device) -> dict[str, Any]:
     """The trainer's arguments that say where it runs. On GPUs, that is from `device` upward."""
     strategy = settings.get("strategy", "auto")
     if strategy not in ("auto", "ddp", "ddp_spawn") or settings.get("num_nodes", 1) != 1:

@@ -13,9 +13,9 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
 from afnet.errors import AfnetError
-from afnet.learners.networks.adapted_layers import adapted
-from afnet.learners.networks.resident import Crops, Resident
-from afnet.learners.networks.sequences import Sequences, SimilarLengths
+from afnet.learners.networks.gpu_sequences import Crops, GpuSequences
+from afnet.learners.networks.layer_patches import patch_layers
+from afnet.learners.networks.sequences import LengthBucketSampler, Sequences
 
 CURVES = ("train_loss", "validation_loss")
 
@@ -60,32 +60,32 @@ class NetworkModule(lightning.LightningModule):
         self,
         network: nn.Module,
         schedule: Schedule,
-        training_part: Sequences,
+        training_set: Sequences,
         validation_part: Sequences | None,
         augment: Callable[[Tensor], Tensor] | None,
         seed: int,
     ) -> None:
         super().__init__()
         self.network, self.schedule, self.augment, self.seed = network, schedule, augment, seed
-        self.training_part, self.validation_part = training_part, validation_part
+        self.training_set, self.validation_part = training_set, validation_part
         # A buffer, because only the state dict comes back from spawned processes.
         self.curves = nn.Buffer(torch.full((len(CURVES), schedule.epochs), torch.nan))
-        self.resident: dict[str, Resident] = {}
+        self.resident: dict[str, GpuSequences] = {}
         self.during_fit = ExitStack()
 
     def _loader(self, name: str, part: Sequences) -> DataLoader:
         ranks = self.global_rank, self.trainer.world_size
-        batches = SimilarLengths(part, self.schedule.batch_size, self.seed, *ranks)
+        batches = LengthBucketSampler(part, self.schedule.batch_size, self.seed, *ranks)
         collate: Callable[[Any], Any] = part.collate
-        if Resident.suits(part, self.device):
-            self.resident[name] = Resident(part, self.device)
+        if GpuSequences.suits(part, self.device):
+            self.resident[name] = GpuSequences(part, self.device)
             collate = self.resident[name].crops
         rows: Any = range(len(part.inputs))
         # Only from pinned memory does an upload leave the GPU's queue running.
         return DataLoader(rows, batch_sampler=batches, collate_fn=collate, pin_memory=self.on_gpu)
 
     def train_dataloader(self) -> DataLoader:
-        return self._loader("training", self.training_part)
+        return self._loader("training", self.training_set)
 
     def val_dataloader(self) -> Any:
         return self._loader("validation", self.validation_part) if self.validation_part else []
@@ -100,7 +100,7 @@ class NetworkModule(lightning.LightningModule):
         torch.manual_seed(self.seed + self.global_rank)
         bf16_on_cuda = self.on_gpu and self.trainer.precision == "bf16-mixed"
         self.during_fit.enter_context(
-            adapted(self.network, processes=self.trainer.world_size, bf16_on_cuda=bf16_on_cuda)
+            patch_layers(self.network, processes=self.trainer.world_size, bf16_on_cuda=bf16_on_cuda)
         )
 
     def on_fit_end(self) -> None:

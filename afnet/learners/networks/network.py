@@ -9,14 +9,14 @@ from torch import Tensor, nn
 
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
-from afnet.features.extractor import Select
+from afnet.features.extractor import SelectColumns
 from afnet.learners.networks.lightning_module import NetworkModule, Schedule
 from afnet.learners.networks.sequences import Sequences
 from afnet.learners.networks.trainer import run_trainer
 from afnet.models.classifiers import NetworkClassifier
 from afnet.models.layers import Standardise
 from afnet.models.storable import KINDS
-from afnet.runs.examples import Examples, Fitting
+from afnet.runs.examples import Examples, FitContext
 from afnet.runs.folds import inner_holdout
 
 
@@ -41,7 +41,7 @@ class Network:
         augment: Callable[[Tensor], Tensor] | None = None,
         **schedule: Any,
     ) -> None:
-        self.select = Select(features)
+        self.select = SelectColumns(features)
         self.features = self.select.names
         if not self.select.per_step:
             raise AfnetError(f"A network needs per-step features, such as rr_sequence, not {features!r}.")
@@ -62,27 +62,27 @@ class Network:
             )
         return KINDS[kind](inputs=self.inputs, **arguments)
 
-    def trainee(self) -> nn.Module:
+    def build_training_module(self) -> nn.Module:
         """What takes the batches of `sequences`."""
         return self.build()
 
     def sequences(self, examples: Examples) -> Sequences:
         families = families_of(self.features)
-        if len(families) == 1 and self.features == Select(families).names:
+        if len(families) == 1 and self.features == SelectColumns(families).names:
             inputs = list(examples.values[families[0]])
         else:
             inputs = [self.select(examples.batch(families, [row]))[0].numpy() for row in range(len(examples))]
         right = examples.right_answers if examples.added.any() else None
         return Sequences(
-            inputs, examples.labels.tolist(), self.crop, right=right, weights=weights_of(examples)
+            inputs, examples.labels.tolist(), self.crop, right=right, weights=sampling_weights(examples)
         )
 
-    def fit_network(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit_network(self, examples: Examples, fitting: FitContext) -> nn.Module:
         aside = inner_holdout(examples.labels, examples.groups, self.validation, fitting.seed)
         training = self.sequences(examples[~aside])
         validation = self.sequences(examples[aside]) if aside.any() else None
         torch.manual_seed(fitting.seed)
-        network = self.trainee()
+        network = self.build_training_module()
         layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
         if layer and training.inputs[0].shape[1] == self.inputs:
             rows = torch.from_numpy(np.concatenate(training.inputs))
@@ -92,11 +92,11 @@ class Network:
         )
         return network.cpu().float().eval()  # a precision such as 64-true has converted its weights
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         return NetworkClassifier(self.features, self.fit_network(examples, fitting), examples.classes)
 
 
-def weights_of(examples: Examples) -> np.ndarray | None:
+def sampling_weights(examples: Examples) -> np.ndarray | None:
     """None where all are 1. Their sum is at least 1, so that no epoch is empty."""
     return (
         None if (examples.weights == 1).all() else examples.weights / min(examples.weights.sum() * 0.999, 1)

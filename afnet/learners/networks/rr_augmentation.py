@@ -10,14 +10,14 @@ import numpy as np
 
 from afnet.classes import AF, NORMAL
 
-Run = tuple[np.ndarray, np.ndarray]
+LabelledIntervals = tuple[np.ndarray, np.ndarray]
 Random = np.random.Generator
 
 SHORTEST_RR = 0.2
 RATES = (128, 200, 250, 360, 1000)
 
 
-def splice(rng: Random, run: Run, donor: Run) -> Run:
+def splice(rng: Random, run: LabelledIntervals, donor: LabelledIntervals) -> LabelledIntervals:
     """Replace stretches by another recording's: onsets and ends are rare in real data."""
     rr, labels = run[0].copy(), run[1].copy()
     for _ in range(rng.integers(1, 4)):
@@ -27,16 +27,16 @@ def splice(rng: Random, run: Run, donor: Run) -> Run:
     return rr, labels
 
 
-def change_rate(rng: Random, run: Run) -> Run:
+def change_rate(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     return run[0] * rng.lognormal(-0.03, 0.15), run[1]
 
 
-def move_rate_anywhere(rng: Random, run: Run) -> Run:
+def move_rate_anywhere(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """From an athlete's rate at night to an infant's, so that no rate alone means AF."""
     return run[0] * _log_uniform(rng, 0.28, 1.6) / np.median(np.nan_to_num(run[0], nan=0.8)), run[1]
 
 
-def change_af_spread(rng: Random, run: Run) -> Run:
+def change_af_spread(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """AF that is more regular than this person's, or less."""
     rr, labels = run
     chosen = (labels == AF) & np.isfinite(rr)
@@ -46,7 +46,7 @@ def change_af_spread(rng: Random, run: Run) -> Run:
     return np.where(chosen, typical * (rr / typical) ** rng.uniform(0.55, 1.25), rr), labels
 
 
-def floor_af(rng: Random, run: Run) -> Run:
+def skew_af_intervals(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """AF behind a slow AV node: most intervals crowd just over its limit, and a few are much longer."""
     rr, labels = run
     chosen = (labels == AF) & np.isfinite(rr)
@@ -57,7 +57,7 @@ def floor_af(rng: Random, run: Run) -> Run:
     return np.where(chosen, knee * (rr / knee) ** power * rng.uniform(0.7, 1), rr), labels
 
 
-def add_sinus_arrhythmia(rng: Random, run: Run) -> Run:
+def add_sinus_arrhythmia(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """Breathing of uneven pace and depth, as in the young, whom Holter databases of AF lack."""
     rr, labels = run
     count, beats_per_breath = len(rr), _log_uniform(rng, 3, 10)
@@ -67,7 +67,7 @@ def add_sinus_arrhythmia(rng: Random, run: Run) -> Run:
     return np.where(labels == NORMAL, rr * np.exp(rng.uniform(0.02, 0.17) * swing), rr), labels
 
 
-def add_erratic_sinus(rng: Random, run: Run) -> Run:
+def add_erratic_sinus(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """An ageing sinus node, mostly slow: a rate that jumps between levels, alternates or strays."""
     rr, labels = run
     count = len(rr)
@@ -78,7 +78,7 @@ def add_erratic_sinus(rng: Random, run: Run) -> Run:
     return np.where(labels == NORMAL, rr * np.exp(swing) * rng.uniform(1, 1.4), rr), labels
 
 
-def add_atrial_runs(rng: Random, run: Run) -> Run:
+def add_atrial_runs(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """Bursts of a few fast, fairly even beats, each followed by a pause."""
     rr, labels = run[0].copy(), run[1]
     cycle, unevenness = rng.uniform(0.45, 0.72), _log_uniform(rng, 0.02, 0.1)
@@ -90,7 +90,7 @@ def add_atrial_runs(rng: Random, run: Run) -> Run:
     return rr, labels
 
 
-def organise_af(rng: Random, run: Run) -> Run:
+def organise_af(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """Coarse AF, whose intervals gather near two or three multiples of an atrial cycle and often alternate.
 
     Unlike flutter's they scatter about those, and free intervals come between.
@@ -113,7 +113,7 @@ def organise_af(rng: Random, run: Run) -> Run:
     return np.where((labels == AF) & np.isfinite(rr), np.where(is_free, free, gathered), rr), labels
 
 
-def add_flutter(rng: Random, run: Run) -> Run:
+def add_flutter(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """A stretch in which every second, third or fourth atrial wave is conducted. It is not AF."""
     rr, labels = run[0].copy(), run[1].copy()
     size = min(round(_log_uniform(rng, 40, 500)), len(rr))
@@ -129,7 +129,7 @@ def add_flutter(rng: Random, run: Run) -> Run:
     return rr, labels
 
 
-def add_ectopy(rng: Random, run: Run) -> Run:
+def add_ectopy(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """Early beats, alone, in pairs or in a pattern, each followed by a full or a partial pause."""
     rr, labels = run
     count = len(rr)
@@ -145,14 +145,14 @@ def add_ectopy(rng: Random, run: Run) -> Run:
     return rr - lost + np.roll(lost * made_up, 1) * ~early, labels
 
 
-def miss_beats(rng: Random, run: Run) -> Run:
+def miss_beats(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     rr, labels = run
     kept = np.flatnonzero(~_events(rng, len(rr), _log_uniform(rng, 0.003, 0.4))[1:]) + 1
     starts = np.concatenate([[0], kept])
     return np.add.reduceat(rr, starts), labels[starts]
 
 
-def add_false_beats(rng: Random, run: Run) -> Run:
+def add_false_beats(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     rr, labels = run
     split = _events(rng, len(rr), _log_uniform(rng, 0.003, 0.15)) & (rr > 2 * SHORTEST_RR)
     first = SHORTEST_RR + rng.random(len(rr)) * (rr - 2 * SHORTEST_RR)
@@ -160,7 +160,7 @@ def add_false_beats(rng: Random, run: Run) -> Run:
     return pieces[np.stack([np.ones_like(split), split], 1)], labels.repeat(1 + split)
 
 
-def misplace_beats(rng: Random, run: Run) -> Run:
+def misplace_beats(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """Jitter and, at times, marks that jump between two waves of the complex."""
     count = len(run[0]) + 1
     error = rng.normal(0, _log_uniform(rng, 0.001, 0.01), count)
@@ -169,13 +169,13 @@ def misplace_beats(rng: Random, run: Run) -> Run:
     return run[0] + np.diff(error), run[1]
 
 
-def quantise(rng: Random, run: Run) -> Run:
+def quantise(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     rr, fs = run[0], rng.choice(RATES)
     samples = np.diff(np.rint(np.nancumsum(rr) * fs), prepend=0)
     return np.where(np.isnan(rr), np.nan, samples / fs), run[1]
 
 
-def add_gaps(rng: Random, run: Run) -> Run:
+def add_gaps(rng: Random, run: LabelledIntervals) -> LabelledIntervals:
     """Lost intervals, and long gaps that leave islands as short as a strip."""
     count = len(run[0])
     lost = _events(rng, count, _log_uniform(rng, 0.003, 0.1))
@@ -184,11 +184,11 @@ def add_gaps(rng: Random, run: Run) -> Run:
 
 
 SPLICE_CHANCE = 0.3
-CHANCES: dict[Callable[[Random, Run], Run], float] = {
+CHANCES: dict[Callable[[Random, LabelledIntervals], LabelledIntervals], float] = {
     change_rate: 0.8,
     move_rate_anywhere: 0.12,
     change_af_spread: 0.4,
-    floor_af: 0.15,
+    skew_af_intervals: 0.15,
     organise_af: 0.12,
     add_sinus_arrhythmia: 0.25,
     add_erratic_sinus: 0.12,
@@ -203,7 +203,9 @@ CHANCES: dict[Callable[[Random, Run], Run], float] = {
 }
 
 
-def augment(rng: Random, run: Run, donor: Run, strength: float = 1.0) -> Run:
+def augment(
+    rng: Random, run: LabelledIntervals, donor: LabelledIntervals, strength: float = 1.0
+) -> LabelledIntervals:
     """Make each change with its chance times `strength`."""
     if rng.random() < strength * SPLICE_CHANCE:
         run = splice(rng, run, donor)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from afnet.runs.examples import draw_by_weight, pad_steps
+from afnet.runs.examples import pad_steps, sample_by_weight
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Sequences:
         return x, y[..., 0].nan_to_num(-100).long()  # cross_entropy ignores -100
 
 
-class SimilarLengths:
+class LengthBucketSampler:
     """Batches of rows, new each epoch, that waste little on padding. Processes share out each one."""
 
     def __init__(self, part: Sequences, batch_size: int, seed: int, rank: int, processes: int) -> None:
@@ -67,7 +67,7 @@ class SimilarLengths:
         rows = (
             np.arange(len(self.lengths))
             if self.weights is None
-            else draw_by_weight(self.weights, self.random)
+            else sample_by_weight(self.weights, self.random)
         )
         order = rows[np.argsort(self.lengths[rows] * self.random.lognormal(0, 0.4, len(rows)))]
         batches = np.array_split(order, self.count)

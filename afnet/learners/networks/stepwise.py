@@ -11,11 +11,11 @@ from torch import Tensor, nn
 from afnet.classes import AF, NORMAL
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
-from afnet.learners.networks.network import Network, weights_of
-from afnet.learners.networks.rr_augmentation import Run, augment
+from afnet.learners.networks.network import Network, sampling_weights
+from afnet.learners.networks.rr_augmentation import LabelledIntervals, augment
 from afnet.learners.networks.sequences import Sequences
 from afnet.models.dilated import StepwiseClassifier
-from afnet.runs.examples import Examples, Fitting
+from afnet.runs.examples import Examples, FitContext
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class IntervalSequences(Sequences):
         # One length for all batches spares the convolutions a new plan for each.
         return Sequences(inputs, labels, int(self.lengths().max())).collate(range(len(rows)))
 
-    def _run(self, row: int) -> Run:
+    def _run(self, row: int) -> LabelledIntervals:
         return np.exp(self.inputs[row][:, 0].astype(float)), self.labels[row]
 
 
@@ -61,9 +61,11 @@ class Stepwise(Network):
     def sequences(self, examples: Examples) -> IntervalSequences:
         inputs = [steps[:, :1] for steps in examples.values["rr_sequence"]]
         labels = list(map(_interval_labels, examples.records, examples.labels, map(len, inputs)))
-        return IntervalSequences(inputs, labels, self.crop, self.augmentation, weights=weights_of(examples))
+        return IntervalSequences(
+            inputs, labels, self.crop, self.augmentation, weights=sampling_weights(examples)
+        )
 
-    def fit(self, examples: Examples, fitting: Fitting) -> nn.Module:
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         classes = sorted({*examples.classes, NORMAL, AF})
         return StepwiseClassifier(self.features, self.fit_network(examples, fitting), classes)
 

@@ -16,13 +16,13 @@ from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from afnet.errors import AfnetError
-from afnet.learners.networks.distributed import placement, quieten_lightning
+from afnet.learners.networks.distributed import device_arguments, quieten_lightning
 from afnet.learners.networks.lightning_module import CURVES, NetworkModule
 from afnet.output.progress import progress
-from afnet.runs.examples import Fitting
+from afnet.runs.examples import FitContext
 from afnet.settings.training import JOBS_PER_GPU
-from afnet.settings.types import Count, typed
-from afnet.signal.devices import as_current
+from afnet.settings.types import Count, check_type
+from afnet.signal.devices import current_gpu
 from afnet.signal.memory import is_out_of_memory
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: t
         raise AfnetError(f"There is no logger {unknown[0]!r}. Choose from {', '.join(LOGGERS)}.")
     if "tensorboard" in loggers and not find_spec("tensorboard"):
         raise AfnetError("TensorBoard logs need the tensorboard package: pip install tensorboard.")
-    typed(f"trainer.{JOBS_PER_GPU}", settings.get(JOBS_PER_GPU, 1), Count)
+    check_type(f"trainer.{JOBS_PER_GPU}", settings.get(JOBS_PER_GPU, 1), Count)
     for key in _for_lightning(settings):
         if key in DERIVED:
             raise AfnetError(f"trainer.{key} follows from {DERIVED[key]}. Set that instead.")
@@ -93,7 +93,7 @@ def _leaving_no_trace(device: torch.device) -> Iterator[None]:
     """
     determinism, benchmark, order = _determinism(), torch.backends.cudnn.benchmark, os.environ.get(GPU_ORDER)
     try:
-        with warnings.catch_warnings(), as_current(device):
+        with warnings.catch_warnings(), current_gpu(device):
             yield
     finally:
         if _determinism() != determinism:
@@ -114,7 +114,7 @@ def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> l
         "use_distributed_sampler": False,
         **own,
         **_for_lightning(settings),
-        **placement(settings, device),
+        **device_arguments(settings, device),
     }
     if arguments.get("precision") == "auto":
         arguments["precision"] = "bf16-mixed" if has_native_bf16(device) else "32-true"
@@ -124,7 +124,7 @@ def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> l
         raise AfnetError(f"The trainer's settings do not fit: {' '.join(str(error).split())}") from error
 
 
-def run_trainer(module: NetworkModule, fitting: Fitting) -> None:
+def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
     """Fit `module` in place, and note its learning curves."""
     name = fitting.part or "network"
     loggers = [

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from afnet.episodes.finding import Analysis
+from afnet.episodes.detection import Analysis
 from afnet.episodes.timeline import Timeline, af_spans
 from afnet.metrics import spans
 from afnet.output.clock import DAY, time_of_day
@@ -33,7 +33,7 @@ def rate_and_rhythm(analysis: Analysis) -> list[Markup]:
 
 def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
     edges = np.linspace(start, end, int(np.clip((end - start) / SHORTEST_BIN_SECONDS, 1, RATE_BINS)) + 1)
-    beats, readable, timeline = analysis.verdicts.beats.times, analysis.verdicts.readable, analysis.timeline
+    beats, readable, timeline = analysis.scores.beats.times, analysis.scores.readable, analysis.timeline
     times, rr = beats[1:][readable], np.diff(beats)[readable]
     bounds = np.searchsorted(times, edges)
     low, mean, high = np.array([_rates(rr[a:b]) for a, b in pairwise(bounds)]).T
@@ -116,10 +116,10 @@ def onset_tachogram(analysis: Analysis, onset: float) -> Markup:
     """The intervals around an onset, as plain SVG: hundreds of Matplotlib figures would take minutes."""
     left, per_second, base, per_rr, longest = 36, 4, 104, 50, 2.0
     middle, right = left + TACHOGRAM_REACH * per_second, left + 2 * TACHOGRAM_REACH * per_second
-    start, times = onset - TACHOGRAM_REACH, analysis.verdicts.beats.times
+    start, times = onset - TACHOGRAM_REACH, analysis.scores.beats.times
     first, last = np.searchsorted(times, [start, onset + TACHOGRAM_REACH])
     ends = np.arange(max(first, 1), last)
-    ends = ends[analysis.verdicts.readable[ends - 1]]
+    ends = ends[analysis.scores.readable[ends - 1]]
     x = left + (times[ends] - start) * per_second
     y = base - (times[ends] - times[ends - 1]).clip(max=longest) * per_rr
     dots = "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True))

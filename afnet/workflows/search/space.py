@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.settings.types import flattened
+from afnet.settings.types import flatten
 
 RANDOM_TRIALS = 8
 
@@ -60,7 +60,7 @@ def propose(
         score = trial["score"] or 0.0
         study.add_trial(optuna.trial.create_trial(params=trial["values"], distributions=space, value=score))
     if not history:
-        study.enqueue_trial({k: v for k, v in flattened(model) if k in space and _inside(space[k], v)})
+        study.enqueue_trial({k: v for k, v in flatten(model) if k in space and _inside(space[k], v)})
     return dict(study.ask(dict(space)).params)
 
 

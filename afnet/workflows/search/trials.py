@@ -17,19 +17,19 @@ import numpy as np
 from filelock import Timeout
 
 from afnet.errors import AfnetError
-from afnet.learners.building import build_extractor, build_learner
-from afnet.metrics.classification import summarise
+from afnet.learners.factory import build_extractor, build_learner
+from afnet.metrics.classification import classification_metrics
 from afnet.models.file import load_pipeline
 from afnet.reports.comparison import write_comparison
 from afnet.runs.additions import prepare_additions
 from afnet.runs.cross_validation import predict_fold
-from afnet.runs.examples import Fitting
-from afnet.runs.featurise import featurise
+from afnet.runs.examples import FitContext
+from afnet.runs.featurisation import featurise
 from afnet.runs.folds import check_folds
 from afnet.runs.run_folder import REMEDY, SEARCH_FILE, RunFolder, changed_settings
 from afnet.settings.training import TrainSettings
 from afnet.workflows.search.space import distributions, propose, with_values
-from afnet.workflows.train import Prepared, complete_run, data_digest, prepare, set_up
+from afnet.workflows.train import PreparedRun, complete_run, data_digest, prepare, set_up
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,10 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
             folder.write_json(SEARCH_FILE, state)
             failed = {trial["name"]: trial["error"] for trial in state["trials"] if trial["error"]}
             write_comparison(
-                [path / t["name"] for t in scored], folder.report, failed=failed, note=verdict(state)
+                [path / t["name"] for t in scored],
+                folder.report,
+                failed=failed,
+                note=search_conclusion(state),
             )
     except Timeout as error:
         raise AfnetError(f"{path}: another search is running here. Choose another hydra.run.dir.") from error
@@ -81,7 +84,7 @@ def holdout_mask(groups: np.ndarray, share: float, seed: int) -> np.ndarray:
     return np.isin(groups, np.random.default_rng(seed).permutation(names)[:count])
 
 
-def verdict(state: Mapping[str, Any]) -> str:
+def search_conclusion(state: Mapping[str, Any]) -> str:
     """What the search's figures are worth."""
     if not (metrics := state["holdout"].get(state["best"])):
         return f"{OPTIMISTIC} For a fair figure, search with search.holdout=0.2, or score it on other data."
@@ -121,7 +124,7 @@ def _run_trials(
     config: TrainSettings,
     wanted: int,
     space: Mapping[str, Any],
-    base: Prepared,
+    base: PreparedRun,
     held_out: np.ndarray,
 ) -> None:
     trials = state["trials"]
@@ -151,26 +154,26 @@ def _trial_settings(config: TrainSettings, trial: Mapping[str, Any]) -> TrainSet
     return config.of(plain | {"overwrite": False, "model": with_values(config.model.given, trial["values"])})
 
 
-def _for_model(base: Prepared, config: TrainSettings) -> Prepared:
+def _for_model(base: PreparedRun, config: TrainSettings) -> PreparedRun:
     """The same records and groups for a trial's model, with new features only if it reads others."""
     learner = build_learner(config.model)
     extractor = build_extractor(config.model, learner, base.dataset)
-    if extractor.recipe == base.extractor.recipe:
+    if extractor.configuration == base.extractor.configuration:
         return replace(base, learner=learner, extractor=extractor)
     own = featurise(base.dataset, extractor, config.place, config.feature_cache)
     examples = replace(own, groups=base.examples.groups)
     additions = prepare_additions(config, base.dataset, examples, base.extras, extractor)
-    return Prepared(base.dataset, learner, extractor, examples, base.extras, additions)
+    return PreparedRun(base.dataset, learner, extractor, examples, base.extras, additions)
 
 
 def _score_holdout(
-    folder: RunFolder, winner: str, job: Prepared, held_out: np.ndarray, config: TrainSettings
+    folder: RunFolder, winner: str, job: PreparedRun, held_out: np.ndarray, config: TrainSettings
 ) -> dict[str, Any]:
     examples, output = job.examples[held_out], RunFolder(folder.path / "holdout")
     pipeline, _ = load_pipeline(RunFolder(folder.path / winner).model)
-    fitting = Fitting(device=config.place)
+    fitting = FitContext(device=config.place)
     probabilities = predict_fold(pipeline, examples, fitting).probabilities
-    metrics = summarise(examples.labels, probabilities, examples.groups)
+    metrics = classification_metrics(examples.labels, probabilities, examples.groups)
     output.write_predictions(examples, np.zeros(len(examples), dtype=int), probabilities)
     output.write_json("metrics.json", metrics)
     return {key: metrics[key] for key in ("score", "score_interval", "records")}

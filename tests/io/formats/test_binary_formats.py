@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
-from afnet.io.finding import find_recordings
+from afnet.io.file_discovery import find_recordings
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.reading import open_leads, open_recording, read
 

@@ -8,7 +8,7 @@ import pytest
 
 from afnet.datasets import folder
 from afnet.errors import AfnetError
-from afnet.io.finding import find_recordings, record_names
+from afnet.io.file_discovery import find_recordings, record_names
 from afnet.io.reading import open_leads, open_recording, read
 from tests.io import writers
 from tests.io.writers import FS, MICROVOLTS, MV, RR, SECRETS, START
@@ -51,8 +51,8 @@ def test_a_device_is_known_by_its_content_and_needs_no_flag(tmp_path, caplog, wr
     np.testing.assert_allclose(source.read(701, 903), MV[701:903], atol=1e-4)
     assert source.lead in [lead.lead for lead in open_leads(path)]
     assert "WARNING" not in caplog.text
-    shown = (repr(source) + caplog.text).replace(str(path), "")
-    assert not any(secret in shown for secret in SECRETS)
+    display_name = (repr(source) + caplog.text).replace(str(path), "")
+    assert not any(secret in display_name for secret in SECRETS)
 
 
 @pytest.mark.parametrize("write", [writers.polar_hrm, writers.hrv_logger, writers.fit])

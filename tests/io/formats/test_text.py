@@ -338,8 +338,8 @@ def test_names_and_birth_dates_reach_no_output(save, caplog, lines, options):
     caplog.set_level(logging.INFO)
     path = save(lines)
     try:
-        shown = repr(read(path, **options))
+        display_name = repr(read(path, **options))
     except AfnetError as error:
-        shown = str(error)
-    shown = (shown + caplog.text).replace(str(path), "")
-    assert not any(secret in shown for secret in ("Ada", "Quill", "1961"))
+        display_name = str(error)
+    display_name = (display_name + caplog.text).replace(str(path), "")
+    assert not any(secret in display_name for secret in ("Ada", "Quill", "1961"))

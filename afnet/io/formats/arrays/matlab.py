@@ -13,12 +13,12 @@ import numpy as np
 
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Samples, Track
+from afnet.io.contents import Contents, ReadOptions, Samples, Track
+from afnet.io.formats.arrays.array_roles import describe_arrays
 from afnet.io.formats.arrays.matlab_tags import check_tags
-from afnet.io.formats.arrays.meaning import describe
 from afnet.io.formats.arrays.variables import MAX_DEPTH, Variable, Workspace
-from afnet.io.formats.extras.guard import foreign_code
-from afnet.io.limits import MAX_CHANNELS, check_fits_memory, cut_short
+from afnet.io.formats.extras.third_party import guard_parser
+from afnet.io.limits import MAX_CHANNELS, check_fits_memory, truncation_error
 
 logger = logging.getLogger(__name__)
 
@@ -27,17 +27,17 @@ CHALLENGE_NAME, CHALLENGE_RATE = re.compile(r"A\d{5}"), 300.0
 WANTED_KINDS = re.compile(r"double|single|u?int\d+|struct|cell|char")
 
 
-def read_matlab(path: Path, request: Request) -> Contents:
+def read_matlab(path: Path, options: ReadOptions) -> Contents:
     variable = _map_version4(path)
     if variable is None:
-        return describe(_load(path), "MATLAB", request)
+        return describe_arrays(_load(path), "MATLAB", options)
     is_challenge = variable.name == "val" and variable.rows == 1 and variable.read(0, 0, 1).dtype == np.int16
     if not (is_challenge and CHALLENGE_NAME.fullmatch(path.stem)):
-        return describe(Workspace(path, [variable]), "MATLAB", request)
-    if request.fs is None:
+        return describe_arrays(Workspace(path, [variable]), "MATLAB", options)
+    if options.fs is None:
         logger.warning("%s: has no .hea; read as a Challenge 2017 record, at 300 Hz in µV", path)
-    samples = Samples(request.fs or CHALLENGE_RATE, variable.length, partial(variable.read, 0))
-    track = Track(Channel("val", "" if request.unit else "uV"), partial(replace, samples))
+    samples = Samples(options.fs or CHALLENGE_RATE, variable.length, partial(variable.read, 0))
+    track = Track(Channel("val", "" if options.unit else "uV"), partial(replace, samples))
     return Contents(path, "MATLAB", [track], calibrated=True, guessed=("rate", "unit"))
 
 
@@ -51,7 +51,7 @@ def _map_version4(path: Path) -> Variable | None:
     dtype, offset = np.dtype(VERSION4_TYPES[code]), 20 + name_length
     promised, held = rows * columns * dtype.itemsize, path.stat().st_size - offset
     if promised > held:
-        raise cut_short(path, promised, held)
+        raise truncation_error(path, promised, held)
     if held - promised > 20:
         return None
 
@@ -66,7 +66,7 @@ def _load(path: Path) -> Workspace:
     from scipy.io import loadmat, whosmat
 
     space = Workspace(path)
-    with foreign_code(path, "a MATLAB file"):
+    with guard_parser(path, "a MATLAB file"):
         check_tags(path)
         try:
             listed = [entry for entry in whosmat(path) if WANTED_KINDS.fullmatch(entry[2])]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from afnet.io.contents import Contents, Request
-from afnet.io.formats.arrays.meaning import describe
+from afnet.io.contents import Contents, ReadOptions
+from afnet.io.formats.arrays.array_roles import describe_arrays
 from afnet.io.formats.arrays.variables import MAX_DEPTH, Variable, Workspace
-from afnet.io.formats.extras.guard import foreign_code, import_extra
+from afnet.io.formats.extras.third_party import guard_parser, import_extra
 
 FORMAT = "MATLAB 7.3"
 WHAT = f"a {FORMAT} file"
@@ -17,12 +17,12 @@ NO_SIGNAL = {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"}
 LONGEST_TEXT = 10_000
 
 
-def read_matlab_hdf5(path: Path, request: Request) -> Contents:
+def read_matlab_hdf5(path: Path, options: ReadOptions) -> Contents:
     h5py = import_extra(path, WHAT, "h5py", "matlab")
     space = Workspace(path)
-    with foreign_code(path, WHAT), h5py.File(path, "r") as file:
+    with guard_parser(path, WHAT), h5py.File(path, "r") as file:
         _gather(space, "", file, 0)
-    return describe(space, FORMAT, request)
+    return describe_arrays(space, FORMAT, options)
 
 
 def _gather(space: Workspace, name: str, node: Any, depth: int) -> None:
@@ -58,5 +58,5 @@ def _gather(space: Workspace, name: str, node: Any, depth: int) -> None:
 def _take(path: Path, location: str, index: tuple) -> np.ndarray:
     import h5py
 
-    with foreign_code(path, WHAT), h5py.File(path, "r") as file:
+    with guard_parser(path, WHAT), h5py.File(path, "r") as file:
         return file[location][index]

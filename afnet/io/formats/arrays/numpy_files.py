@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from afnet.io.contents import Contents, Request
-from afnet.io.formats.arrays.meaning import describe
+from afnet.io.contents import Contents, ReadOptions
+from afnet.io.formats.arrays.array_roles import describe_arrays
 from afnet.io.formats.arrays.variables import Variable, Workspace
-from afnet.io.formats.extras.guard import foreign_code
+from afnet.io.formats.extras.third_party import guard_parser
 from afnet.io.limits import check_fits_memory
 
 logger = logging.getLogger(__name__)
 
 
-def read_npy(path: Path, request: Request) -> Contents:
+def read_npy(path: Path, options: ReadOptions) -> Contents:
     array = _map(path)
     space = Workspace(path)
     for name in array.dtype.names or [""]:
@@ -25,12 +25,12 @@ def read_npy(path: Path, request: Request) -> Contents:
             space.variables.append(Variable(name, values.shape, partial(_take, path, name)))
     if path.stat().st_size - array.offset > 1.01 * array.nbytes + 128:
         logger.warning("%s: holds more than its header counts, and only its first array is read", path)
-    return describe(space, "NumPy", request)
+    return describe_arrays(space, "NumPy", options)
 
 
-def read_npz(path: Path, request: Request) -> Contents:
+def read_npz(path: Path, options: ReadOptions) -> Contents:
     space = Workspace(path)
-    with foreign_code(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
+    with guard_parser(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         space.visit(len(members))
         check_fits_memory(path, sum(member.file_size for member in members) / 4)
@@ -45,7 +45,7 @@ def read_npz(path: Path, request: Request) -> Contents:
                 space.variables.append(Variable.of(name, array))
             elif array.dtype.kind == "U" and array.size < 1000:
                 space.texts[name] = array.ravel().tolist()
-    return describe(space, "NumPy archive", request)
+    return describe_arrays(space, "NumPy archive", options)
 
 
 def _take(path: Path, field: str, index: tuple) -> np.ndarray:
@@ -55,5 +55,5 @@ def _take(path: Path, field: str, index: tuple) -> np.ndarray:
 
 
 def _map(path: Path) -> np.memmap:
-    with foreign_code(path, "a .npy file of plain numbers"):
+    with guard_parser(path, "a .npy file of plain numbers"):
         return np.lib.format.open_memmap(path, mode="r")

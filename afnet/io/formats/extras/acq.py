@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Samples, Track
-from afnet.io.formats.extras.guard import foreign_code, import_extra
-from afnet.io.limits import check_fits_memory, cut_short
+from afnet.io.contents import Contents, ReadOptions, Samples, Track
+from afnet.io.formats.extras.third_party import guard_parser, import_extra
+from afnet.io.limits import check_fits_memory, truncation_error
 
 WHAT = "a BIOPAC .acq file"
 
 
-def read_acq(path: Path, request: Request) -> Contents:
+def read_acq(path: Path, options: ReadOptions) -> Contents:
     bioread = import_extra(path, WHAT, "bioread", "biopac")
-    with foreign_code(path, WHAT), path.open("rb") as stream:
+    with guard_parser(path, WHAT), path.open("rb") as stream:
         reader = bioread.reader.Reader.read_headers(stream)
         channels = reader.datafile.channels
         if reader.data_length > (held := path.stat().st_size - reader.data_start_offset):
-            raise cut_short(path, reader.data_length, held)
+            raise truncation_error(path, reader.data_length, held)
     tracks = [
         Track(
             Channel(channel.name, channel.units), cache(partial(_load, bioread, path, i, channel.point_count))
@@ -30,7 +30,7 @@ def read_acq(path: Path, request: Request) -> Contents:
 
 def _load(bioread: Any, path: Path, index: int, count: int) -> Samples:
     check_fits_memory(path, count)
-    with foreign_code(path, WHAT), path.open("rb") as stream:
+    with guard_parser(path, WHAT), path.open("rb") as stream:
         channel = bioread.read(stream, channel_indexes=[index]).channels[index]
         if len(channel.data) != count:
             raise ValueError("another length than the header's")

@@ -9,9 +9,9 @@ import numpy as np
 
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Samples, Track, time_of_day
-from afnet.io.formats.extras.guard import foreign_code, import_extra
-from afnet.io.limits import MAX_WHOLE_FILE_BYTES, check_size, cut_short
+from afnet.io.contents import Contents, ReadOptions, Samples, Track, time_of_day
+from afnet.io.formats.extras.third_party import guard_parser, import_extra
+from afnet.io.limits import MAX_WHOLE_FILE_BYTES, check_size, truncation_error
 
 WHAT = "a DICOM file"
 DEFLATED = "1.2.840.10008.1.2.1.99"
@@ -22,10 +22,10 @@ LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {i + 2: 
 ONE_BEAT = re.compile(r"median|average|representative|template", re.IGNORECASE)
 
 
-def read_dicom(path: Path, request: Request) -> Contents:
+def read_dicom(path: Path, options: ReadOptions) -> Contents:
     pydicom = import_extra(path, WHAT, "pydicom", "dicom")
     check_size(path, MAX_WHOLE_FILE_BYTES)
-    with foreign_code(path, WHAT):
+    with guard_parser(path, WHAT):
         if _is_deflated(pydicom, path):
             raise AfnetError(
                 f"{path}: is deflated DICOM, whose size cannot be checked. Export it uncompressed."
@@ -70,7 +70,7 @@ def _tracks(path: Path, group: Any, order: str) -> list[Track]:
         group.WaveformData,
     )
     if count * width * dtype.itemsize > len(data):
-        raise cut_short(path, count * width * dtype.itemsize, len(data))
+        raise truncation_error(path, count * width * dtype.itemsize, len(data))
     if len(data) > (count + 1) * width * dtype.itemsize or len(group.ChannelDefinitionSequence) != width:
         raise AfnetError(
             f"{path}: holds other channels or more samples than its header says. Export it again."

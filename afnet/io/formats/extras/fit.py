@@ -7,20 +7,20 @@ import numpy as np
 
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request
-from afnet.io.formats.extras.guard import foreign_code, import_extra
+from afnet.io.contents import Contents, ReadOptions
+from afnet.io.formats.extras.third_party import guard_parser, import_extra
 from afnet.io.intervals import from_intervals
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
 
 WHAT = "a Garmin FIT file"
 
 
-def read_fit(path: Path, request: Request) -> Contents:
+def read_fit(path: Path, options: ReadOptions) -> Contents:
     fitdecode = import_extra(path, WHAT, "fitdecode", "garmin")
     check_size(path, MAX_LABEL_BYTES)
     rr, clock = array("d"), array("d")
     now = np.nan
-    with foreign_code(path, WHAT), fitdecode.FitReader(path, check_crc=fitdecode.CrcCheck.RAISE) as frames:
+    with guard_parser(path, WHAT), fitdecode.FitReader(path, check_crc=fitdecode.CrcCheck.RAISE) as frames:
         for frame in frames:
             name = frame.name if frame.frame_type == fitdecode.FIT_FRAME_DATA else ""
             if name == "record":

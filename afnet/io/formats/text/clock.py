@@ -75,14 +75,16 @@ class Clock:
         """Only the days between rows matter, so 01/02/2024 is read in the way that makes them fewest."""
         if text != self.date:
             if self.date:
-                self.day += min((b - a for a in _readings(self.date) for b in _readings(text)), key=abs)
+                self.day += min(
+                    (b - a for a in _possible_days(self.date) for b in _possible_days(text)), key=abs
+                )
             else:
-                self.day = _readings(text)[0]
+                self.day = _possible_days(text)[0]
             self.date = text
         return self.day
 
 
-def _readings(text: str) -> list[int]:
+def _possible_days(text: str) -> list[int]:
     a, b, c = map(int, re.split(r"[-.,/]", text))
     days = []
     for year, month, day in [(a, b, c)] if a > 31 else [(c, b, a), (c, a, b)]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from afnet.io import intervals
 from afnet.io.channels import UNNAMED, Channel, find_channel
-from afnet.io.choosing import is_rising
 from afnet.io.formats.text.headings import channel_of, role_of
 from afnet.io.formats.text.layout import Layout
 from afnet.io.formats.text.table import parse_head
+from afnet.io.lead_selection import is_rising
 from afnet.io.sample_times import SCALES, epoch_scale
 from afnet.io.units import MILLIVOLTS, SECONDS
 
@@ -120,7 +120,7 @@ def clock_scale(time: Column, values: Column) -> float:
     return 0.0 if (time.steps == 1).all() else next((s for s in SCALES if 0.15 < ratio * s < 4), 0.0)
 
 
-def runs_across(signals: list[Column]) -> bool:
+def is_one_wrapped_signal(signals: list[Column]) -> bool:
     """Whether unnamed columns are one signal, several samples to a row: each row carries on from the last."""
     if len(signals) < 4 or any(c.channel.rank != UNNAMED for c in signals) or len(signals[0].head) < 20:
         return False

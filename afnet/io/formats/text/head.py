@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from afnet.io.decoding import SNIFF_BYTES, detect_encoding, tidy
 from afnet.io.limits import MAX_TEXT_BYTES, MAX_WHOLE_FILE_BYTES, check_size
+from afnet.io.text_encoding import SNIFF_BYTES, clean_text, detect_encoding
 
 HEAD_CHARACTERS = 2**18
 PADDING = ' \t,;|"'  # what a spreadsheet leaves around a line's only cell
@@ -27,7 +27,9 @@ class Head:
         """Those of the whole file that are not empty, however long they are."""
         check_size(self.path, MAX_WHOLE_FILE_BYTES)
         with self.path.open(encoding=self.encoding, errors="replace") as stream:
-            yield from (line for line in (tidy(line).strip("\n") for line in stream) if line.strip(PADDING))
+            yield from (
+                line for line in (clean_text(line).strip("\n") for line in stream) if line.strip(PADDING)
+            )
 
 
 def read_head(path: Path) -> Head:
@@ -36,4 +38,4 @@ def read_head(path: Path) -> Head:
         encoding = detect_encoding(path, binary.read(SNIFF_BYTES))
     with path.open(encoding=encoding, errors="replace") as stream:
         text = stream.read(HEAD_CHARACTERS)
-    return Head(path, encoding, tidy(text).split("\n"), len(text) < HEAD_CHARACTERS)
+    return Head(path, encoding, clean_text(text).split("\n"), len(text) < HEAD_CHARACTERS)

@@ -4,7 +4,7 @@ import re
 
 from afnet.io.channels import BEST_LEADS, DERIVED, ECG_WORD, OTHER_LEADS, OTHER_SIGNALS, UNNAMED, Channel
 from afnet.io.limits import MIN_RATE
-from afnet.io.units import MILLIVOLTS, SECONDS, fold, parse_unit
+from afnet.io.units import MILLIVOLTS, SECONDS, normalise_text, parse_unit
 
 TIME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|время|時間|时间|elapsed|date|datum|^(ts?|tid)\b")
 INTERVAL = re.compile(r"\b(r ?ri?|ibi|nni?|ppi?)s?\b|rrinterval|inter ?beat|^interval")
@@ -30,7 +30,7 @@ UNIT_KEY = re.compile(r"unit|einheit|unidad|eenheid|enhet")
 
 def words_of(heading: str) -> list[str]:
     """`sensorTime_ms` gives sensor, time and ms. The capital in `mV` starts no word."""
-    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)))
+    return re.findall(r"[^\W_]+", normalise_text(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)))
 
 
 def unit_of(heading: str) -> str:
@@ -39,12 +39,12 @@ def unit_of(heading: str) -> str:
     for text in bracketed:
         if unit := parse_unit(re.sub(r"^in ", "", text)):
             return unit
-    if any(re.search(r"\d.*v|v.*[/*]", fold(text)) for text in bracketed):
+    if any(re.search(r"\d.*v|v.*[/*]", normalise_text(text)) for text in bracketed):
         return ""  # a multiple, such as [0.1 mV]
     tail = re.split(r"[\s_/,;:=.-]+", heading.strip(" \"'"))[-1]
     for word in [tail, *reversed(words_of(heading))]:
         unit = parse_unit(word)
-        if word.lower() == "hr" and not TIME.search(fold(heading)):  # heart rate
+        if word.lower() == "hr" and not TIME.search(normalise_text(heading)):  # heart rate
             continue
         # On its own, V is a chest lead.
         if unit and not (word.lower() == "v" and not re.search(r"(_|/ ?| in )v$", heading.lower())):
@@ -83,7 +83,7 @@ def channel_of(heading: str, column: int) -> Channel:
         name = name.removesuffix(parts[-1]).rstrip(" _")
     if _is_impersonal(name):
         return Channel(name, unit)
-    if ECG_WORD.search(fold(name)) and Channel(name).rank < UNNAMED:
+    if ECG_WORD.search(normalise_text(name)) and Channel(name).rank < UNNAMED:
         electrodes = ELECTRODES.search(name)
         return Channel(name, unit, f"ECG {electrodes[0]}" if electrodes else "ECG")
     return Channel(name, unit, f"column {column}")
@@ -102,7 +102,7 @@ def _is_impersonal(name: str) -> bool:
 def stated_rate(preamble: list[str]) -> float | None:
     """The sampling rate, where the preamble gives exactly one."""
     named, unnamed = set(), set()
-    for line in (fold(line[:200]).replace('"', "").rstrip(" \t,;|") for line in preamble):
+    for line in (normalise_text(line[:200]).replace('"', "").rstrip(" \t,;|") for line in preamble):
         with_unit = re.search(rf"{AMOUNT}[\s,;]*{HERTZ}", line)
         match = with_unit or re.search(rf"[\s,;:=|]{AMOUNT}()$", line)
         if match is None or NOT_SAMPLING.search(key := line[: match.start()]):
@@ -124,7 +124,9 @@ def stated_count(preamble: list[str]) -> int | None:
     pattern = (
         r"\W*(?:(?:number of|no\.? of|total|num|n)[ _]?samples|samples?[ _]?count|samples)\W+(\d{3,12})\W*"
     )
-    return next((int(match[1]) for line in preamble if (match := re.fullmatch(pattern, fold(line)))), None)
+    return next(
+        (int(match[1]) for line in preamble if (match := re.fullmatch(pattern, normalise_text(line)))), None
+    )
 
 
 def stated_unit(preamble: list[str]) -> str:
@@ -133,7 +135,11 @@ def stated_unit(preamble: list[str]) -> str:
     for line in preamble:
         key, *rest = re.split(r"[,;:=|\t]|\s+(?=\S+$)", line.replace('"', "").strip(" \t,;|"))
         unit = parse_unit(rest[-1].strip(" ()[]")) if rest else None
-        if unit in MILLIVOLTS and not re.search(r"\d", line) and (unit != "V" or UNIT_KEY.search(fold(key))):
+        if (
+            unit in MILLIVOLTS
+            and not re.search(r"\d", line)
+            and (unit != "V" or UNIT_KEY.search(normalise_text(key)))
+        ):
             units.add(unit)
     return units.pop() if len(units) == 1 else ""
 

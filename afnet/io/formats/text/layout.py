@@ -51,7 +51,7 @@ def is_comment(line: str) -> bool:
     return line.startswith(COMMENT_MARKS) and not line.lower().startswith(SPREADSHEET_ERRORS)
 
 
-def unlike_other_rows(path: Path, line: int) -> AfnetError:
+def irregular_row_error(path: Path, line: int) -> AfnetError:
     # The line is not quoted, since it may name the patient.
     return AfnetError(
         f"{path}: line {line} is unlike the other rows: it has text in place of a number, another decimal "
@@ -90,7 +90,7 @@ def sniff_layout(head: Head, skip: int = 0) -> Layout:
     if start > 1 and not fits[start - 1] and not any(map(is_heading, headings)):
         has_number = len(kinds) > 1 and "number" in map(kind_of, rows[start - 1])
         if fits[start - 2] or (has_number and any(map(is_heading, rows[start - 2]))):
-            raise unlike_other_rows(path, content[start - 1][0] + 1)
+            raise irregular_row_error(path, content[start - 1][0] + 1)
     # Empty cells right below the header are a gap at the start.
     has_title = bool(above) and not any(map(is_heading, headings))
     while not has_title and first_line > skip and lines[first_line - 1].strip() == '""':

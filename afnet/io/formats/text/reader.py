@@ -9,8 +9,7 @@ import numpy as np
 from afnet.errors import AfnetError
 from afnet.io import intervals
 from afnet.io.channels import UNNAMED, Channel
-from afnet.io.choosing import STRETCHES
-from afnet.io.contents import Contents, Request, Samples, Track
+from afnet.io.contents import Contents, ReadOptions, Samples, Track
 from afnet.io.formats.text.cells import count_numbers
 from afnet.io.formats.text.clock import start_of_day
 from afnet.io.formats.text.columns import (
@@ -19,17 +18,18 @@ from afnet.io.formats.text.columns import (
     clock_of_intervals,
     clock_scale,
     describe_columns,
-    runs_across,
+    is_one_wrapped_signal,
     value_channels,
     value_columns,
 )
 from afnet.io.formats.text.head import Head
 from afnet.io.formats.text.headings import role_of, stated_count, stated_lead, stated_rate, stated_unit
 from afnet.io.formats.text.layout import Layout, sniff_layout
-from afnet.io.formats.text.table import glimpse_column, glimpse_rows, read_columns
-from afnet.io.rates import RateContradicted, rate_missing, settle_rate
+from afnet.io.formats.text.table import preview_column, preview_rows, read_columns
+from afnet.io.lead_selection import PREVIEW_EXCERPTS
+from afnet.io.rates import RateMismatch, missing_rate_error, resolve_rate
 from afnet.io.recording import BeatSeries
-from afnet.io.sample_times import lay_out
+from afnet.io.sample_times import rate_and_segments
 from afnet.io.units import MILLIVOLTS, SECONDS, parse_unit
 
 logger = logging.getLogger(__name__)
@@ -39,15 +39,15 @@ LONGEST_SAMPLE_STEP = 0.1  # seconds; rows further apart are beats
 MOST_NUMBERS_IN_CELL = 7
 
 
-def read_table(head: Head, request: Request) -> Contents:
+def read_table(head: Head, options: ReadOptions) -> Contents:
     path, layout = head.path, sniff_layout(head)
-    columns = describe_columns(layout, request.lead)
+    columns = describe_columns(layout, options.lead)
     _refuse_lists(layout, columns)
     time = choose_time(columns)
     if time is None and any(role_of(layout.headings[i]) == "time" for i in _unused(layout, columns)):
         logger.warning("%s: its time column cannot be read, so a jump in time would go unseen", path)
-    unit = parse_unit(request.unit or "") or ""
-    table = _Reader(layout, columns, time, request, unit if unit in SECONDS else "")
+    unit = parse_unit(options.unit or "") or ""
+    table = _Reader(layout, columns, time, options, unit if unit in SECONDS else "")
     starts = (start_of_day(layout.rows[0][column.position]) for column in columns if column.is_clock)
     contents = partial(Contents, path, FORMAT, start_s_of_day=next(starts, None))
 
@@ -60,8 +60,8 @@ def read_table(head: Head, request: Request) -> Contents:
     values, channels = value_columns(columns), value_channels(columns)
     if (overall := stated_unit(layout.preamble)) and not table.interval_unit:
         channels = [c if c.unit or c.is_other else replace(c, unit=overall) for c in channels]
-    if runs_across(values):
-        if request.lead is None:
+    if is_one_wrapped_signal(values):
+        if options.lead is None:
             logger.info("%s: reading its %d columns as one signal, row by row", path, len(values))
             track = Track(Channel("", channels[0].unit), partial(table.read_waveform, values))
             return contents([track])
@@ -69,15 +69,15 @@ def read_table(head: Head, request: Request) -> Contents:
     if len(channels) == 1 and (lead := stated_lead(layout.preamble)) and not channels[0].is_other:
         channels = [replace(channels[0], name=channels[0].name or lead, alias=lead)]
 
-    rows = cache(partial(glimpse_rows, layout, STRETCHES))
+    rows = cache(partial(preview_rows, layout, PREVIEW_EXCERPTS))
     tracks = [
-        Track(channel, partial(table.load, column), partial(glimpse_column, rows, column.position))
+        Track(channel, partial(table.load, column), partial(preview_column, rows, column.position))
         for column, channel in zip(values, channels, strict=True)
     ]
     named_intervals = [i for i, column in enumerate(values) if column.role == "interval"]
     if not named_intervals or any(c.channel.rank < UNNAMED or c.channel.unit in MILLIVOLTS for c in values):
         return contents(tracks)
-    if len(named_intervals) > 1 and request.lead is None:
+    if len(named_intervals) > 1 and options.lead is None:
         logger.info("%s: using its first RR column (--lead chooses another)", path)
     return contents(tracks, default=named_intervals[0])
 
@@ -107,22 +107,22 @@ class _Reader:
     layout: Layout
     columns: list[Column]
     time: Column | None
-    request: Request
+    options: ReadOptions
     interval_unit: str
 
     @property
     def fs(self) -> float | None:
         rate = stated_rate(self.layout.preamble)
-        return self.request.fs if rate is None else settle_rate(self.layout.path, rate, self.request.fs)
+        return self.options.fs if rate is None else resolve_rate(self.layout.path, rate, self.options.fs)
 
     def load(self, column: Column) -> Samples | BeatSeries:
-        path, unit = self.layout.path, self.request.unit
+        path, unit = self.layout.path, self.options.unit
         in_volts = parse_unit(unit or "") in MILLIVOLTS
         if (column.role == "interval" and not in_volts) or (
             self.interval_unit and column.channel.rank >= UNNAMED
         ):
             return self._read_intervals(column)
-        if self._is_unlabelled(column) and intervals.clearly_intervals(column.head):
+        if self._is_unlabelled(column) and intervals.looks_like_rr_intervals(column.head):
             if self.fs is None and unit is None and self._rows_may_be_beats(column):
                 logger.info("%s: reading its values as RR intervals (--fs reads them as a waveform)", path)
                 return self._read_intervals(column)
@@ -155,7 +155,7 @@ class _Reader:
             if fs is None:
                 may_be_rr = self._is_unlabelled(columns[0]) and intervals.infer_unit(columns[0].head)
                 hint = "If these are RR intervals, give --unit ms or s instead."
-                raise rate_missing(layout.path, hint if may_be_rr and not self.request.unit else "")
+                raise missing_rate_error(layout.path, hint if may_be_rr and not self.options.unit else "")
             # In a table of one column, a blank line is how a spreadsheet saves an empty cell.
             blank_is_cell = len(layout.kinds) == 1 and not layout.double_spaced
             values = _interleave(read_columns(layout, wanted, gaps="lines" if blank_is_cell else "marked"))
@@ -173,13 +173,13 @@ class _Reader:
             values, times = values[known], times[known]
         self._check_count(values)
         try:
-            rate, runs = lay_out(layout.path, times, time.time_unit, fs)
-        except RateContradicted as error:
+            rate, segments = rate_and_segments(layout.path, times, time.time_unit, fs)
+        except RateMismatch as error:
             if stated_rate(layout.preamble) is None:
                 raise
             message = f"{layout.path}: its header states {fs:g} Hz, but its times run at another rate."
             raise AfnetError(f"{message} Remove whichever is wrong.") from error
-        return Samples.of(rate, values, runs, "" if time.time_unit or fs else "its time column")
+        return Samples.of(rate, values, segments, "" if time.time_unit or fs else "its time column")
 
     def _check_count(self, values: np.ndarray) -> None:
         if (count := stated_count(self.layout.preamble)) and abs(count - len(values)) > 0.01 * count:

@@ -13,8 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import check_used
-from afnet.io.decoding import tidy
+from afnet.io.consistency import warn_if_mostly_unread
 from afnet.io.formats.text.cells import (
     DATE_THEN_TIME,
     NO_DELIMITER,
@@ -25,8 +24,9 @@ from afnet.io.formats.text.cells import (
     split_cells,
 )
 from afnet.io.formats.text.clock import FRACTION_DIGITS, Clock
-from afnet.io.formats.text.layout import Layout, is_comment, unlike_other_rows
+from afnet.io.formats.text.layout import Layout, irregular_row_error, is_comment
 from afnet.io.limits import check_fits_memory
+from afnet.io.text_encoding import clean_text
 from afnet.output.progress import progress
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 BLOCK_CHARACTERS = 2**18
 MAX_FOOTER_LINES = 5
 FEW_LINES = 200
-GLIMPSE_ROWS = 500
+PREVIEW_ROWS = 500
 SWAP_MARKS = str.maketrans(",.", ".,")
 
 EmptyRows = Literal["none", "marked", "lines"]
@@ -61,7 +61,7 @@ def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) ->
     if table.footer:
         logger.warning("%s: ignoring the text below the table, from line %d", layout.path, table.footer[0])
     unread = table.unread + sum(map(count_numbers, layout.preamble))
-    check_used(layout.path, len(stores[0]) * len(layout.kinds), unread, "outside its table")
+    warn_if_mostly_unread(layout.path, len(stores[0]) * len(layout.kinds), unread, "outside its table")
     return [np.frombuffer(store, store.typecode) for store in stores]
 
 
@@ -70,7 +70,7 @@ def parse_head(layout: Layout, column: int) -> np.ndarray:
     return _parser(layout, column).parse([cells[column] for cells in layout.rows])[0]
 
 
-def glimpse_rows(layout: Layout, most: int) -> list[list[list[str]]]:
+def preview_rows(layout: Layout, most: int) -> list[list[list[str]]]:
     """Runs of rows from all along the file."""
     step = layout.path.stat().st_size // {"utf-16": 2, "utf-32": 4}.get(layout.encoding[:6], 1) // most
     runs: list[list[list[str]]] = []
@@ -78,7 +78,7 @@ def glimpse_rows(layout: Layout, most: int) -> list[list[list[str]]]:
         for _ in range(layout.first_line):
             stream.readline()
         whole_lines = iter(lambda: stream.readline(BLOCK_CHARACTERS), "")
-        while len(runs) < most and (lines := list(islice(whole_lines, GLIMPSE_ROWS))):
+        while len(runs) < most and (lines := list(islice(whole_lines, PREVIEW_ROWS))):
             rows = [split_cells(line.rstrip("\n"), layout.delimiter) for line in lines if line.strip()]
             runs.append([cells + [""] * (len(layout.kinds) - len(cells)) for cells in rows])
             for left in range(step - sum(map(len, lines)), 0, -BLOCK_CHARACTERS):
@@ -87,7 +87,7 @@ def glimpse_rows(layout: Layout, most: int) -> list[list[list[str]]]:
     return runs
 
 
-def glimpse_column(runs: Callable[[], list[list[list[str]]]], column: int) -> list[np.ndarray]:
+def preview_column(runs: Callable[[], list[list[list[str]]]], column: int) -> list[np.ndarray]:
     numbers = Numbers()
     return [numbers.parse([cells[column] for cells in rows])[0] for rows in runs()]
 
@@ -110,7 +110,7 @@ def _blocks(layout: Layout) -> Iterator[str]:
                 raise AfnetError(
                     f"{layout.path}: has a line far too long for a table. Save one sample to a row."
                 )
-            yield tidy(block + rest).removesuffix("\n")
+            yield clean_text(block + rest).removesuffix("\n")
             advance(len(block) + len(rest))
 
 
@@ -236,11 +236,11 @@ class _Table:
         faults = sorted({*misfits, *(row for _, faulty in parsed for row in faulty)})
         good = len(rows) - len(faults)
         if (self.footer and good) or (faults and faults[0] != good):
-            raise unlike_other_rows(self.layout.path, self.footer[0] if self.footer else numbers[faults[0]])
+            raise irregular_row_error(self.layout.path, self.footer[0] if self.footer else numbers[faults[0]])
         self.footer += numbers[good:]
         self.unread += sum(count_numbers(" ".join(cells)) for cells in rows[good:])
         self.last_row = numbers[good - 1] if good else self.last_row
         if len(self.footer) > MAX_FOOTER_LINES:
-            raise unlike_other_rows(self.layout.path, self.footer[0])
+            raise irregular_row_error(self.layout.path, self.footer[0])
         gaps = np.repeat(np.arange(good), np.array(empty_before[:good], np.int64))
         return [np.insert(values[:good], gaps, np.nan) for values, _ in parsed]

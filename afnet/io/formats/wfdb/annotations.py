@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import check_used
-from afnet.io.decoding import naming_failures
+from afnet.io.consistency import warn_if_mostly_unread
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
+from afnet.io.text_encoding import explain_os_errors
 from afnet.output.atomic import atomic_path
 
 # The symbol of each code, from 0.
@@ -56,7 +56,7 @@ class Annotations:
 
 
 def read_annotations(path: Path) -> Annotations:
-    with naming_failures(path):
+    with explain_os_errors(path):
         check_size(path, MAX_LABEL_BYTES)
         raw = path.read_bytes()
     damaged = AfnetError(f"{path}: is cut short, or is not a WFDB annotation file. Copy it again.")
@@ -94,7 +94,7 @@ def read_annotations(path: Path) -> Annotations:
     # A channel's word follows its annotation, and holds for all later ones.
     changes = np.searchsorted(owners[sets_channel], np.arange(is_annotation.sum()), side="right")
     stated = next(filter(None, map(RATE_NOTE.match, texts.values())), None)
-    check_used(path, at, int(np.count_nonzero(words[at:])), "after its end mark")
+    warn_if_mostly_unread(path, at, int(np.count_nonzero(words[at:])), "after its end mark")
     return Annotations(
         samples=np.cumsum(steps)[is_annotation],
         symbols=SYMBOLS[codes[is_annotation]],

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import SHORTEST_RR
+from afnet.io.calibration import open_selected_track
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Track
+from afnet.io.consistency import SHORTEST_RR
+from afnet.io.contents import Contents, ReadOptions, Track
 from afnet.io.formats.wfdb.annotations import read_annotations
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.intervals import from_times
-from afnet.io.limits import given_rate
-from afnet.io.rates import settle_rate
+from afnet.io.limits import parse_user_rate
+from afnet.io.rates import resolve_rate
 from afnet.io.recording import BeatSeries
-from afnet.io.settling import open_chosen
 
 logger = logging.getLogger(__name__)
 
@@ -24,34 +24,34 @@ logger = logging.getLogger(__name__)
 def read_beats(path: str | Path, annotator: str, *, fs: float | None = None) -> BeatSeries:
     """The beats in a WFDB record's annotation file, such as "qrs". No signal file is needed."""
     record, suffix = Path(path).expanduser(), "." + annotator.removeprefix(".")
-    fs = given_rate(record, fs)
+    fs = parse_user_rate(record, fs)
     if record.is_file() or record.suffix.lower() in (".hea", ".dat", ".mat", suffix):
         # Annotations of an EDF file keep its extension in their name.
         record = record if Path(f"{record}{suffix}").is_file() else record.with_suffix("")
     file = Path(f"{record}{suffix}")
     if not file.is_file():
         raise AfnetError(f"{file}: no such annotation file. Check the record's name and --beats.")
-    request = Request(fs)
-    beats = open_chosen(_describe(file, Path(f"{record}.hea"), request), request).recording
+    options = ReadOptions(fs)
+    beats = open_selected_track(_describe(file, Path(f"{record}.hea"), options), options).recording
     assert isinstance(beats, BeatSeries)
     return beats
 
 
-def read_annotator(path: Path, request: Request) -> Contents:
-    return _describe(path, path.with_suffix(".hea"), request)
+def read_annotator(path: Path, options: ReadOptions) -> Contents:
+    return _describe(path, path.with_suffix(".hea"), options)
 
 
-def _describe(file: Path, header_file: Path, request: Request) -> Contents:
+def _describe(file: Path, header_file: Path, options: ReadOptions) -> Contents:
     annotations = read_annotations(file)
     header = read_header(header_file) if header_file.is_file() else None
-    rate = settle_rate(file, annotations.fs or (header.fs if header else None), request.fs)
+    rate = resolve_rate(file, annotations.fs or (header.fs if header else None), options.fs)
     seconds = header.frames / header.fs if header and header.frames else 0.0
     times = annotations.samples[annotations.is_beat] / rate
     series = _by_channel(times, annotations.channels[annotations.is_beat])
     # The first channel that is about complete: the one with the most marks may be the noisiest.
     most = max(map(len, series.values()))
     default = next(i for i, marks in enumerate(series.values()) if len(marks) >= 0.8 * most)
-    if len(series) > 1 and request.lead is None:
+    if len(series) > 1 and options.lead is None:
         logger.info("%s: marks each beat on several channels; using %s", file, list(series)[default])
     tracks = [
         Track(Channel(name, "samples"), partial(from_times, file, marks, seconds))

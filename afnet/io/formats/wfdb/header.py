@@ -10,8 +10,8 @@ from pathlib import Path
 
 from afnet.errors import AfnetError
 from afnet.io.contents import time_of_day
-from afnet.io.decoding import read_text
 from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.text_encoding import read_text
 
 DEFAULT_RATE, DEFAULT_GAIN = 250.0, 200.0  # what the format prescribes where a header is silent
 FORMAT_FIELD = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")

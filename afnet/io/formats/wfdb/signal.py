@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
+from afnet.io.calibration import open_selected_track
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Fetch, Request, Samples, Track
+from afnet.io.contents import Contents, Fetch, ReadOptions, Samples, Track
 from afnet.io.formats.wfdb.header import Header, SignalSpec, read_header
 from afnet.io.formats.wfdb.storage import FLAC_BITS, MISSING_SAMPLE, PACKING, flac_length, read_frames
-from afnet.io.limits import cut_short
+from afnet.io.limits import truncation_error
 from afnet.io.recording import Source
-from afnet.io.settling import open_chosen
 from afnet.io.units import MILLIVOLTS, parse_unit
 
 logger = logging.getLogger(__name__)
@@ -29,18 +29,18 @@ def open_wfdb(
     path: Path, *, fs: float | None = None, lead: str | int | None = None, unit: str | None = None
 ) -> Source:
     """Open the record whose header is `path`."""
-    request = Request(fs, lead, unit)
-    source = open_chosen(read_wfdb(path, request), request).recording
+    options = ReadOptions(fs, lead, unit)
+    source = open_selected_track(read_wfdb(path, options), options).recording
     assert isinstance(source, Source)
     return source
 
 
-def read_wfdb(path: Path, request: Request) -> Contents:
+def read_wfdb(path: Path, options: ReadOptions) -> Contents:
     header = read_header(path)
     if header.segments:
         parts = _read_segments(header)
         signals = next(iter(parts.values())).signals
-        load = partial(_load_segments, header, parts, request.unit)
+        load = partial(_load_segments, header, parts, options.unit)
     elif header.signals:
         signals, load = header.signals, partial(_load_signal, header)
     else:
@@ -92,7 +92,9 @@ def _count_frames(header: Header, spec: SignalSpec, file: Path) -> int:
     group, size = PACKING[spec.format]
     frames = held * group // size // width
     if (header.frames or 0) > frames:
-        raise cut_short(file, round((header.frames or 0) * width * BYTES_PER_SAMPLE[spec.format]), held)
+        raise truncation_error(
+            file, round((header.frames or 0) * width * BYTES_PER_SAMPLE[spec.format]), held
+        )
     return frames
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.decoding import read_bytes
 from afnet.io.formats.wfdb.header import SignalSpec
+from afnet.io.text_encoding import read_bytes
 
 # So many samples are stored in so many bytes.
 PACKING = {8: (1, 1), 16: (1, 2), 24: (1, 3), 32: (1, 4), 61: (1, 2), 80: (1, 1), 160: (1, 2)}

@@ -7,7 +7,7 @@ import re
 
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, time_of_day
+from afnet.io.contents import Contents, ReadOptions, time_of_day
 from afnet.io.formats.text.devices.packets import DeviceColumn, DeviceTable
 from afnet.io.formats.text.head import PADDING, Head
 from afnet.io.formats.text.layout import sniff_layout
@@ -24,7 +24,7 @@ def recognises(head: Head) -> bool:
     return any(map(STEP.match, lines)) and any(map(CHANNELS.fullmatch, lines))
 
 
-def read(head: Head, request: Request) -> Contents:
+def read(head: Head, options: ReadOptions) -> Contents:
     lines = head.bare_lines(2000)
     step = next(filter(None, map(STEP.match, lines)))
     seconds = float(step[1].replace(",", ".")) * SECONDS.get(

@@ -4,12 +4,12 @@ import re
 
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request
+from afnet.io.contents import Contents, ReadOptions
 from afnet.io.formats.text.clock import start_of_day
 from afnet.io.formats.text.devices.packets import DeviceColumn, DeviceTable
 from afnet.io.formats.text.head import Head
 from afnet.io.formats.text.layout import sniff_layout
-from afnet.io.rates import settle_rate
+from afnet.io.rates import resolve_rate
 
 HEADER_LINES = 30
 MOTION_COLUMNS = 3
@@ -19,10 +19,10 @@ def recognises(head: Head) -> bool:
     return any(line.lower().startswith("%openbci raw") for line in head.bare_lines(5))
 
 
-def read(head: Head, request: Request) -> Contents:
+def read(head: Head, options: ReadOptions) -> Contents:
     header = "\n".join(head.bare_lines(HEADER_LINES))
     rate = re.search(r"sample rate\W+(\d+(?:\.\d+)?)", header, re.IGNORECASE)
-    fs = settle_rate(head.path, float(rate[1]) if rate else None, request.fs)
+    fs = resolve_rate(head.path, float(rate[1]) if rate else None, options.fs)
     layout = sniff_layout(head)
     kinds, headings = layout.kinds, [heading.lower() for heading in layout.headings]
 

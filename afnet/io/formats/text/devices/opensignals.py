@@ -9,7 +9,7 @@ from typing import Any
 
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, time_of_day
+from afnet.io.contents import Contents, ReadOptions, time_of_day
 from afnet.io.formats.text.devices.packets import DeviceColumn, DeviceTable
 from afnet.io.formats.text.head import Head
 from afnet.io.formats.text.layout import sniff_layout
@@ -23,7 +23,7 @@ def recognises(head: Head) -> bool:
     return any("opensignals text file format" in line.lower() for line in head.lines[:5])
 
 
-def read(head: Head, request: Request) -> Contents:
+def read(head: Head, options: ReadOptions) -> Contents:
     try:
         line = next(line for line in head.lines[:10] if "{" in line)
         line = line.replace('""', '"') if line.startswith('"') else line  # as a spreadsheet quotes it
@@ -32,7 +32,7 @@ def read(head: Head, request: Request) -> Contents:
         (fs,) = {float(device["sampling rate"]) for device in devices}
         columns, first = [], 0
         for device in devices:
-            columns += _columns(device, first, convert=request.unit is None)
+            columns += _columns(device, first, convert=options.unit is None)
             first += len(device["column"])
         counter = 0 if devices[0]["column"][0] == "nSeq" else None
         clock = re.match(r"(\d+):(\d+):(\d+(?:\.\d+)?)", str(devices[0].get("time")))

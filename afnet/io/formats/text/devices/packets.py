@@ -7,12 +7,12 @@ from functools import cache, partial
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import check_length
 from afnet.io.channels import Channel
-from afnet.io.choosing import STRETCHES
-from afnet.io.contents import Runs, Samples, Track
+from afnet.io.consistency import warn_if_duration_differs
+from afnet.io.contents import Samples, Segments, Track
 from afnet.io.formats.text.layout import Layout
-from afnet.io.formats.text.table import glimpse_column, glimpse_rows, read_columns
+from afnet.io.formats.text.table import preview_column, preview_rows, read_columns
+from afnet.io.lead_selection import PREVIEW_EXCERPTS
 from afnet.io.limits import check_duration, check_rate
 from afnet.io.sample_times import LONGEST_DELIVERY_SECONDS, epoch_scale
 
@@ -46,12 +46,12 @@ class DeviceTable:
             raise AfnetError(
                 f"{self.layout.path}: its rows lack channels that its header names. Export it again."
             )
-        rows = cache(partial(glimpse_rows, self.layout, STRETCHES))
+        rows = cache(partial(preview_rows, self.layout, PREVIEW_EXCERPTS))
 
-        def glimpse(column: DeviceColumn) -> list[np.ndarray]:
-            return [stretch * column.gain for stretch in glimpse_column(rows, column.position)]
+        def preview(column: DeviceColumn) -> list[np.ndarray]:
+            return [excerpt * column.gain for excerpt in preview_column(rows, column.position)]
 
-        return [Track(c.channel, partial(self._load, c), partial(glimpse, c)) for c in columns]
+        return [Track(c.channel, partial(self._load, c), partial(preview, c)) for c in columns]
 
     def _load(self, column: DeviceColumn) -> Samples:
         path = self.layout.path
@@ -76,12 +76,14 @@ class DeviceTable:
             )
         if not clocks or len(values) < 2:
             return Samples.of(self.fs, values)
-        missing = _skipped(read[self.counter]) if self.counter in clocks else np.zeros(len(values) - 1)
+        missing = (
+            _lost_by_counter(read[self.counter]) if self.counter in clocks else np.zeros(len(values) - 1)
+        )
         if self.stamp in clocks:
             missing += self._paused(read[self.stamp], missing)
         check_duration(path, float(missing.sum()) / self.fs)
         after = np.flatnonzero(missing)
-        return Samples.of(self.fs, values, Runs.around_gaps(len(values), after + 1, missing[after]))
+        return Samples.of(self.fs, values, Segments.around_gaps(len(values), after + 1, missing[after]))
 
     def _paused(self, stamps: np.ndarray, skipped: np.ndarray) -> np.ndarray:
         """The samples lost in breaks so long that the counter came round. A late delivery is caught up."""
@@ -96,13 +98,13 @@ class DeviceTable:
             lasting = lag[row : row + 5 * window].min() - lag[max(settled, row - window) : row].min()
             if lasting > LONGEST_DELIVERY_SECONDS / 2 and row + window < len(lag):
                 lost[row - 1], settled = np.rint(lasting * self.fs), row
-        check_length(
+        warn_if_duration_differs(
             self.layout.path, float(lag[-1] + counted[-1]), float(counted[-1] + lost.sum() / self.fs)
         )
         return lost
 
 
-def _skipped(counter: np.ndarray) -> np.ndarray:
+def _lost_by_counter(counter: np.ndarray) -> np.ndarray:
     """The samples lost before each later row, by a counter that wraps round. 0, if it keeps no rule."""
     with np.errstate(all="ignore"):
         steps = np.diff(counter)

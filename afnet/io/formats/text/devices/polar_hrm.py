@@ -6,9 +6,9 @@ from array import array
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import check_length
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, time_of_day
+from afnet.io.consistency import warn_if_duration_differs
+from afnet.io.contents import Contents, ReadOptions, time_of_day
 from afnet.io.formats.text.head import PADDING, Head
 from afnet.io.intervals import from_intervals
 
@@ -20,7 +20,7 @@ def recognises(head: Head) -> bool:
     return "[params]" in map(str.lower, head.bare_lines(5))
 
 
-def read(head: Head, request: Request) -> Contents:
+def read(head: Head, options: ReadOptions) -> Contents:
     path, section, settings, rr = head.path, "", {}, array("d")
     for line in head.all_lines():
         line = line.strip(PADDING)
@@ -38,7 +38,9 @@ def read(head: Head, request: Request) -> Contents:
         raise AfnetError(f"{path}: holds averaged heart rates, not RR intervals. Record in the R-R mode.")
     beats = from_intervals(path, np.frombuffer(rr), "ms", None)
     if length := CLOCK.fullmatch(settings.get("length", "")):
-        check_length(path, 3600 * int(length[1]) + 60 * int(length[2]) + float(length[3]), beats.seconds)
+        warn_if_duration_differs(
+            path, 3600 * int(length[1]) + 60 * int(length[2]) + float(length[3]), beats.seconds
+        )
     clock = CLOCK.fullmatch(settings.get("starttime", ""))
     start = time_of_day(*map(float, clock.groups())) if clock else None
     return Contents.of_beats(path, "Polar HRM", beats, Channel("RR", "ms"), start)

@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.accounting import check_length
 from afnet.io.channels import Channel
-from afnet.io.contents import Contents, Request, Samples, Track
-from afnet.io.decoding import tidy
+from afnet.io.consistency import warn_if_duration_differs
+from afnet.io.contents import Contents, ReadOptions, Samples, Track
 from afnet.io.formats.text.cells import Numbers, count_numbers
 from afnet.io.formats.text.clock import start_of_day
 from afnet.io.formats.text.head import PADDING, Head
 from afnet.io.formats.text.headings import unit_of, words_of
-from afnet.io.formats.text.rows import parse_list
+from afnet.io.formats.text.row_vectors import parse_list
 from afnet.io.limits import MAX_WHOLE_FILE_BYTES, check_size
-from afnet.io.parts import choose_part, name_part
+from afnet.io.multi_recording import numbered_path, recording_index
+from afnet.io.text_encoding import clean_text
 
 FITBIT_RATE, FITBIT_COUNTS_PER_MILLIVOLT = 250.0, 10_922.0
 SAMPLES_HEADING = re.compile(r"signal|samples|waveform|voltages?|values|data|e[ck]g")
@@ -38,15 +38,15 @@ def count(head: Head) -> int:
     return len(_row_places(head))
 
 
-def read(head: Head, request: Request) -> Contents:
+def read(head: Head, options: ReadOptions) -> Contents:
     _, delimiter, headings = _find_header(head) or (0, ",", [])
     if not (places := _row_places(head)):
         raise AfnetError(f"{head.path}: holds a header, but no recording.")
     with head.path.open(encoding=head.encoding, errors="replace") as stream:
         stream.readline()  # which settles the byte order
-        stream.seek(places[choose_part(head.path, len(places), request.part)])
-        cells = _split(tidy(stream.readline()).strip("\n"), delimiter)
-    named = head.path if request.part is None else name_part(head.path, request.part)
+        stream.seek(places[recording_index(head.path, len(places), options.part)])
+        cells = _split(clean_text(stream.readline()).strip("\n"), delimiter)
+    named = head.path if options.part is None else numbered_path(head.path, options.part)
     if any(cells[len(headings) :]):
         raise AfnetError(f"{named}: has more cells than headings. Give afnet the export as it came.")
     row = dict(zip(map(_plain, headings), cells, strict=False))
@@ -63,7 +63,7 @@ def read(head: Head, request: Request) -> Contents:
     maker, unit, rate_from = _maker(headings), unit_of(heading), ""
     if maker == "Fitbit":  # its export states neither rate nor gain, but its Web API does
         fs, rate_from = fs or FITBIT_RATE, "" if fs else "its make"
-        if request.unit is None:
+        if options.unit is None:
             values, unit = (
                 values / (_number(row.get("scaling factor", "")) or FITBIT_COUNTS_PER_MILLIVOLT),
                 "mV",
@@ -71,7 +71,7 @@ def read(head: Head, request: Request) -> Contents:
     elif maker == "Withings":
         unit = "uV"
         if fs and (seconds := _number(row.get("duration", ""))):
-            check_length(named, seconds, len(values) / fs)
+            warn_if_duration_differs(named, seconds, len(values) / fs)
     track = Track(Channel("ECG", unit), lambda: Samples.of(fs, values, rate_from=rate_from))
     start = start_of_day(row.get("date", ""))
     return Contents(
@@ -123,7 +123,7 @@ def _index(path: Path, encoding: str, delimiter: str, skip: int, version: tuple[
         place = stream.tell()
         while line := stream.readline():
             if skip:
-                skip -= bool(tidy(line).strip(PADDING + "\n"))
+                skip -= bool(clean_text(line).strip(PADDING + "\n"))
             elif delimiter in line and re.search(r"\d", line):
                 places.append(place)
             if len(places) > MAX_RECORDINGS:

@@ -1,0 +1,89 @@
+"""The verdicts of a model that `Episodes` trained."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from afnet.beats.series import Beats
+from afnet.classes import AF, NOISE, NORMAL
+from afnet.episodes.scoring.interval_scores import (
+    MAX_LOG_ODDS,
+    IntervalScores,
+    beat_series,
+    readable_intervals,
+)
+from afnet.episodes.scoring.scanning import BeatBlock, scan
+from afnet.episodes.scoring.streaming import CHUNK_STEPS, apply_in_chunks, gap_widths
+from afnet.features.extractor import Extractor
+from afnet.io.recording import BeatSeries, Source
+from afnet.models.episodes import STEP_COLUMNS, EpisodeClassifier, Thresholds
+from afnet.signal.resampling import Resample
+
+
+class LearnedScorer:
+    def __init__(self, extractor: Extractor, classifier: EpisodeClassifier, device: torch.device) -> None:
+        self.extractor, self.classifier, self.device = extractor, classifier, device
+        self.thresholds, self.reach = classifier.thresholds, classifier.answer.reach
+        self.detects_noise = classifier.takes_waveform and classifier.answer.tells_noise
+
+    def __call__(self, opened: Source | BeatSeries) -> IntervalScores:
+        beats, af, noise = self.log_odds(opened)
+        return IntervalScores(beats, readable_intervals(beats, noise > self.thresholds.unreadable), af)
+
+    def thresholds_for(self, waveform: bool) -> Thresholds:
+        own = self.thresholds
+        if waveform and self.classifier.takes_waveform:
+            return replace(own, af=own.af_with_waveform, sure=own.sure_with_waveform)
+        return own
+
+    def log_odds(self, opened: Source | BeatSeries) -> tuple[BeatSeries, np.ndarray, np.ndarray]:
+        """The beats, and for each interval the log odds of AF and of being unreadable."""
+        times, joined, widths = [np.empty(0)], [np.empty(0, bool)], [np.empty(0, np.int64)]
+
+        def steps(blocks: Iterable[BeatBlock]) -> Iterator[np.ndarray]:
+            for block in (block for block in blocks if len(block.times)):
+                seconds = np.diff(block.times, prepend=times[-1][-1] if len(times[-1]) else block.times[0])
+                times.append(block.times)
+                joined.append(~np.isnan(block.rr))
+                widths.append(gap_widths(seconds, joined[-1], self.reach))
+                signs = np.where(joined[-1][:, None], block.measures, np.nan)
+                yield np.column_stack([np.log(block.rr), signs]).repeat(widths[-1], 0)
+
+        blocks = self._scan(opened) if isinstance(opened, Source) else _blocks_of(opened)
+        odds = np.concatenate(
+            [np.empty((0, 2)), *apply_in_chunks(self._odds, steps(blocks), self.reach, self.device)]
+        )
+        known = np.concatenate(joined)[1:]
+        af, noise = odds[np.concatenate(widths).cumsum()[1:] - 1].T * known
+        return (
+            beat_series(opened, np.concatenate(times), known) if isinstance(opened, Source) else opened,
+            af,
+            noise,
+        )
+
+    def _scan(self, source: Source) -> Iterator[BeatBlock]:
+        resample = Resample(source.fs, self.extractor.fs).to(self.device)
+
+        def measure(ecg: Tensor, lengths: Tensor) -> tuple[Beats, Tensor]:
+            at_rate = (ecg, lengths) if resample.up == resample.down else resample(ecg, lengths)
+            strips = self.extractor.strips(*at_rate)
+            signs = self.classifier.steps(self.extractor.features(strips))[..., 1:]
+            # The ratio of the rates was rounded, and over a day that would add up.
+            return replace(strips.beats, fs=source.fs * resample.up / resample.down), signs
+
+        return scan(source, measure, self.device)
+
+    def _odds(self, steps: Tensor) -> Tensor:
+        logits = self.classifier.answer(steps)
+        other, af, noise = (logits[..., index] for index in (NORMAL, AF, NOISE))
+        return torch.stack([af - other, noise - other.logaddexp(af)], 2).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
+
+
+def _blocks_of(beats: BeatSeries) -> Iterator[BeatBlock]:
+    rr = np.r_[np.nan, np.where(beats.joined, np.diff(beats.times), np.nan)]
+    for start in range(0, len(beats.times), CHUNK_STEPS):
+        times, own = (values[start : start + CHUNK_STEPS] for values in (beats.times, rr))
+        yield BeatBlock(times, own, np.full((len(times), STEP_COLUMNS - 1), np.nan, np.float32))

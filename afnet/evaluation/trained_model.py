@@ -1,0 +1,164 @@
+"""The model that `run=` names, and what is known of the data that trained it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from afnet.datasets.catalog import PUBLIC, databases_sharing_people
+from afnet.datasets.records import Dataset
+from afnet.episodes.model import EPISODE_MODEL
+from afnet.errors import AfnetError
+from afnet.models.file import MODEL_FILE, extra_database_metadata, load_pipeline, model_path
+from afnet.models.pipeline import Pipeline
+from afnet.reports.stored_results import read_predictions
+from afnet.runs.run_folder import RunFolder
+from afnet.settings.evaluation import SHIPPED
+
+SHIPPED_MODELS = {SHIPPED: model_path(None), f"{SHIPPED}_episodes": EPISODE_MODEL}
+
+
+@dataclass(frozen=True)
+class TrainedModel:
+    """Attributes:
+    source: What the user called it.
+    path: Its file.
+    data: The facts that the model file gives of its training data.
+    extra: The same of each dataset that was added to it.
+    run: Its run, if that was what the user named.
+    seen: The records that trained it (see `read_predictions`). None for a model file that is not in its run.
+    """
+
+    source: str
+    path: Path
+    name: str
+    pipeline: Pipeline
+    data: dict[str, Any]
+    run: RunFolder | None
+    seen: pd.DataFrame | None
+    extra: Sequence[dict[str, Any]] = ()
+
+    @property
+    def databases(self) -> list[str]:
+        """The names of all that trained it."""
+        return self._stated("name")
+
+    @property
+    def credits(self) -> list[str]:
+        return self._stated("credit")
+
+    def _stated(self, key: str) -> list[str]:
+        return list(dict.fromkeys(str(facts[key]) for facts in (self.data, *self.extra) if facts.get(key)))
+
+    def facts(self, dataset: Dataset) -> dict[str, Any]:
+        """What a report says of this model on this data."""
+        data = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
+        return {
+            "model": self.name,
+            "trained_on": ", ".join(self.databases) or "unknown data",
+            "training_credit": "; ".join(credit for credit in self.credits if credit != dataset.credit),
+            "data": {**data, "records": len(dataset.records)},
+        }
+
+
+def is_model(source: str) -> bool:
+    return source in SHIPPED_MODELS or Path(source).expanduser().is_file()
+
+
+def results_folder(source: str) -> Path:
+    if is_model(source):
+        raise AfnetError(f"{source} is a model, with no scores of its own. Name data with data=...")
+    if not (path := Path(source).expanduser()).is_dir():
+        raise AfnetError(f"{source}: no such run folder. Check run=.")
+    return path
+
+
+def open_trained_model(source: str) -> TrainedModel:
+    """`source` is a run folder, a model file or a name in `SHIPPED_MODELS`. No config is read."""
+    path = SHIPPED_MODELS.get(source) or Path(source).expanduser()
+    if not path.exists():
+        raise AfnetError(f"{source}: no such run folder or model file. Give one, or run={SHIPPED}.")
+    run = RunFolder.open(path) if path.is_dir() else None
+    file = run.model if run else path
+    pipeline, about = load_pipeline(file)
+    data = about["data"] if isinstance(about.get("data"), dict) else {}
+    seen = read_predictions(run) if run else _seen_by_file(path.resolve(), data)
+    extra = extra_database_metadata(about)
+    return TrainedModel(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
+
+
+def _seen_by_file(path: Path, data: dict[str, Any]) -> pd.DataFrame | None:
+    of_fold = path.parent.name == "folds" and path.stem.isdecimal()
+    run = RunFolder(path.parents[1] if of_fold else path.parent)
+    if not ((of_fold or path.name == MODEL_FILE) and run.finished and (run.path / "run.json").exists()):
+        return None
+    if run.facts()["data"] != data:  # a model from elsewhere, copied into this folder
+        return None
+    answers = read_predictions(run)
+    return answers[answers["fold"] != int(path.stem)] if of_fold else answers
+
+
+def align_labels(trained: TrainedModel, dataset: Dataset) -> tuple[Dataset, list[str]]:
+    """Where only one of model and data is binary, both are read as AF against the rest. Returns notes too."""
+    if bool(trained.data.get("binary")) == dataset.binary:
+        return dataset, []
+    if dataset.binary:
+        return dataset, ["The labels are binary, so the model's answers N, O and ~ all count as not AF."]
+    records = [record if record.label == "A" else replace(record, label="N") for record in dataset.records]
+    note = "The model is binary, so the labels N, O and ~ all count as not AF."
+    return replace(dataset, records=records, binary=True), [note]
+
+
+def training_overlap(
+    trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
+) -> tuple[np.ndarray, list[str]]:
+    """A mask of the records known to share their content or their person with the training data; warnings."""
+    shared, warnings = _overlap_with_main_data(trained, dataset, digests)
+    added = {facts.get("name") for facts in trained.extra}
+    kin = sorted(databases_sharing_people(dataset.name) & set(trained.databases))
+    if dataset.name in added and dataset.name in PUBLIC:
+        cause = f"This model was also trained on {dataset.name}, as extra data."
+    elif kin:
+        cause = f"This model was trained on {' and '.join(kin)}, which shares people with {dataset.name}."
+    else:
+        return shared, warnings
+    return shared, [f"{cause} So the figures may be optimistic.", *warnings]
+
+
+def _overlap_with_main_data(
+    trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
+) -> tuple[np.ndarray, list[str]]:
+    same_database = trained.data.get("name") == dataset.name
+    if trained.seen is None:
+        warning = (
+            f"This model was trained on data={dataset.name}, and its file does not list the records. If any "
+            "are among these, the figures are optimistic."
+        )
+        return np.zeros(len(digests), bool), [warning] * same_database
+    # Unreadable records taught nothing, and two flat lines are alike by chance.
+    seen = trained.seen[trained.seen["readable"] == 1]
+    known_digests, people = set(seen["digest"]), set(map(strip_csv_quote, seen["person"]))
+    content = np.array([digest in known_digests for digest in digests])
+    # Outside the databases, a record without a person stands for one by its name, which proves nothing.
+    names_tell = dataset.name != "folder" and not dataset.simulated
+    person = np.array(
+        [strip_csv_quote(r.person) in people and (names_tell or r.person != r.name) for r in dataset.records]
+    )
+    shared = content | (person & same_database)
+    counts = {"are training records": content.sum(), "share a person with them": (shared & ~content).sum()}
+    if not content.any():
+        counts = {"come from people in its training data": shared.sum()}
+    found = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    warning = (
+        f"The model was trained on this data, so the figures are optimistic: of {len(shared):,} records, "
+        f"{found}."
+    )
+    return shared, [warning] * bool(shared.any())
+
+
+def strip_csv_quote(name: str) -> str:
+    """A name without the apostrophe that keeps a spreadsheet from running it."""
+    return name.lstrip("'")

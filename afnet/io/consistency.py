@@ -1,0 +1,74 @@
+"""Hold what was read against the rest of the file, so that a misreading cannot pass in silence."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from afnet.errors import AfnetError
+from afnet.io.limits import check_duration, check_rate
+from afnet.io.recording import BeatSeries, Source
+
+logger = logging.getLogger(__name__)
+
+FEWEST_SAMPLES, FEWEST_BEATS = 3, 4
+SHORTEST_SECONDS = 1.0
+SHORTEST_RR = 0.15  # no heart beats again this soon
+NEGLIGIBLE_COUNT = 100  # numbers; a header may hold as many
+
+
+def warn_if_mostly_unread(path: Path, used: float, unused: float, where: str) -> None:
+    """Warn if most of a file's numbers lie outside its channels. `where` says where they do lie."""
+    if unused > max(used, NEGLIGIBLE_COUNT):
+        share = 100 * unused / (used + unused)
+        logger.warning("%s: %.0f%% of its numbers are %s, and were not read", path, share, where)
+
+
+def reconcile_length(path: Path, stated: int, held: int, per_second: float) -> int:
+    """The length to read, where a header counts one number of samples or records and the file holds another.
+
+    A recorder writes its count before the data or after it, so the count is wrong if it was stopped.
+    """
+    if stated != held:
+        check_duration(path, stated / per_second)
+        if not held:
+            raise AfnetError(f"{path}: ends before its first samples. It was cut short: copy it again.")
+        logger.warning(
+            "%s: its header counts %.6g s, but it holds %.6g s, which are read. %s",
+            path,
+            stated / per_second,
+            held / per_second,
+            "The recorder was stopped, or the copy is incomplete."
+            if held < stated
+            else "The count is stale.",
+        )
+    return held
+
+
+def warn_if_duration_differs(path: Path, stated: float, found: float) -> None:
+    """Warn if the seconds that a file states, or that its clock spans, are not those of its contents."""
+    if abs(stated - found) > 2 + 0.05 * stated:
+        logger.warning("%s: lasts %.0f s by its own account, but holds %.0f s", path, stated, found)
+
+
+def check_waveform(path: Path, source: Source) -> None:
+    check_rate(path, source.fs)
+    check_duration(path, source.seconds)
+    if source.samples < FEWEST_SAMPLES:
+        raise AfnetError(
+            f"{path}: gives {source.samples or 'no'} sample{'s' * (source.samples != 1)}, which is no "
+            "recording. Save it again, with one sample to a row if it is text."
+        )
+    if source.seconds < SHORTEST_SECONDS:
+        logger.warning("%s: gives only %d samples, or %.2g s", path, source.samples, source.seconds)
+
+
+def check_beats(path: Path, beats: BeatSeries) -> None:
+    rr = np.diff(beats.times)[beats.joined]
+    if len(beats.times) < FEWEST_BEATS:
+        raise AfnetError(f"{path}: gives only {len(beats.times)} beats, which is no recording.")
+    if len(rr) and (share := np.mean(rr < SHORTEST_RR)) > 0.15:
+        raise AfnetError(
+            f"{path}: {share:.0%} of its beats follow another within {SHORTEST_RR:g} s. "
+            "They are marked twice, or their rate or unit is wrong."
+        )

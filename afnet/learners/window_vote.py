@@ -1,0 +1,41 @@
+"""Learn from every window of a record, and let the windows vote."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from torch import nn
+
+from afnet.errors import AfnetError
+from afnet.features.catalog import column_name, families_of, family_named
+from afnet.features.extractor import SelectColumns
+from afnet.learners.tables import TableLearner
+from afnet.models import decisions
+from afnet.runs.examples import Examples, FitContext
+
+
+def window_table(examples: Examples, features: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """(windows, features) of one per-step family over all records, and the record of each window."""
+    (family,) = families_of(features)
+    columns = [family_named(family).columns.index(column_name(name)) for name in features]
+    sequences = examples.values[family]
+    x = np.concatenate(list(sequences)).take(columns, axis=1)
+    record, whole = np.repeat(np.arange(len(sequences)), [*map(len, sequences)]), ~np.isnan(x[:, 0])
+    return np.nan_to_num(x[whole], copy=False), record[whole]
+
+
+class WindowVote:
+    """After Hasna and Potolea: `window` learns each step of a per-step family under its record's label."""
+
+    def __init__(self, window: TableLearner) -> None:
+        self.window, self.features = window, window.features
+        if not SelectColumns(self.features).per_step or len(families_of(self.features)) > 1:
+            raise AfnetError("A vote needs the features of one per-step family, such as wave_fs5.")
+
+    def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        examples = examples.unweighted(fitting.seed)
+        x, record = window_table(examples, self.features)
+        if not len(x):
+            raise AfnetError("No record of a training part holds a whole window. Use fewer intervals in one.")
+        classes, y = np.unique(examples.labels[record], return_inverse=True)
+        estimator = self.window.fit_table(x, y, [*map(column_name, self.features)], fitting)
+        return decisions.WindowVote(self.features, estimator, classes.tolist())

@@ -1,0 +1,15 @@
+"""The sampling rates that the kernels are designed for."""
+
+import math
+import numbers
+
+from afnet.errors import AfnetError
+
+LOWEST_FS, HIGHEST_FS = 64.0, 20_000.0
+
+
+def check_sampling_rate(fs: float, file: object = None) -> float:
+    if not isinstance(fs, numbers.Real) or not (math.isfinite(fs) and LOWEST_FS <= fs <= HIGHEST_FS):
+        where = f"{file}: " if file else ""
+        raise AfnetError(f"{where}The sampling rate must be {LOWEST_FS:g} to {HIGHEST_FS:g} Hz, not {fs!r}.")
+    return float(fs)

@@ -1,0 +1,33 @@
+"""Measure recordings of mixed rates."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from afnet.io.recording import Recording
+
+Measure = Callable[[list[np.ndarray], float], np.ndarray]
+"""From signals and their rate to a row of numbers for each."""
+
+
+def indices_by_rate(recordings: Iterable[Recording]) -> dict[float, list[int]]:
+    """Only signals of one rate can share a batch."""
+    indices = defaultdict(list)
+    for index, recording in enumerate(recordings):
+        indices[recording.fs].append(index)
+    return indices
+
+
+def measure_recordings(recordings: Sequence[Recording], measure: Measure) -> list[np.ndarray]:
+    """A row for each, in their order."""
+    rows: dict[int, np.ndarray] = {}
+    for fs, indices in indices_by_rate(recordings).items():
+        rows.update(zip(indices, measure([recordings[i].signal for i in indices], fs), strict=True))
+    return [rows[index] for index in range(len(recordings))]
+
+
+def is_gain_invariant(recording: Recording, measure: Measure) -> bool:
+    """Whether any unit would give the same row. It is tried, so this holds for plugins too."""
+    rows = measure([recording.signal * gain for gain in (1, 0.25, 4)], recording.fs)
+    return bool(np.allclose(rows[1:], rows[0], rtol=1e-3, atol=1e-4, equal_nan=True))
