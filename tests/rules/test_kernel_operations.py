@@ -64,10 +64,10 @@ def test_no_loop_over_records_beats_or_samples(kernel):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_only_trim_and_ordered_read_the_host(kernel):
+def test_only_trim_and_sort_last_axis_read_the_host(kernel):
     """The meta device misses a read that is made only on the CPU, as these are."""
     readers = {step.caller for step in operations(kernel)[0] if step.name in HOST_READS}
-    assert readers == {"batch.trim", "batch.ordered"}
+    assert readers == {"batch.trim", "batch.sort_last_axis"}
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -38,8 +38,8 @@ FORMATS = (
     Format("arrays.matlab:read_matlab", (".mat",), signatures.MATLAB),
     Format("extras.dicom:read_dicom", (".dcm",), signatures.is_dicom),
     Format("extras.fit:read_fit", (".fit",), signatures.is_fit),
-    Format("extras.resting:read_aecg", (), signatures.is_aecg),
-    Format("extras.resting:read_scp", (".scp",), signatures.is_scp),
+    Format("extras.resting_ecg:read_aecg", (), signatures.is_aecg),
+    Format("extras.resting_ecg:read_scp", (".scp",), signatures.is_scp),
     Format("extras.acq:read_acq", (".acq",), signatures.is_acq),
 )
 BY_SUFFIX = {suffix: format.reader for format in FORMATS for suffix in format.suffixes}
@@ -64,7 +64,7 @@ def _reader_name(path: Path) -> str:
         return found.reader
     if suffix in BY_SUFFIX:
         return BY_SUFFIX[suffix]
-    return "wfdb.beats:read_annotator" if _is_annotation_file(path) else "text.recognising:read_any_text"
+    return "wfdb.beats:read_annotator" if _is_annotation_file(path) else "text.dispatch:read_any_text"
 
 
 def may_be_recording(path: Path) -> bool:
@@ -80,7 +80,7 @@ def recordings_in(path: Path) -> int:
     return (
         1
         if path.suffix.lower() in BINARY_SUFFIXES
-        else _import_function("text.recognising:count_recordings")(path)
+        else _import_function("text.dispatch:count_recordings")(path)
     )
 
 
