@@ -9,6 +9,8 @@ TOLERANCE_SECONDS = 0.15
 
 @dataclass(frozen=True)
 class BeatCounts:
+    """True positives (`hits`), false negatives (`missed`) and false positives (`false`)."""
+
     hits: int = 0
     missed: int = 0
     false: int = 0
@@ -22,7 +24,10 @@ class BeatCounts:
 
 
 def match_beats(reference: np.ndarray, detected: np.ndarray, fs: float) -> BeatCounts:
-    """Pair two rising series in time order, which gives the most pairs within 150 ms."""
+    """Count the beats that match within 150 ms. Both arrays hold ascending sample indices at `fs` Hz.
+
+    Pairing greedily in time order gives the largest possible number of matches.
+    """
     tolerance, candidates = TOLERANCE_SECONDS * fs, detected.tolist()
     hits = index = 0
     for beat in reference.tolist():

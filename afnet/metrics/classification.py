@@ -1,4 +1,4 @@
-"""The Challenge score and its companions. Labels are indices into `CLASSES`."""
+"""The CinC 2017 Challenge score and other classification metrics. Labels are indices into `CLASSES`."""
 
 from typing import Any
 
@@ -19,7 +19,9 @@ def confusion(labels: np.ndarray, predicted: np.ndarray) -> np.ndarray:
 
 
 def score_from_confusion(matrices: np.ndarray) -> np.ndarray:
-    """Mean F1 of N, A and O from (..., 4, 4) counts. A class that is neither label nor answer is left out."""
+    """Mean F1 of N, A and O from (..., 4, 4) counts. A class that never occurs, as a label or as a
+    prediction, is left out of the mean.
+    """
     hits = np.diagonal(matrices, axis1=-2, axis2=-1)[..., :NOISE]
     totals = (matrices.sum(-1) + matrices.sum(-2))[..., :NOISE]
     return (2 * hits / np.maximum(totals, 1)).sum(-1) / np.maximum((totals > 0).sum(-1), 1)
@@ -32,8 +34,11 @@ def challenge_score(labels: np.ndarray, predicted: np.ndarray) -> float:
 def bootstrap_scores(
     labels: np.ndarray, predicted: np.ndarray, groups: np.ndarray, seed: int = 0
 ) -> np.ndarray:
-    """The score of each resample of whole groups (people). The same groups and seed draw the same
-    resamples, so two models' results can be subtracted for a paired interval."""
+    """The Challenge score of each bootstrap resample of whole groups (people), as (resamples,).
+
+    The same groups and seed give the same resamples, so two models' scores can be subtracted to give a paired
+    interval.
+    """
     names, group = np.unique(groups, return_inverse=True)
     cells = np.zeros((len(names), len(CLASSES) ** 2))
     np.add.at(cells, (group, labels * len(CLASSES) + predicted), 1)
@@ -44,7 +49,7 @@ def bootstrap_scores(
 
 
 def confidence_interval(resampled: np.ndarray) -> list[float]:
-    """The central 95%."""
+    """The lower and upper bound of the central 95% of bootstrap values."""
     return np.quantile(resampled, [0.025, 0.975]).tolist()
 
 
@@ -57,7 +62,11 @@ def calibration_error(labels: np.ndarray, probabilities: np.ndarray) -> float:
 def classification_metrics(
     labels: np.ndarray, probabilities: np.ndarray, groups: np.ndarray, folds: np.ndarray | None = None
 ) -> dict[str, Any]:
-    """Every figure of metrics.json. `score` pools all records; `folds` gives each fold's own."""
+    """The contents of metrics.json. `score` pools all records, and `folds` lists the score of each fold.
+
+    `probabilities` is (records, 4), and the other arrays are (records,). The key `precision` holds
+    each class's PPV, and `recall` holds its sensitivity.
+    """
     predicted = probabilities.argmax(1)
     pair, matrix = (torch.tensor(predicted), torch.tensor(labels)), confusion(labels, predicted)
     by_class = {
@@ -68,7 +77,7 @@ def classification_metrics(
             ("recall", classification.multiclass_recall),
         ]
     }
-    members = {} if folds is None else {int(fold): folds == fold for fold in np.unique(folds)}
+    rows_by_fold = {} if folds is None else {int(fold): folds == fold for fold in np.unique(folds)}
     by_fold = [
         {
             "fold": fold,
@@ -76,7 +85,7 @@ def classification_metrics(
             "score": challenge_score(labels[rows], predicted[rows]),
             "accuracy": float(np.mean(labels[rows] == predicted[rows])),
         }
-        for fold, rows in members.items()
+        for fold, rows in rows_by_fold.items()
     ]
     support = dict(zip(CLASSES, matrix.sum(1).tolist(), strict=True))
     return {

@@ -1,9 +1,9 @@
-"""One record's score in the China Physiological Signal Challenge 2021, which ranks by their mean."""
+"""One record's score in the China Physiological Signal Challenge 2021, which ranks by the mean score."""
 
 import numpy as np
 
 NONE, PERSISTENT, PAROXYSMAL = range(3)
-CLASS_REWARD = ((1, -1, -0.5), (-2, 1, 0), (-1, 0, 1))  # by true class, then by answer
+CLASS_REWARD = ((1, -1, -0.5), (-2, 1, 0), (-1, 0, 1))  # indexed by true class, then by predicted class
 
 
 def cpsc2021_score(
@@ -11,30 +11,40 @@ def cpsc2021_score(
 ) -> float:
     """A reward for the record's class, plus one for each detected onset and end that lies near a true one.
 
-    Near is counted in annotations, as the Challenge's script does: beats and changes of rhythm alike.
+    As in the Challenge's script, distance is counted in annotations: beats and rhythm changes alike.
 
     Args:
-        reference: (start, end) of AF and flutter in seconds, as are `detected` and `beats`.
+        diagnosis: The true class: `NONE`, `PERSISTENT` or `PAROXYSMAL`.
+        reference: (episodes, 2) start and end of the true AF and flutter, in seconds.
+        detected: (episodes, 2) start and end of the detected AF, in seconds.
+        beats: The times of the reference beats, in seconds.
+        seconds: The length of the record.
     """
     throughout = len(detected) == 1 and detected[0, 0] <= 0 and detected[0, 1] >= round(seconds, 3)
     reward = CLASS_REWARD[diagnosis][NONE if not len(detected) else PERSISTENT if throughout else PAROXYSMAL]
     if diagnosis == NONE or not len(detected):
         return reward
-    # A change of rhythm is noted before a beat at the same time.
-    marks = np.sort(np.r_[reference.ravel(), beats])
-    onsets, ends = np.searchsorted(marks, reference).T
-    found_onsets, found_ends = np.searchsorted(marks, detected, "right").T - 1
+    # A rhythm change is numbered before a beat that has the same time.
+    annotations = np.sort(np.r_[reference.ravel(), beats])
+    onsets, ends = np.searchsorted(annotations, reference).T
+    found_onsets, found_ends = np.searchsorted(annotations, detected, "right").T - 1
     # The rule for an end is that for an onset, with time running backwards.
-    last, whole = len(marks) - 1, diagnosis == PERSISTENT
-    near = _nearness(onsets, found_onsets, whole) + _nearness(last - ends, last - 1 - found_ends, whole)
+    last, persistent = len(annotations) - 1, diagnosis == PERSISTENT
+    near = _onset_reward(onsets, found_onsets, persistent) + _onset_reward(
+        last - ends, last - 1 - found_ends, persistent
+    )
     return reward + near * len(reference) / max(len(reference), len(detected))
 
 
-def _nearness(true: np.ndarray, found: np.ndarray, open_ended: bool) -> float:
-    """`true` are marks' numbers, and `found` those of the last mark up to each answer."""
+def _onset_reward(true: np.ndarray, found: np.ndarray, open_ended: bool) -> float:
+    """The summed reward for detected onsets: 1 within one annotation of a true onset, and 0.5 within two.
+
+    `true` holds the annotation index of each true onset. `found` holds the index of the last annotation at or
+    before each detected onset. With `open_ended`, any earlier onset earns the full reward.
+    """
     true = true[:, None]
-    # Within two marks of the record's edge, the reward reaches to that edge.
-    late = found - true
-    full = (late <= 1) & ((late >= -1) | (true <= 1) | open_ended)
-    half = ~full & (late <= 2) & ((late >= -2) | (true == 2))
+    # For a true onset within two annotations of the record's edge, the reward extends to that edge.
+    lag = found - true
+    full = (lag <= 1) & ((lag >= -1) | (true <= 1) | open_ended)
+    half = ~full & (lag <= 2) & ((lag >= -2) | (true == 2))
     return float(full.sum() + half.sum() / 2)

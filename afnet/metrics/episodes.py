@@ -12,7 +12,11 @@ LEARNING_SECONDS = 300.0
 
 @dataclass(frozen=True)
 class EpisodeScore:
-    """Counts and seconds. Adding the scores of several records gives the gross statistics."""
+    """Episode counts, and durations in seconds. The sum of several records' scores gives gross statistics.
+
+    `sensitivity`, `specificity` and `predictivity` (the PPV) weigh by duration. Their `episode_` forms count
+    episodes. Each is NaN where its denominator is zero.
+    """
 
     reference_episodes: int = 0
     reference_episodes_found: int = 0
@@ -29,23 +33,23 @@ class EpisodeScore:
 
     @property
     def episode_sensitivity(self) -> float:
-        return _share(self.reference_episodes_found, self.reference_episodes)
+        return _ratio(self.reference_episodes_found, self.reference_episodes)
 
     @property
     def episode_predictivity(self) -> float:
-        return _share(self.detected_episodes_true, self.detected_episodes)
+        return _ratio(self.detected_episodes_true, self.detected_episodes)
 
     @property
     def sensitivity(self) -> float:
-        return _share(self.overlap_s, self.reference_s)
+        return _ratio(self.overlap_s, self.reference_s)
 
     @property
     def predictivity(self) -> float:
-        return _share(self.overlap_s, self.detected_s)
+        return _ratio(self.overlap_s, self.detected_s)
 
     @property
     def specificity(self) -> float:
-        return 1 - _share(self.detected_s - self.overlap_s, self.scored_s - self.reference_s)
+        return 1 - _ratio(self.detected_s - self.overlap_s, self.scored_s - self.reference_s)
 
 
 def score_episodes(
@@ -58,28 +62,29 @@ def score_episodes(
     """Compare detected with reference AF. Any overlap makes an episode a hit, as in `epicmp`.
 
     Args:
-        reference: (start, end) in seconds, as are `detected` and `annotated`.
-        annotated: The time whose rhythm is known. Nothing else is scored.
-        skip_seconds: The start of the record that the standard leaves out.
-        unreadable: Time without an answer. It stays in the score as not detected, so AF in it is missed.
+        reference: (episodes, 2) start and end of the true AF, in seconds.
+        detected: The detected AF, in the same form.
+        annotated: The spans whose true rhythm is known. No other time is scored.
+        skip_seconds: The learning period at the start of the record, which the standard leaves out.
+        unreadable: The spans without a prediction. They are scored as not AF, so any AF in them is missed.
     """
     scored = spans.intersection(spans.union(annotated), spans.union([skip_seconds, math.inf]))
     true, found = (spans.intersection(spans.union(given), scored) for given in (reference, detected))
-    lost = spans.intersection(spans.union(unreadable), scored)
-    answered = spans.without(found, lost)
-    overlaps = spans.time_within(answered, true)
+    scored_unreadable = spans.intersection(spans.union(unreadable), scored)
+    found_readable = spans.without(found, scored_unreadable)
+    overlaps = spans.time_within(found_readable, true)
     return EpisodeScore(
         reference_episodes=len(true),
         reference_episodes_found=int((overlaps > 0).sum()),
         detected_episodes=len(found),
         detected_episodes_true=int((spans.time_within(true, found) > 0).sum()),
         reference_s=spans.total(true),
-        detected_s=spans.total(answered),
+        detected_s=spans.total(found_readable),
         overlap_s=float(overlaps.sum()),
         scored_s=spans.total(scored),
-        unreadable_s=spans.total(lost),
+        unreadable_s=spans.total(scored_unreadable),
     )
 
 
-def _share(part: float, whole: float) -> float:
-    return part / whole if whole > 0 else math.nan
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > 0 else math.nan

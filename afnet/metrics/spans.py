@@ -1,11 +1,11 @@
-"""Sets of time, as (count, 2) arrays of start and end in seconds: in order, and not overlapping."""
+"""Set operations on time spans. A set is a sorted (count, 2) array of disjoint starts and ends in seconds."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 
 def union(spans: ArrayLike, bridge: float = 0.0) -> np.ndarray:
-    """Any spans as such a set. Those that lie at most `bridge` apart become one."""
+    """Sort and merge any spans into a set. Spans at most `bridge` seconds apart are merged too."""
     spans = np.asarray(spans, dtype=float).reshape(-1, 2)
     spans = spans[spans[:, 1] > spans[:, 0]]
     if not len(spans):
@@ -42,8 +42,8 @@ def without(spans: np.ndarray, removed: np.ndarray) -> np.ndarray:
 
 
 def time_within(spans: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """How much of the set lies in each of (count, 2) windows."""
+    """The seconds of `spans` that lie in each of the (count, 2) `windows`, as (count,)."""
     if not len(spans):
         return np.zeros(len(windows))
-    so_far = np.concatenate([[0.0], lengths(spans).cumsum()]).repeat(2)[1:-1]
-    return lengths(np.interp(windows, spans.ravel(), so_far))
+    cumulative = np.concatenate([[0.0], lengths(spans).cumsum()]).repeat(2)[1:-1]
+    return lengths(np.interp(windows, spans.ravel(), cumulative))
