@@ -1,4 +1,4 @@
-"""Every dataset by name."""
+"""The table of dataset loaders, by the name that `data=` takes."""
 
 import inspect
 import logging
@@ -31,26 +31,26 @@ SHARE_PEOPLE = ({"cinc2021", "chapman"}, {"cinc2021", "ptbxl"}, {"aftdb", "ltafd
 
 
 def databases_sharing_people(name: str) -> set[str]:
-    """The other databases that hold recordings of this one's people, whether or not `identity` says whose."""
+    """The other databases that hold recordings of the same people, even if `identity` cannot match them."""
     return {other for pair in SHARE_PEOPLE if name in pair for other in pair} - {name}
 
 
 def load_dataset(name: str, **settings: Any) -> Dataset:
-    """Takes the keys of a file in conf/data/."""
+    """Load the dataset `name`. The settings are the keys of its file in conf/data/."""
     if name not in LOADERS:
         raise AfnetError(f"There is no dataset {name!r}. Use one of {', '.join(LOADERS)}.")
     known = inspect.signature(LOADERS[name]).parameters
     if unknown := [key for key in settings if key not in known]:
         raise AfnetError(f"data={name} has no setting {', '.join(unknown)}. It has {', '.join(known)}.")
     for key, value in settings.items():
-        # Any word would count as true.
+        # Without this check, any non-empty string would count as true.
         if known[key].annotation in (bool, bool | None) and value not in (True, False, None):
             raise AfnetError(f"data.{key} must be true or false, not {value!r}.")
     return LOADERS[name](**settings)
 
 
 def build_dataset(data: Mapping[str, Any], role: str = "data") -> Dataset:
-    """`load_dataset`, and a note of what came."""
+    """Load the dataset of a data config, and log its class counts under the config key `role`."""
     dataset = load_dataset(**data)
     counts = ", ".join(f"{n} {label}" for label, n in Counter(r.label for r in dataset.records).most_common())
     log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)

@@ -1,7 +1,7 @@
-"""The one table from diagnoses to the classes N, A and O, in the sense of the 2017 Challenge.
+"""The mapping from diagnosis codes to the classes N, A and O of the 2017 Challenge.
 
 Codes are SNOMED CT numbers (chapman, cinc2021) and SCP-ECG statements (ptbxl). A record takes the first row
-that holds one of its codes. docs/reference/databases.md prints the table, and a test keeps the two alike.
+that holds one of its codes. docs/reference/databases.md prints the table, and a test checks that copy.
 """
 
 from collections.abc import Collection
@@ -16,14 +16,14 @@ FLUTTER_RULES = ("non_af", "af", "exclude")
 
 
 class Diagnosis(NamedTuple):
-    """`label` is empty where the codes do not settle it."""
+    """A row of the table. `codes` is separated by spaces. `label` is empty if the class is ambiguous."""
 
     rhythm: str
     label: str
     codes: str
 
 
-# Findings of shape alone: axis, voltage, hypertrophy, infarction, ST and T, partial blocks; and case history.
+# Codes that say nothing of rhythm: axis, voltage, hypertrophy, infarction, ST-T, partial blocks and history.
 MORPHOLOGY_CODES = """
     368009 6180003 39732003 47665007 49578007 53741008 54329005 55827005 55930002 57054005 59931005 61721007
     77867006 84114007 89792004 111975006 164861001 164865005 164867002 164873001 164912004 164917005 164921003
@@ -85,7 +85,7 @@ ROW_OF_CODE = {code: row for row, diagnosis in enumerate(TABLE) for code in diag
 
 
 def diagnose(codes: Collection[str]) -> Diagnosis | None:
-    """None where the table knows none of the codes."""
+    """The first row of the table that holds one of the codes, or None if no row does."""
     rows = [ROW_OF_CODE[code] for code in codes if code in ROW_OF_CODE]
     return TABLE[min(rows)] if rows else None
 

@@ -1,4 +1,4 @@
-"""A user's own recordings. The rows of a label file choose them, and `afnet.read`'s code reads them."""
+"""`data=folder`: a user's own recordings, listed in a label file and read as `afnet.read` reads them."""
 
 import logging
 from collections import defaultdict
@@ -22,8 +22,8 @@ from afnet.io.units import normalise_text
 
 logger = logging.getLogger(__name__)
 
-# A folder may hold these beside their conversions, which are then the ones that a bare name means.
-SECOND_CHOICES = (".atc", ".ishne", ".hol", ".npz", ".dcm", ".scp", ".xml", ".acq", ".fit", ".hrm")
+# A folder may hold these formats beside converted copies. A name without an extension then means the copy.
+LOW_PRIORITY_SUFFIXES = (".atc", ".ishne", ".hol", ".npz", ".dcm", ".scp", ".xml", ".acq", ".fit", ".hrm")
 
 
 def load(
@@ -75,17 +75,18 @@ def load(
 
 
 def _index(folder: Path) -> dict[str, list[Path]]:
-    """Every way in which a row may name a recording: with or without its subfolder and its extension."""
+    """Map each name that a row may use, with or without subfolder and extension, to the matching files."""
     index = defaultdict(list)
     for path in search_folder(folder):
-        file, part = split_recording_number(path)
-        relative, number = file.relative_to(folder), f"#{part}" if part else ""
+        file, recording_number = split_recording_number(path)
+        relative = file.relative_to(folder)
+        number = f"#{recording_number}" if recording_number else ""
         suffixes = ("", ".hea", ".dat", ".mat") if file.suffix == ".hea" else ("", file.suffix)
         stems = (relative.with_suffix("").as_posix(), file.stem)
         for key in {stem + suffix + number for stem in stems for suffix in suffixes}:
             index[normalise_text(key)].append(path)
     return {
-        key: [path for path in paths if path.suffix.lower() not in SECOND_CHOICES] or paths
+        key: [path for path in paths if path.suffix.lower() not in LOW_PRIORITY_SUFFIXES] or paths
         for key, paths in index.items()
     }
 
@@ -109,27 +110,27 @@ def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
 def _name(folder: Path, index: dict[str, list[Path]], path: Path) -> str:
     """The path within the folder, with its extension only where that tells two recordings apart."""
     relative = path.relative_to(folder) if path.is_relative_to(folder) else path
-    part = split_recording_number(path)[1]
-    short = relative.with_suffix("").as_posix() + (f"#{part}" if part else "")
-    twins = [
+    number = split_recording_number(path)[1]
+    short = relative.with_suffix("").as_posix() + (f"#{number}" if number else "")
+    namesakes = [
         other
         for other in index.get(normalise_text(short), [])
         if other.parent == path.parent and other != path
     ]
-    return relative.as_posix() if twins else short
+    return relative.as_posix() if namesakes else short
 
 
 def _read_quietly(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> Recording:
-    """Read without a note for each of thousands of files. Warnings still show."""
-    notes = logging.getLogger("afnet.io")
-    level = notes.level
-    notes.setLevel(logging.WARNING)
+    """Read a file without the reader's info messages, which would repeat for every file. Warnings show."""
+    io_logger = logging.getLogger("afnet.io")
+    level = io_logger.level
+    io_logger.setLevel(logging.WARNING)
     try:
         return read_with_options(path, ReadOptions(fs, lead, unit, fs_is_fallback=True))
-    except RateMismatch:  # `fs` is meant for those of the folder's files that state none
+    except RateMismatch:  # `fs` applies only to files that state no sampling rate
         return read_with_options(path, ReadOptions(None, lead, unit))
     finally:
-        notes.setLevel(level)
+        io_logger.setLevel(level)
 
 
 def _waveform(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> np.ndarray:

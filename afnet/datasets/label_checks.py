@@ -1,4 +1,4 @@
-"""From a label file to records, with every fault listed before training starts."""
+"""Build records from the rows of a label file, and report all of the file's problems in one error."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,7 +14,10 @@ from afnet.output.progress import track
 def build_records(
     labels: Path, rows: list[LabelRow], make_record: Callable[[LabelRow], Record | None], *, binary: bool
 ) -> list[Record]:
-    """`make_record` raises AfnetError for a missing or unreadable record, or returns None to skip it."""
+    """One record for each row. With `binary`, every label but A becomes N.
+
+    `make_record` raises AfnetError for a missing or unreadable recording, or returns None to skip the row.
+    """
     records, problems = [], []
     lines = defaultdict(list)
     for row in track(rows, "Checking records"):

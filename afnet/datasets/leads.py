@@ -1,4 +1,4 @@
-"""`data.lead`: one lead, several, or all that a recording has."""
+"""Lead selection for `data.lead`, which names one lead, several, or all that a recording has."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,13 @@ STANDARD_SPELLING = {name.upper(): name for name in TWELVE_LEADS}
 
 
 def lead_names(stated: Sequence[str]) -> list[str]:
-    """A header's names in the usual spelling. Leads that share a name get their number, counted from 0."""
+    """A header's lead names in the standard spelling. A repeated name gets its position, from 0, appended."""
     names = [STANDARD_SPELLING.get(name.upper(), name) for name in stated]
     return [f"{name}{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 
 
 class MissingLeadError(AfnetError):
-    """No recording has one of the wanted leads. `met` are the others."""
+    """A requested lead is in no recording. `available` lists the requested leads that were found."""
 
     def __init__(self, message: str, available: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -26,7 +26,7 @@ class MissingLeadError(AfnetError):
 
 
 class LeadSelection:
-    """Picks the wanted leads of each recording, and remembers those that no recording had."""
+    """Selects the requested leads of each recording, and tracks which of them no recording has had."""
 
     def __init__(self, lead: Leads) -> None:
         given = list(lead) if isinstance(lead, list | tuple) else [0 if lead is None else lead]
@@ -37,11 +37,11 @@ class LeadSelection:
         self.wanted = {str(one).strip().casefold(): str(one) for one in given}
         self.several = len(self.wanted) > 1 or ALL in self.wanted
         self.missing = set(self.wanted) - {ALL}
-        self.offered: dict[str, None] = {}
+        self.seen: dict[str, None] = {}
 
     def positions_in(self, names: Sequence[str]) -> list[int]:
         """The positions of the wanted leads that are among `names`."""
-        self.offered |= dict.fromkeys(names)
+        self.seen |= dict.fromkeys(names)
         positions = {str(i): i for i in range(len(names))} | {
             name.casefold(): i for i, name in enumerate(names)
         }
@@ -54,15 +54,15 @@ class LeadSelection:
         return f"{name}:{lead}" if self.several else name
 
     @property
-    def lacking(self) -> str:
-        """Why a recording with none of the wanted leads is left out."""
+    def missing_reason(self) -> str:
+        """The reason to report for a recording that has none of the requested leads."""
         return f"no lead {' or '.join(self.wanted.values())}"
 
     def check_all_found(self, database: str) -> None:
-        if self.missing and self.offered:
+        if self.missing and self.seen:
             missing = ", ".join(given for key, given in self.wanted.items() if key in self.missing)
             raise MissingLeadError(
-                f"{database} has no lead {missing}. Set data.lead to {', '.join(self.offered)}, "
+                f"{database} has no lead {missing}. Set data.lead to {', '.join(self.seen)}, "
                 f"a number from 0, a list or {ALL}.",
                 [given for key, given in self.wanted.items() if key not in self.missing],
             )

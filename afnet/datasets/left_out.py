@@ -1,4 +1,4 @@
-"""The recordings of a public database that give no record. They are named and counted; the run goes on."""
+"""Track and report the recordings of a database that a run has to leave out."""
 
 import logging
 from collections import defaultdict
@@ -14,15 +14,17 @@ NAMES_SHOWN = 12
 
 
 class LeftOut:
+    """Collects the names of the recordings that give no record, grouped by reason."""
+
     def __init__(self, database: str) -> None:
         self.database = database
         self.names: dict[str, list[str]] = defaultdict(list)
-        self.faults: list[str] = []
+        self.errors: list[str] = []
         self.part = ""
 
-    def warn_if_incomplete(self, folder: Path, held: int, published: int) -> None:
-        if held < published:
-            self.part = f"{held:,} of the {published:,} records"
+    def warn_if_incomplete(self, folder: Path, present: int, published: int) -> None:
+        if present < published:
+            self.part = f"{present:,} of the {published:,} records"
             logger.warning("%s: holds %s of %s", folder, self.part, self.database)
 
     def add(self, name: str, reason: str) -> None:
@@ -30,20 +32,20 @@ class LeftOut:
 
     def add_damaged(self, name: str, error: AfnetError) -> None:
         self.add(name, DAMAGED)
-        self.faults.append(f"{name}: {error}")
+        self.errors.append(f"{name}: {error}")
 
-    def announce(self, kept: int) -> dict[str, list[str]]:
-        """Warn of them, and return their names by reason. To have kept nothing is an error."""
+    def report(self, record_count: int) -> dict[str, list[str]]:
+        """Log a warning for each reason and return the names by reason. Raise if no record remains."""
         lines = [
             f"leaving out {len(names):,} ({reason})"
             + (
-                "".join(f"\n  {fault}" for fault in self.faults)
+                "".join(f"\n  {error}" for error in self.errors)
                 if reason == DAMAGED
                 else f": {abbreviated_list(names)}"
             )
             for reason, names in self.names.items()
         ]
-        if not kept:
+        if not record_count:
             causes = "; ".join(lines) or "no record is chosen"
             raise AfnetError(f"These files and settings leave nothing of {self.database}: {causes}")
         for line in lines:

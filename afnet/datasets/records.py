@@ -1,4 +1,4 @@
-"""What every data source hands to training: labelled records whose waveforms load on demand."""
+"""The types that every loader returns: a dataset of labelled records whose waveforms load on demand."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,20 +8,21 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One thing to classify: a strip, or a window of a long recording.
+    """One example to classify: a strip, or a window of a long recording.
 
     Attributes:
-        name: Unique in its dataset.
+        name: A name that is unique in the dataset.
         label: One of `afnet.classes.CLASSES`.
-        person: Records that share this never fall on both sides of a split.
+        person: The subject. Records of one person never fall on both sides of a split.
         fs: Sampling rate in Hz, of the waveform and of `beats`.
-        samples: Length.
-        load: Returns the waveform as float32 mV, NaN in gaps. Picklable. None for annotation-only data.
-        beats: Reference beats as int64 samples from the record's start. None asks for detection.
+        samples: The length in samples.
+        load: A picklable function that returns the waveform as (samples,) float32 in mV, with NaN in gaps.
+            None if the record has annotations only.
+        beats: Reference beats as int64 samples from the record's start. If None, beats are detected.
         beat_is_af: For each reference beat, whether it lies in annotated AF.
         lead: The name of the waveform's lead. Empty where there is none, or it is not known.
         rhythm: The true rhythm in plain words, such as "atrial flutter". Empty where only the label is known.
-        identity: The person, under a name that holds across databases. None where there is no such name.
+        identity: A name for the person that is the same in every database, or None if there is none.
     """
 
     name: str
@@ -39,10 +40,16 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Records with where they came from. `binary` says that N stands for any rhythm but AF.
+    """Labelled records and their provenance.
 
-    `left_out` names, under each reason, the recordings that were asked for and gave no record. `part` says
-    how much of a database is at hand, where that is not all.
+    Attributes:
+        name: The name of the data config, such as "mitdb".
+        records: The examples.
+        credit: The citation and licence of a public database.
+        binary: Whether the label N stands for any rhythm but AF.
+        simulated: Whether the signals are synthetic.
+        left_out: For each reason, the names of the recordings that were asked for and gave no record.
+        part: How much of the database is on disk, such as "20 of the 48 records". Empty if all of it is.
     """
 
     name: str

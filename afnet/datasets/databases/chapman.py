@@ -6,7 +6,7 @@ Traps:
       flutter counts as AF.
     - The first two lines of JS01052's header are merged.
     - The table lacks some codes that the headers use, and lists of codes may have stray commas.
-    - All of it is in cinc2021 too.
+    - Every record is also in cinc2021.
 """
 
 from functools import partial

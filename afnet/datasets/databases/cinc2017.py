@@ -71,7 +71,7 @@ def load(
     records = build_records(label_file, rows, partial(_record_if_whole, strips, left_out), binary=False)
     if binary:
         records = [record if record.label == "A" else replace(record, label="N") for record in records]
-    return Dataset("cinc2017", records, CREDIT, binary=binary, left_out=left_out.announce(len(records)))
+    return Dataset("cinc2017", records, CREDIT, binary=binary, left_out=left_out.report(len(records)))
 
 
 def _record_if_whole(strips: Path, left_out: LeftOut, row: LabelRow) -> Record | None:

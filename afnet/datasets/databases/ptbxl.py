@@ -3,9 +3,10 @@
 Traps:
     - Many people have several ECGs. The table's patient_id says whose they are.
     - Rhythm statements have likelihood 0, which means "not given". They count like any other.
-    - Early releases hold duplicates. Of those known here, only 145 = 463 lies across two patient_ids.
+    - Early releases hold duplicate ECGs. Of the known pairs, only 145 and 463 have different patient_ids.
+      Those two patients count as one person.
     - The augmented leads are spelled AVR, AVL and AVF.
-    - All of it is in cinc2021 too.
+    - Every record is also in cinc2021.
 """
 
 import csv
@@ -54,25 +55,25 @@ def load(
     folder = database_folder("ptbxl", root)
     rate = int(fs or next((r for r in SUFFIX_OF_RATE if (folder / f"records{r}").is_dir()), 500))
     headers, signals = (set(records_on_disk(folder / f"records{rate}", (end,))) for end in (".hea", ".dat"))
-    held = {f"records{rate}/{path}" for path in headers & signals}
-    fetching = should_fetch(url, folder, held)
-    if not held and not fetching:
+    present = {f"records{rate}/{path}" for path in headers & signals}
+    fetching = should_fetch(url, folder, present)
+    if not present and not fetching:
         raise AfnetError(
             f"Files are missing and downloads are off: put {TABLE} and records{rate}/"
             f"{f' from {without_credentials(url)}' if url else ''} in {folder}. Some records are enough."
         )
-    # RECORDS marks the folder as one to complete, should this download be cut off.
+    # The RECORDS file marks the folder as a download, so that the next run resumes an interrupted one.
     fetch_files(url, folder, dict.fromkeys([INDEX, TABLE] if fetching and not has_index(folder) else [TABLE]))
 
-    listed, faults = read_table(folder / TABLE, rate)
-    for name, fault in faults.items():
-        collector.left_out.add_damaged(name, fault)
+    listed, errors = read_table(folder / TABLE, rate)
+    for name, error in errors.items():
+        collector.left_out.add_damaged(name, error)
     if not fetching:
-        collector.left_out.warn_if_incomplete(folder, len(held), RECORD_COUNT)
+        collector.left_out.warn_if_incomplete(folder, len(present), RECORD_COUNT)
     chosen = set(choose_records("ptbxl", {ecg.name: ecg.path for ecg in listed}, records, exclude))
     ecgs = []
     for ecg in listed:
-        if ecg.name in chosen and (fetching or ecg.path in held):
+        if ecg.name in chosen and (fetching or ecg.path in present):
             ecgs.append(ecg)
         elif ecg.name in chosen:
             collector.left_out.add(ecg.name, ABSENT)
@@ -80,33 +81,37 @@ def load(
 
 
 def read_table(path: Path, rate: int = 500) -> tuple[list[Ecg], dict[str, AfnetError]]:
-    """The ECGs, and what is wrong with each row that gives none."""
+    """The ECGs of ptbxl_database.csv, and an error for each invalid row, by record name."""
     ecgs: dict[str, Ecg] = {}
-    faults = {}
+    errors = {}
     for line, (ecg_id, patient_id, statements) in _rows(path):
         number, patient = WHOLE_NUMBER.fullmatch(ecg_id), WHOLE_NUMBER.fullmatch(patient_id)
         name = f"{int(number[1]):05d}" if number else f"line {line}"
         if not (number and patient and statements.startswith("{") and statements.endswith("}")):
-            faults[name] = AfnetError(
+            errors[name] = AfnetError(
                 f"{path}: line {line} lacks a valid {', '.join(COLUMNS[:2])} or {COLUMNS[2]}."
             )
         elif name in ecgs:
             raise AfnetError(f"{path}: ecg_id {ecg_id} comes again on line {line}. Keep one of the rows.")
         else:
-            place = f"records{rate}/{int(name) // 1000 * 1000:05d}/{name}_{SUFFIX_OF_RATE[rate]}"
+            record_path = f"records{rate}/{int(name) // 1000 * 1000:05d}/{name}_{SUFFIX_OF_RATE[rate]}"
             person = str(int(patient[1]))
-            ecgs[name] = Ecg(name, place, person, f"ptbxl/{person}", frozenset(STATEMENT.findall(statements)))
-    twins = {
+            ecgs[name] = Ecg(
+                name, record_path, person, f"ptbxl/{person}", frozenset(STATEMENT.findall(statements))
+            )
+    originals = {
         ecgs[copy].person: ecgs[first] for copy, first in SAME_SIGNAL.items() if {copy, first} <= ecgs.keys()
     }
     return [
-        replace(ecg, person=twin.person, identity=twin.identity) if (twin := twins.get(ecg.person)) else ecg
+        replace(ecg, person=original.person, identity=original.identity)
+        if (original := originals.get(ecg.person))
+        else ecg
         for ecg in ecgs.values()
-    ], faults
+    ], errors
 
 
 def _rows(path: Path) -> list[tuple[int, list[str]]]:
-    """Each row's line and its cells under `COLUMNS`, also of a table that a spreadsheet has saved again."""
+    """Each row's line number and its cells under `COLUMNS`. A spreadsheet may have changed the delimiter."""
     text = read_text(path, MAX_LABEL_BYTES)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -115,9 +120,9 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
             for row in rows:
                 headings = [cell.lower() for cell in row]
                 if all(column in headings for column in COLUMNS):
-                    places = [headings.index(column) for column in COLUMNS]
+                    columns = [headings.index(column) for column in COLUMNS]
                     return [
-                        (reader.line_num, [cells[i] if i < len(cells) else "" for i in places])
+                        (reader.line_num, [cells[i] if i < len(cells) else "" for i in columns])
                         for cells in rows
                         if any(cells)
                     ]

@@ -41,7 +41,7 @@ def open_database(
     left_out = LeftOut(name)
     recordings = _open(name, root, left_out, signals, records, exclude, url)
     if announce:
-        left_out.announce(len(recordings))
+        left_out.report(len(recordings))
     return recordings
 
 
@@ -118,7 +118,7 @@ def load(
         offered = list(recording.leads)
         chosen = [offered[position] for position in leads.positions_in(offered)] if signals else []
         if signals and not chosen:
-            left_out.add(recording.name, leads.lacking if offered else "no signal was published")
+            left_out.add(recording.name, leads.missing_reason if offered else "no signal was published")
             continue
         start = round((skip_seconds or 0) * recording.fs)
         if segments:
@@ -158,7 +158,7 @@ def load(
     cut = stratified_subset(cut, [in_leads[0].label for in_leads in cut], limit)
     kept = [record for in_leads in cut for record in in_leads]
     return Dataset(
-        name, kept, database.credit, binary=True, left_out=left_out.announce(len(kept)), part=left_out.part
+        name, kept, database.credit, binary=True, left_out=left_out.report(len(kept)), part=left_out.part
     )
 
 

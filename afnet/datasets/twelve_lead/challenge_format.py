@@ -30,7 +30,7 @@ FLUTTER_CODE, FIBRILLATION_OR_FLUTTER_CODE = "164890007", "195080001"
 CHAPMAN_NAME = re.compile(r"JS\d{5}")
 FIRST_OF_NINGBO = "JS10647"
 
-# From a folder and its records' paths to each record's person and identity.
+# Takes the database's folder and the records' paths, and returns each record's (person, identity).
 People = Callable[[Path, list[str]], list[tuple[str, str | None]]]
 
 
@@ -72,14 +72,14 @@ def load(
     names = choose_records(database.name, paths, records, exclude)
     if fetching:
         fetch_files(url, folder, {f"{paths[name]}.hea": None for name in names})
-    else:  # a download with a limit leaves every header, and only some of the signals
+    else:  # A download with `limit` fetches every header but only some of the signal files.
         signals = set(records_on_disk(folder, (".mat", ".dat")))
-        lacking = {
+        without_signal = {
             name for name in names if paths[name] not in signals and _lacks_signal(folder, paths[name])
         }
-        for name in sorted(lacking):
+        for name in sorted(without_signal):
             collector.left_out.add(name, NO_SIGNAL_FILE)
-        names = [name for name in names if name not in lacking]
+        names = [name for name in names if name not in without_signal]
 
     ecgs = []
     people = database.people(folder, [paths[name] for name in names])
@@ -95,7 +95,7 @@ def _lacks_signal(folder: Path, path: str) -> bool:
     try:
         header = read_header(folder / f"{path}.hea")
     except AfnetError:
-        return False  # named as damaged when it is read
+        return False  # The record is reported as damaged when its diagnoses are read.
     return not all(header.path.with_name(spec.file).is_file() for spec in header.signals[:1])
 
 
@@ -105,7 +105,7 @@ def _codes(folder: Path, path: str) -> frozenset[str]:
     if not lines:
         raise AfnetError(f"{header}: has no line of diagnoses, which begins with #Dx:.")
     codes = set(re.findall(r"[^\s,;]+", ",".join(lines)))
-    # Ningbo's 34,905 ECGs have the code of flutter 7,615 times, and that of fibrillation never.
+    # Ningbo codes AF as flutter: its 34,905 ECGs have the flutter code 7,615 times and the AF code never.
     if FLUTTER_CODE in codes and CHAPMAN_NAME.fullmatch(stem(path)) and stem(path) >= FIRST_OF_NINGBO:
         codes.add(FIBRILLATION_OR_FLUTTER_CODE)
     return frozenset(codes)

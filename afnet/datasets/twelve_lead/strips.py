@@ -1,4 +1,4 @@
-"""From diagnosed ECGs to labelled records, one for each wanted lead."""
+"""Turn diagnosed twelve-lead ECGs into labelled records, one for each requested lead."""
 
 import logging
 from collections import Counter
@@ -28,7 +28,7 @@ LONGEST_SECONDS = 300
 
 @dataclass(frozen=True)
 class Ecg:
-    """One entry of a database. `path` is its place in the folder, without an extension."""
+    """One entry of a database. `path` is relative to the database's folder and has no extension."""
 
     name: str
     path: str
@@ -38,7 +38,7 @@ class Ecg:
 
 
 class StripCollector:
-    """Checks the settings that these databases share before any file is touched, and then applies them."""
+    """Validates the settings that the twelve-lead databases share, then builds a dataset with them."""
 
     def __init__(self, name: str, *, lead: Leads, flutter: str, binary: bool, limit: int | None) -> None:
         diagnoses.check_flutter(flutter)
@@ -47,8 +47,8 @@ class StripCollector:
         self.leads, self.left_out = LeadSelection(lead), LeftOut(name)
 
     def dataset(self, ecgs: list[Ecg], folder: Path, credit: str, url: str | None, suffix: str) -> Dataset:
-        """With a `url`, the header and the signal file (`suffix`) of each chosen ECG are fetched."""
-        self._note_unknown_codes(ecgs)
+        """Label and sample the ECGs. With a `url`, first fetch each header and signal file (`suffix`)."""
+        self._warn_of_unknown_codes(ecgs)
         labelled = [(ecg, *labels) for ecg in ecgs if (labels := self._label(ecg))]
         chosen = stratified_subset(labelled, [label for _, label, _ in labelled], self.limit)
         if url:
@@ -67,11 +67,11 @@ class StripCollector:
             records,
             credit,
             self.binary,
-            left_out=self.left_out.announce(len(records)),
+            left_out=self.left_out.report(len(records)),
             part=self.left_out.part,
         )
 
-    def _note_unknown_codes(self, ecgs: list[Ecg]) -> None:
+    def _warn_of_unknown_codes(self, ecgs: list[Ecg]) -> None:
         unknown = Counter(code for ecg in ecgs for code in ecg.codes if code not in diagnoses.ROW_OF_CODE)
         if unknown:
             counts = [f"{code[:20]} ({count:,})" for code, count in unknown.most_common()]
@@ -80,7 +80,7 @@ class StripCollector:
             )
 
     def _label(self, ecg: Ecg) -> tuple[str, str] | None:
-        """The class and the rhythm."""
+        """The ECG's class and rhythm, or None if the ECG is to be left out."""
         diagnosis = diagnoses.diagnose(ecg.codes)
         if diagnosis is None:
             self.left_out.add(ecg.name, "no known diagnosis")
@@ -100,9 +100,9 @@ class StripCollector:
         if not header.signals:
             raise AfnetError(f"{header.path}: describes no signal.")
         names = lead_names([spec.name for spec in header.signals])
-        shapes = {position: _shape(header, position) for position in self.leads.positions_in(names)}
+        shapes = {position: _rate_and_length(header, position) for position in self.leads.positions_in(names)}
         if not shapes:
-            self.left_out.add(ecg.name, self.leads.lacking)
+            self.left_out.add(ecg.name, self.leads.missing_reason)
         elif any(samples > LONGEST_SECONDS * fs for fs, samples in shapes.values()):
             self.left_out.add(ecg.name, f"over {LONGEST_SECONDS} s, too long for one label")
             return []
@@ -122,8 +122,11 @@ class StripCollector:
         ]
 
 
-def _shape(header: Header, position: int) -> tuple[float, int]:
-    """The rate and length of a lead that can be read. The usual layout is checked without opening it."""
+def _rate_and_length(header: Header, position: int) -> tuple[float, int]:
+    """The sampling rate and length of a lead, which must be readable.
+
+    For the usual 16-bit layout the file's size is enough, so the signal file is not opened.
+    """
     spec, frames = header.signals[position], header.frames
     check_rate(header.path, header.fs * spec.per_frame)
     channel_scale(header.path, Channel(spec.name, spec.unit), None)
@@ -134,7 +137,7 @@ def _shape(header: Header, position: int) -> tuple[float, int]:
             ):
                 return header.fs, frames
         except OSError:
-            pass  # the reader has the words for it
+            pass  # `open_wfdb` raises a clearer error below.
     source = open_wfdb(header.path, lead=position)
     if not source.samples:
         raise AfnetError(f"{header.path}: holds no samples.")
