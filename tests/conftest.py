@@ -7,31 +7,61 @@ import pytest
 # Tests run side by side and on small inputs, where more threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+REAL_DATA = Path(os.environ.get("AFNET_DATA") or "missing").expanduser().absolute()
 
-@pytest.fixture(scope="session")
-def real_data():
-    """The folder of real databases."""
-    root = Path(os.environ.get("AFNET_DATA", "missing"))
-    if not all((root / name).is_dir() for name in ("cinc2017", "mitdb", "afdb")):
+
+@pytest.hookimpl(tryfirst=True)  # The marker must be there before `-m` selects by it.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "real_data" in item.fixturenames:
+            item.add_marker(pytest.mark.real_data)
+
+
+@pytest.fixture
+def real_data(monkeypatch):
+    """The folder of real databases. Only a test that takes this fixture sees them."""
+    if not all((REAL_DATA / name).is_dir() for name in ("cinc2017", "mitdb", "afdb")):
         pytest.skip("needs the real databases: set AFNET_DATA to the folder that holds them")
-    return root
+    monkeypatch.setenv("AFNET_DATA", str(REAL_DATA))
+    return REAL_DATA
+
+
+@pytest.fixture
+def synthetic_noise(tmp_path_factory, monkeypatch):
+    """A data folder in which random signals stand in for the three records of the noise database."""
+    import numpy as np
+    from scipy.io import savemat
+    from scipy.signal import butter, sosfilt
+
+    from afnet.datasets.damage.strip import _noise_recording
+
+    root, rng = tmp_path_factory.mktemp("data"), np.random.default_rng(0)
+    (root / "noise").mkdir()
+    for kind, band in {"bw": (0.05, 1), "em": (0.5, 10), "ma": (5, 100)}.items():
+        noise = sosfilt(butter(2, band, "bandpass", fs=360, output="sos"), rng.normal(size=(2, 120 * 360)))
+        savemat(root / "noise" / f"{kind.upper()}.mat", {kind: noise.T})
+    monkeypatch.setenv("AFNET_DATA", str(root))
+    _noise_recording.cache_clear()
+    yield root
+    _noise_recording.cache_clear()
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep tests, and the programs that they start, out of the user's cache."""
+    """Keep tests, and the programs that they start, out of the user's cache and databases, and offline."""
     import matplotlib
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())  # its font list is slow to build
+        patch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())  # Its font list is slow to build.
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("AFNET_OFFLINE", "1")
+        patch.delenv("AFNET_DATA", raising=False)
         yield
 
 
 def _registries():
-    homes = {"afnet.models.storable": "KINDS", "afnet.features.catalog": "FAMILIES"}
-    return [getattr(sys.modules[home], name) for home, name in homes.items() if home in sys.modules]
+    modules = {"afnet.models.storable": "KINDS", "afnet.features.catalog": "FAMILIES"}
+    return [getattr(sys.modules[module], name) for module, name in modules.items() if module in sys.modules]
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from afnet.datasets.simulator import simulate
 from recipes.judge import __main__ as recipe
 
 
-def test_the_recipe_fits_weights_that_the_detector_could_load(monkeypatch):
+def test_the_recipe_fits_weights_that_the_detector_could_load(monkeypatch, synthetic_noise):
     monkeypatch.setattr(recipe, "BATCH", 4)
     (signal, beats), fs = simulate("A", seed=0), 300
     drawn = recipe.batches([[Strip(signal, fs, np.asarray(beats) / fs)]] * len(recipe.SOURCES), 2, seed=0)

@@ -14,7 +14,7 @@ FS, PEOPLE, RECORDS_EACH = 200, 12, 3
 
 
 class Study:
-    """A folder of people with three records each, and whole runs of `afnet train` on it.
+    """A folder with three simulated records for each person, on which tests run `afnet train`.
 
     A record of person k lasts 8 + k seconds and a fraction, which lets `spies` tell whose it is.
     """
@@ -27,7 +27,7 @@ class Study:
             self.record(person, "NAO"[person % 3])
 
     def record(self, person, label, rhythm=None, gain=1):
-        """Write a person's records, or replace them. `rhythm` is what they show, if not their label."""
+        """Write or replace a person's records. They show `rhythm`, which defaults to their label."""
         for number in range(RECORDS_EACH):
             name, seconds = f"p{person:02}_{number}", 8.3 + person + number / 5
             strip = simulate(rhythm or label, seconds=seconds, fs=FS, seed=RECORDS_EACH * person + number)
@@ -35,7 +35,7 @@ class Study:
             self.rows[name] = f"{name},{label},p{person:02}\n"
 
     def train(self, model, *settings):
-        """The folder of a run of the model with this config."""
+        """Train the model that the config `model` describes, and return the run folder."""
         self.runs += 1
         Path("labels.csv").write_text("record,label,person\n" + "".join(self.rows.values()))
         Path("conf/model/own.yaml").write_text(yaml.safe_dump({"name": "own", **model}))
@@ -54,7 +54,7 @@ def study(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("afnet.workflows.train.write_run_report", lambda run: run.report.write_text("-"))
     monkeypatch.setattr("afnet.workflows.search.trials.write_comparison", lambda *_, **__: None)
     logger, threads = logging.getLogger("afnet"), torch.get_num_threads()
-    for setting in ("handlers", "propagate", "level"):  # put back afterwards, for tests that use caplog
+    for setting in ("handlers", "propagate", "level"):  # Restored afterwards, for tests that use caplog.
         monkeypatch.setattr(logger, setting, getattr(logger, setting))
     spies.install()
     yield Study(capsys)

@@ -1,4 +1,7 @@
-"""Learners that show what a run hands them. A record's whole seconds stand for its person."""
+"""Learners that record the training data that a run gives them.
+
+They identify a record's person by its duration in whole seconds, which `Study` makes unique to the person.
+"""
 
 import torch
 from torch import nn
@@ -6,8 +9,8 @@ from torch import nn
 import afnet
 from afnet.learners import Boosting
 
-TAUGHT = []  # the names of the records that each fit of `Memoriser` was given
-TABLES = []  # the columns, by name, that each fit of `WatchedTrees` was given
+TRAINING_RECORDS = []  # For each fit of `Memoriser`, the names of its training records.
+TRAINING_TABLES = []  # For each fit of `RecordingBoosting`, its feature columns by name.
 
 
 class Duration(afnet.FeatureFamily):
@@ -18,7 +21,7 @@ class Duration(afnet.FeatureFamily):
 
 
 class Memory(nn.Module):
-    """p_A is a half for a person whom it was trained on, and else zero. p_O is the duration over 100."""
+    """Predicts p_A = 0.5 for a person in its training set and 0 for others, and p_O = duration / 100."""
 
     def __init__(self, people):
         super().__init__()
@@ -32,22 +35,22 @@ class Memory(nn.Module):
 
 class Memoriser:
     def __init__(self, knob=0):
-        self.features, self.knob = ["duration.duration"], knob  # the knob gives a search something to turn
+        self.features, self.knob = ["duration.duration"], knob  # A search needs a hyperparameter to vary.
 
     def fit(self, examples, fitting):
-        TAUGHT.append({record.name for record in examples.records})
+        TRAINING_RECORDS.append({record.name for record in examples.records})
         return Memory(sorted({int(record.samples / record.fs) for record in examples.records}))
 
 
-class WatchedTrees(Boosting):
+class RecordingBoosting(Boosting):
     def fit_table(self, x, y, names, *rest, **options):
-        TABLES.append(dict(zip(names, x.T, strict=True)))
+        TRAINING_TABLES.append(dict(zip(names, x.T, strict=True)))
         return super().fit_table(x, y, names, *rest, **options)
 
 
 def install():
-    """Register anew for each test, since plugins are forgotten after one."""
-    TAUGHT.clear()
-    TABLES.clear()
+    """Clear the records and register the plugins, which are unregistered after every test."""
+    TRAINING_RECORDS.clear()
+    TRAINING_TABLES.clear()
     afnet.register_features("duration", Duration)
     afnet.storable("memory")(Memory)

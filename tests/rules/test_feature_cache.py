@@ -1,4 +1,4 @@
-"""The feature cache never answers for code or settings that have changed."""
+"""The feature cache is invalidated by any change of code or settings."""
 
 import shutil
 from pathlib import Path
@@ -39,7 +39,7 @@ def test_a_change_to_a_kernel_in_any_folder_changes_the_key(package_copy):
         assert key(extractor) != before, kernel
 
 
-def test_so_do_the_rate_the_detector_and_the_familys_settings():
+def test_the_rate_the_detector_and_a_familys_settings_change_the_key():
     changes = [
         {},
         {"fs": 250},

@@ -1,4 +1,4 @@
-"""Held-out people touch nothing, and nothing stops early. Each test goes through whole runs."""
+"""No test person influences training, and nothing stops early. Each test runs `afnet train`."""
 
 import json
 
@@ -40,40 +40,41 @@ def people_of(records):
 @pytest.mark.parametrize(("folds", "count"), [(3, 3), ("leave_one_out", 12)])
 def test_a_fold_holds_whole_people_and_its_learner_gets_all_the_others(study, folds, count):
     table = pd.read_csv(study.train(MEMORISER, f"cv.folds={folds}") / "predictions.csv")
-    held_out = [set(part.record) for _, part in table.groupby("fold")]
-    assert len(held_out) == count and sum(len(people_of(part)) for part in held_out) == 12
+    held_out = [set(fold.record) for _, fold in table.groupby("fold")]
+    assert len(held_out) == count and sum(len(people_of(fold)) for fold in held_out) == 12
     everyone = set(study.rows)
-    assert [*(everyone - part for part in held_out), everyone] == spies.TAUGHT
-    assert (table.p_A == 0).all()  # so each answer came from a model that never met the person
+    assert [*(everyone - fold for fold in held_out), everyone] == spies.TRAINING_RECORDS
+    assert (table.p_A == 0).all()  # No model predicted a person of its own training set.
 
 
 @pytest.mark.parametrize("inner_folds", [2, 3])
-def test_a_stacks_top_learns_from_answers_for_people_whom_the_base_never_met(study, inner_folds):
-    top = trees() | {"_target_": "tests.rules.spies.WatchedTrees", "features": "duration"}
+def test_a_stacks_top_learns_from_out_of_fold_predictions_of_the_base(study, inner_folds):
+    top = trees() | {"_target_": "tests.rules.spies.RecordingBoosting", "features": "duration"}
     study.train(learner("Stack", base=MEMORISER, top=top, inner_folds=inner_folds), "cv.folds=2")
-    assert [len(table["duration"]) for table in spies.TABLES] == [18, 18, 36]
-    for table in spies.TABLES:
+    assert [len(table["duration"]) for table in spies.TRAINING_TABLES] == [18, 18, 36]
+    for table in spies.TRAINING_TABLES:
         assert not table["base_p_A"].any()
-        np.testing.assert_allclose(100 * table["base_p_O"], table["duration"], rtol=1e-5)  # each row's own
+        # Each row holds the prediction for its own record.
+        np.testing.assert_allclose(100 * table["base_p_O"], table["duration"], rtol=1e-5)
 
 
-def test_a_blend_calibrates_on_whole_people_whom_its_members_never_met(study):
+def test_a_blend_calibrates_on_people_whom_its_members_did_not_train_on(study):
     study.train(blend({"only": MEMORISER}, calibration=0.25), "cv.folds=2", "cv.only=final")
-    (taught,) = spies.TAUGHT
-    aside = set(study.rows) - taught
-    assert aside and not people_of(aside) & people_of(taught)
+    (trained_on,) = spies.TRAINING_RECORDS
+    calibration = set(study.rows) - trained_on
+    assert calibration and not people_of(calibration) & people_of(trained_on)
 
 
-def test_no_trial_of_a_search_meets_a_held_out_person(study):
+def test_no_trial_of_a_search_trains_on_a_held_out_person(study):
     pytest.importorskip("optuna")
     search = "+search={trials:2,holdout:0.25,space:{knob:{low:0,high:9}}}"
     table = pd.read_csv(study.train(MEMORISER, "cv.folds=2", search) / "holdout/predictions.csv")
-    assert len(table) == 9 and len(spies.TAUGHT) == 6
-    assert not people_of(table.record) & people_of(set().union(*spies.TAUGHT))
+    assert len(table) == 9 and len(spies.TRAINING_RECORDS) == 6
+    assert not people_of(table.record) & people_of(set().union(*spies.TRAINING_RECORDS))
 
 
 def test_a_folds_model_is_the_same_whatever_its_held_out_records_hold(study):
-    """With every kind of preparation: clipping, standardising, Platt's sigmoids, gates and calibration."""
+    """The blend covers every fitted step: clipping, standardising, Platt scaling, gates and calibration."""
     members = {
         "svm": estimator("svm.SVC"),
         "threshold": learner("Threshold", features="rmssd"),
@@ -95,11 +96,12 @@ def test_a_folds_model_is_the_same_whatever_its_held_out_records_hold(study):
 
 
 def test_nothing_stops_early(study):
-    for person in range(12):  # labels that the rhythm does not explain, so that validation only gets worse
+    # The rhythm does not explain the labels, so the validation loss only gets worse.
+    for person in range(12):
         study.record(person, "NAO"[person % 3], rhythm="A")
     members = {"network": network(epochs=25, validation=0.3, learning_rate=0.1), "trees": trees(60, eta=0)}
     run = study.train(blend(members), "cv.folds=2", "cv.only=0")
     curves = json.loads((run / "folds/0.json").read_text())["notes"]["curves"]
     validation, flat = curves["network"]["validation_loss"], curves["trees"]["train_loss"]
     assert (len(validation), len(flat)) == (25, 60)
-    assert np.argmin(validation) < 14 and min(flat) == flat[0]  # a patience of ten would have ended both
+    assert np.argmin(validation) < 14 and min(flat) == flat[0]  # A patience of ten would have stopped both.

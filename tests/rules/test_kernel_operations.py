@@ -1,4 +1,4 @@
-"""Watch the tensor operations of every family and detector, for what their results would not show."""
+"""Record the tensor operations of every feature family and detector, and check the rules for kernels."""
 
 import functools
 import inspect
@@ -23,10 +23,10 @@ KERNELS = [*(f"family {name}" for name in FAMILIES), *(f"detector {name}" for na
 class Operation(NamedTuple):
     name: str
     caller: str
-    rounded_terms: int  # how many fractions each result of a float32 sum adds up; else 0
+    rounded_terms: int  # The terms in each result of a float32 sum of non-integers; otherwise 0.
 
 
-class Watch(TorchFunctionMode):
+class OperationRecorder(TorchFunctionMode):
     def __init__(self):
         super().__init__()
         self.operations = []
@@ -46,15 +46,15 @@ class Watch(TorchFunctionMode):
 
 @functools.cache
 def operations(kernel):
-    """Of a small batch, and of one with more records, more samples and more beats."""
+    """The kernel's operations on a small batch, and on a batch with more records, samples and beats."""
     kind, name = kernel.split()
     extractor = Extractor(300, [name]) if kind == "family" else Extractor(300, [], name)
-    watches = Watch(), Watch()
-    for watch, batch in zip(watches, ({"A": 12, "O": 9}, {"A": 31, "O": 20, "N": 9}), strict=True):
+    recorders = OperationRecorder(), OperationRecorder()
+    for recorder, batch in zip(recorders, ({"A": 12, "O": 9}, {"A": 31, "O": 20, "N": 9}), strict=True):
         ecg, lengths = pad([simulate(label, seconds=s, seed=1).signal for label, s in batch.items()])
-        with torch.no_grad(), watch:
+        with torch.no_grad(), recorder:
             extractor(ecg, lengths)
-    return [watch.operations for watch in watches]
+    return [recorder.operations for recorder in recorders]
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -65,7 +65,7 @@ def test_no_loop_over_records_beats_or_samples(kernel):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_only_trim_and_sort_last_axis_read_the_host(kernel):
-    """The meta device misses a read that is made only on the CPU, as these are."""
+    """Both read values only on the CPU, so the tests on the meta device cannot see such reads."""
     readers = {step.caller for step in operations(kernel)[0] if step.name in HOST_READS}
     assert readers == {"batch.trim", "batch.sort_last_axis"}
 

@@ -1,4 +1,4 @@
-"""Predicting needs no library that fits, whatever kind of model it is given."""
+"""Prediction imports no training library, whatever the kind of model."""
 
 import ast
 import re
@@ -9,7 +9,7 @@ import afnet.learners
 from afnet.models.storable import KINDS
 
 ROOT = Path(afnet.__file__).parents[1]
-FITTING = {"xgboost", "sklearn", "lightning", "pytorch_lightning", "torchmetrics"}
+TRAINING_LIBRARIES = {"xgboost", "sklearn", "lightning", "pytorch_lightning", "torchmetrics"}
 
 
 def source_of(module):
@@ -18,7 +18,7 @@ def source_of(module):
 
 
 def imports_of(module):
-    """Also those within functions, which only some kind of model would reach, and those made by name."""
+    """Every module that `module` imports, including imports inside functions and by `import_module`."""
     for node in ast.walk(ast.parse(source_of(module).read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -29,28 +29,30 @@ def imports_of(module):
             yield from (name.value for name in node.args[:1] if isinstance(name, ast.Constant))
 
 
-def reached_from(*modules):
-    """Everything that these may come to import, each with a module that imports it."""
-    importers, waiting = dict.fromkeys(modules), list(modules)
-    while waiting:
-        module = waiting.pop()
+def transitive_imports(*modules):
+    """Map each module that `modules` may import, directly or not, to one module that imports it."""
+    importers, pending = dict.fromkeys(modules), list(modules)
+    while pending:
+        module = pending.pop()
         if module.startswith("afnet.") and source_of(module):
             found = {module.rpartition(".")[0], *imports_of(module)} - set(importers)
             importers |= dict.fromkeys(found, module)
-            waiting += found
+            pending += found
     return importers
 
 
-def fitting_libraries(importers):
-    return {name: importer for name, importer in importers.items() if name.partition(".")[0] in FITTING}
+def training_libraries(importers):
+    return {
+        name: importer for name, importer in importers.items() if name.partition(".")[0] in TRAINING_LIBRARIES
+    }
 
 
-def test_no_path_leads_from_predicting_to_a_library_that_fits():
-    doors = "afnet.cli.strips", "afnet.cli.episodes", "afnet.strips.model", "afnet.episodes.detection"
-    assert not fitting_libraries(reached_from(*doors))
-    assert {"xgboost", "lightning"} <= set(fitting_libraries(reached_from("afnet.learners")))
+def test_prediction_cannot_import_a_training_library():
+    entry_points = "afnet.cli.strips", "afnet.cli.episodes", "afnet.strips.model", "afnet.episodes.detection"
+    assert not training_libraries(transitive_imports(*entry_points))
+    assert {"xgboost", "lightning"} <= set(training_libraries(transitive_imports("afnet.learners")))
 
 
 def test_every_kind_is_registered_without_the_learners():
-    homes = {kind.__module__ for kind in KINDS.values() if kind.__module__.startswith("afnet.")}
-    assert homes and homes <= set(reached_from("afnet.models"))
+    modules = {kind.__module__ for kind in KINDS.values() if kind.__module__.startswith("afnet.")}
+    assert modules and modules <= set(transitive_imports("afnet.models"))

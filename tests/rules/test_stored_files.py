@@ -20,7 +20,7 @@ RELEASED = Path(__file__).parents[1] / "released"
 
 @pytest.fixture
 def stored():
-    """The metadata and tensors of a sound model file."""
+    """The metadata and tensors of a valid model file."""
     with safe_open(RELEASED / "format_1/model.afnet", "pt") as file:
         return file.metadata(), {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
 
@@ -58,11 +58,11 @@ def test_no_name_in_a_model_file_is_imported(stored, tmp_path, monkeypatch, name
 
 @pytest.mark.parametrize("save", [torch.save, lambda value, path: path.write_bytes(pickle.dumps(value))])
 def test_a_pickle_is_refused_unopened(tmp_path, save):
-    class Telltale:
+    class TouchesFileWhenUnpickled:
         def __reduce__(self):
             return Path.touch, (tmp_path / "opened",)
 
-    save(Telltale(), tmp_path / "model.afnet")
+    save(TouchesFileWhenUnpickled(), tmp_path / "model.afnet")
     with pytest.raises(afnet.AfnetError, match="not an afnet model"):
         afnet.load_model(tmp_path / "model.afnet")
     assert not (tmp_path / "opened").exists()
