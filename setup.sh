@@ -2,7 +2,7 @@
 # Make the virtual environment .venv, with afnet and the tested versions of all that it needs.
 #   ./setup.sh --no-tests   afnet alone
 #   ./setup.sh              and what its tests need
-#   ./setup.sh --lint       and the linters
+#   ./setup.sh --lint       and the linters, and MkDocs, which builds the manual
 # A second call does nothing unless those versions have changed. PYTHON chooses the interpreter.
 set -euo pipefail
 cd "$(dirname "$0")"
