@@ -44,9 +44,9 @@ def load(
         raise AfnetError(f"{folder}: no such folder. Check data.root.")
     if not label_file.exists() and (folder / label_file).exists():
         label_file = folder / label_file
-    rows = read_labels(label_file)
-    has_people = any(row.person for row in rows)
     index = _index(folder)
+    rows = read_labels(label_file, lambda name: normalise_text(name) in index)
+    has_people = any(row.person for row in rows)
     people: dict[str, str] = {}
     leads = set()
 

@@ -1,8 +1,9 @@
-"""Label files: rows of record, label and, optionally, person."""
+"""Read a labels file: one row for each record, with its label and, optionally, its person."""
 
 import csv
 import logging
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,7 +31,7 @@ DELIMITERS = ",;\t| "
 
 @dataclass(frozen=True)
 class LabelRow:
-    """`label` is one of the classes where the file spells one, and otherwise what the file says."""
+    """One row of a labels file. `label` is a class if the cell names one, and otherwise the cell's text."""
 
     record: str
     label: str
@@ -38,14 +39,14 @@ class LabelRow:
     line: int
 
 
-def read_labels(path: Path) -> list[LabelRow]:
-    """Every row, faulty ones included, so that the caller can list all faults together."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path, MAX_LABEL_BYTES).split("\n"), 1)
-        if line.strip() and not line.lstrip().lower().startswith(("#", "sep=", "```"))
-    ]
-    delimiter = max(DELIMITERS, key=lambda d: _fit([_split(line, d) for _, line in lines[:50]]))
+def read_labels(path: Path, is_record: Callable[[str], bool] = lambda name: False) -> list[LabelRow]:
+    """Return every row, faulty ones included, so that the caller can list all faults together.
+
+    A line that begins with # is a comment, unless `is_record` says that a record has the name in its first
+    cell.
+    """
+    lines = _table_lines(path, is_record)
+    delimiter = max(DELIMITERS, key=lambda d: _delimiter_score([_split(line, d) for _, line in lines[:50]]))
     rows = [(number, cells) for number, line in lines if any(cells := _split(line, delimiter))]
     columns, rows = _find_columns(path, rows)
     if not rows:
@@ -65,6 +66,24 @@ def read_labels(path: Path) -> list[LabelRow]:
     ]
 
 
+def _table_lines(path: Path, is_record: Callable[[str], bool]) -> list[tuple[int, str]]:
+    """Return the lines that are neither blank nor comments, each with its number from 1."""
+    lines, commented_rows = [], []
+    for number, line in enumerate(read_text(path, MAX_LABEL_BYTES).split("\n"), 1):
+        if line.lstrip().startswith("#"):
+            splits = [_split(line, delimiter) for delimiter in DELIMITERS]
+            if any(is_record(cells[0].replace("\\", "/")) for cells in splits):
+                lines.append((number, line))
+            elif any(_has_label(cells[:2]) and cells[0] != "#" for cells in splits):
+                commented_rows.append(number)
+        elif line.strip() and not line.lstrip().lower().startswith(("sep=", "```")):
+            lines.append((number, line))
+    if commented_rows:
+        message = "%s: rows that begin with # and name no record are left out as comments: %d, from line %d"
+        logger.warning(message, path, len(commented_rows), commented_rows[0])
+    return lines
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -77,8 +96,8 @@ def _has_label(cells: list[str]) -> bool:
     return any(normalise_text(cell) in LABELS for cell in cells[1:])
 
 
-def _fit(rows: list[list[str]]) -> tuple[int, int]:
-    """Score a delimiter by the labels that it uncovers or, failing any, by the rows that it splits."""
+def _delimiter_score(rows: list[list[str]]) -> tuple[int, int]:
+    """Score a delimiter by the rows in which it reveals a label or, with no such row, by those it splits."""
     labelled = sum(_has_label(cells) or _has_label(cells[::-1]) for cells in rows)
     return labelled, 0 if labelled else sum(len(cells) > 1 for cells in rows)
 
@@ -86,7 +105,10 @@ def _fit(rows: list[list[str]]) -> tuple[int, int]:
 def _find_columns(
     path: Path, rows: list[tuple[int, list[str]]]
 ) -> tuple[dict[str, int], list[tuple[int, list[str]]]]:
-    """Where each role is, and the rows below the header. Without a header, roles go by position."""
+    """Return the column of each role, and the rows below the header.
+
+    Without a header, the columns are record, label and person, or label, record and person.
+    """
     for position, (number, cells) in enumerate(rows[:20]):
         if _has_label(cells):
             break
@@ -137,6 +159,6 @@ def looks_like_labels(path: Path) -> bool:
     except (OSError, AfnetError):
         return False
     rows = [re.split(r"[,;\t|]", line.replace('"', "")) for line in text.split("\n") if line.strip()]
-    # A number or a time beside an N may be a beat, so it does not count.
+    # A row that begins with a number or a time does not count, since it may be an annotated beat.
     labelled = [cells for cells in rows if _has_label(cells) and re.search(r"[^\d\s.:T+-]", cells[0])]
     return 2 * len(labelled) >= len(rows) > 0

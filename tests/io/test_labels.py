@@ -1,7 +1,9 @@
 import pytest
 
+from afnet.datasets import folder
 from afnet.errors import AfnetError
 from afnet.io.labels import read_labels
+from tests.io import writers
 
 
 def parsed(tmp_path, text, encoding="utf-8"):
@@ -38,3 +40,18 @@ def test_a_column_that_may_hold_people_is_not_ignored(tmp_path):
 def test_no_rows(tmp_path):
     with pytest.raises(AfnetError, match="no labels"):
         parsed(tmp_path, "record,label\n")
+
+
+def test_a_row_that_begins_with_a_hash_is_a_comment_unless_a_record_has_that_name(tmp_path, caplog):
+    path = tmp_path / "labels.csv"
+    path.write_text("# A note, with a comma\nrecord,label\n#1,A\nr2,N\n#r3,O\n# 4 b,N\n")
+    rows = read_labels(path, {"#1", "r2", "r3", "# 4 b"}.__contains__)
+    assert [(row.record, row.label) for row in rows] == [("#1", "A"), ("r2", "N"), ("# 4 b", "N")]
+    assert "left out as comments: 1, from line 5" in caplog.text
+
+
+def test_a_folder_keeps_records_whose_names_begin_with_a_hash(tmp_path):
+    for name in ("#1", "#2"):
+        writers.npz(tmp_path / f"{name}.npz")
+    labels = writers.text(tmp_path / "labels.csv", ["#1;A", "#2.npz;N"])
+    assert [record.name for record in folder.load(root=tmp_path, labels=labels).records] == ["#1", "#2"]
