@@ -71,7 +71,7 @@ def is_heading(text: str) -> bool:
         role_of(text) != "signal"
         or bool(unit_of(text))
         or Channel(text).rank < UNNAMED
-        or _is_impersonal(text)
+        or is_impersonal(text)
     )
 
 
@@ -81,7 +81,7 @@ def channel_of(heading: str, column: int) -> Channel:
     unit = unit_of(heading)
     if unit and len(parts := re.split(r"[\s_]+", name)) > 1 and parse_unit(parts[-1]) == unit:
         name = name.removesuffix(parts[-1]).rstrip(" _")
-    if _is_impersonal(name):
+    if is_impersonal(name):
         return Channel(name, unit)
     if ECG_WORD.search(normalise_text(name)) and Channel(name).rank < UNNAMED:
         electrodes = ELECTRODES.search(name)
@@ -89,7 +89,7 @@ def channel_of(heading: str, column: int) -> Channel:
     return Channel(name, unit, f"column {column}")
 
 
-def _is_impersonal(name: str) -> bool:
+def is_impersonal(name: str) -> bool:
     words = [word.rstrip("0123456789") or word for word in words_of(name)]
     known = (GENERIC, BEST_LEADS, OTHER_LEADS, ECG_WORD, OTHER_SIGNALS, DERIVED, INTERVAL, TIME)
     return (
