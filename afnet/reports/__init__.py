@@ -1,1 +1,1 @@
-"""Figures and HTML templates. Internal."""
+"""HTML reports, with their figures and templates. Internal."""

@@ -1,4 +1,4 @@
-"""Rank runs against each other, with paired intervals."""
+"""The report that ranks runs against each other, with paired bootstrap intervals."""
 
 import hashlib
 import os
@@ -26,7 +26,7 @@ LONGEST_TICK = 24
 
 @dataclass(frozen=True)
 class _Run:
-    """The arrays are in the order of the records' names. `cohort` is a hash of the records and labels."""
+    """A finished run. Its arrays are sorted by record name. `cohort` is a hash of its records and labels."""
 
     name: str
     path: Path
@@ -43,55 +43,59 @@ def write_comparison(
 ) -> list[dict[str, Any]]:
     """Write the page, and return a row for each finished run.
 
-    Only runs on the same records and labels are ranked together. Rows come cohort by cohort, the largest
-    first, and best first within each. A row has: cohort (from 0), rank (from 1), run (its name), path, model,
-    data, score, score_interval, accuracy, difference and difference_interval (from its cohort's best; None
-    for that one) and settings (those that differ among runs on that data).
+    A cohort is a set of runs that share their records and labels. Runs are ranked only within their cohort.
 
     Args:
-        runs: Folders. One that is unfinished or damaged is listed as such.
-        failed: The cause, by job, for jobs known to have failed.
-        note: Shown at the top.
+        runs: Run or evaluation folders. The page lists an unfinished or damaged folder without ranking it.
+        path: The HTML file to write.
+        failed: The cause of failure of each job that is known to have failed.
+        note: A banner for the top of the page.
+
+    Returns:
+        The rows, with the largest cohort first and the best run first within each cohort. The keys are cohort
+        (from 0), rank (from 1), run (its name), path, model, data, score, score_interval, accuracy,
+        difference, difference_interval and settings. A difference is from the cohort's best run, and is None
+        for that run. The settings are those that differ among the runs on that database.
     """
     cohorts: dict[str, list[_Run]] = {}
     unranked = dict(failed)
     for folder, name in short_names(runs).items():
         try:
-            run = _read(name, folder)
+            run = _read_run(name, folder)
             cohorts.setdefault(run.cohort, []).append(run)
         except AfnetError as error:
             if not unranked.keys() & {str(folder), folder.name}:
                 unranked.setdefault(name, str(error).removeprefix(f"{folder}: "))
     ordered = sorted(cohorts.values(), key=len, reverse=True)
-    everyone = [run for members in ordered for run in members]
-    tables = [_table(number, members, everyone, path.parent) for number, members in enumerate(ordered)]
+    all_runs = [run for members in ordered for run in members]
+    tables = [_table(number, members, all_runs, path.parent) for number, members in enumerate(ordered)]
     write_page(path, "comparison.html", tables=tables, unranked=unranked, note=note)
     return [row for table in tables for row in table["rows"]]
 
 
 def short_names(paths: Sequence[Path]) -> dict[Path, str]:
-    """Each folder once, named by what sets its path apart."""
+    """Name each distinct folder by its path relative to the parent that all the folders share."""
     distinct = {Path(path).resolve(): Path(path) for path in paths}
     common = Path(os.path.commonpath([path.parent for path in distinct] or [Path()]))
     return {given: whole.relative_to(common).as_posix() for whole, given in distinct.items()}
 
 
-def _read(name: str, path: Path) -> _Run:
+def _read_run(name: str, path: Path) -> _Run:
     folder = open_results(path)
     with damaged_folder_errors(folder):
-        answers = read_predictions(folder).sort_values("record")
+        predictions = read_predictions(folder).sort_values("record")
         facts, metrics = folder.facts(), folder.read_json("metrics.json")
-        content = facts["data"]["binary"], answers[["record", "digest", "label"]].to_numpy().tolist()
+        content = facts["data"]["binary"], predictions[["record", "digest", "label"]].to_numpy().tolist()
         facts |= {"model": str(facts["model"]), "settings": dict(facts["settings"])}
         metrics = {key: metrics[key] for key in ("score", "score_interval", "accuracy")}
-        arrays = (answers[column].to_numpy() for column in ("label", "predicted", "group"))
+        arrays = (predictions[column].to_numpy() for column in ("label", "predicted", "group"))
         return _Run(name, path, facts, metrics, hashlib.sha256(repr(content).encode()).hexdigest(), *arrays)
 
 
-def _table(number: int, runs: Sequence[_Run], everyone: Sequence[_Run], page_folder: Path) -> dict[str, Any]:
+def _table(number: int, runs: Sequence[_Run], all_runs: Sequence[_Run], page_folder: Path) -> dict[str, Any]:
     runs = sorted(runs, key=lambda run: -run.metrics["score"])
     best = runs[0]
-    # One run's groups serve all, so that every run meets the same resamples.
+    # Every run uses the best run's groups, so that all runs are scored on the same resamples.
     resampled = [bootstrap_scores(run.labels, run.predicted, best.groups) for run in track(runs, "Comparing")]
     paired = len(np.unique(best.groups)) > 1
     rows = [
@@ -107,7 +111,7 @@ def _table(number: int, runs: Sequence[_Run], everyone: Sequence[_Run], page_fol
             "difference_interval": confidence_interval(scores - resampled[0])
             if paired and run is not best
             else None,
-            "settings": _own_settings(run, [other for other in everyone if _same_database(run, other)]),
+            "settings": _differing_settings(run, [other for other in all_runs if _same_database(run, other)]),
         }
         for run, scores in zip(runs, resampled, strict=True)
     ]
@@ -121,7 +125,7 @@ def _table(number: int, runs: Sequence[_Run], everyone: Sequence[_Run], page_fol
 
 
 def _warnings(runs: Sequence[_Run]) -> list[str]:
-    """Each once, with the runs that it concerns unless that is all of them."""
+    """The distinct warnings. A warning that concerns only some of the runs is prefixed with their names."""
     concerned: dict[str, list[str]] = {}
     for run in runs:
         for text in run.facts.get("warnings", []):
@@ -134,17 +138,17 @@ def _link(target: Path, page_folder: Path) -> str:
 
 
 def _same_database(one: _Run, other: _Run) -> bool:
-    """Wider than a cohort, so that the setting which parts two cohorts shows."""
+    """This test is wider than a cohort, so that the page shows the setting that separates two cohorts."""
     return one.cohort == other.cohort or one.facts["data"]["name"] == other.facts["data"]["name"]
 
 
-def _own_settings(run: _Run, runs: Sequence[_Run]) -> dict[str, Any]:
-    """Its settings that another run has otherwise. A model's own keys are compared within that model."""
-    alike = [other for other in runs if other.facts["model"] == run.facts["model"]]
+def _differing_settings(run: _Run, runs: Sequence[_Run]) -> dict[str, Any]:
+    """The run's settings that vary among `runs`. A model's own keys are compared only within that model."""
+    same_model = [other for other in runs if other.facts["model"] == run.facts["model"]]
 
     def differs(key: str) -> bool:
         shared = all(key in other.facts["settings"] for other in runs) and not key.endswith("_target_")
-        others = runs if shared or not key.startswith("model.") else alike
+        others = runs if shared or not key.startswith("model.") else same_model
         return len({setting(other.facts["settings"].get(key)) for other in others}) > 1
 
     return {
@@ -154,15 +158,15 @@ def _own_settings(run: _Run, runs: Sequence[_Run]) -> dict[str, Any]:
 
 def _plot(rows: Sequence[Mapping[str, Any]]) -> Markup:
     figure, axes = new_figure(height=0.9 + 0.28 * len(rows))
-    places = np.arange(len(rows))
+    positions = np.arange(len(rows))
     low, high = np.array([row["difference_interval"] or [0, 0] for row in rows]).T
     axes.axvline(0, color=MUTED, linewidth=1)
-    axes.hlines(places, low, high)
-    axes.plot([row["difference"] or 0 for row in rows], places, "o")
+    axes.hlines(positions, low, high)
+    axes.plot([row["difference"] or 0 for row in rows], positions, "o")
     names = [row["run"] if row["model"] in row["run"] else f"{row['run']} ({row['model']})" for row in rows]
     axes.set_yticks(
-        places, [name if len(name) <= LONGEST_TICK else f"…{name[-LONGEST_TICK:]}" for name in names]
+        positions, [name if len(name) <= LONGEST_TICK else f"…{name[-LONGEST_TICK:]}" for name in names]
     )
-    axes.set(xlabel="Score less the best run's", ylim=(len(rows) - 0.5, -0.5))
+    axes.set(xlabel="Score minus the best run's score", ylim=(len(rows) - 0.5, -0.5))
     axes.locator_params(axis="x", nbins=5)
     return embed(figure, "Each run's difference from the best, with its interval")

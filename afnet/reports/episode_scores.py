@@ -16,7 +16,7 @@ from afnet.runs.run_folder import RunFolder
 
 
 def write_evaluation_report(folder: RunFolder) -> None:
-    """Where episodes were scored, theirs is the report, and that on windows stands beside it."""
+    """Write report.html. If episodes were scored, it shows them, and windows get a page of their own."""
     if not (folder.path / EPISODES).is_file():
         write_run_report(folder)
         return
@@ -30,18 +30,18 @@ def write_evaluation_report(folder: RunFolder) -> None:
             facts=folder.facts(),
             scores=scores,
             people=people,
-            plot=_burdens(people),
+            plot=_burden_plot(people),
             clock=clock,
             windows=WINDOWS_REPORT,
         )
 
 
-def _burdens(people: Sequence[Mapping[str, Any]]) -> Markup:
+def _burden_plot(people: Sequence[Mapping[str, Any]]) -> Markup:
     figure, axes = new_figure(3.8, 3.6)
     axes.plot([0, 1], [0, 1], color=MUTED, linewidth=0.8)
-    true, found = ([row[key] or 0 for row in people] for key in ("true_burden", "found_burden"))
-    axes.plot(true, found, "o", color=PALETTE[0], alpha=0.6, markersize=5)
-    axes.set(xlabel="True burden", ylabel="Burden found")
+    true, detected = ([row[key] or 0 for row in people] for key in ("true_burden", "found_burden"))
+    axes.plot(true, detected, "o", color=PALETTE[0], alpha=0.6, markersize=5)
+    axes.set(xlabel="True burden", ylabel="Detected burden")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
-    return embed(figure, "Burden found against true burden, a dot for each person")
+    return embed(figure, "Detected burden against true burden, with a dot for each person")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.features.meanings.lookup import meaning_of
 
-BASE_ANSWERS = dict(zip(PROBABILITY_COLUMNS, CLASSES, strict=True))
+CLASS_OF_COLUMN = dict(zip(PROBABILITY_COLUMNS, CLASSES, strict=True))
 
 
 class FeatureLabel(NamedTuple):
@@ -17,20 +17,20 @@ class FeatureLabel(NamedTuple):
 
 
 def feature_label(feature: str) -> FeatureLabel:
-    """Takes a feature, with its family or without, or a probability from the base of a stack.
+    """The label of a feature, named with or without its family, or of a base model's probability in a stack.
 
-    That is called "base model.p_A" in an explanation, and "base_p_A" in a run.
+    Such a probability is named "base model.p_A" in an explanation, and "base_p_A" in a run folder.
     """
     family, _, column = feature.rpartition(".")
     if family.startswith("base model"):
-        return _base_answer(f"{column} of the {family}", column)
-    if not family and column.startswith("base_") and column.removeprefix("base_") in BASE_ANSWERS:
-        return _base_answer(column, column.removeprefix("base_"))
+        return _base_probability_label(f"{column} of the {family}", column)
+    if not family and column.startswith("base_") and column.removeprefix("base_") in CLASS_OF_COLUMN:
+        return _base_probability_label(column, column.removeprefix("base_"))
     meaning = meaning_of(feature)
     return FeatureLabel(column, f"{meaning.words}.", meaning.unit) if meaning else FeatureLabel(feature)
 
 
-def _base_answer(name: str, column: str) -> FeatureLabel:
+def _base_probability_label(name: str, column: str) -> FeatureLabel:
     return FeatureLabel(
-        name, f"How likely the stack's first model finds class {BASE_ANSWERS[column]}.", "probability"
+        name, f"The base model's probability of class {CLASS_OF_COLUMN[column]}.", "probability"
     )

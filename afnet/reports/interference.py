@@ -34,10 +34,11 @@ def write_interference_report(path: Path, facts: Mapping[str, Any], rows: Rows) 
 
 
 def summary(rows: Rows, af_share: float | None = None) -> list[dict[str, Any]]:
-    """Each feature's accuracy in percent, at each experiment's greatest severity.
+    """A row for each feature, with its accuracy in percent at each experiment's greatest severity.
 
-    `mean` is over every severity of every experiment, and sets the order.
-    With `af_share`, the accuracy that the same sensitivity and specificity give at that share of AF.
+    The key `mean` averages over every severity of every experiment, and the rows are sorted by it.
+    With `af_share`, each accuracy is the one that the same sensitivity and specificity give at that
+    prevalence of AF.
     """
     table: dict[str, dict[str, Any]] = {}
     stressed: dict[str, list[float]] = defaultdict(list)

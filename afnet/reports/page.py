@@ -30,7 +30,7 @@ def percent(value: float | None, digits: int = 1) -> str:
 
 
 def setting(value: Any) -> str:
-    """A config value as it would be typed."""
+    """A config value as it would be typed on the command line."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 

@@ -1,4 +1,4 @@
-"""A run's report.html, drawn only from what its folder holds. A scoring on other data gets the same page."""
+"""The report of a run, made only from the files in its folder. An evaluation gets the same page."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,13 +26,16 @@ def write_run_report(folder: RunFolder, path: Path | None = None) -> Path:
 
 def _context(folder: RunFolder) -> dict[str, Any]:
     facts, metrics, details = folder.facts(), *map(folder.read_json, ("metrics.json", "details.json"))
-    answers = read_predictions(folder)
-    labels, probabilities = answers["label"].to_numpy(), answers[list(PROBABILITY_COLUMNS)].to_numpy(float)
+    predictions = read_predictions(folder)
+    labels, probabilities = (
+        predictions["label"].to_numpy(),
+        predictions[list(PROBABILITY_COLUMNS)].to_numpy(float),
+    )
     binary = facts["data"]["binary"]
     names = BINARY_NAMES if binary else CLASS_NAMES
     matrix = np.array(metrics["confusion"])
     labelled = [name for name in CLASSES if metrics["support"][name]]
-    curved = {name: names[name] for name in labelled if name == "A" or not binary}
+    curve_classes = {name: names[name] for name in labelled if name == "A" or not binary}
     importance = sorted(details.get("importance", {}).items(), key=lambda item: -item[1])
     return {
         "facts": facts,
@@ -42,25 +45,27 @@ def _context(folder: RunFolder) -> dict[str, Any]:
         "labelled": labelled,
         "occurring": [c for i, c in enumerate(CLASSES) if matrix[i].any() or matrix[:, i].any()],
         "confusion": {c: dict(zip(CLASSES, matrix[i].tolist(), strict=True)) for i, c in enumerate(CLASSES)},
-        "groups": answers["group"].nunique(),
-        "fold_people": _fold_people(answers) if metrics["folds"] else {},
+        "groups": predictions["group"].nunique(),
+        "fold_people": _fold_people(predictions) if metrics["folds"] else {},
         "fold_spread": run_figures.fold_spread(metrics) if metrics["folds"] else None,
-        "precision_recall": run_figures.precision_recall(labels, probabilities, curved) if curved else None,
+        "precision_recall": run_figures.precision_recall(labels, probabilities, curve_classes)
+        if curve_classes
+        else None,
         "reliability": run_figures.reliability(labels, probabilities),
         "curves": run_figures.learning_curves(details.get("curves", [])),
         "importance": [(feature_label(name), share) for name, share in importance],
         "members": details.get("members", {}),
-        "mistakes": [_drawn(mistake) for mistake in details["mistakes"]],
+        "mistakes": [_with_picture(mistake) for mistake in details["mistakes"]],
     }
 
 
-def _fold_people(answers: pd.DataFrame) -> dict[int, str]:
-    """Who each fold is, where each is one person."""
-    people = answers.groupby("fold")["person"]
+def _fold_people(predictions: pd.DataFrame) -> dict[int, str]:
+    """The person in each fold. It is empty unless every fold holds exactly one person."""
+    people = predictions.groupby("fold")["person"]
     return people.first().to_dict() if people.nunique().max() == 1 else {}
 
 
-def _drawn(mistake: Mapping[str, Any]) -> dict[str, Any]:
+def _with_picture(mistake: Mapping[str, Any]) -> dict[str, Any]:
     if mistake["signal"]:
         picture = ecg_paper(np.array(mistake["signal"], dtype=float), mistake["fs"], mistake["beats"])
     else:

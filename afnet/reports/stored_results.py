@@ -1,4 +1,4 @@
-"""Read what a finished folder says of each record."""
+"""Read the predictions that a finished run or evaluation stored for each record."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +14,7 @@ from afnet.runs.run_folder import RunFolder
 
 @contextmanager
 def damaged_folder_errors(folder: RunFolder) -> Iterator[None]:
-    """Blame the folder for files that parse, but lack what they should hold."""
+    """Raise an `AfnetError` that names the folder when its files parse but lack the expected content."""
     try:
         yield
     except AfnetError:
@@ -26,15 +26,15 @@ def damaged_folder_errors(folder: RunFolder) -> Iterator[None]:
 
 
 def read_predictions(folder: RunFolder) -> pd.DataFrame:
-    """predictions.csv beside records.csv, with `label` and `predicted` as indices into `CLASSES`."""
-    answers, records = folder.read_table("predictions.csv"), folder.read_table("records.csv")
+    """predictions.csv joined to records.csv, with `label` and `predicted` as indices into `CLASSES`."""
+    predictions, records = folder.read_table("predictions.csv"), folder.read_table("records.csv")
     with damaged_folder_errors(folder):
-        if len(answers) != folder.read_json("metrics.json")["records"]:
+        if len(predictions) != folder.read_json("metrics.json")["records"]:
             raise ValueError("predictions.csv has lost or gained rows")
-        # By name, since a spreadsheet may have saved either in another order.
-        table = records.merge(answers, on="record", validate="one_to_one")
-        if len(table) != len(answers):
-            raise ValueError("records.csv and predictions.csv name other records")
+        # Join by name, since a spreadsheet may have saved either file in another order.
+        table = records.merge(predictions, on="record", validate="one_to_one")
+        if len(table) != len(predictions):
+            raise ValueError("records.csv and predictions.csv name different records")
         for column in ("label", "predicted"):
             table[column] = np.array([CLASSES.index(name) for name in table[column]])
-        return table[["record", "person", "group", "digest", "readable", *answers.columns.drop("record")]]
+        return table[["record", "person", "group", "digest", "readable", *predictions.columns.drop("record")]]

@@ -1,4 +1,4 @@
-"""The report of score against the severity of stress."""
+"""The report of a stress test: the score against the severity of beat errors and of noise."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -24,17 +24,17 @@ Rows = Sequence[Mapping[str, Any]]
 
 
 def write_stress_report(path: Path, facts: Mapping[str, Any], rows: Rows) -> None:
-    """`rows` are those of stress.csv. The first is without stress."""
+    """`rows` are those of stress.csv. The first row is the baseline without stress."""
     clean, *stressed = rows
-    of_noise = [row for row in stressed if row["stress"] in noise.KINDS]
-    of_beats = [row for row in stressed if row["stress"] not in noise.KINDS]
+    noise_rows = [row for row in stressed if row["stress"] in noise.KINDS]
+    beat_rows = [row for row in stressed if row["stress"] not in noise.KINDS]
     write_page(
         path,
         "stress.html",
         facts=facts,
         rows=[{**row, "title": TITLES[row["stress"]], "level": severity_text(row)} for row in rows],
-        beat_plot=_plot(clean, of_beats, in_decibels=False) if of_beats else None,
-        noise_plot=_plot(clean, of_noise, in_decibels=True) if of_noise else None,
+        beat_plot=_plot(clean, beat_rows, in_decibels=False) if beat_rows else None,
+        noise_plot=_plot(clean, noise_rows, in_decibels=True) if noise_rows else None,
         noise_credit=noise.CREDIT,
     )
 

@@ -1,4 +1,4 @@
-"""The report of `afnet predict`: every answer in a table, then each strip with what the model saw in it."""
+"""The report of `afnet predict`: a table of predictions, then each strip with its explanation."""
 
 import heapq
 from collections import Counter
@@ -22,43 +22,43 @@ from afnet.strips.explanation import Attribution, Explanation, explain
 from afnet.strips.from_files import Failure, StripResult, prediction_row
 from afnet.strips.model import Model
 
-# What a browser still opens quickly. Past either limit, the strips most likely to be AF are drawn.
+# A browser still opens this much quickly. Beyond either limit, the strips most likely to be AF are drawn.
 MOST_STRIPS, MOST_SECONDS = 500, 5 * 3600
-DRIVERS_SHOWN = 8
+EFFECTS_SHOWN = 8
 
 
 class StripReport:
-    """Takes answers as they come, and keeps only the waveforms that it will draw."""
+    """Collects predictions one at a time, and keeps only the waveforms that it will draw."""
 
     def __init__(self, classifier: Model) -> None:
         self.classifier = classifier
         self.rows: list[dict[str, Any]] = []
-        self._kept: list[tuple[float, int, StripResult]] = []
+        self._heap: list[tuple[float, int, StripResult]] = []
         self._seconds = 0.0
 
     def add(self, strip: StripResult) -> dict[str, Any]:
-        """Takes a strip whose values are class probabilities, and returns its row of results."""
-        heapq.heappush(self._kept, (float(strip.values[AF]), -len(self.rows), strip))
+        """Add a strip whose `values` are class probabilities, and return its row of the predictions table."""
+        heapq.heappush(self._heap, (float(strip.values[AF]), -len(self.rows), strip))
         self._seconds += _paper_seconds(strip)
-        while len(self._kept) > MOST_STRIPS or self._seconds > MOST_SECONDS:
-            self._seconds -= _paper_seconds(heapq.heappop(self._kept)[2])
+        while len(self._heap) > MOST_STRIPS or self._seconds > MOST_SECONDS:
+            self._seconds -= _paper_seconds(heapq.heappop(self._heap)[2])
         self.rows.append(prediction_row(strip))
         return self.rows[-1]
 
     def write(self, path: Path, failures: Sequence[Failure] = ()) -> None:
         model = self.classifier
-        kept = [(-negated, strip) for _, negated, strip in self._kept]
-        explanations = explain(model.pipeline, [strip.recording for _, strip in kept], model.device)
-        drawn = {
-            kept[index][0]: _drawing(kept[index][1], explanation)
-            for index, explanation in track(explanations, "Report", len(kept))
+        selected = [(-negated, strip) for _, negated, strip in self._heap]
+        explanations = explain(model.pipeline, [strip.recording for _, strip in selected], model.device)
+        drawings = {
+            selected[index][0]: _drawing(selected[index][1], explanation)
+            for index, explanation in track(explanations, "Report", len(selected))
         }
         write_page(
             path,
             "strips.html",
             rows=self.rows,
             order=sorted(range(len(self.rows)), key=lambda index: -self.rows[index]["p_A"]),
-            drawn=dict(sorted(drawn.items())),
+            drawings=dict(sorted(drawings.items())),
             failures=failures,
             counts=Counter(row["predicted"] for row in self.rows),
             columns=dict(zip(CLASSES, PROBABILITY_COLUMNS, strict=True)),
@@ -75,11 +75,11 @@ def _paper_seconds(strip: StripResult) -> float:
 
 
 def _training_data(model: Model) -> dict[str, str]:
-    """The names and the credits of every database that it learned from."""
-    known = [model.data, *extra_database_metadata(model.about)]
+    """The names and the credits of every database that the model was trained on."""
+    databases = [model.data, *extra_database_metadata(model.about)]
     return {
-        key: between.join(dict.fromkeys(printable(facts[key]) for facts in known if facts.get(key)))
-        for key, between in (("name", ", "), ("credit", ". "))
+        key: separator.join(dict.fromkeys(printable(facts[key]) for facts in databases if facts.get(key)))
+        for key, separator in (("name", ", "), ("credit", ". "))
     }
 
 
@@ -89,7 +89,7 @@ def _drawing(strip: StripResult, explanation: Explanation) -> dict[str, Any]:
     return {
         "fs": recording.fs,
         "lead": printable(recording.lead),
-        "own_answer": CLASSES[int(np.argmax(explanation.probabilities))],
+        "lead_prediction": CLASSES[int(np.argmax(explanation.probabilities))],
         "leads": [_lead(*each, recording) for each in zip(strip.leads, strip.shares, strict=True)],
         "explanation": explanation,
         "heart_rate": 60 / rr.mean() if explanation.readable else None,
@@ -97,10 +97,11 @@ def _drawing(strip: StripResult, explanation: Explanation) -> dict[str, Any]:
         "paper": ecg_paper(recording.signal, recording.fs, beats),
         "tachogram": tachogram(beats, joined, recording.seconds) if len(rr) else None,
         "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
-        "breaches": [
-            (feature_label(breach.name), breach) for breach in explanation.breaches or explanation.abnormal
+        "violations": [
+            (feature_label(violation.name), violation)
+            for violation in explanation.breaches or explanation.abnormal
         ],
-        "drivers": [_drivers(attribution) for attribution in explanation.attributions],
+        "effect_tables": [_effect_table(attribution) for attribution in explanation.attributions],
     }
 
 
@@ -108,17 +109,17 @@ def _lead(lead: StripResult, share: float, shown: Recording) -> dict[str, Any]:
     recording = lead.recording
     return {
         "name": printable(recording.lead),
-        "answer": CLASSES[lead.values.argmax()],
+        "predicted": CLASSES[lead.values.argmax()],
         "share": share,
         "probabilities": lead.values.tolist(),
         "paper": None if recording is shown else ecg_paper(recording.signal, recording.fs, []),
     }
 
 
-def _drivers(attribution: Attribution) -> dict[str, Any]:
+def _effect_table(attribution: Attribution) -> dict[str, Any]:
     effects = attribution.effects.values.cpu().numpy()
     order = np.argsort(-np.abs(effects), kind="stable")
-    shown = [index for index in order[:DRIVERS_SHOWN] if effects[index]]
+    shown = [index for index in order[:EFFECTS_SHOWN] if effects[index]]
     return {
         "attribution": attribution,
         "shown": [

@@ -1,4 +1,4 @@
-"""The report of one model on the databases that are new to it."""
+"""The report of one model on the external databases that it was not trained on."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -31,7 +31,7 @@ def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]
             ],
             "by_rate": [r for r in pooled if r["database"] == database["name"] and r["heart_rate"] != ALL],
             "by_rhythm": [
-                {**row, **_called_af(row)}
+                {**row, **_share_predicted_af(row)}
                 for row in pooled
                 if row["database"] == database["name"] and row["rhythm"] != ALL
             ],
@@ -51,20 +51,23 @@ def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]
 
 
 def headline_rows(rows: Sequence[Row]) -> list[Row]:
-    """A row for each database and lead, and another with flutter aside where there is any."""
-    whole = [row for row in rows if row["lead"] != ALL and row["heart_rate"] == row["rhythm"] == ALL]
+    """A row for each database and lead, and a second row without flutter where any flutter occurs."""
+    totals = [row for row in rows if row["lead"] != ALL and row["heart_rate"] == row["rhythm"] == ALL]
     counts = {
-        (row["database"], row["lead"]): row["records"] for row in whole if row["flutter"] == FLUTTER_INCLUDED
+        (row["database"], row["lead"]): row["records"] for row in totals if row["flutter"] == FLUTTER_INCLUDED
     }
     return [
         row
-        for row in whole
+        for row in totals
         if row["flutter"] == FLUTTER_INCLUDED or row["records"] < counts[row["database"], row["lead"]]
     ]
 
 
-def _called_af(row: Row) -> dict[str, float | None]:
-    """One rhythm is AF or is not, so a single share says all: its sensitivity, or what specificity lacks."""
+def _share_predicted_af(row: Row) -> dict[str, float | None]:
+    """The share of one true rhythm that was predicted as AF, with its interval.
+
+    The share is the sensitivity if the rhythm is AF, and 1 - specificity otherwise.
+    """
     if row["af_records"]:
         shares = [row[f"sensitivity{end}"] for end in ("", "_low", "_high")]
     else:
@@ -77,13 +80,16 @@ def _plot(summary: Sequence[Row], name: str) -> Markup:
     rows = [row for row in summary if row["flutter"] == FLUTTER_INCLUDED]
     figure = Figure(figsize=(4.6, 0.8 + 0.24 * len(rows)), layout="constrained")
     axes = style_axes(figure.add_subplot())
-    for place, row in enumerate(rows):
+    for position, row in enumerate(rows):
         if row[f"{name}_low"] is not None:
             axes.plot(
-                [row[f"{name}_low"], row[f"{name}_high"]], [place, place], color=PALETTE[0], clip_on=False
+                [row[f"{name}_low"], row[f"{name}_high"]],
+                [position, position],
+                color=PALETTE[0],
+                clip_on=False,
             )
         if row[name] is not None:
-            axes.plot(row[name], place, "o", color=PALETTE[0], markersize=4, clip_on=False)
+            axes.plot(row[name], position, "o", color=PALETTE[0], markersize=4, clip_on=False)
     labels = [f"{row['database']}, {row['lead']}".removesuffix(", none") for row in rows]
     axes.set_yticks(range(len(rows)), labels)
     axes.set(

@@ -133,7 +133,7 @@ def test_the_report_says_which_leads_counted_and_explains_one_that_did(predict):
     text = " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
     assert "3 of 4 leads counted" in text and "They disagree" in text and "None of the 2 leads" in text
     assert "I Too noisy none" in text and re.search(r"II Normal 3\d%", text)
-    assert "What drove the answer for ecg <b>" in text and "ecg <b>" not in page
+    assert "What drove the prediction for ecg <b>" in text and "ecg <b>" not in page
     assert page.count('class="ecg"') == 6
 
 

@@ -102,7 +102,7 @@ def test_a_stack_of_two_classes_credits_its_base(run, strip, parts, save_model):
     assert attribution.effects.values.tolist() == pytest.approx([0, 0, 0.6, 0, 0])
     run("predict", "a.csv", "--model", model, "--report", "r.html")
     assert re.search(
-        r"finds class A\.\s+p_A of the base model[\d.\s]+probability\s+\+0\.60", Page("r.html").text
+        r"probability of class A\.\s+p_A of the base model[\d.\s]+probability\s+\+0\.60", Page("r.html").text
     )
 
 

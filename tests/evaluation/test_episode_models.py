@@ -63,7 +63,9 @@ def test_unreadable_af_is_missed_and_each_person_gets_a_burden(model):
     assert f"CPSC 2021 score {found['cpsc2021_score']:.4f}" in printed and found["cpsc2021_score"] >= 2 / 3
 
     page = Path("out/report.html").read_text()
-    assert "By EC57" in page and Path("out/windows.html").exists() and Path("out/metrics.json").exists()
+    assert (
+        "EC57 statistics" in page and Path("out/windows.html").exists() and Path("out/metrics.json").exists()
+    )
     assert run("evaluate", "run=out") == printed and Path("out/report.html").read_text() == page
 
 

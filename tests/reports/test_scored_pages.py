@@ -85,7 +85,7 @@ def test_the_report_suits_binary_data_by_person(tmp_path):
     report = write_run_report(RunFolder(run))
     for expected in ("Sensitivity 0.750", "Specificity 0.950", "Leave one person out", "3 p3 30", "Not AF"):
         assert expected in text_of(report)
-    assert "Each interval between beats" in report.read_text(encoding="utf-8")
+    assert "RR intervals over time" in report.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -25,13 +25,14 @@ def ecg_paper(
     start_s: float = 0.0,
     midnight_s: float | None = None,
 ) -> Markup:
-    """Rows of 10 s at 25 mm/s and 10 mm/mV. Rows grow to hold up to 5.5 mV, and cut off what is larger.
+    """Draw an ECG in rows of 10 s, at 25 mm/s and 10 mm/mV. A row grows to hold 5.5 mV, and clips beyond.
 
     Args:
-        signal: Millivolts. NaN is left blank.
-        beats_seconds: Beats to mark, on the recording's clock. Those outside the signal are ignored.
-        start_s: The time of the first sample on that clock.
-        midnight_s: Seconds from midnight to that clock's zero. Rows are then labelled by the time of day.
+        signal: (samples,) in mV. NaN is left blank.
+        fs: The sampling rate in Hz.
+        beats_seconds: Beat times from the start of the recording. Beats outside `signal` are not marked.
+        start_s: The time of the first sample, in seconds from the start of the recording.
+        midnight_s: Seconds from midnight to the start of the recording. If given, rows show the time of day.
     """
     signal = np.asarray(signal, dtype=float)
     seconds = np.arange(len(signal)) / fs
@@ -48,15 +49,15 @@ def ecg_paper(
 
 
 def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: str) -> str:
-    known = np.isfinite(millivolts)
-    level = millivolts[known] * PER_MILLIVOLT if known.any() else np.zeros(1)
+    finite = np.isfinite(millivolts)
+    level = millivolts[finite] * PER_MILLIVOLT if finite.any() else np.zeros(1)
     low, middle, high = np.quantile(level, [0, 0.5, 1])
     squares = math.ceil((high - low + HEADROOM + SMALL_SQUARE) / LARGE_SQUARE)
     height = min(max(squares * LARGE_SQUARE, MIN_HEIGHT), MAX_HEIGHT)
     # Centre the whole range, but never let a spike push the baseline off the paper.
     centre = np.clip((low + high) / 2, middle - height / 3, middle + height / 3)
     y = np.clip((height + HEADROOM) / 2 - (millivolts * PER_MILLIVOLT - centre), -5, height + 5)
-    stretches = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+    stretches = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
     trace = "".join(_line(seconds[a:b] * PER_SECOND, y[a:b]) for a, b in stretches)
     marks = "".join(f"M{beat * PER_SECOND:.0f} {HEADROOM}l-8-15h16z" for beat in beats)
     return (
@@ -70,7 +71,7 @@ def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: s
 
 
 def _grid(height: int, square: int, thickness: int, colour: str) -> str:
-    """Each direction's lines are the dashes of one very broad stroke."""
+    """Grid lines. To keep the file small, all lines of one direction are the dashes of one wide stroke."""
     dashes = f'stroke="{colour}" stroke-dasharray="{thickness} {square - thickness}"'
     return (
         f'<path d="M0 {height // 2}H{WIDTH}" stroke-width="{height}" {dashes}/>'
@@ -83,7 +84,7 @@ def _line(x: np.ndarray, y: np.ndarray) -> str:
     column = x // 3
     by_height = np.lexsort((y, column))
     starts = np.flatnonzero(np.diff(column, prepend=-1))
-    kept = np.unique([0, *by_height[starts], *by_height[starts - 1], len(x) - 1])
-    points = np.stack([x[kept], y[kept]], axis=1).round().astype(int)
+    extremes = np.unique([0, *by_height[starts], *by_height[starts - 1], len(x) - 1])
+    points = np.stack([x[extremes], y[extremes]], axis=1).round().astype(int)
     steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
     return f"M{points[0, 0]} {points[0, 1]}l{steps or '1 0'}"

@@ -1,4 +1,4 @@
-"""Matplotlib figures inside a page. Nothing here touches pyplot or leaves a global setting changed."""
+"""Embed Matplotlib figures in a page, without using pyplot or leaving a global setting changed."""
 
 import base64
 import io
@@ -38,13 +38,13 @@ def embed(figure: Figure, description: str, *, raster: bool = False) -> Markup:
 
     Args:
         description: What the figure shows, for readers who cannot see it.
-        raster: PNG in place of SVG, which is smaller for many thousands of points.
+        raster: Whether to embed a PNG instead of an SVG. A PNG is smaller for many thousands of points.
 
     A `$` in any text is shown as it is. Logarithmic axes therefore need a plain tick formatter.
     """
     for text in figure.findobj(Text):
         text.set_parse_math(False)
-    # The browser draws the text, so names in any script show. The salt makes the file repeatable.
+    # The browser draws the text, so names in any script show. A fixed salt makes the SVG reproducible.
     settings: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "afnet"}
     content = io.BytesIO()
     with matplotlib.rc_context(settings):

@@ -14,16 +14,16 @@ from afnet.metrics import spans
 from afnet.output.clock import DAY, time_of_day
 from afnet.reports.drawing.figures import CLASS_COLOURS, INK, MUTED, RULE, embed, new_figure
 
-AF_COLOUR, AF_WASH, UNREADABLE_WASH = CLASS_COLOURS["A"], "#f7d9c2", "#e3e6ea"
+AF_COLOUR, AF_FILL, UNREADABLE_FILL = CLASS_COLOURS["A"], "#f7d9c2", "#e3e6ea"
 PAUSE_COLOUR = "#7b3294"
 RATE_BINS, SHORTEST_BIN_SECONDS = 720, 5.0
-WIDE, NARROW = 10.2, 3.6  # inches: a page has each figure twice, and shows the one that fits
+WIDE, NARROW = 10.2, 3.6  # inches; a page holds each figure at both widths, and shows the one that fits
 UNIT_NAMES = {1: "Seconds", 60: "Minutes", 3600: "Hours"}
-TACHOGRAM_REACH = 40  # seconds to either side of an onset
+TACHOGRAM_SECONDS = 40  # seconds to either side of an onset
 
 
 def rate_and_rhythm(analysis: Analysis) -> list[Markup]:
-    """A figure for each day. A last day that is short joins the one before."""
+    """A figure of heart rate and AF for each day. A last day of up to six hours joins the day before."""
     seconds = analysis.timeline.seconds
     starts = [day * DAY for day in range(max(1, math.ceil(seconds / DAY - 0.25)))]
     return [
@@ -36,7 +36,7 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
     beats, readable, timeline = analysis.scores.beats.times, analysis.scores.readable, analysis.timeline
     times, rr = beats[1:][readable], np.diff(beats)[readable]
     bounds = np.searchsorted(times, edges)
-    low, mean, high = np.array([_rates(rr[a:b]) for a, b in pairwise(bounds)]).T
+    low, mean, high = np.array([_rate_range(rr[a:b]) for a, b in pairwise(bounds)]).T
     origin = timeline.start_s_of_day or 0
     unit = 3600 if end > 7200 else 60 if end > 180 else 1
     shown = np.array([[start, end]])
@@ -48,12 +48,14 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
     for width in (WIDE, NARROW):
         figure, axes = new_figure(width, 2.6)
         full_height = axes.get_xaxis_transform()
-        for own, wash, colour, row in (
-            (unreadable, UNREADABLE_WASH, MUTED, 0.92),
-            (af, AF_WASH, AF_COLOUR, 0.96),
+        for time_spans, shading, colour, row in (
+            (unreadable, UNREADABLE_FILL, MUTED, 0.92),
+            (af, AF_FILL, AF_COLOUR, 0.96),
         ):
-            bars = list(zip((own[:, 0] + origin) / unit, spans.lengths(own) / unit, strict=True))
-            axes.broken_barh(bars, (0, 1), transform=full_height, facecolor=wash, zorder=0)
+            bars = list(
+                zip((time_spans[:, 0] + origin) / unit, spans.lengths(time_spans) / unit, strict=True)
+            )
+            axes.broken_barh(bars, (0, 1), transform=full_height, facecolor=shading, zorder=0)
             # The outline keeps an episode of seconds visible on the scale of a day.
             axes.broken_barh(bars, (row, 0.04), transform=full_height, color=colour, linewidth=0.4)
         for confirmed in (False, True):
@@ -65,16 +67,16 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
         axes.plot(middles, mean, color=INK, linewidth=0.8)
         top = min(max(1.15 * np.nan_to_num(high).max(), 130), 300)
         axes.set(xlim=((start + origin) / unit, (max(end, 1) + origin) / unit), ylim=(20, top))
-        axes.set(ylabel="Beats a minute")
+        axes.set(ylabel="Heart rate (bpm)")
         _time_axis(axes, unit, timeline.start_s_of_day is not None, width)
         pictures.append(
             embed(figure, "Heart rate over time, with AF and unreadable time shaded", raster=True)
         )
-    return _by_screen(*pictures)
+    return _responsive(*pictures)
 
 
 def _time_axis(axes: Axes, unit: int, of_day: bool, width: float) -> None:
-    """The axis counts in `unit` seconds, from midnight if it shows the time `of_day`."""
+    """Label an x axis whose unit is `unit` seconds. With `of_day`, the axis counts from midnight."""
     ticks = 12 if width == WIDE else 4
     axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 3, 6, 10], integer=True))
     axes.set_xlabel("Time of day" if of_day else f"{UNIT_NAMES[unit]} from the start")
@@ -84,7 +86,8 @@ def _time_axis(axes: Axes, unit: int, of_day: bool, width: float) -> None:
         )
 
 
-def _rates(rr: np.ndarray) -> tuple[float, float, float]:
+def _rate_range(rr: np.ndarray) -> tuple[float, float, float]:
+    """The 10th percentile, the mean and the 90th percentile of the heart rate, in bpm."""
     if not len(rr):
         return math.nan, math.nan, math.nan
     ordered, tenth = np.sort(rr), len(rr) // 10
@@ -94,7 +97,10 @@ def _rates(rr: np.ndarray) -> tuple[float, float, float]:
 def burden_by_hour(
     timeline: Timeline, bounds: np.ndarray, burden: np.ndarray, unreadable: np.ndarray
 ) -> Markup:
-    """Both are shares, with an entry for each hour. `bounds` are seconds from the start."""
+    """Plot `burden` and `unreadable`, which hold a fraction for each hour.
+
+    `bounds` holds the edges of the hours, in seconds from the start of the recording.
+    """
     pictures, edges = [], (bounds + (timeline.start_s_of_day or 0)) / 3600
     for width in (WIDE, NARROW):
         figure, axes = new_figure(width, 2.4)
@@ -105,48 +111,50 @@ def burden_by_hour(
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize=9)
         pictures.append(embed(figure, "AF burden and unreadable time in each hour"))
-    return _by_screen(*pictures)
+    return _responsive(*pictures)
 
 
-def _by_screen(wide: Markup, narrow: Markup) -> Markup:
+def _responsive(wide: Markup, narrow: Markup) -> Markup:
     return Markup('<div class="on-wide">{}</div><div class="on-narrow">{}</div>').format(wide, narrow)
 
 
 def onset_tachogram(analysis: Analysis, onset: float) -> Markup:
-    """The intervals around an onset, as plain SVG: hundreds of Matplotlib figures would take minutes."""
+    """The RR intervals around an onset, as plain SVG. Hundreds of Matplotlib figures would take minutes."""
     left, per_second, base, per_rr, longest = 36, 4, 104, 50, 2.0
-    middle, right = left + TACHOGRAM_REACH * per_second, left + 2 * TACHOGRAM_REACH * per_second
-    start, times = onset - TACHOGRAM_REACH, analysis.scores.beats.times
-    first, last = np.searchsorted(times, [start, onset + TACHOGRAM_REACH])
+    middle, right = left + TACHOGRAM_SECONDS * per_second, left + 2 * TACHOGRAM_SECONDS * per_second
+    start, times = onset - TACHOGRAM_SECONDS, analysis.scores.beats.times
+    first, last = np.searchsorted(times, [start, onset + TACHOGRAM_SECONDS])
     ends = np.arange(max(first, 1), last)
     ends = ends[analysis.scores.readable[ends - 1]]
     x = left + (times[ends] - start) * per_second
     y = base - (times[ends] - times[ends - 1]).clip(max=longest) * per_rr
     dots = "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True))
-    near = (e for e in analysis.timeline.episodes if e.end_s > start and e.start_s < onset + TACHOGRAM_REACH)
+    near = (
+        e for e in analysis.timeline.episodes if e.end_s > start and e.start_s < onset + TACHOGRAM_SECONDS
+    )
     shaded = (left + (np.array([(e.start_s, e.end_s) for e in near]) - start) * per_second).clip(left, right)
-    wash = "".join(f"M{a:.0f} 4V{base}H{b:.0f}V4z" for a, b in shaded.tolist())
+    shading = "".join(f"M{a:.0f} 4V{base}H{b:.0f}V4z" for a, b in shaded.tolist())
     levels = [(rr, base - rr * per_rr) for rr in (0.5, 1.0, 1.5)]
     return Markup(
         f'<svg class="tachogram" viewBox="0 0 {right + 2} 120" role="img" '
-        f'aria-label="RR intervals around the onset"><path d="{wash}" fill="{AF_WASH}"/>'
+        f'aria-label="RR intervals around the onset"><path d="{shading}" fill="{AF_FILL}"/>'
         f'<path d="{"".join(f"M{left} {at:g}H{right}" for _, at in levels)}" stroke="{RULE}"/>'
         f'<path d="M{left} 4V{base}H{right}" fill="none" stroke="{MUTED}"/>'
         f'<path d="{dots}" stroke="{INK}" stroke-width="3" stroke-linecap="round"/>'
         + "".join(f'<text x="2" y="{at + 4:g}">{rr:.1f} s</text>' for rr, at in levels)
-        + f'<text x="{left}" y="117">−{TACHOGRAM_REACH} s</text>'
+        + f'<text x="{left}" y="117">−{TACHOGRAM_SECONDS} s</text>'
         f'<text x="{middle}" y="117" text-anchor="middle">onset</text>'
-        f'<text x="{right}" y="117" text-anchor="end">+{TACHOGRAM_REACH} s</text></svg>'
+        f'<text x="{right}" y="117" text-anchor="end">+{TACHOGRAM_SECONDS} s</text></svg>'
     )
 
 
 def overview_bar(timeline: Timeline) -> Markup:
     """AF and unreadable time along the whole recording, small enough for a table's row."""
     width, paths = 300, ""
-    for own, colour in ((spans.union(timeline.unreadable), MUTED), (af_spans(timeline), AF_COLOUR)):
-        # Drawn by column, so that a thousand specks do not look like a solid bar.
+    for time_spans, colour in ((spans.union(timeline.unreadable), MUTED), (af_spans(timeline), AF_COLOUR)):
+        # A column's height is its share of the time, so that many brief spans do not look like a solid bar.
         edges = np.linspace(0, timeline.seconds, width + 1)
-        shares = spans.time_within(own, np.column_stack([edges[:-1], edges[1:]])) / (edges[1] or 1)
+        shares = spans.time_within(time_spans, np.column_stack([edges[:-1], edges[1:]])) / (edges[1] or 1)
         heights = np.ceil(16 * shares - 1e-6).clip(3 if colour == AF_COLOUR else 1, 16) * (shares > 0)
         columns = "".join(f"M{x + 0.5} 16v-{height:g}" for x, height in enumerate(heights) if height)
         paths += f'<path d="{columns}" stroke="{colour}" stroke-width="1.2"/>'

@@ -1,7 +1,7 @@
 """The tachogram and the Lorenz plot of a strip, as inline SVG.
 
-Matplotlib would take minutes over a folder of them. Both axes of intervals start at zero and reach at
-least 1.5 s, so that a steady rhythm looks steady and strips can be compared.
+Matplotlib would take minutes for a folder of strips. Every RR axis starts at zero and reaches at least 1.5 s,
+so that a steady rhythm looks steady and strips can be compared.
 """
 
 import math
@@ -15,9 +15,13 @@ LOWEST_TOP_SECONDS = 1.5
 
 
 def tachogram(beats: np.ndarray, joined: np.ndarray, seconds: float) -> Markup:
-    """Each interval at the time of the beat that ends it. The line breaks where intervals do not count."""
+    """Plot each RR interval at the time of the beat that ends it. The line breaks at invalid intervals.
+
+    `beats` is (beats,) in seconds, `joined` marks the (beats - 1,) valid intervals, and `seconds` is the
+    strip's length.
+    """
     rr = np.diff(beats)
-    top = _top(rr[joined])
+    top = _axis_limit(rr[joined])
     x, y = beats[1:] / seconds * TACHOGRAM_WIDTH, HEIGHT * (1 - rr / top)
     continues = np.concatenate([[False], joined])[:-1]
     line = "".join(f"{'L' if continues[i] else 'M'}{x[i]:.0f} {y[i]:.0f}" for i in np.flatnonzero(joined))
@@ -26,20 +30,20 @@ def tachogram(beats: np.ndarray, joined: np.ndarray, seconds: float) -> Markup:
 
 
 def lorenz_plot(beats: np.ndarray, joined: np.ndarray) -> Markup:
-    """Each interval against the one before it."""
+    """Plot each RR interval against the one before it. The arguments are those of `tachogram`."""
     rr, pairs = np.diff(beats), joined[1:] & joined[:-1]
-    top = _top(rr[joined])
+    top = _axis_limit(rr[joined])
     dots = _dots(HEIGHT * rr[:-1][pairs] / top, HEIGHT * (1 - rr[1:][pairs] / top))
     content = f'<path class="rule" d="M0 {HEIGHT}L{HEIGHT} 0"/>{dots}'
     return _frame(content, HEIGHT, top, top, "RR interval (s)", "Next interval (s)")
 
 
-def _top(rr: np.ndarray) -> float:
+def _axis_limit(rr: np.ndarray) -> float:
     return math.ceil(2 * rr.max(initial=LOWEST_TOP_SECONDS)) / 2
 
 
 def _dots(x: np.ndarray, y: np.ndarray) -> str:
-    """Strokes of no length, which round caps turn into dots."""
+    """Draw each dot as a stroke of zero length with round caps."""
     return '<path class="dots" d="{}"/>'.format("".join(map("M{:.1f} {:.1f}h0".format, x, y)))
 
 

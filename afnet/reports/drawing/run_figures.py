@@ -19,7 +19,7 @@ UNIT_RANGE = (-0.02, 1.02)
 
 
 def precision_recall(labels: np.ndarray, probabilities: np.ndarray, names: Mapping[str, str]) -> Markup:
-    """Each of the named classes against the rest."""
+    """The precision-recall curve of each class in `names` against the rest."""
     figure, axes = new_figure(height=3.6)
     for name, title in names.items():
         index = CLASSES.index(name)
@@ -27,24 +27,24 @@ def precision_recall(labels: np.ndarray, probabilities: np.ndarray, names: Mappi
         precision, recall, _ = binary_precision_recall_curve(*pair)
         label = f"{title} ({binary_average_precision(*pair):.3f})"
         axes.plot(recall, precision, color=CLASS_COLOURS[name], drawstyle="steps-post", label=label)
-    axes.set(xlabel="Recall", ylabel="Precision", xlim=UNIT_RANGE, ylim=UNIT_RANGE)
+    axes.set(xlabel="Sensitivity", ylabel="PPV", xlim=UNIT_RANGE, ylim=UNIT_RANGE)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
-    return embed(figure, "Precision against recall")
+    return embed(figure, "PPV against sensitivity")
 
 
 def reliability(labels: np.ndarray, probabilities: np.ndarray) -> Markup:
-    confidence, right = probabilities.max(1), probabilities.argmax(1) == labels
+    confidence, correct = probabilities.max(1), probabilities.argmax(1) == labels
     bins = np.minimum((confidence * CALIBRATION_BINS).astype(int), CALIBRATION_BINS - 1)
     x, y, counts = np.array(
         [
-            (confidence[rows].mean(), right[rows].mean(), rows.sum())
+            (confidence[rows].mean(), correct[rows].mean(), rows.sum())
             for rows in np.unique(bins)[:, None] == bins
         ]
     ).T
     figure, axes = new_figure(height=3.6)
     axes.plot([0, 1], [0, 1], color=MUTED, linestyle="--", linewidth=1)
     axes.scatter(x, y, s=8 + 220 * counts / counts.max(), alpha=0.75, linewidths=0, clip_on=False, zorder=3)
-    axes.set(xlabel="Confidence", ylabel="Share that is right", xlim=UNIT_RANGE, ylim=UNIT_RANGE)
+    axes.set(xlabel="Confidence", ylabel="Accuracy", xlim=UNIT_RANGE, ylim=UNIT_RANGE)
     return embed(figure, "Accuracy against confidence")
 
 
@@ -62,24 +62,24 @@ def fold_spread(metrics: Mapping[str, Any]) -> Markup:
 
 
 def learning_curves(folds: Sequence[Mapping[str, Mapping[str, Sequence[float]]]]) -> dict[str, Markup]:
-    """A plot for each part of the model, with a line for each fit. Parts base_0, base_1, ... share one."""
-    parts: dict[str, dict[str, list[Sequence[float]]]] = defaultdict(lambda: defaultdict(list))
+    """A plot for each component of the model, with a line per fit. base_0, base_1, ... share one plot."""
+    components: dict[str, dict[str, list[Sequence[float]]]] = defaultdict(lambda: defaultdict(list))
     for fold in folds:
-        for part, curves in fold.items():
+        for component, curves in fold.items():
             for name, curve in curves.items():
-                parts[re.sub(r"_\d+\b", "", part)][name].append(curve)
+                components[re.sub(r"_\d+\b", "", component)][name].append(curve)
     plots = {}
-    for part, named in parts.items():
+    for component, fits_by_loss in components.items():
         figure, axes = new_figure(height=2.7)
-        for (name, fits), colour in zip(named.items(), PALETTE, strict=False):
+        for (name, fits), colour in zip(fits_by_loss.items(), PALETTE, strict=False):
             for fit in fits:
                 style: Any = {"color": colour, "linewidth": 1, "alpha": 0.7, "marker": "." * (len(fit) < 3)}
                 (line,) = axes.plot(np.arange(1, len(fit) + 1), fit, **style)
             line.set_label(name.replace("_", " "))
         axes.set(xlabel="Epoch or boosting round", ylabel="Loss")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.legend(frameon=False, fontsize=9, loc="upper right")
-        plots[part] = embed(figure, f"Learning curves of {part}")
+        axes.legend(frameon=False, fontsize=9, loc="upper correct")
+        plots[component] = embed(figure, f"Learning curves of {component}")
     return plots
 
 
@@ -87,5 +87,5 @@ def tachogram(beats_seconds: Sequence[float]) -> Markup:
     intervals = np.diff(beats_seconds)
     figure, axes = new_figure(height=1.9)
     axes.plot(beats_seconds[1:], intervals, ".-", linewidth=0.8)
-    axes.set(xlabel="Seconds", ylabel="RR (s)", ylim=(0, max(1.5, 1.1 * intervals.max(initial=0))))
-    return embed(figure, "Each interval between beats")
+    axes.set(xlabel="Time (s)", ylabel="RR interval (s)", ylim=(0, max(1.5, 1.1 * intervals.max(initial=0))))
+    return embed(figure, "RR intervals over time")
