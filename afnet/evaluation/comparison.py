@@ -1,4 +1,4 @@
-"""Compare runs: by their own folds, or by their models on other data."""
+"""Compare runs, either by their cross-validation results or by scoring their models on other data."""
 
 import re
 from collections.abc import Sequence
@@ -22,14 +22,17 @@ SWEEP_DEPTH = 3
 
 
 def is_sweep(source: str) -> bool:
-    """Whether it is a folder that has no results of its own, and so may hold runs."""
+    """Whether `source` is a folder without results of its own, which may therefore hold runs."""
     path = Path(source).expanduser()
     has_results = any((path / name).exists() for name in ("run.json", "metrics.json"))
     return source != SHIPPED and path.is_dir() and not has_results
 
 
 def jobs_in(sweep: Path) -> list[Path]:
-    """The runs under a folder, or else its scorings. A numbered job that left nothing is among them."""
+    """The run folders under `sweep`, or its evaluation folders if it holds no run.
+
+    A numbered job folder without results is included, so that the comparison can report its failure.
+    """
     for marker in ("run.json", FACTS):
         found = {
             file.parent for depth in range(SWEEP_DEPTH) for file in sweep.glob("*/" * (depth + 1) + marker)
@@ -42,29 +45,31 @@ def jobs_in(sweep: Path) -> list[Path]:
 
 def compare(job: Job, sources: Sequence[str]) -> tuple[list[dict[str, Any]], list[str]]:
     """Write comparison.csv and the report. Returns the rows, and why any job could not be ranked."""
-    named = [
+    candidates = [
         each
         for source in dict.fromkeys(sources)
         for each in (map(str, jobs_in(Path(source).expanduser())) if is_sweep(source) else [source])
     ]
-    failed = {name: cause for name in named if (cause := _fault(name, with_data=bool(job.config.data)))}
-    usable = [name for name in named if name not in failed]
+    failed = {
+        name: cause for name in candidates if (cause := _failure_cause(name, with_data=bool(job.config.data)))
+    }
+    usable = [name for name in candidates if name not in failed]
     if not usable:
         raise AfnetError("There is no finished run to compare:\n" + "\n".join(failed.values()))
     data = job.config.data
-    paths = _scored(job, usable, data) if data else [Path(name).expanduser() for name in usable]
+    paths = _evaluation_folders(job, usable, data) if data else [Path(name).expanduser() for name in usable]
     folder, _ = job.begin(["run"])
     causes = {name: cause.removeprefix(f"{name}: ") for name, cause in failed.items()}
     ranked = write_comparison(paths, folder.report, failed=causes)
-    rows = [_flat(row) for row in ranked]
+    rows = [_csv_row(row) for row in ranked]
     write_text(folder.path / "comparison.csv", to_csv(rows, list(rows[0]) if rows else []))
     ranked_paths = {Path(row["path"]).resolve() for row in ranked}
     damaged = [f"{path}: its files are damaged." for path in paths if path.resolve() not in ranked_paths]
     return rows, [*failed.values(), *damaged]
 
 
-def _fault(source: str, with_data: bool) -> str | None:
-    """Why a folder cannot be ranked. What is not a folder at all is the user's mistake, and stops the job."""
+def _failure_cause(source: str, with_data: bool) -> str | None:
+    """Why a folder cannot be ranked, or None. Raises `AfnetError` if `source` is not a folder at all."""
     if with_data and is_model(source):
         return None
     path = results_folder(source)
@@ -75,8 +80,8 @@ def _fault(source: str, with_data: bool) -> str | None:
     return None
 
 
-def _scored(job: Job, sources: Sequence[str], data: Data) -> list[Path]:
-    """Score each model in a subfolder of its own."""
+def _evaluation_folders(job: Job, sources: Sequence[str], data: Data) -> list[Path]:
+    """Score each model on `data` in a subfolder of its own, and return the subfolders."""
     by_path = {Path(source): source for source in sources}
     names = short_names(list(by_path))
     folders = [re.sub(r"[^\w.=-]+", "_", name)[-80:] for name in names.values()]
@@ -93,7 +98,7 @@ def _scored(job: Job, sources: Sequence[str], data: Data) -> list[Path]:
     ]
 
 
-def _flat(row: dict[str, Any]) -> dict[str, Any]:
+def _csv_row(row: dict[str, Any]) -> dict[str, Any]:
     flat = {key: row[key] for key in ("cohort", "rank", "run", "model", "data")}
     for key in ("score", "difference"):
         low, high = row[f"{key}_interval"] or (None, None)

@@ -1,4 +1,4 @@
-"""What every kind of evaluation shares: its settings, and a folder that costs no other result."""
+"""What all evaluations share: the settings, and an output folder that never overwrites other results."""
 
 import itertools
 import logging
@@ -32,9 +32,9 @@ class Job:
     output: Path
 
     def begin(self, keys: Iterable[str], **facts: Any) -> tuple[EvaluationFolder, dict[str, Any]]:
-        """Clear what an earlier evaluation left, and write the facts, with the settings under `keys`.
+        """Delete an earlier evaluation's files and write evaluation.json, with the settings under `keys`.
 
-        Call it once the results are in hand, so that a job that fails leaves nothing and loses nothing.
+        Call this only once the results are ready, so that a failed job neither leaves nor deletes any file.
         """
         check_output(self.output, self.config.overwrite)
         for name in CONTENTS:
@@ -58,7 +58,7 @@ def new_output_folder(purpose: str) -> Path:
 
 
 def check_output(path: Path, overwrite: bool) -> None:
-    """Only an earlier evaluation can be replaced, and only on request."""
+    """Raise `AfnetError` unless `path` is free, or holds an evaluation and `overwrite` is set."""
     if not next(part for part in (path, *path.absolute().parents) if part.exists()).is_dir():
         raise AfnetError(f"{path}: cannot be a folder, since a file is in the way. Choose another output.")
     if (path / "run.json").exists():

@@ -45,7 +45,7 @@ def score_model(job: Job, trained: TrainedModel, dataset: Dataset) -> Evaluation
 
 
 def af_against_rest(predicted: np.ndarray, readable: np.ndarray) -> np.ndarray:
-    """N stands for every answer but AF. An unreadable record stays `~`, as it does in a binary run."""
+    """Map every prediction other than AF to N. An unreadable record stays `~`, as in a binary run."""
     return np.where(readable, np.where(predicted == AF, AF, NORMAL), NOISE)
 
 
@@ -56,24 +56,24 @@ def write_scores(
     probabilities: np.ndarray,
     binary: bool,
 ) -> tuple[dict[str, Any], np.ndarray]:
-    """Write the tables, the details and, last, the metrics. Returns those, and each record's answer."""
+    """Write the tables, the details and, last, the metrics. Returns the metrics and predicted classes."""
     labels, readable = examples.labels, examples.values["readable"]
-    predicted, certain = probabilities.argmax(1), np.eye(len(CLASSES), dtype=np.float32)
+    predicted, one_hot = probabilities.argmax(1), np.eye(len(CLASSES), dtype=np.float32)
     if binary:
-        # The answer stays the one that `predict` gives, which can be AF at a probability under a half.
+        # Keep the class that `predict` gives, which can be AF at a probability below 0.5.
         predicted, af = af_against_rest(predicted, readable), probabilities[:, [AF]]
         probabilities = np.where(
-            readable[:, None], af * certain[AF] + (1 - af) * certain[NORMAL], probabilities
+            readable[:, None], af * one_hot[AF] + (1 - af) * one_hot[NORMAL], probabilities
         )
-    metrics = classification_metrics(labels, certain[predicted], examples.groups)
+    metrics = classification_metrics(labels, one_hot[predicted], examples.groups)
     metrics |= {
         "calibration_error": calibration_error(labels, probabilities),
         "unreadable": int((~readable).sum()),
     }
-    of_wrong_answers = np.where((predicted != labels)[:, None], probabilities, certain[labels])
+    mistake_probabilities = np.where((predicted != labels)[:, None], probabilities, one_hot[labels])
 
     folder.write_predictions(examples, np.full(len(labels), None), probabilities, predicted)
-    mistakes = confident_mistakes(extractor, examples, of_wrong_answers)
+    mistakes = confident_mistakes(extractor, examples, mistake_probabilities)
     folder.write_json("details.json", {"mistakes": mistakes}, indent=None)
     folder.write_json("metrics.json", metrics)
     return metrics, predicted

@@ -23,13 +23,15 @@ SHIPPED_MODELS = {SHIPPED: model_path(None), f"{SHIPPED}_episodes": EPISODE_MODE
 
 @dataclass(frozen=True)
 class TrainedModel:
-    """Attributes:
-    source: What the user called it.
-    path: Its file.
-    data: The facts that the model file gives of its training data.
-    extra: The same of each dataset that was added to it.
-    run: Its run, if that was what the user named.
-    seen: The records that trained it (see `read_predictions`). None for a model file that is not in its run.
+    """A loaded model, with what is known of its training data.
+
+    Attributes:
+        source: The value of `run=` that named the model.
+        path: The model file.
+        data: The model file's metadata on its main training dataset.
+        run: The run folder, if `source` named one.
+        seen: The training records, as `read_predictions` gives them. None for a file outside its run folder.
+        extra: The metadata of each extra training dataset.
     """
 
     source: str
@@ -43,18 +45,18 @@ class TrainedModel:
 
     @property
     def databases(self) -> list[str]:
-        """The names of all that trained it."""
-        return self._stated("name")
+        """The names of all the datasets that the model was trained on."""
+        return self._metadata_values("name")
 
     @property
     def credits(self) -> list[str]:
-        return self._stated("credit")
+        return self._metadata_values("credit")
 
-    def _stated(self, key: str) -> list[str]:
+    def _metadata_values(self, key: str) -> list[str]:
         return list(dict.fromkeys(str(facts[key]) for facts in (self.data, *self.extra) if facts.get(key)))
 
     def facts(self, dataset: Dataset) -> dict[str, Any]:
-        """What a report says of this model on this data."""
+        """The entries of evaluation.json that describe this model and the dataset that it is scored on."""
         data = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
         return {
             "model": self.name,
@@ -85,28 +87,31 @@ def open_trained_model(source: str) -> TrainedModel:
     file = run.model if run else path
     pipeline, about = load_pipeline(file)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
-    seen = read_predictions(run) if run else _seen_by_file(path.resolve(), data)
+    seen = read_predictions(run) if run else _training_records_of_file(path.resolve(), data)
     extra = extra_database_metadata(about)
     return TrainedModel(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
 
 
-def _seen_by_file(path: Path, data: dict[str, Any]) -> pd.DataFrame | None:
-    of_fold = path.parent.name == "folds" and path.stem.isdecimal()
-    run = RunFolder(path.parents[1] if of_fold else path.parent)
-    if not ((of_fold or path.name == MODEL_FILE) and run.finished and (run.path / "run.json").exists()):
+def _training_records_of_file(path: Path, data: dict[str, Any]) -> pd.DataFrame | None:
+    is_fold_model = path.parent.name == "folds" and path.stem.isdecimal()
+    run = RunFolder(path.parents[1] if is_fold_model else path.parent)
+    if not ((is_fold_model or path.name == MODEL_FILE) and run.finished and (run.path / "run.json").exists()):
         return None
     if run.facts()["data"] != data:  # a model from elsewhere, copied into this folder
         return None
-    answers = read_predictions(run)
-    return answers[answers["fold"] != int(path.stem)] if of_fold else answers
+    predictions = read_predictions(run)
+    return predictions[predictions["fold"] != int(path.stem)] if is_fold_model else predictions
 
 
 def align_labels(trained: TrainedModel, dataset: Dataset) -> tuple[Dataset, list[str]]:
-    """Where only one of model and data is binary, both are read as AF against the rest. Returns notes too."""
+    """The dataset to score, and notes for the report.
+
+    If only the model or only the dataset is binary, both are read as AF against the rest.
+    """
     if bool(trained.data.get("binary")) == dataset.binary:
         return dataset, []
     if dataset.binary:
-        return dataset, ["The labels are binary, so the model's answers N, O and ~ all count as not AF."]
+        return dataset, ["The labels are binary, so the model's predictions N, O and ~ all count as not AF."]
     records = [record if record.label == "A" else replace(record, label="N") for record in dataset.records]
     note = "The model is binary, so the labels N, O and ~ all count as not AF."
     return replace(dataset, records=records, binary=True), [note]
@@ -115,14 +120,14 @@ def align_labels(trained: TrainedModel, dataset: Dataset) -> tuple[Dataset, list
 def training_overlap(
     trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
 ) -> tuple[np.ndarray, list[str]]:
-    """A mask of the records known to share their content or their person with the training data; warnings."""
+    """A mask of the records known to share a signal or a person with the training data, and warnings."""
     shared, warnings = _overlap_with_main_data(trained, dataset, digests)
     added = {facts.get("name") for facts in trained.extra}
-    kin = sorted(databases_sharing_people(dataset.name) & set(trained.databases))
+    related = sorted(databases_sharing_people(dataset.name) & set(trained.databases))
     if dataset.name in added and dataset.name in PUBLIC:
         cause = f"This model was also trained on {dataset.name}, as extra data."
-    elif kin:
-        cause = f"This model was trained on {' and '.join(kin)}, which shares people with {dataset.name}."
+    elif related:
+        cause = f"This model was trained on {' and '.join(related)}, which shares people with {dataset.name}."
     else:
         return shared, warnings
     return shared, [f"{cause} So the figures may be optimistic.", *warnings]
@@ -138,14 +143,17 @@ def _overlap_with_main_data(
             "are among these, the figures are optimistic."
         )
         return np.zeros(len(digests), bool), [warning] * same_database
-    # Unreadable records taught nothing, and two flat lines are alike by chance.
+    # Unreadable records were not trained on, and two flat lines can be identical by chance.
     seen = trained.seen[trained.seen["readable"] == 1]
     known_digests, people = set(seen["digest"]), set(map(strip_csv_quote, seen["person"]))
     content = np.array([digest in known_digests for digest in digests])
-    # Outside the databases, a record without a person stands for one by its name, which proves nothing.
-    names_tell = dataset.name != "folder" and not dataset.simulated
+    # In a folder or simulated data, a record with no person uses its own name, which can match by chance.
+    names_identify_people = dataset.name != "folder" and not dataset.simulated
     person = np.array(
-        [strip_csv_quote(r.person) in people and (names_tell or r.person != r.name) for r in dataset.records]
+        [
+            strip_csv_quote(r.person) in people and (names_identify_people or r.person != r.name)
+            for r in dataset.records
+        ]
     )
     shared = content | (person & same_database)
     counts = {"are training records": content.sum(), "share a person with them": (shared & ~content).sum()}
@@ -160,5 +168,5 @@ def _overlap_with_main_data(
 
 
 def strip_csv_quote(name: str) -> str:
-    """A name without the apostrophe that keeps a spreadsheet from running it."""
+    """A name without the apostrophe that keeps a spreadsheet from reading it as a formula."""
     return name.lstrip("'")

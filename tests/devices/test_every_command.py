@@ -62,7 +62,7 @@ def test_info_and_export_leave_the_gpus_alone(command):
 
 def test_evaluations(command, monkeypatch, tmp_path):
     monkeypatch.setenv("AFNET_DATA", str(tmp_path))
-    monkeypatch.setattr("afnet.evaluation.scoring.write_scored_report", lambda folder: folder.report.touch())
+    monkeypatch.setattr("afnet.evaluation.scoring.write_evaluation_report", lambda folder: folder.report.touch())
     for number, code in enumerate(["164889003", "426783006"], 1):
         write_record(tmp_path / "chapman" / f"JS{number:05d}", 10, comments=[f"Dx: {code}"])
     command(f"train {GBM} hydra.run.dir=run")

@@ -20,7 +20,7 @@ def errors(rows, names=None, seed=0):
 @pytest.mark.parametrize("kind", BEAT_KINDS)
 def test_severity_zero_changes_nothing(kind):
     rows = [REGULAR, REGULAR[:5], REGULAR[:0]]
-    damaged, clean = errors(rows).under(Stress(kind, 0)), Beats.from_arrays(rows, FS)
+    damaged, clean = errors(rows).apply(Stress(kind, 0)), Beats.from_arrays(rows, FS)
     for part in ("positions", "valid", "joined"):
         assert getattr(damaged, part).equal(getattr(clean, part))
 
@@ -28,15 +28,15 @@ def test_severity_zero_changes_nothing(kind):
 @pytest.mark.parametrize("kind", BEAT_KINDS)
 def test_damage_depends_on_seed_and_record_but_not_on_the_batch(kind):
     stress = Stress(kind, 0.3)
-    alone = errors([REGULAR[:20]], ["a"]).under(stress).to_arrays()[0]
-    assert np.array_equal(alone, errors([REGULAR, REGULAR[:20]], ["b", "a"]).under(stress).to_arrays()[1])
-    assert not np.array_equal(alone, errors([REGULAR[:20]], ["a"], seed=1).under(stress).to_arrays()[0])
+    alone = errors([REGULAR[:20]], ["a"]).apply(stress).to_arrays()[0]
+    assert np.array_equal(alone, errors([REGULAR, REGULAR[:20]], ["b", "a"]).apply(stress).to_arrays()[1])
+    assert not np.array_equal(alone, errors([REGULAR[:20]], ["a"], seed=1).apply(stress).to_arrays()[0])
 
 
 @pytest.mark.parametrize("kind", BEAT_KINDS)
 def test_beats_stay_in_order_and_inside_the_record(kind):
     rows = [REGULAR, REGULAR[:1], REGULAR[:0]]
-    for beats in errors(rows).under(Stress(kind, 1, shift_ms=(9000, 9000))).to_arrays():
+    for beats in errors(rows).apply(Stress(kind, 1, shift_ms=(9000, 9000))).to_arrays():
         assert (np.diff(beats) > 0).all()
         assert ((beats >= 0) & (beats < 31 * FS)).all()
 
@@ -44,7 +44,7 @@ def test_beats_stay_in_order_and_inside_the_record(kind):
 def test_counts_are_exact_and_greater_damage_includes_lesser():
     batch = errors([REGULAR])
     few, many, added = (
-        set(batch.under(Stress(kind, count, counted=True)).to_arrays()[0])
+        set(batch.apply(Stress(kind, count, counted=True)).to_arrays()[0])
         for kind, count in (("missed", 3), ("missed", 9), ("extra", 4))
     )
     assert (len(many), len(few), len(added)) == (21, 27, 34)
@@ -53,14 +53,14 @@ def test_counts_are_exact_and_greater_damage_includes_lesser():
 
 
 def test_a_share_under_one_beat_holds_on_average():
-    assert errors([REGULAR] * 500).under(Stress("missed", 0.02)).count.float().mean() == pytest.approx(
+    assert errors([REGULAR] * 500).apply(Stress("missed", 0.02)).count.float().mean() == pytest.approx(
         29.4, abs=0.06
     )
 
 
 def test_shifts_have_the_stated_size_and_go_both_ways():
     shifts = (
-        np.array(errors([REGULAR] * 200).under(Stress("shifted", 0.5, shift_ms=(200, 30))).to_arrays())
+        np.array(errors([REGULAR] * 200).apply(Stress("shifted", 0.5, shift_ms=(200, 30))).to_arrays())
         - REGULAR
     )
     assert ((shifts != 0).sum(1) == 15).all()
@@ -74,7 +74,7 @@ def test_an_interval_across_a_gap_never_counts(kind):
     beats = Beats.from_arrays([REGULAR] * 20, FS)
     beats.joined[:, 14] = False
     records = [Record(f"r{i}", "N", "p", FS, 31 * FS) for i in range(20)]
-    damaged = BeatErrors(beats, records, 0).under(Stress(kind, 0.4, shift_ms=(50, 10)))
+    damaged = BeatErrors(beats, records, 0).apply(Stress(kind, 0.4, shift_ms=(50, 10)))
     across = (damaged.positions[:, :-1] < 15_500) & (damaged.positions[:, 1:] > 15_500)
     assert damaged.joined.equal(damaged.valid[:, 1:] & ~across)
 

@@ -4,24 +4,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from afnet.evaluation.episodes.statistics import by_person, overall, score_recording
-from afnet.evaluation.episodes.timelines import answers, data_settings, held_out_folds
+from afnet.evaluation.episodes.timelines import data_settings, held_out_folds, predict_timelines
 from afnet.evaluation.job import Job
 from afnet.evaluation.trained_model import TrainedModel
 
 
 def score_episode_model(job: Job, trained: TrainedModel, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The content of episodes.json. `given` are the settings of `data`."""
+    """The contents of episodes.json. `given` holds the `data` settings of the config."""
     data = data_settings(given)
     fold_of = held_out_folds(trained, data["name"])
-    scored = [
+    scores = [
         score_recording(recording, timeline, data["flutter"], data["skip_seconds"] or 0)
-        for recording, timeline in answers(job, trained, data, fold_of)
+        for recording, timeline in predict_timelines(job, trained, data, fold_of)
     ]
     return {
         "input": "waveform" if data["signals"] else "beats",
         "flutter": data["flutter"],
         "min_duration": job.config.min_duration,
-        "people_held_out": len({one.person for one in scored} & fold_of.keys()),
-        **overall(scored, job.config.seed),
-        "by_person": by_person(scored),
+        "people_held_out": len({one.person for one in scores} & fold_of.keys()),
+        **overall(scores, job.config.seed),
+        "by_person": by_person(scores),
     }

@@ -1,4 +1,4 @@
-"""Answer each recording of a database as `afnet episodes` would, by a model that is new to its person."""
+"""Analyse each recording of a database as `afnet episodes` would, with a model that never saw its person."""
 
 import functools
 import inspect
@@ -23,7 +23,7 @@ from afnet.output.progress import track
 
 
 def data_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    """With the defaults of what is not given. `signals` says whether the waveform is used."""
+    """The `data` settings with the loader's defaults filled in. `signals` says if the waveform is used."""
     defaults = inspect.signature(loader(given["name"])).parameters
     data = {key: parameter.default for key, parameter in defaults.items()} | dict(given)
     return data | {
@@ -32,7 +32,7 @@ def data_settings(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def held_out_folds(trained: TrainedModel, database: str) -> dict[str, int]:
-    """For each of the database's people that a run was trained on, a fold whose model was not."""
+    """For each person of `database` in the run's training data, the fold that held that person out."""
     if trained.run is None or trained.seen is None:
         return {}
     if trained.data.get("name") != database:
@@ -41,10 +41,14 @@ def held_out_folds(trained: TrainedModel, database: str) -> dict[str, int]:
     return {strip_csv_quote(str(person)): int(fold) for person, fold in folds.items()}
 
 
-def answers(
+def predict_timelines(
     job: Job, trained: TrainedModel, data: Mapping[str, Any], fold_of: Mapping[str, int]
 ) -> Iterator[tuple[AnnotatedRecording, Timeline]]:
-    """Those recordings are left out that are left out as windows, which names them."""
+    """Each recording with its predicted timeline.
+
+    Recordings without rhythm annotations or without the chosen lead are skipped silently. The loader of
+    windows leaves out the same recordings, and names them.
+    """
 
     @functools.cache
     def model(path: Path) -> EpisodeModel:
@@ -53,13 +57,13 @@ def answers(
     leads = LeadSelection(data["lead"])
     files = {key: data[key] for key in ("signals", "records", "exclude", "url")}
     for recording in track(open_database(data["name"], data["root"], **files, announce=False), "Recordings"):
-        offered = list(recording.leads.values())
-        opened: LeadsOrBeats = [offered[place] for place in leads.positions_in(list(recording.leads))]
+        available = list(recording.leads.values())
+        inputs: LeadsOrBeats = [available[index] for index in leads.positions_in(list(recording.leads))]
         if not data["signals"]:
             times = np.unique(recording.beats) / recording.fs
             seconds = recording.samples / recording.fs
-            opened = BeatSeries(recording.name, times, np.diff(times) <= LONGEST_RR, seconds)
-        if recording.rhythms and opened:
+            inputs = BeatSeries(recording.name, times, np.diff(times) <= LONGEST_RR, seconds)
+        if recording.rhythms and inputs:
             fold = fold_of.get(recording.person)
             path = trained.run.fold_model(fold) if trained.run and fold is not None else trained.path
-            yield recording, analyse(opened, model(path), job.config.min_duration).timeline
+            yield recording, analyse(inputs, model(path), job.config.min_duration).timeline

@@ -1,1 +1,1 @@
-"""Scores under wrong beats and noise. Internal."""
+"""Stress tests: scores under beat detection errors and added noise. Internal."""

@@ -1,4 +1,4 @@
-"""Score a trained model against the severity of wrong beats and of noise."""
+"""Score a trained model against the severity of beat detection errors and of noise."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -43,7 +43,7 @@ def stress_model(job: Job, trained: TrainedModel) -> list[dict[str, Any]]:
     config = job.config
     stresses = chosen_stresses(config.stress, config.severity)
     dataset, notes = align_labels(
-        trained, build_dataset(config.data.given) if config.data else _own_data(trained)
+        trained, build_dataset(config.data.given) if config.data else _run_dataset(trained)
     )
     check_waveforms(dataset, trained.pipeline.extractor)
     if any(stress.is_noise for stress in stresses) and (obstacle := _noise_obstacle(trained, dataset)):
@@ -51,44 +51,44 @@ def stress_model(job: Job, trained: TrainedModel) -> list[dict[str, Any]]:
             raise AfnetError(f"Noise cannot be added. {obstacle} Or choose stress=beats.")
         stresses = [stress for stress in stresses if not stress.is_noise]
         notes.append(f"Noise was left out. {obstacle}")
-    stresser = StressPredictor(stresses, config.seed, job.device)
-    if stresser.noises and any(record.beats is not None for record in dataset.records):
+    predictor = StressPredictor(stresses, config.seed, job.device)
+    if predictor.noises and any(record.beats is not None for record in dataset.records):
         notes.append(
             "Noise does not move reference beats. To stress the detector too, set data.beats=detected."
         )
 
     records = dataset.records
     digests = [content_digest(r, r.load() if r.load else None) for r in track(records, "Reading records")]
-    own = _rows_in_run(trained, dataset, digests)
-    if own is None and not config.data:
-        raise _changed(trained)
-    warnings = training_overlap(trained, dataset, digests)[1] if own is None else []
+    run_rows = _rows_in_run(trained, dataset, digests)
+    if run_rows is None and not config.data:
+        raise _data_changed_error(trained)
+    warnings = training_overlap(trained, dataset, digests)[1] if run_rows is None else []
     log_messages(notes, warnings)
-    answers, readable = stresser.answers(records, _judges(trained, own, len(records)))
-    predicted = af_against_rest(answers[:, 0], readable) if dataset.binary else answers[:, 0].astype(np.int64)
+    outputs, readable = predictor.predict(records, _models_by_rows(trained, run_rows, len(records)))
+    predicted = af_against_rest(outputs[:, 0], readable) if dataset.binary else outputs[:, 0].astype(np.int64)
 
-    if own is None:
+    if run_rows is None:
         has_waveform = np.array([record.load is not None for record in records])
         groups = group_records([record.person for record in records], digests, readable[0] & has_waveform)
     else:
-        groups, stored = own["group"].to_numpy(), own["predicted"].to_numpy()
-        if changed := int((answers[0, 0] != stored).sum()):
+        groups, stored = run_rows["group"].to_numpy(), run_rows["predicted"].to_numpy()
+        if changed := int((outputs[0, 0] != stored).sum()):
             warnings.append(
-                f"Without stress, {changed:,} answers differ from the run's. It may have been trained with "
-                "another version of afnet, or on another device."
+                f"Without stress, {changed:,} predictions differ from the run's. The run may have been "
+                "trained with another version of afnet, or on another device."
             )
             log_messages([], warnings)
     labels = np.array([CLASSES.index(record.label) for record in records])
     rows = [
         {
-            **_figures(stress, labels, classes, groups, dataset.binary),
+            **_metrics_row(stress, labels, classes, groups, dataset.binary),
             "called_noisy": float(np.mean(raw == NOISE)),
         }
-        for stress, classes, raw in zip(stresses, predicted, answers[:, 0], strict=True)
+        for stress, classes, raw in zip(stresses, predicted, outputs[:, 0], strict=True)
     ]
     keys = ["run", "stress", "severity", "seed", *(["data"] if config.data else [])]
     folder, facts = job.begin(
-        keys, **trained.facts(dataset), out_of_fold=own is not None, notes=notes, warnings=warnings
+        keys, **trained.facts(dataset), out_of_fold=run_rows is not None, notes=notes, warnings=warnings
     )
     write_text(folder.path / "stress.csv", to_csv(rows, list(rows[0])))
     write_stress_report(folder.report, facts, rows)
@@ -96,7 +96,7 @@ def stress_model(job: Job, trained: TrainedModel) -> list[dict[str, Any]]:
 
 
 def chosen_stresses(names: Any, severity: Severity) -> list[Stress]:
-    """No stress, and then each kind from mild to severe."""
+    """The baseline without stress, followed by each chosen kind from mild to severe."""
     if not as_list(names) or not all(isinstance(name, str) and name in KINDS for name in as_list(names)):
         raise AfnetError(f"stress takes {', '.join(KINDS)} or a list of those, not {names!r}.")
     shares, ratios = as_list(severity.shares), as_list(severity.snr_db)
@@ -107,8 +107,8 @@ def chosen_stresses(names: Any, severity: Severity) -> list[Stress]:
     ]
 
 
-def _own_data(trained: TrainedModel) -> Dataset:
-    """The run's records. Its data settings are read as plain values, and a stored address is not followed."""
+def _run_dataset(trained: TrainedModel) -> Dataset:
+    """The run's own records. Its data settings are read as plain values, and a stored URL is ignored."""
     if trained.run is None or trained.seen is None:
         raise AfnetError(f"run={trained.source} has no data of its own to stress. Name some with data=...")
     path = trained.run.path / "config.yaml"
@@ -118,14 +118,14 @@ def _own_data(trained: TrainedModel) -> Dataset:
     except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
         raise AfnetError(f"{path}: missing or damaged. Restore it, or name the data with data=...") from error
     dataset, names = build_dataset(data), set(map(strip_csv_quote, trained.seen["record"]))
-    # A search's trial holds only a part of its data.
+    # A trial of a hyperparameter search used only a subset of the dataset.
     records = [record for record in dataset.records if strip_csv_quote(record.name) in names]
     if len(records) < len(names):
-        raise _changed(trained)
+        raise _data_changed_error(trained)
     return replace(dataset, records=records)
 
 
-def _changed(trained: TrainedModel) -> AfnetError:
+def _data_changed_error(trained: TrainedModel) -> AfnetError:
     return AfnetError(f"{trained.source}: its data has changed since training. Name the data with data=...")
 
 
@@ -133,12 +133,14 @@ def _noise_obstacle(trained: TrainedModel, dataset: Dataset) -> str | None:
     if not dataset.has_waveforms:
         return f"data={dataset.name} holds only beat annotations, and noise needs data with signals."
     if not trained.pipeline.extractor.uses_waveform and all(r.beats is not None for r in dataset.records):
-        return "This model reads only beats, and reference beats are beyond noise: set data.beats=detected."
+        return (
+            "This model reads only beats, and noise does not move reference beats. Set data.beats=detected."
+        )
     return None
 
 
 def _rows_in_run(trained: TrainedModel, dataset: Dataset, digests: Sequence[str]) -> pd.DataFrame | None:
-    """The run's row for each record, provided that the run held every one of them."""
+    """The run's row for each record, or None unless the run contains every one of the records."""
     if trained.run is None or trained.seen is None:
         return None
     stored = zip(map(strip_csv_quote, trained.seen["record"]), trained.seen["digest"], strict=True)
@@ -150,24 +152,24 @@ def _rows_in_run(trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
     return None if None in rows else trained.seen.iloc[rows]
 
 
-def _judges(
-    trained: TrainedModel, own: pd.DataFrame | None, count: int
+def _models_by_rows(
+    trained: TrainedModel, run_rows: pd.DataFrame | None, count: int
 ) -> Iterator[tuple[np.ndarray, list[Pipeline]]]:
-    """A run's own record goes to the model of the fold that held it out."""
+    """Row indices with their model. A run's own record gets the model of the fold that held it out."""
     run = trained.run
-    if own is None or run is None:
+    if run_rows is None or run is None:
         yield np.arange(count), [trained.pipeline]
         return
-    folds = own["fold"].to_numpy()
+    folds = run_rows["fold"].to_numpy()
     for fold in np.unique(folds):
         yield np.flatnonzero(folds == fold), [load_pipeline(run.fold_model(int(fold)))[0]]
 
 
-def _figures(
+def _metrics_row(
     stress: Stress, labels: np.ndarray, predicted: np.ndarray, groups: np.ndarray, binary: bool
 ) -> dict[str, Any]:
     low, high = confidence_interval(bootstrap_scores(labels, predicted, groups))
-    is_af, cleared = labels == AF, predicted == NORMAL if binary else predicted != AF
+    is_af, predicted_not_af = labels == AF, predicted == NORMAL if binary else predicted != AF
     return {
         "stress": stress.kind,
         "severity": stress.severity,
@@ -176,5 +178,5 @@ def _figures(
         "score_high": high,
         "accuracy": float(np.mean(labels == predicted)),
         "sensitivity": float(np.mean(predicted[is_af] == AF)) if is_af.any() else None,
-        "specificity": None if is_af.all() else float(np.mean(cleared[~is_af])),
+        "specificity": None if is_af.all() else float(np.mean(predicted_not_af[~is_af])),
     }

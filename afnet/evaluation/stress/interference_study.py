@@ -1,8 +1,8 @@
-"""Li et al.'s study: how well each RR feature, alone, bears shifted and missed beats.
+"""Li et al.'s study: how robust each single RR feature is to shifted and missed beats.
 
 Departures from the paper:
     - Every window is tested, in folds by person. The paper tests 330 that plainly show their rhythm.
-    - Models train on clean windows, and shifts go either way with equal chance. It states neither.
+    - Models train on clean windows, and shifts go either way with equal chance. The paper states neither.
     - The summary is taken at the greatest severity. The paper does not say which one its table 2 shows.
 """
 
@@ -49,29 +49,31 @@ def study_interference(job: Job, study: Study) -> list[dict[str, Any]]:
     examples = featurise(dataset, extractor, job.device, job.config.feature_cache)
     folds = assign_folds(labels, examples.groups, study.folds, seed)
 
-    def judges() -> Iterator[tuple[np.ndarray, list[Pipeline]]]:
+    def models_by_rows() -> Iterator[tuple[np.ndarray, list[Pipeline]]]:
         for fold in np.unique(folds).tolist():
-            fitting = FitContext(
+            context = FitContext(
                 1000 * seed + 10 * fold, job.device, may_fall_back=job.config.device == "auto"
             )
             training = examples[folds != fold]
-            fitted = [fit_pipeline(learner, extractor, training, fitting) for learner in learners]
+            fitted = [fit_pipeline(learner, extractor, training, context) for learner in learners]
             yield np.flatnonzero(folds == fold), fitted
 
-    stresser = StressPredictor([stress for _, stress in conditions], seed, job.device)
-    answers, readable = stresser.answers(dataset.records, judges())
+    predictor = StressPredictor([stress for _, stress in conditions], seed, job.device)
+    predicted, readable = predictor.predict(dataset.records, models_by_rows())
     rows = [
         {
             "feature": column_name(feature),
             "experiment": experiment,
             "beats": stress.severity,
-            "accuracy": float(right.mean()),
-            "sensitivity": float(right[is_af].mean()),
-            "specificity": float(right[~is_af].mean()),
-            "unreadable": int((~was_read).sum()),
+            "accuracy": float(correct.mean()),
+            "sensitivity": float(correct[is_af].mean()),
+            "specificity": float(correct[~is_af].mean()),
+            "unreadable": int((~is_readable).sum()),
         }
-        for feature, rights in zip(features, (answers == labels).swapaxes(0, 1), strict=True)
-        for (experiment, stress), right, was_read in zip(conditions, rights, readable, strict=True)
+        for feature, correct_by_condition in zip(features, (predicted == labels).swapaxes(0, 1), strict=True)
+        for (experiment, stress), correct, is_readable in zip(
+            conditions, correct_by_condition, readable, strict=True
+        )
     ]
     data = {"name": dataset.name, "credit": dataset.credit, "simulated": dataset.simulated}
     data |= {

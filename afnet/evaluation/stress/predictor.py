@@ -22,37 +22,39 @@ class StressPredictor:
         kinds = dict.fromkeys(stress.kind for stress in stresses if stress.is_noise)
         self.noises: Mapping[str, RecordedNoise] = {kind: RecordedNoise(kind) for kind in kinds}
 
-    def answers(
-        self, records: Sequence[Record], judges: Iterable[tuple[np.ndarray, Sequence[Pipeline]]]
+    def predict(
+        self, records: Sequence[Record], models_by_rows: Iterable[tuple[np.ndarray, Sequence[Pipeline]]]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The likeliest classes (stresses, models, records), and what was readable (stresses, records).
+        """The predicted classes as (stresses, models, records), and a (stresses, records) readable mask.
 
         Args:
-            judges: Rows of `records`, with the models that answer them. They must extract alike.
+            records: The records to classify.
+            models_by_rows: Pairs of row indices into `records` and the models that classify those rows. The
+                models of a pair must share their feature extractor.
         """
-        answered: list[np.ndarray] = []
+        batches: list[np.ndarray] = []
         order: list[int] = []
         with progress("Stress", len(records) * len(self.stresses)) as advance:
-            for rows, pipelines in judges:
-                work = partial(self._batch, [pipeline.to(self.device) for pipeline in pipelines])
+            for rows, pipelines in models_by_rows:
+                work = partial(self._predict_batch, [pipeline.to(self.device) for pipeline in pipelines])
                 extractor = pipelines[0].extractor
-                for batch, answers in map_record_batches(
+                for batch, outputs in map_record_batches(
                     work, records, rows.tolist(), extractor, self.device
                 ):
-                    answered.append(answers)
+                    batches.append(outputs)
                     order += batch
-                    advance(answers[:, 0].size)
-        whole = np.concatenate(answered, axis=-1)[..., np.argsort(order)]
-        return whole[:, 1:], whole[:, 0].astype(bool)
+                    advance(outputs[:, 0].size)
+        combined = np.concatenate(batches, axis=-1)[..., np.argsort(order)]
+        return combined[:, 1:], combined[:, 0].astype(bool)
 
     @torch.no_grad()
-    def _batch(self, pipelines: Sequence[Pipeline], records: Sequence[Record]) -> np.ndarray:
-        """(stresses, 1 + models, records): whether it is readable, and then each model's answer."""
-        answers = []
+    def _predict_batch(self, pipelines: Sequence[Pipeline], records: Sequence[Record]) -> np.ndarray:
+        """(stresses, 1 + models, records): whether a record is readable, then each model's prediction."""
+        outputs = []
         for features in self._features(records, pipelines[0].extractor):
             classes = [pipeline.classify(features).argmax(1) for pipeline in pipelines]
-            answers.append(torch.stack([features["readable"], *classes]).to("cpu", torch.int8))
-        return torch.stack(answers).numpy()
+            outputs.append(torch.stack([features["readable"], *classes]).to("cpu", torch.int8))
+        return torch.stack(outputs).numpy()
 
     def _features(self, records: Sequence[Record], extractor: Extractor) -> Iterator[Features]:
         signals = [record.load() if record.load else None for record in records]
@@ -67,4 +69,4 @@ class StressPredictor:
                 ]
                 yield extractor.features(strips_of(records, noisy, extractor, self.device))
             else:
-                yield extractor.features(Strips(errors.under(stress), clean.seconds, clean.repaired))
+                yield extractor.features(Strips(errors.apply(stress), clean.seconds, clean.repaired))

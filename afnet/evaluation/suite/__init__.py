@@ -1,1 +1,1 @@
-"""Score one model on every public database that is new to it. Internal."""
+"""Score one model on every public database that it was not trained on. Internal."""

@@ -26,15 +26,15 @@ class NotScored(Exception):
 
 
 @dataclass(frozen=True)
-class Opened:
-    """`leads` gives, for each record, the lead that it is counted under."""
+class SuiteDatabase:
+    """A database that is ready to be scored. `leads` holds the lead that each record is reported under."""
 
     dataset: Dataset
     leads: list[str]
 
 
-def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> Opened:
-    """Raises `NotScored`, or AfnetError for files that cannot be used."""
+def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteDatabase:
+    """Load a database. Raises `NotScored` if it cannot test this model, or `AfnetError` for bad files."""
     if name in trained.databases:
         raise NotScored(TRAINED_ON, "The model was trained on it.")
     if shared := sorted(databases_sharing_people(name) & set(trained.databases)):
@@ -54,16 +54,16 @@ def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> Opened
         dataset = (
             load_dataset(name, **settings) if name == "cinc2017" else _twelve_lead(name, suite, settings)
         )
-        return Opened(dataset, [record.lead for record in dataset.records])
+        return SuiteDatabase(dataset, [record.lead for record in dataset.records])
     if may_fetch or records_on_disk(folder, (".dat",)):
         dataset = load_dataset(name, beats="detected", lead=ALL, **settings)
-        return Opened(dataset, _lead_places(dataset))
+        return SuiteDatabase(dataset, _lead_ordinals(dataset))
     if trained.pipeline.extractor.needs_waveform:
         raise NotScored(
             UNUSABLE, f"The model needs waveforms, and the folder has none. {fetch} fetches them."
         )
     dataset = load_dataset(name, beats="reference", signals=False, **settings)
-    return Opened(dataset, ["none"] * len(dataset.records))
+    return SuiteDatabase(dataset, ["none"] * len(dataset.records))
 
 
 def _twelve_lead(name: str, suite: Suite, settings: dict[str, Any]) -> Dataset:
@@ -75,14 +75,14 @@ def _twelve_lead(name: str, suite: Suite, settings: dict[str, Any]) -> Dataset:
         return load_dataset(name, lead=error.available, **settings)
 
 
-def _lead_places(dataset: Dataset) -> list[str]:
-    """A Holter's leads go by their place, since their names vary within a database, or say nothing."""
+def _lead_ordinals(dataset: Dataset) -> list[str]:
+    """Name Holter leads by position, since their own names vary within a database or are uninformative."""
     seen: Counter[str] = Counter()
-    places = []
+    ordinals = []
     for record in dataset.records:
         window = record.name.removesuffix(f":{record.lead}")
-        places.append(
+        ordinals.append(
             ORDINALS[seen[window]] if seen[window] < len(ORDINALS) else f"number {seen[window] + 1}"
         )
         seen[window] += 1
-    return places
+    return ordinals

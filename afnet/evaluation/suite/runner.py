@@ -1,4 +1,4 @@
-"""Go through the databases, and write what came of each."""
+"""Score a model on each external database, and write the results."""
 
 import logging
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from afnet.errors import AfnetError
 from afnet.evaluation.job import Job, log_messages
 from afnet.evaluation.suite.breakdown import breakdown
 from afnet.evaluation.suite.databases import UNUSABLE, NotScored, open_test_database
-from afnet.evaluation.suite.predictions import answer
+from afnet.evaluation.suite.predictions import predict_database
 from afnet.evaluation.trained_model import TrainedModel, training_overlap
 from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
@@ -27,22 +27,22 @@ class SuiteResults:
     """`rows` are those of suite.csv. The lists of databases and the warnings go into evaluation.json."""
 
     rows: list[dict[str, Any]] = field(default_factory=list)
-    answers: list[pd.DataFrame] = field(default_factory=list)
+    predictions: list[pd.DataFrame] = field(default_factory=list)
     scored: list[dict[str, Any]] = field(default_factory=list)
     not_scored: list[dict[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
-    found = SuiteResults(warnings=_cautions(trained, suite))
+    results = SuiteResults(warnings=_suite_warnings(trained, suite))
     for name in dict.fromkeys(as_list(suite.databases) or PUBLIC):
         try:
-            _score(job, trained, suite, name, found)
+            _score_database(job, trained, suite, name, results)
         except (NotScored, AfnetError) as error:
             status = error.status if isinstance(error, NotScored) else UNUSABLE
-            found.not_scored.append({"name": name, "status": status, "reason": str(error)})
-    if not found.scored:
-        reasons = "".join(f"\n  {one['name']}: {one['reason']}" for one in found.not_scored)
+            results.not_scored.append({"name": name, "status": status, "reason": str(error)})
+    if not results.scored:
+        reasons = "".join(f"\n  {one['name']}: {one['reason']}" for one in results.not_scored)
         raise AfnetError(f"No database can test this model:{reasons}")
 
     folder, facts = job.begin(
@@ -50,32 +50,34 @@ def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
         model=trained.name,
         trained_on=trained.databases,
         training_credit=trained.credits,
-        scored=found.scored,
-        not_scored=found.not_scored,
-        warnings=found.warnings,
+        scored=results.scored,
+        not_scored=results.not_scored,
+        warnings=results.warnings,
     )
-    answers = pd.concat(found.answers).drop(columns="digest")
-    records = (dict(zip(answers.columns, row, strict=True)) for row in answers.itertuples(index=False))
-    write_text(folder.path / "suite_predictions.csv", to_csv(records, list(answers.columns)))
-    write_text(folder.path / "suite.csv", to_csv(found.rows, list(found.rows[0])))
-    log_messages([], found.warnings)
-    write_suite_report(folder.report, facts, found.rows)
-    return found
+    predictions = pd.concat(results.predictions).drop(columns="digest")
+    records = (
+        dict(zip(predictions.columns, row, strict=True)) for row in predictions.itertuples(index=False)
+    )
+    write_text(folder.path / "suite_predictions.csv", to_csv(records, list(predictions.columns)))
+    write_text(folder.path / "suite.csv", to_csv(results.rows, list(results.rows[0])))
+    log_messages([], results.warnings)
+    write_suite_report(folder.report, facts, results.rows)
+    return results
 
 
-def _score(job: Job, trained: TrainedModel, suite: Suite, name: str, found: SuiteResults) -> None:
-    opened = open_test_database(trained, name, suite)
-    dataset = opened.dataset
+def _score_database(job: Job, trained: TrainedModel, suite: Suite, name: str, results: SuiteResults) -> None:
+    database = open_test_database(trained, name, suite)
+    dataset = database.dataset
     log.info("Scoring %s: %s records.", name, f"{len(dataset.records):,}")
-    answers = answer(job, trained.pipeline, opened)
+    predictions = predict_database(job, trained.pipeline, database)
     # Copies of a public database may have trained the model under another name.
-    found.warnings += [
-        f"{name}: {text}" for text in training_overlap(trained, dataset, answers["digest"].tolist())[1]
+    results.warnings += [
+        f"{name}: {text}" for text in training_overlap(trained, dataset, predictions["digest"].tolist())[1]
     ]
-    found.answers.append(answers)
-    found.rows += breakdown(answers, job.config.seed)
+    results.predictions.append(predictions)
+    results.rows += breakdown(predictions, job.config.seed)
     seconds = [record.samples / record.fs for record in dataset.records]
-    found.scored.append(
+    results.scored.append(
         {
             "name": name,
             "credit": dataset.credit,
@@ -87,14 +89,14 @@ def _score(job: Job, trained: TrainedModel, suite: Suite, name: str, found: Suit
     )
 
 
-def _cautions(trained: TrainedModel, suite: Suite) -> list[str]:
+def _suite_warnings(trained: TrainedModel, suite: Suite) -> list[str]:
     cautions = []
     unlisted = [*trained.extra, *[trained.data] * (trained.seen is None)]
     if trained.data.get("simulated"):
         cautions.append("The model was trained on simulated data.")
     if not trained.databases:
         cautions.append(
-            "The model's file does not say what trained it. It may have seen any of these records."
+            "The model's file does not name its training data. The model may have seen any of these records."
         )
     elif any(facts.get("name") == "folder" for facts in unlisted):
         cautions.append(
@@ -102,5 +104,5 @@ def _cautions(trained: TrainedModel, suite: Suite) -> list[str]:
             "databases, the figures are optimistic."
         )
     if suite.limit:
-        cautions.append(f"This is a trial on at most {suite.limit:,} ECGs or windows of each database.")
+        cautions.append(f"This is a quick check on at most {suite.limit:,} ECGs or windows of each database.")
     return cautions
