@@ -1,1 +1,1 @@
-"""The catalogue, the extractor and the base class, over folders of families. Internal."""
+"""Feature families, their catalogue, and the extractor that runs them. Internal."""

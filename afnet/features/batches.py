@@ -1,7 +1,8 @@
-"""Run an extractor over a caller's signals.
+"""Run an extractor over a caller's signals, in batches.
 
-A batch has as many beat slots as its fastest record, and on the Challenge set a third of them stay empty.
-Where features work on each beat's outline, it pays to find all beats first and batch by their number.
+Every record in a batch is padded to the batch's largest number of beats. On the Challenge set, a third of
+those beat slots are empty. For features that process each beat's waveform, it is therefore faster to detect
+all beats first, and then to batch the records by their number of beats.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -29,8 +30,8 @@ def map_feature_batches(
     device: torch.device,
 ) -> Iterator[tuple[list[int], T]]:
     """Yield (indices, finish(features)) for batches of signals at any rate."""
-    if _pays_to_regroup(extractor, signals, device):
-        return _by_beat_count(finish, extractor, signals, fs, device)
+    if _should_batch_by_beat_count(extractor, signals, device):
+        return _map_by_beat_count(finish, extractor, signals, fs, device)
 
     def kernel(ecg: Tensor, lengths: Tensor) -> T:
         return finish(extractor(ecg, lengths))
@@ -38,8 +39,10 @@ def map_feature_batches(
     return map_signal_batches(kernel, signals, fs, extractor.fs, device, extractor.footprint)
 
 
-def _pays_to_regroup(extractor: Extractor, signals: Sequence[np.ndarray], device: torch.device) -> bool:
-    """Signals are then repaired twice. Only the CPU drops empty slots."""
+def _should_batch_by_beat_count(
+    extractor: Extractor, signals: Sequence[np.ndarray], device: torch.device
+) -> bool:
+    """Whether batching by beat count is worth repairing each signal twice. Only the CPU drops empty slots."""
     return (
         device.type == "cpu"
         and sum(map(len, signals)) > 2 * CPU_BATCH_SAMPLES
@@ -47,34 +50,39 @@ def _pays_to_regroup(extractor: Extractor, signals: Sequence[np.ndarray], device
     )
 
 
-def _by_beat_count(
+def _map_by_beat_count(
     finish: Callable[[Features], T],
     extractor: Extractor,
     signals: Sequence[np.ndarray],
     fs: float,
     device: torch.device,
 ) -> Iterator[tuple[list[int], T]]:
+    """Detect the beats of all signals, and then compute features in batches of similar beat count."""
+
     def detect(ecg: Tensor, lengths: Tensor) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         beats = extractor.detector(extractor.repair(ecg, lengths))
         return zip(beats.to_arrays(), beats.joined.numpy(), strict=True)
 
     positions, joined = {}, {}
-    for rows, found in map_signal_batches(detect, signals, fs, extractor.fs, device, extractor.footprint):
-        for row, beats in zip(rows, found, strict=True):
+    for rows, detections in map_signal_batches(
+        detect, signals, fs, extractor.fs, device, extractor.footprint
+    ):
+        for row, beats in zip(rows, detections, strict=True):
             positions[row], joined[row] = beats
-    order = sorted(positions, key=lambda row: len(positions[row]))  # which batching keeps, for equal lengths
+    # Batching sorts by length with a stable sort, so signals of equal length stay in this order.
+    order = sorted(positions, key=lambda row: len(positions[row]))
 
-    def work(places: list[int]) -> T:
-        rows = [order[place] for place in places]
+    def work(ranks: list[int]) -> T:
+        rows = [order[rank] for rank in ranks]
         beats = Beats.from_arrays([positions[row] for row in rows], extractor.fs)
-        links = np.zeros(beats.joined.shape, dtype=bool)
-        for link, row in zip(links, rows, strict=True):
-            link[: len(joined[row])] = joined[row][: len(link)]
+        joined_batch = np.zeros(beats.joined.shape, dtype=bool)
+        for joined_row, row in zip(joined_batch, rows, strict=True):
+            joined_row[: len(joined[row])] = joined[row][: len(joined_row)]
         with torch.inference_mode():
             ecg, lengths = pad_and_resample([signals[row] for row in rows], fs, extractor.fs, device)
-            strips = extractor.strips(ecg, lengths, replace(beats, joined=torch.from_numpy(links)))
+            strips = extractor.strips(ecg, lengths, replace(beats, joined=torch.from_numpy(joined_batch)))
             return finish(extractor.features(strips))
 
     load = signal_workload((len(signals[row]) for row in order), fs, extractor.footprint)
-    for places, result in map_batches(work, load, device):
-        yield [order[place] for place in places], result
+    for ranks, result in map_batches(work, load, device):
+        yield [order[rank] for rank in ranks], result

@@ -12,6 +12,7 @@ from afnet.beats.memory_bounds import beat_bytes, max_beats, waveform_bytes
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.features.catalog import column_name, family_named, resolve
+from afnet.features.columns import stack_columns
 from afnet.features.family import Strips
 from afnet.features.stages.conditioning import build_conditioning
 from afnet.signal.batch import column_slices
@@ -19,16 +20,21 @@ from afnet.signal.repair import Repair
 from afnet.signal.sampling_rate import check_sampling_rate
 
 Features = dict[str, Tensor]
-"""Each family's output by its name, and under "readable" a (batch,) mask of the records with enough beats."""
+"""Each family's output by name. The key "readable" holds a (batch,) mask of the records with enough beats."""
 
 MIN_INTERVALS = 3
 MIN_SECONDS = 3.0
 
 
 class Extractor(nn.Module):
-    """Repair, find beats, condition, run the families.
+    """Repair the signal, detect its beats, condition it, and compute each feature family.
 
-    `settings` gives a family's keyword arguments by its name.
+    Args:
+        fs: The sampling rate of the input, in Hz.
+        families: The names of the feature families.
+        detector: The name of the beat detector.
+        settings: Keyword arguments for the families' constructors, by family name.
+        conditioning: The name of a step that is applied to the signal after beat detection, or None.
     """
 
     def __init__(
@@ -56,7 +62,7 @@ class Extractor(nn.Module):
 
     @property
     def configuration(self) -> tuple[Any, ...]:
-        """Two extractors with equal recipes compute the same."""
+        """Two extractors with equal configurations compute the same features."""
         return self.fs, self.detector_name, self.conditioning, self.settings
 
     @property
@@ -68,7 +74,7 @@ class Extractor(nn.Module):
         return self.needs_waveform or any(family.takes_waveform for family in self.families)
 
     def footprint(self, seconds: float) -> float:
-        """The most bytes that a record of this length takes in a batch, with a classifier after it."""
+        """The peak memory in bytes for one record of this duration, including a classifier."""
         beats = max_beats(self.detector_name, seconds)
         return waveform_bytes(self.detector_name, self.fs, seconds) + beat_bytes(beats)
 
@@ -80,11 +86,11 @@ class Extractor(nn.Module):
         return Strips(beats, signal.intact_samples / self.fs, signal)
 
     def features(self, strips: Strips) -> Features:
-        """A record with too few beats or seconds is not readable, and all of its features are NaN."""
+        """Each family's output. A record with too few beats or seconds is unreadable, and gets only NaN."""
         readable = (strips.beats.joined.sum(1) >= MIN_INTERVALS) & (strips.seconds >= MIN_SECONDS)
         features = {"readable": readable}
         for name, family in zip(self.settings, self.families, strict=True):
-            values = family(strips).nan_to_num(torch.nan, torch.nan, torch.nan)
+            values = stack_columns(family, family(strips)).nan_to_num(torch.nan, torch.nan, torch.nan)
             rows = readable[:, None, None] if family.per_step else readable[:, None]
             features[name] = torch.where(rows, values, torch.nan)
         return features

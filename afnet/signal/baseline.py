@@ -1,4 +1,4 @@
-"""Baseline wander as a median of medians."""
+"""Estimate baseline wander with two moving medians."""
 
 import torch
 from torch import Tensor, nn
@@ -10,10 +10,11 @@ WIDTHS_SECONDS = (0.3, 0.6)
 
 
 class MedianBaseline(nn.Module):
-    """A moving median of 300 ms, then one of 600 ms, over (batch, samples) with the ends held.
+    """A moving median of 300 ms, followed by one of 600 ms. Takes and returns (batch, samples).
 
-    The medians see about `rate` samples a second and are joined by straight lines. At 360 Hz that is an
-    eightieth of the work, and a baseline is far slower than either rate.
+    The signal is first decimated to about `rate` Hz, and the medians are interpolated linearly back to `fs`.
+    At 360 Hz that takes an eightieth of the work, and baseline wander is far slower than either rate. The
+    first and last samples are repeated beyond the ends.
     """
 
     def __init__(self, fs: float, rate: float = 40.0) -> None:
@@ -26,5 +27,5 @@ class MedianBaseline(nn.Module):
         for radius in self.radii:
             level = sort_last_axis(frames(level, 2 * radius + 1, 1, radius))[..., radius]
         ends = frames(level, 2, 1, 0)
-        along = torch.arange(self.stride, device=x.device) / self.stride
-        return first((ends[..., :1] + ends.diff() * along).flatten(1), x.shape[1])
+        fraction = torch.arange(self.stride, device=x.device) / self.stride
+        return first((ends[..., :1] + ends.diff() * fraction).flatten(1), x.shape[1])

@@ -18,11 +18,15 @@ def pad(signals: Sequence[np.ndarray], device: torch.device | str = "cpu") -> tu
 
 
 def unpad(x: Tensor, lengths: Tensor) -> list[np.ndarray]:
+    """The inverse of `pad`: each row of (batch, samples) as an array of its own length."""
     return [row[:length].copy() for row, length in zip(x.cpu().numpy(), lengths.tolist(), strict=True)]
 
 
 def group_by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
-    """Indices in groups of similar length, each padding to at most `budget` elements (or one item)."""
+    """Yield groups of indices with similar lengths.
+
+    Once padded, a group holds at most `budget` elements, unless it is a single item.
+    """
     group: list[int] = []
     for index in np.argsort(lengths, kind="stable").tolist():
         if group and (len(group) + 1) * lengths[index] > budget:
@@ -64,7 +68,7 @@ def take(x: Tensor, index: Tensor) -> Tensor:
 
 
 def column_slices(columns: Sequence[int]) -> list[slice]:
-    """Slices that pick these columns in turn. A list as an index would be copied to a GPU at every call."""
+    """Slices that select these columns in order. An index list would be copied to a GPU at every call."""
     runs: list[slice] = []
     for column in columns:
         start = runs.pop().start if runs and runs[-1].stop == column else column
@@ -78,16 +82,20 @@ def hold_ends(x: Tensor, before: int, after: int) -> Tensor:
 
 
 def segments_from(x: Tensor, starts: Tensor, width: int) -> Tensor:
-    """(starts, width): the samples of x from each of (..., batch, slots) starts, in their flat order.
+    """The `width` samples of x from each start, as (number of starts, width).
 
-    Each must lie within its row. It is copied as a whole, which is five times as fast as gathering.
+    `starts` is (..., batch, slots), and is flattened. Each segment must lie within its row. Segments are
+    copied whole, which is five times as fast as gathering their samples.
     """
     starts = starts + torch.arange(x.shape[0], device=x.device)[:, None] * x.shape[1]
     return x.flatten().unfold(0, width, 1).index_select(0, starts.flatten())
 
 
 def windows(x: Tensor, centres: Tensor, before: int, after: int) -> Tensor:
-    """(batch, centres, before + 1 + after) samples of x around each centre. Past an end, they hold it."""
+    """The samples of x around each centre, as (batch, centres, before + 1 + after).
+
+    A window that passes an end of its row repeats the sample at that end.
+    """
     width = before + 1 + after
     starts = (centres + (width - before)).clamp_(0, x.shape[1] + width)
     return segments_from(hold_ends(x, width, width), starts, width).unflatten(0, centres.shape)
@@ -104,7 +112,7 @@ def pack(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
 def trim(valid: Tensor, *values: Tensor, at_least: int = 12) -> tuple[Tensor, ...]:
     """Drop the trailing columns that no row of a packed mask uses. This changes speed, never a result.
 
-    It reads the mask, so it applies only where that is free.
+    Trimming reads the mask's values, so it is skipped on a GPU and during an export.
     """
     if not _free_to_read(valid):
         return valid, *values
@@ -113,12 +121,12 @@ def trim(valid: Tensor, *values: Tensor, at_least: int = 12) -> tuple[Tensor, ..
 
 
 def sort_last_axis(x: Tensor) -> Tensor:
-    """Sort the last axis, NaN last. On the CPU NumPy does that several times as fast, to the same values."""
+    """Sort the last axis, with NaN last. On the CPU, NumPy gives the same values several times as fast."""
     if _free_to_read(x) and x.dtype == torch.float32 and not x.requires_grad:
         return torch.from_numpy(np.sort(x.contiguous().numpy()))
     return x.sort(-1).values
 
 
 def _free_to_read(x: Tensor) -> bool:
-    """On the CPU, outside an export."""
+    """Whether Python can read x's values at no cost: on the CPU, and outside an export."""
     return x.device.type == "cpu" and not torch.jit.is_tracing() and not torch.compiler.is_compiling()

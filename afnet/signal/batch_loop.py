@@ -1,4 +1,4 @@
-"""The one loop over batches: it sizes them for the device, and goes on with half when memory runs out."""
+"""The loop over batches. It sizes each batch for the device, and halves the size if memory runs out."""
 
 import bisect
 from collections.abc import Callable, Iterator, Sequence
@@ -19,12 +19,14 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Workload:
-    """What decides the batches of some rows. The CPU is fastest within its cache; a GPU, on few batches.
+    """The sizes from which rows are grouped into batches.
+
+    The CPU is fastest on batches that fit its cache, and a GPU is fastest on a few large batches.
 
     Attributes:
-        sizes: Of each row, in any unit. A batch is padded to its largest.
-        cpu_limit: The most that a batch holds on the CPU, in that unit.
-        row_bytes: From a size to the most memory that a row of it takes.
+        sizes: The size of each row, in any unit. A batch is padded to its largest row.
+        cpu_limit: The largest padded size of a batch on the CPU, in the same unit.
+        row_bytes: Maps a row's size to the peak memory that the row needs, in bytes.
     """
 
     sizes: Sequence[int]
@@ -32,11 +34,11 @@ class Workload:
     row_bytes: Callable[[int], float]
 
     def bytes_of(self, rows: Sequence[int]) -> float:
-        """`rows` are in order of size."""
+        """The peak memory of a batch of `rows`, which must be sorted by size."""
         return len(rows) * self.row_bytes(self.sizes[rows[-1]])
 
     def first_batch(self, rows: list[int], budget: float) -> list[int]:
-        """As many of `rows` as fit, and at least one."""
+        """The leading `rows` that fit in `budget` bytes, and always at least one."""
         fitting = bisect.bisect(range(1, len(rows) + 1), budget, key=lambda n: self.bytes_of(rows[:n]))
         return rows[: max(fitting, 1)]
 
@@ -47,36 +49,39 @@ def map_batches(
     device: torch.device,
     read_ahead: Callable[[list[int]], None] = lambda rows: None,
 ) -> Iterator[tuple[list[int], T]]:
-    """Yield (rows, work(rows)) for batches of similar size.
+    """Yield (rows, work(rows)) for batches of rows of similar size.
 
-    `work` does all of a batch, from host to host, and has no other effect: it may be called again, and on
-    the CPU from several threads at once. Rows that go to another thread first go to `read_ahead` in this one.
+    `work` processes a whole batch, including the copies to and from the device. It must have no side effects,
+    because it is retried when memory runs out, and on the CPU several threads call it at once. Before rows go
+    to a worker thread, `read_ahead` is called with them in the caller's thread.
     """
     budget = batch_bytes(device) / worker_count(device)
     limit = load.cpu_limit if device.type == "cpu" else len(load.sizes) * max(load.sizes, default=0)
 
-    def on_group(waiting: list[int]) -> Iterator[tuple[list[int], T]]:
+    def run_group(remaining: list[int]) -> Iterator[tuple[list[int], T]]:
         nonlocal budget
-        while waiting:
-            rows = load.first_batch(waiting, budget)
+        while remaining:
+            rows = load.first_batch(remaining, budget)
             if done := _attempt(work, rows, device):
-                waiting = waiting[len(rows) :]
+                remaining = remaining[len(rows) :]
                 yield rows, done[0]
             else:
                 budget = load.bytes_of(rows) / 2
                 release_cached_memory(device)
-                warn_once(f"Device {device} ran out of memory. Going on in smaller batches.")
+                warn_once(f"Device {device} ran out of memory. Continuing with smaller batches.")
 
     groups = group_by_length(load.sizes, limit)
     if worker_count(device) == 1:
-        return chain.from_iterable(map(on_group, groups))
+        return chain.from_iterable(map(run_group, groups))
 
-    def ready() -> Iterator[list[int]]:
+    def prefetched_groups() -> Iterator[list[int]]:
         for group in groups:
             read_ahead(group)
             yield group
 
-    return chain.from_iterable(parallel_map(lambda group: list(on_group(group)), ready(), device))
+    return chain.from_iterable(
+        parallel_map(lambda group: list(run_group(group)), prefetched_groups(), device)
+    )
 
 
 def run_single_batch(work: Callable[[], T], device: torch.device) -> T:
@@ -85,7 +90,10 @@ def run_single_batch(work: Callable[[], T], device: torch.device) -> T:
 
 
 def _attempt(work: Callable[[list[int]], T], rows: list[int], device: torch.device) -> list[T]:
-    """Empty if memory ran out. The error has gone by then, and with it the tensors that its frames held."""
+    """A list that holds `work(rows)`, or an empty list if memory ran out.
+
+    Returning frees the exception, and with it the tensors in its traceback, before the caller retries.
+    """
     try:
         with full_float32(device):
             return [work(rows)]
@@ -94,8 +102,8 @@ def _attempt(work: Callable[[list[int]], T], rows: list[int], device: torch.devi
             raise
         if len(rows) > 1:
             return []
-    elsewhere = ", or the cpu" if device.type == "cuda" else ""
+    cpu_hint = ", or the cpu" if device.type == "cuda" else ""
     raise AfnetError(
         f"Device {device} has too little free memory for even one record. "
-        f"Run fewer jobs at once, or use shorter records{elsewhere}."
+        f"Run fewer jobs at once, or use shorter records{cpu_hint}."
     )

@@ -1,4 +1,4 @@
-"""From a device's name to a device that works, and how kernels run on it."""
+"""Resolve a device's name to a working device, and set how kernels run on it."""
 
 import functools
 import logging
@@ -16,9 +16,10 @@ CPU = torch.device("cpu")
 
 
 def resolve_device(name: str | torch.device) -> torch.device:
-    """`auto` is CUDA where that works. Asking for a GPU that does not is an error, never a fallback.
+    """The device for `auto`, `cpu`, `cuda` or `cuda:N`.
 
-    A GPU comes back with its number: plain `cuda` means the current one, which may change.
+    `auto` chooses CUDA if it works, and otherwise the CPU. Naming a GPU that does not work is an error. A GPU
+    is returned with its index, because plain `cuda` means the current GPU, which may change.
     """
     kind, _, index = str(name).partition(":")
     if (kind not in ("cpu", "cuda") and name != "auto") or not (index or "0").isdigit():
@@ -28,9 +29,9 @@ def resolve_device(name: str | torch.device) -> torch.device:
     if int(index or 0) >= (count := torch.cuda.device_count()):
         if name == "auto":
             return CPU
-        why = f"it sees {count}" if count or torch.version.cuda else "it was built without CUDA"
+        reason = f"it sees {count}" if count or torch.version.cuda else "it was built without CUDA"
         raise AfnetError(
-            f"Device {name} was asked for, but torch finds no such CUDA GPU: {why}. Use the cpu."
+            f"Device {name} was asked for, but torch finds no such CUDA GPU: {reason}. Use the cpu."
         )
     try:
         return _probe_gpu(int(index) if index else torch.cuda.current_device())
@@ -47,7 +48,7 @@ def resolve_device(name: str | torch.device) -> torch.device:
 
 @functools.cache
 def _probe_gpu(index: int) -> torch.device:
-    """A GPU is counted even if its driver is too old, or torch has no code for it. Only a kernel tells."""
+    """Run one operation on a GPU. torch also counts GPUs that its build or the driver cannot use."""
     device = torch.device("cuda", index)
     torch.ones(1, device=device).item()
     return device
@@ -60,19 +61,19 @@ def warn_once(message: str) -> None:
 
 def current_gpu(device: torch.device) -> AbstractContextManager[Any]:
     """Within the block, plain `cuda` and `auto` mean this GPU."""
-    elsewhere = device.type == "cuda" and device.index != torch.cuda.current_device()
-    return torch.cuda.device(device) if elsewhere else nullcontext()
+    needs_switch = device.type == "cuda" and device.index != torch.cuda.current_device()
+    return torch.cuda.device(device) if needs_switch else nullcontext()
 
 
 @contextmanager
 def full_float32(device: torch.device) -> Iterator[None]:
-    """By default cuDNN rounds to TensorFloat-32, whose three digits can tip beats and answers."""
+    """Turn off cuDNN's TensorFloat-32, whose three significant digits can change beats and predictions."""
     cudnn: Any = torch.backends.cudnn
-    before = [(kind, kind.fp32_precision) for kind in (cudnn.conv, cudnn.rnn) if device.type == "cuda"]
+    saved = [(kind, kind.fp32_precision) for kind in (cudnn.conv, cudnn.rnn) if device.type == "cuda"]
     try:
-        for kind, _ in before:
+        for kind, _ in saved:
             kind.fp32_precision = "ieee"
         yield
     finally:
-        for kind, precision in before:
+        for kind, precision in saved:
             kind.fp32_precision = precision

@@ -8,23 +8,24 @@ def butterworth_gain(hz: np.ndarray, low: float, high: float, fs: float, order: 
     if not 0 < low < high < fs / 2:
         raise ValueError(f"A {low}-{high} Hz band does not fit a rate of {fs} Hz.")
     warped, lower, upper = (np.tan(np.pi * np.asarray(f) / fs) for f in (hz, low, high))
-    passed = (warped * (upper - lower)) ** (2 * order)
-    return passed / (passed + (warped**2 - lower * upper) ** (2 * order))
+    numerator = (warped * (upper - lower)) ** (2 * order)
+    return numerator / (numerator + (warped**2 - lower * upper) ** (2 * order))
 
 
 def butterworth_taps(low: float, high: float, fs: float, seconds: float, order: int = 3) -> np.ndarray:
-    """That filter's impulse response over +-`seconds`, adjusted so that it passes no offset."""
-    reach = round(seconds * fs)
-    size = 2 ** int(np.ceil(np.log2(16 * reach)))
+    """The impulse response of `butterworth_gain` over +-`seconds`, adjusted to have zero gain at DC."""
+    radius = round(seconds * fs)
+    size = 2 ** int(np.ceil(np.log2(16 * radius)))
     response = np.fft.irfft(butterworth_gain(np.fft.rfftfreq(size, 1 / fs), low, high, fs, order))
-    taps = np.roll(response, reach)[: 2 * reach + 1]
+    taps = np.roll(response, radius)[: 2 * radius + 1]
     window = np.hanning(len(taps))
     return taps - taps.sum() * window / window.sum()
 
 
 def tap_times(seconds: float, fs: float) -> np.ndarray:
-    reach = round(seconds * fs)
-    return np.arange(-reach, reach + 1) / fs
+    """The time of each tap of a centred filter that spans +-`seconds`."""
+    radius = round(seconds * fs)
+    return np.arange(-radius, radius + 1) / fs
 
 
 def gaussian_taps(sigma: float, fs: float) -> np.ndarray:
@@ -47,7 +48,7 @@ def moving_average_taps(radius: int) -> np.ndarray:
 
 
 def derivative_of(taps: np.ndarray) -> np.ndarray:
-    """The filter followed by a central difference."""
+    """The taps of a filter followed by a central difference."""
     return np.convolve(taps, [0.5, 0.0, -0.5])
 
 

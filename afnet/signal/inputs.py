@@ -19,11 +19,14 @@ T = TypeVar("T")
 LONGEST_STRIP_SECONDS = 330.0
 CPU_BATCH_SAMPLES = 700_000
 PADDING_SECONDS = 4  # about what repair and the filters add to each row
-RESAMPLING_BYTES = 32  # for each sample that goes in
+RESAMPLING_BYTES = 32  # per input sample
 
 
 def as_signals(ecgs: Any) -> tuple[list[np.ndarray], bool]:
-    """One signal, a list of signals or a (signals, samples) array as a list, and whether it was one."""
+    """The input as a list of 1-D arrays, and whether it was a single signal.
+
+    The input is one signal, an iterable of signals, or a (signals, samples) array.
+    """
     if isinstance(ecgs, Tensor):
         ecgs = ecgs.detach().cpu().numpy()
     if hasattr(ecgs, "ndim"):
@@ -54,10 +57,12 @@ def check_strip_lengths(signals: Sequence[np.ndarray], fs: float) -> None:
 
 
 def check_strip_length(name: str, seconds: float) -> None:
+    """Refuse a signal that is too long to be classified as one strip."""
     if seconds > LONGEST_STRIP_SECONDS:
         raise AfnetError(
-            f"{name} lasts {seconds / 60:.1f} minutes, and one answer covers at most "
-            f"{LONGEST_STRIP_SECONDS / 60:g}. Use `afnet episodes` (afnet.find_episodes), or cut it up."
+            f"{name} lasts {seconds / 60:.1f} minutes, and one prediction covers at most "
+            f"{LONGEST_STRIP_SECONDS / 60:g} minutes. Use `afnet episodes` (afnet.find_episodes), "
+            "or cut it into shorter strips."
         )
 
 
@@ -77,7 +82,10 @@ def pad_and_resample(
 def signal_workload(
     samples: Iterable[int], fs: float, footprint: Callable[[float], float], cpu_limit: int = CPU_BATCH_SAMPLES
 ) -> Workload:
-    """Of signals with these numbers of samples. `footprint` gives the kernels' bytes for so many seconds."""
+    """The `Workload` of signals with these numbers of samples.
+
+    `footprint` maps a duration in seconds to the kernels' peak memory in bytes.
+    """
     sizes = [count + round(PADDING_SECONDS * fs) for count in samples]
     return Workload(sizes, cpu_limit, lambda size: RESAMPLING_BYTES * size + footprint(size / fs))
 

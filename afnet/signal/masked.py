@@ -1,6 +1,7 @@
-"""Statistics over the last axis that count only the entries a mask marks. NaN where there are none.
+"""Statistics over the last axis that use only the entries where a mask is True.
 
-Sums run in float64, so that their rounding does not depend on how much padding follows.
+A statistic of no entries is NaN, except that their sum is zero. Sums run in float64, so that their rounding
+does not depend on how much padding follows.
 """
 
 import math
@@ -49,11 +50,11 @@ def masked_quantiles(x: Tensor, mask: Tensor, *levels: float) -> Tensor:
     return _quantiles(torch.where(mask, x, math.nan), mask, levels)
 
 
-def _quantiles(blanked: Tensor, mask: Tensor, levels: Sequence[float]) -> Tensor:
-    rising = sort_last_axis(blanked)
+def _quantiles(nan_filled: Tensor, mask: Tensor, levels: Sequence[float]) -> Tensor:
+    ascending = sort_last_axis(nan_filled)
     last = (mask.sum(-1, keepdim=True) - 1).clamp_(min=0)
     rank = torch.cat([last * level for level in levels], -1) if len(levels) > 1 else last * levels[0]
-    below, above = rising.gather(-1, rank.floor().long()), rising.gather(-1, rank.ceil().long())
+    below, above = ascending.gather(-1, rank.floor().long()), ascending.gather(-1, rank.ceil().long())
     return below + (above - below) * rank.frac()
 
 
@@ -62,7 +63,7 @@ def masked_median(x: Tensor, mask: Tensor) -> Tensor:
 
 
 def rolling_quantile(x: Tensor, mask: Tensor, radius: int, level: float = 0.5) -> Tensor:
-    """For each step of (batch, steps), a quantile of the marked entries within `radius` steps."""
-    around = F.pad(torch.where(mask, x, math.nan), (radius, radius), value=math.nan)
-    around = around.unfold(-1, 2 * radius + 1, 1)
-    return _quantiles(around, ~around.isnan(), [level])[..., 0]
+    """For each step of (batch, steps), a quantile of the unmasked entries within `radius` steps."""
+    window = F.pad(torch.where(mask, x, math.nan), (radius, radius), value=math.nan)
+    window = window.unfold(-1, 2 * radius + 1, 1)
+    return _quantiles(window, ~window.isnan(), [level])[..., 0]

@@ -1,13 +1,13 @@
-"""How much memory a batch may take, and how to tell that there was too little."""
+"""The memory budget of a batch, and the detection of out-of-memory errors."""
 
 import numpy as np
 import torch
 
 MAX_BATCH_BYTES = 3.5e9
-# The rest is for what torch does not count, such as cuFFT's plans, and for other jobs on the same GPU.
+# The rest is left for memory that torch does not track, such as cuFFT's plans, and for other jobs on the GPU.
 SHARE_OF_FREE = 0.5
-# Only torch's own GPU allocator raises `OutOfMemoryError`. CUDA's libraries and the CPU's say it in words.
-EXHAUSTED = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED", "can't allocate memory")
+# Only torch's own GPU allocator raises `OutOfMemoryError`. Other allocators raise these messages.
+OUT_OF_MEMORY_MESSAGES = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED", "can't allocate memory")
 
 # Until a process has freed one large block, glibc hands every batch's memory back to the system, and the next
 # batch spends a fifth of its time on page faults. This block is never touched, and is freed at once.
@@ -15,7 +15,7 @@ np.empty(32_000_000, np.uint8)
 
 
 def spare_bytes(device: torch.device) -> float:
-    """What a job may take of a GPU now. Blocks that torch has cached count as free."""
+    """The bytes of GPU memory that a job may use now. Blocks that torch has cached count as free."""
     try:
         free, _ = torch.cuda.mem_get_info(device)
     except (RuntimeError, AssertionError):  # a batch that proves too large is halved in any case
@@ -30,10 +30,12 @@ def batch_bytes(device: torch.device) -> float:
 def is_out_of_memory(error: BaseException) -> bool:
     if isinstance(error, MemoryError | torch.OutOfMemoryError):
         return True
-    return isinstance(error, RuntimeError) and any(words in str(error) for words in EXHAUSTED)
+    return isinstance(error, RuntimeError) and any(
+        message in str(error) for message in OUT_OF_MEMORY_MESSAGES
+    )
 
 
 def release_cached_memory(device: torch.device) -> None:
-    """Hand torch's spare blocks back, for XGBoost and other processes, which cannot draw on them."""
+    """Free the GPU blocks that torch has cached, so that XGBoost and other processes can use them."""
     if device.type == "cuda":
         torch.cuda.empty_cache()

@@ -12,7 +12,7 @@ from afnet.signal.masked import rolling_quantile
 
 BLOCK_SECONDS = 0.05
 FLAT_BLOCKS = 19  # about a second: a clean, coarsely quantised baseline can be flat for less
-LEVEL_BLOCKS = 40  # two seconds, which hold a QRS complex at any rate over 30 a minute
+LEVEL_BLOCKS = 40  # two seconds, which hold a QRS complex at any rate over 30 bpm
 SPIKE_RATIO = 5.0
 MARGIN_SECONDS = 3.0  # gives every later stage a few steps to work on, however short the input
 LARGEST_STEP = 1e6  # mV; keeps fourth powers finite
@@ -20,15 +20,17 @@ LARGEST_STEP = 1e6  # mV; keeps fourth powers finite
 
 @dataclass(frozen=True)
 class RepairedSignal:
-    """An ECG that is safe to filter.
+    """A batch of ECG that is safe to filter. "Damage" means a gap, a flat run or a spike.
 
     Attributes:
-        ecg: (batch, samples) in mV, finite. Starts at zero, and holds its value through damage and padding.
-        lengths: (batch,) samples.
+        ecg: (batch, samples) in mV, all finite. Each row starts at zero, and stays constant through damage
+            and padding.
+        lengths: (batch,), each row's number of samples.
         intact: (batch, blocks), False in damage and padding.
         spiked: (batch, blocks), True where the damage is a spike.
-        steepest: (batch, blocks), the largest step between two samples, before repair.
-        block: Samples in a block.
+        steepest: (batch, blocks), the largest step between two samples before repair, in mV.
+        block: The number of samples in a block.
+        fs: The sampling rate in Hz.
     """
 
     ecg: Tensor
@@ -42,29 +44,29 @@ class RepairedSignal:
     def intact_every(self, stride: int, like: Tensor) -> Tensor:
         """The intact mask for `like`, which holds every `stride`-th sample."""
         sample = steps(like) * stride
-        return self._spread(self.intact, stride, like) & (sample < self.lengths[:, None])
+        return self._per_sample(self.intact, stride, like) & (sample < self.lengths[:, None])
 
     def zero_damage(self, x: Tensor, stride: int) -> Tensor:
         """Zero the damaged blocks of x, which holds every `stride`-th sample."""
-        return x * self._spread(self.intact.float(), stride, x)
+        return x * self._per_sample(self.intact.float(), stride, x)
 
-    def _spread(self, of_blocks: Tensor, stride: int, like: Tensor) -> Tensor:
-        return first(_repeated(of_blocks, self.block)[:, ::stride], like.shape[1])
+    def _per_sample(self, per_block: Tensor, stride: int, like: Tensor) -> Tensor:
+        return first(_repeat_each(per_block, self.block)[:, ::stride], like.shape[1])
 
     @property
     def intact_samples(self) -> Tensor:
-        """(batch,) samples outside damage."""
-        held = (self.lengths[:, None] - steps(self.intact) * self.block).clamp(0, self.block)
-        return (held * self.intact).sum(1)
+        """(batch,), the number of undamaged samples in each row."""
+        samples_per_block = (self.lengths[:, None] - steps(self.intact) * self.block).clamp(0, self.block)
+        return (samples_per_block * self.intact).sum(1)
 
 
-def _repeated(x: Tensor, times: int) -> Tensor:
+def _repeat_each(x: Tensor, times: int) -> Tensor:
     return x[..., None].expand(-1, -1, times).flatten(1)
 
 
-def _widened(marks: Tensor, radius: int) -> Tensor:
-    """Of zeros and ones, which pool in one operation where booleans take five."""
-    return F.max_pool1d(marks, 2 * radius + 1, 1, radius)
+def _dilate(mask: Tensor, radius: int) -> Tensor:
+    """Dilate a float mask by `radius` steps. Floats pool in one operation, where booleans would take five."""
+    return F.max_pool1d(mask, 2 * radius + 1, 1, radius)
 
 
 class Repair(nn.Module):
@@ -89,20 +91,21 @@ class Repair(nn.Module):
         first_sample = steps(steepest) * self.block
         inside = first_sample < lengths[:, None]
         steepest = steepest.mul_(inside)
-        opening = ecg.index_select(1, first_sample.clamp(max=ecg.shape[1] - 1)).abs()
+        first_value = ecg.index_select(1, first_sample.clamp(max=ecg.shape[1] - 1)).abs()
 
         # Resampling leaves a constant with a ripple in its last bits.
-        still = (steepest <= 2e-6 * opening.nan_to_num(0, 0, 0)) & inside
+        flat = (steepest <= 2e-6 * first_value.nan_to_num(0, 0, 0)) & inside
         radius = FLAT_BLOCKS // 2
-        amid_flat = 1 - F.max_pool1d(F.pad((~still).float(), (radius, radius), value=1), FLAT_BLOCKS, 1)
-        spiked = _widened((steepest > self._spike_slope(steepest)).float(), 1)
-        sound = _widened(amid_flat, radius + 1) + spiked == 0
-        intact = inside & sound & (~still | (opening < torch.inf))
+        flat_run_centre = 1 - F.max_pool1d(F.pad((~flat).float(), (radius, radius), value=1), FLAT_BLOCKS, 1)
+        spiked = _dilate((steepest > self._spike_threshold(steepest)).float(), 1)
+        undamaged = _dilate(flat_run_centre, radius + 1) + spiked == 0
+        intact = inside & undamaged & (~flat | (first_value < torch.inf))
         repaired = (slope * intact.float()[..., None]).flatten(1).cumsum_(1)
         return RepairedSignal(repaired, lengths, intact, (spiked > 0) & inside, steepest, self.block, self.fs)
 
     @staticmethod
-    def _spike_slope(steepest: Tensor) -> Tensor:
+    def _spike_threshold(steepest: Tensor) -> Tensor:
+        """(batch, blocks), the slope above which a block is a spike. It follows the local QRS slope."""
         peaks = blocks(steepest, LEVEL_BLOCKS).amax(2)
-        of_qrs = rolling_quantile(peaks, peaks > 0, 4, 0.65)
-        return first(_repeated(SPIKE_RATIO * of_qrs, LEVEL_BLOCKS), steepest.shape[1])
+        qrs_slope = rolling_quantile(peaks, peaks > 0, 4, 0.65)
+        return first(_repeat_each(SPIKE_RATIO * qrs_slope, LEVEL_BLOCKS), steepest.shape[1])

@@ -1,4 +1,4 @@
-"""Replay a trace for a caller who keeps passing one strip at a time, where Python is much of the cost."""
+"""Speed up repeated calls on single strips by replaying a trace, which avoids Python's overhead."""
 
 import itertools
 import logging
@@ -14,11 +14,14 @@ from afnet.signal.tracing import trace
 log = logging.getLogger(__name__)
 
 SMALL_BATCH_SAMPLES = 50_000
-CALLS_BEFORE_TRACING = 64  # which lose about as much time as tracing takes
+CALLS_BEFORE_TRACING = 64  # the overhead of this many calls is about the cost of tracing
 
 
 class TraceReplay:
-    """Calls a module of (ecg, lengths). Its trace holds the same operations, and gives the same results."""
+    """Call a module on (ecg, lengths), and switch to its trace after many small batches on the CPU.
+
+    The trace holds the same operations as the module, and gives the same results.
+    """
 
     def __init__(self, module: nn.Module) -> None:
         self.module, self.small_calls = module, itertools.count(1)
@@ -31,16 +34,16 @@ class TraceReplay:
             self.traced = _trace_or_none(self.module)
         if self.traced is None:
             return self.module(ecg, lengths)
-        # Optimising would fuse operations, which rounds otherwise, and would start again at each new shape.
+        # The optimiser would fuse operations, which changes rounding, and would rerun for each new shape.
         with torch.jit.optimized_execution(False):
             return self.traced(ecg, lengths)
 
 
 def _trace_or_none(module: nn.Module) -> torch.jit.ScriptModule | None:
-    """torch has deprecated tracing. Without it, calls are only slower."""
+    """The module's trace, or None if tracing fails. torch has deprecated tracing, and it only adds speed."""
     try:
         with warnings.catch_warnings(action="ignore"), torch.inference_mode(False), torch.no_grad():
             return trace(module, (torch.zeros(2, 4000, dtype=torch.float32), torch.tensor([4000, 3000])))
     except (AttributeError, RuntimeError) as error:
-        log.debug("Going on without a trace: %s", error)
+        log.debug("Continuing without a trace: %s", error)
         return None

@@ -9,7 +9,10 @@ from torch.overrides import TorchFunctionMode
 
 
 class _StayInFloat32(TorchFunctionMode):
-    """A saved trace holds a Python float as a float64 tensor, so `integers * 0.5` would become float64."""
+    """Cast integer tensors to float32 before arithmetic with a Python float.
+
+    A saved trace holds a Python float as a float64 tensor, so `integers * 0.5` would become float64.
+    """
 
     ARITHMETIC = re.compile(r"(__r?)?(add|sub|mul|div|truediv)(__)?")
 
@@ -20,7 +23,7 @@ class _StayInFloat32(TorchFunctionMode):
 
 
 class Flat(nn.Module):
-    """Owns a module's tensors but not its submodules, each of which the tracer would give its own graph."""
+    """Wrap a module's tensors but not its submodules, since the tracer gives each submodule its own graph."""
 
     def __init__(self, module: nn.Module) -> None:
         super().__init__()

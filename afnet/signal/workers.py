@@ -1,6 +1,6 @@
-"""Whole batches on a pool of threads, with one torch thread each.
+"""Run whole batches on a pool of threads, each of which has one torch thread.
 
-Threads within each small operation wait for one another, and on a busy machine they mostly wait.
+torch's own threads synchronise after every small operation, so on a busy machine they mostly wait.
 """
 
 import contextvars
@@ -17,23 +17,24 @@ import torch
 T = TypeVar("T")
 U = TypeVar("U")
 
-MAX_WORKERS = 8  # past this they queue for Python's lock
-CHUNK_WORKERS = 2  # over a long recording, whose memory must not grow with the machine
+MAX_WORKERS = 8  # more workers would only queue for the GIL
+CHUNK_WORKERS = 2  # for a long recording, whose memory use must not grow with the number of cores
 
 
 def worker_count(device: torch.device) -> int:
-    """The caller's number of torch threads. That is 1 within a worker, so pools never nest."""
+    """The number of workers: the caller's torch threads. A worker has one thread, so pools never nest."""
     return min(torch.get_num_threads(), MAX_WORKERS) if device.type == "cpu" else 1
 
 
 def parallel_map(
-    work: Callable[[T], U], items: Iterable[T], device: torch.device, most_workers: int = MAX_WORKERS
+    work: Callable[[T], U], items: Iterable[T], device: torch.device, max_workers: int = MAX_WORKERS
 ) -> Iterator[U]:
-    """`map(work, items)`, a few items ahead. When it ends, however it ends, no work is still running.
+    """Like `map(work, items)`, with the workers running a few items ahead of the consumer.
 
-    `items` are drawn in the caller's thread.
+    `items` is iterated in the caller's thread. Once the iterator ends, fails or is closed, no work is
+    running.
     """
-    if (workers := min(worker_count(device), most_workers)) == 1:
+    if (workers := min(worker_count(device), max_workers)) == 1:
         yield from map(work, items)
         return
     pending: deque[Future[U]] = deque()
@@ -51,16 +52,16 @@ def parallel_map(
 @functools.cache
 def _pool(workers: int) -> ThreadPoolExecutor:
     pool, all_started = ThreadPoolExecutor(workers, "afnet"), threading.Barrier(workers)
-    callers = torch.get_num_threads()
+    caller_threads = torch.get_num_threads()
 
     def start(_: int) -> None:
-        torch.get_num_threads()  # a thread's first question fixes its number, over any that it has set
+        torch.get_num_threads()  # a thread's first call resets its count, so it must precede the setting
         torch.set_num_threads(1)
         all_started.wait()
 
     list(pool.map(start, range(workers)))
-    # The number is a thread's own, but the last one set is also what new threads begin with.
-    torch.set_num_threads(callers)
+    # Each thread has its own count, but new threads start with the count that was set last.
+    torch.set_num_threads(caller_threads)
     return pool
 
 
