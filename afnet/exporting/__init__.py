@@ -1,1 +1,4 @@
-"""Write a model for other runtimes. Not called `export`, which would hide the public function. Internal."""
+"""Write a model for other runtimes. Internal.
+
+The package is not named `export`, because that would hide the public function `afnet.export`.
+"""

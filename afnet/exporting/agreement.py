@@ -16,7 +16,9 @@ from afnet.strips.model import class_probabilities
 Exported = Callable[[Tensor, Tensor], Tensor]
 
 TOLERANCE = 1e-4
-GAINS = (1 + 2.0**-23 * np.arange(-12, 13)).astype(np.float32)  # within 1.5 millionths of one
+GAINS = (1 + 2.0**-23 * np.arange(-12, 13)).astype(
+    np.float32
+)  # within 1.5e-6 of 1, so they change only the rounding
 CPU = torch.device("cpu")
 
 
@@ -26,11 +28,12 @@ class Agreement(NamedTuple):
 
 
 def example(fs: float) -> tuple[Tensor, Tensor]:
+    """The batch to trace with: synthetic ECG at `fs` Hz as (3, samples), and its lengths."""
     return pad([simulate("N", seconds=seconds, fs=fs).signal for seconds in (43, 17, 29)])
 
 
-def _trials(fs: float) -> Iterator[list[np.ndarray]]:
-    """Other sizes and lengths than the example's, every class, a gap, a flat line, a stub."""
+def _check_batches(fs: float) -> Iterator[list[np.ndarray]]:
+    """Batches of shapes other than the example's, with every class, a gap, a flat line and tiny strips."""
     strips = [
         simulate(label, seconds=9 + 17 * n, fs=fs, seed=n + 1).signal for n, label in enumerate(CLASSES)
     ]
@@ -42,15 +45,21 @@ def _trials(fs: float) -> Iterator[list[np.ndarray]]:
 
 
 def rounding_sensitivity(pipeline: Pipeline, signal: np.ndarray, fs: float) -> float:
-    """How far the model's own answer moves when only the rounding changes, as where a tree splits on it."""
-    answers = class_probabilities(pipeline, [signal * gain for gain in GAINS], fs, CPU)
-    return float(np.ptp(answers, axis=0).max())
+    """The largest change in the model's own probabilities when only floating-point rounding changes.
+
+    The change is large where a feature lies right at the threshold of a tree's split.
+    """
+    probabilities = class_probabilities(pipeline, [signal * gain for gain in GAINS], fs, CPU)
+    return float(np.ptp(probabilities, axis=0).max())
 
 
 def compare(exported: Exported, pipeline: Pipeline, fs: float, *, rounds_like_torch: bool) -> Agreement:
-    """A runtime that rounds differently may also differ by twice what rounding does to the model itself."""
+    """The largest difference in a probability between the export and the model, and whether it is acceptable.
+
+    The limit is `TOLERANCE`. A runtime that rounds unlike torch is also allowed twice `rounding_sensitivity`.
+    """
     differences, acceptable = [], True
-    for signals in _trials(fs):
+    for signals in _check_batches(fs):
         expected = class_probabilities(pipeline, signals, fs, CPU)
         differences += np.abs(exported(*pad(signals)).numpy() - expected).max(1).tolist()
         for signal, difference in zip(signals, differences[-len(signals) :], strict=True):

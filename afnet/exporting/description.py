@@ -1,4 +1,4 @@
-"""What an export says of itself, and the inputs that it refuses."""
+"""The metadata stored in an export, and the error messages for inputs that an export refuses."""
 
 import json
 import math
@@ -19,7 +19,7 @@ BAD_LENGTHS = "afnet: lengths must hold, for each row of ecg, a number from 0 to
 
 @dataclass(frozen=True)
 class Description:
-    """`fs` is the rate that the export takes, and `model_fs` the one that it resamples to."""
+    """The contents of afnet.json. The export takes ECG at `fs` Hz, and resamples it to `model_fs` Hz."""
 
     afnet_version: str
     model: str
@@ -34,7 +34,7 @@ class Description:
     @property
     def too_long(self) -> str:
         return (
-            f"afnet: one answer covers at most {self.max_samples} samples "
+            f"afnet: one prediction covers at most {self.max_samples} samples "
             f"({LONGEST_STRIP_SECONDS:g} s at {self.fs:g} Hz), padding included. Cut the ECG into strips."
         )
 
@@ -43,7 +43,7 @@ class Description:
 
 
 def describe(about: Mapping[str, Any], fs: float, model_fs: float) -> Description:
-    """`about` is a model file's, and so may hold any JSON."""
+    """Describe an export. `about` is the metadata of a model file, so it may hold any JSON."""
     data = about["data"] if isinstance(about.get("data"), Mapping) else {}
     sources = [data, *extra_database_metadata(about)]
     return Description(

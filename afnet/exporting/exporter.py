@@ -1,4 +1,4 @@
-"""Write a whole model, raw ECG to probabilities, as a file that needs no afnet."""
+"""Write a whole model, from raw ECG to probabilities, as a file that runs without afnet."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -22,7 +22,7 @@ WRITERS = {"torchscript": "torchscript", "pt2": "pt2", "onnx": "onnx.writing"}
 
 
 class Resampling(nn.Module):
-    """A pipeline that takes ECG at `fs`."""
+    """Resamples ECG from `fs` Hz to a pipeline's own rate, and then runs the pipeline."""
 
     def __init__(self, pipeline: Pipeline, fs: float) -> None:
         super().__init__()
@@ -35,18 +35,41 @@ class Resampling(nn.Module):
 def export(
     model: str | Path | None, output: str | Path, *, to: str = "torchscript", fs: float | None = None
 ) -> float:
-    """Export a model, and check the written file against it before keeping the file.
+    """Export a model, from raw ECG to class probabilities, as a file that runs without afnet.
 
-    The export takes float32 (batch, samples) in mV, and int64 (batch,) lengths. It returns
-    float32 (batch, 4) in the order N, A, O, ~.
+    The written file is run on synthetic ECG and compared with the model. It is kept only if every probability
+    agrees within 1e-4. An ONNX export may differ by more where rounding alone changes the model's own output.
+
+    The export takes `ecg`, float32 (batch, samples) in mV with NaN in gaps, and `lengths`, int64 (batch,) in
+    samples. A batch may be at most 330 s long. The export returns float32 (batch, 4) probabilities in the
+    order N, A, O, ~. Its sampling rate, classes and data credits are stored in it as `afnet.json`.
 
     Args:
         model: A model file, a run folder, or None for the shipped classifier.
-        to: "torchscript", which `torch.jit.load` opens, "pt2", which `torch.export.load` opens, or "onnx".
-        fs: The rate in Hz that the export takes and resamples from. By default the model's own.
+        output: The file to write. An existing file is replaced once the check has passed.
+        to: The format. `torch.jit.load` opens "torchscript", `torch.export.load` opens "pt2", and
+            onnxruntime opens "onnx". Writing ONNX needs the packages onnx and onnxruntime.
+        fs: The sampling rate of the export's input, in Hz. The export resamples to the model's own rate,
+            which is the default.
 
     Returns:
-        The largest difference in a probability that the check saw.
+        The largest difference in any probability between the export and the model during the check.
+
+    Raises:
+        AfnetError: If the model cannot be read, `to` or `fs` is invalid, `output` is the model itself, the
+            model uses an operation that the format lacks, or the export disagrees with the model.
+
+    Examples:
+        Exporting takes several seconds, so the doctests skip these lines.
+
+        >>> import afnet, torch
+        >>> from sleepecg import get_toy_ecg
+        >>> ecg, fs = get_toy_ecg()
+        >>> afnet.export(None, "model.pt", fs=fs) <= 1e-4  # doctest: +SKIP
+        True
+        >>> strip = torch.tensor(ecg[: 30 * int(fs)], dtype=torch.float32)
+        >>> torch.jit.load("model.pt")(strip[None], torch.tensor([len(strip)])).shape  # doctest: +SKIP
+        torch.Size([1, 4])
     """
     write = _writer(to)
     source = model_path(model)
@@ -85,14 +108,14 @@ def _writer(to: str) -> Callable[..., Exported]:
 
 
 def _cause(error: Exception) -> str:
-    """TorchScript puts the cause after its traceback, and the others first."""
+    """The line that names an error's cause. TorchScript puts it last, and other errors put it first."""
     lines = str(error).strip().splitlines() or [repr(error)]
     return lines[-1] if "TorchScript interpreter" in lines[0] else lines[0]
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Tracing warns of whatever might not generalise. The check afterwards finds out whether it does."""
+    """Hide tracing's warnings that a trace might not generalise. The check after writing tests that."""
     with warnings.catch_warnings(), torch.jit.optimized_execution(False):
         warnings.simplefilter("ignore")
         yield

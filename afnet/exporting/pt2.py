@@ -1,7 +1,7 @@
-"""Write a module with `torch.export`, free in batch size and length.
+"""Write a module with `torch.export`, for any batch size and length.
 
-This leans on private parts of torch. `export` checks every file that it writes, so a change there shows
-as a refusal, never as a wrong file.
+This relies on private parts of torch. `afnet.export` checks every file that it writes, so a change in torch
+leads to an error and never to a wrong file.
 """
 
 import operator
@@ -24,7 +24,7 @@ from afnet.exporting.description import BAD_LENGTHS, BAD_SHAPES, FILE_NAME, Desc
 
 @contextmanager
 def _lstm_of_any_length() -> Iterator[None]:
-    """torch.export finds an LSTM's output shape by unrolling it, which freezes the length. Just state it."""
+    """Give torch.export an LSTM's output shape, which it would find by unrolling for one fixed length."""
 
     def shapes_only(x: Tensor, state: list[Tensor], *settings: Any) -> tuple[Tensor, ...]:
         *_, bidirectional, _ = settings
@@ -44,9 +44,9 @@ def _lstm_of_any_length() -> Iterator[None]:
 
 
 def _at_example_size(fake: Any) -> Tensor:
-    """An inner node's note of its shape, without symbols.
+    """An inner node's shape metadata, with the example's sizes in place of symbolic sizes.
 
-    Running the program never reads these notes, and parsing their formulas takes minutes at each load.
+    Running the program never reads this metadata, and parsing the symbolic sizes takes minutes at each load.
     """
     with fake.fake_mode:
         return torch.empty(
@@ -55,7 +55,7 @@ def _at_example_size(fake: Any) -> Tensor:
 
 
 def _refuse_bad_inputs(program: torch.export.ExportedProgram, description: Description) -> None:
-    """Added afterwards: while exporting, a check on the length would become one more guard."""
+    """Add the input checks to a finished program. During export, a check on length would become a guard."""
     aten, graph = torch.ops.aten, program.graph
     *_, ecg, lengths = graph.find_nodes(op="placeholder")
 
@@ -81,7 +81,7 @@ def _refuse_bad_inputs(program: torch.export.ExportedProgram, description: Descr
 def write(
     module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
 ) -> nn.Module:
-    """Write the file, and return what loading it gives."""
+    """Write the file, and return the module loaded back from it."""
     free = torch.export.Dim.DYNAMIC
     shapes = {0: free, 1: free}, {0: free}
     # With symbolic sizes, the cache of shapes costs more to fill than it saves.

@@ -13,7 +13,7 @@ from afnet.signal.tracing import trace
 
 
 class Guarded(nn.Module):
-    """Scripted around the trace, because a trace cannot hold a branch."""
+    """Checks the inputs and then runs the trace. It is scripted, because a trace cannot hold a branch."""
 
     def __init__(self, traced: nn.Module, description: Description) -> None:
         super().__init__()
@@ -30,7 +30,7 @@ class Guarded(nn.Module):
         return self.traced(ecg, lengths.to(ecg.device))
 
 
-def follow_the_input(traced: torch.jit.ScriptModule) -> None:
+def _use_input_device(traced: torch.jit.ScriptModule) -> None:
     """Rewrite a flat trace so that whatever it creates is on the device of `ecg`."""
     graph: Any = traced.graph
     constants = graph.findAllNodes("prim::Constant")
@@ -41,16 +41,20 @@ def follow_the_input(traced: torch.jit.ScriptModule) -> None:
             if isinstance(value, torch.device):
                 node.output().replaceAllUsesWith(device)
             elif isinstance(node.output().type(), torch.TensorType):
-                node.output().replaceAllUsesWith(_movable(traced, value, f"constant_{number}", device))
+                node.output().replaceAllUsesWith(
+                    _constant_on_device(traced, value, f"constant_{number}", device)
+                )
     torch._C._jit_pass_dce(graph)
 
 
-def _movable(traced: torch.jit.ScriptModule, value: Any, name: str, device: torch.Value) -> torch.Value:
+def _constant_on_device(
+    traced: torch.jit.ScriptModule, value: Any, name: str, device: torch.Value
+) -> torch.Value:
     graph: Any = traced.graph
     if not isinstance(value, Tensor):
-        # A Python number, maybe part of a size. Were it stored as a tensor, loading would move it.
+        # A Python number may be part of a size. Stored as a tensor, it would move to the device on loading.
         return graph.insert("prim::NumToTensor", [graph.insertConstant(value)])
-    # An attribute, because loading compares constants with each other, which reads the device.
+    # Store a tensor as an attribute: loading compares constants with each other, which reads the device.
     traced._c._register_attribute(name, torch.TensorType.get(), value)
     stored = graph.insertNode(graph.create("prim::GetAttr", [next(graph.inputs())]).s_("name", name))
     return graph.insert("aten::to", [stored.output().setType(torch.TensorType.get()), device])
@@ -59,13 +63,13 @@ def _movable(traced: torch.jit.ScriptModule, value: Any, name: str, device: torc
 def write(
     module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
 ) -> nn.Module:
-    """Write the file, and return what loading it gives."""
+    """Write the file, and return the module loaded back from it."""
     traced = trace(module, example)
-    follow_the_input(traced)
+    _use_input_device(traced)
     saved = io.BytesIO()
     torch.jit.save(torch.jit.script(Guarded(traced, description)), saved, {FILE_NAME: description.to_json()})
-    with zipfile.ZipFile(saved) as whole, zipfile.ZipFile(path, "w") as kept:
-        for entry in whole.infolist():
+    with zipfile.ZipFile(saved) as original, zipfile.ZipFile(path, "w") as stripped:
+        for entry in original.infolist():
             if not entry.filename.endswith(".debug_pkl"):  # these hold the exporter's file paths
-                kept.writestr(zipfile.ZipInfo(entry.filename), whole.read(entry), entry.compress_type)
+                stripped.writestr(zipfile.ZipInfo(entry.filename), original.read(entry), entry.compress_type)
     return torch.jit.load(path)

@@ -1,5 +1,5 @@
-"""Write a module as ONNX, in standard operators alone. `writing` is the way in.
+"""Write a module as ONNX, using only standard operators. The entry point is `writing.write`.
 
-The translation is afnet's own because the kernels need torch's rules for NaN, which ONNX leaves open and
-`torch.onnx` does not add, and because working from a trace takes seconds.
+afnet has its own translation for two reasons. The kernels need torch's rules for NaN, which ONNX leaves
+unspecified and `torch.onnx` does not add. And translating a trace takes only seconds.
 """

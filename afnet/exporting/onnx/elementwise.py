@@ -1,7 +1,7 @@
 """Arithmetic, logic and activations.
 
-ONNX leaves open what `Clip`, `Max`, `Relu` and `Sign` make of NaN, which features use for "unknown". So
-these are written as comparisons.
+Features use NaN for "unknown", but ONNX does not specify how `Clip`, `Max`, `Relu` and `Sign` treat NaN.
+So those operations are written as comparisons.
 """
 
 import functools
@@ -13,7 +13,7 @@ import torch
 
 from afnet.exporting.onnx.graph import Graph, Value, translates
 
-OF_ONE = {
+UNARY = {
     "acos": "Acos", "asin": "Asin", "asinh": "Asinh", "atan": "Atan", "cos": "Cos", "erf": "Erf",
     "exp": "Exp", "log": "Log", "neg": "Neg", "reciprocal": "Reciprocal", "sigmoid": "Sigmoid",
     "sin": "Sin", "sqrt": "Sqrt", "tan": "Tan", "tanh": "Tanh", "selu": "Selu",
@@ -41,7 +41,7 @@ def _in_float64(g: Graph, x: Value, formula: Callable[[Value], str]) -> str:
     return g.convert(formula(g.cast(x, torch.float64)), x.dtype)
 
 
-def _of_one(operator: str, g: Graph, x: Value) -> str:
+def _unary(operator: str, g: Graph, x: Value) -> str:
     return getattr(g, operator)(g.cast(x, g.dtype))
 
 
@@ -49,7 +49,7 @@ def _formula(formula: Callable[..., str], g: Graph, x: Value) -> str:
     return formula(g, g.cast(x, g.dtype))
 
 
-def _rounded(operator: str, g: Graph, x: Value) -> str:
+def _rounding(operator: str, g: Graph, x: Value) -> str:
     return getattr(g, operator)(x) if x.dtype.is_floating_point else x
 
 
@@ -70,9 +70,9 @@ def _translate_each(table: Mapping[str, Any], translation: Callable[..., str], n
         translates(*names.replace("{}", name).split())(functools.partial(translation, how))
 
 
-_translate_each(OF_ONE, _of_one)
+_translate_each(UNARY, _unary)
 _translate_each(FORMULAS, _formula)
-_translate_each(ROUNDINGS, _rounded)
+_translate_each(ROUNDINGS, _rounding)
 _translate_each(COMPARISONS, compare)
 _translate_each(LOGIC, _logic, "__{}__ __i{}__ bitwise_{} logical_{}")
 
@@ -169,7 +169,7 @@ def masked_fill(g: Graph, x: Value, mask: Value, fill: Any) -> str:
     return where(g, mask, fill, x)
 
 
-def _bounded(g: Graph, x: str, bound: Any, from_below: bool) -> str:
+def _clamp_one_side(g: Graph, x: str, bound: Any, from_below: bool) -> str:
     limit = g.cast(bound, g.dtype)
     if not g.dtype.is_floating_point:
         return (g.Max if from_below else g.Min)(x, limit)
@@ -181,8 +181,8 @@ def _bounded(g: Graph, x: str, bound: Any, from_below: bool) -> str:
 def clamp(g: Graph, x: Value, low: Any = None, high: Any = None) -> str:
     result: str = g.cast(x, g.dtype)
     if low is not None:
-        result = _bounded(g, result, low, from_below=True)
-    return result if high is None else _bounded(g, result, high, from_below=False)
+        result = _clamp_one_side(g, result, low, from_below=True)
+    return result if high is None else _clamp_one_side(g, result, high, from_below=False)
 
 
 @translates("clamp_max", "minimum")

@@ -1,4 +1,4 @@
-"""Fourier transforms of real signals, in float64: so that a runtime adds no rounding of its own."""
+"""Fourier transforms of real signals. They run in float64, so that a runtime adds little rounding error."""
 
 from typing import Any
 

@@ -14,7 +14,7 @@ from torch import Tensor
 END = 2**63 - 1
 
 TRANSLATIONS: dict[str, Callable[..., Any]] = {}
-"""By an operation's name in `aten`. Each takes the graph, then the operation's arguments in their order."""
+"""Translations by `aten` operation name. Each takes the graph, then the operation's arguments in order."""
 
 
 def translates(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -26,7 +26,10 @@ def translates(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
 
 class Value(str):
-    """A tensor's name in the graph, with what is known of it. A complex one has a last axis of two reals."""
+    """A tensor's name in the graph, with its dtype, its rank and, for a constant, its `stored` values.
+
+    A complex tensor has an extra last axis that holds the real and imaginary parts.
+    """
 
     dtype: torch.dtype
     rank: int
@@ -53,9 +56,9 @@ class Graph:
     An input that is not a name becomes an int64 constant.
 
     Attributes:
-        dtype, rank: Those of the first result of the operation being translated, as torch ran it.
-        results: How many results it had.
-        sliding: For each vector that was unfolded a step at a time, that vector and the window's size.
+        dtype, rank: The dtype and rank that torch gave the first result of the current operation.
+        results: The number of results of the current operation.
+        sliding: For each result of `unfold` on a vector with step 1, the vector and the window size.
     """
 
     def __init__(self) -> None:

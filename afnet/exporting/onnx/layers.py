@@ -8,7 +8,7 @@ import torch
 
 from afnet.exporting.onnx.graph import Graph, Value, translates
 from afnet.exporting.onnx.layout import cut, pad, transpose, unfold
-from afnet.exporting.onnx.reductions import extreme_and_place, mean
+from afnet.exporting.onnx.reductions import extreme_and_index, mean
 
 GATE_ORDER = {"LSTM": [0, 3, 1, 2], "GRU": [1, 0, 2]}  # torch's gates, in the order that ONNX has them
 
@@ -48,11 +48,11 @@ def convolution(g: Graph, x: Value, weight: Value, bias: Value | None, *settings
 @translates("_convolution_mode")
 def convolution_by_mode(g: Graph, x: Value, weight: Value, bias: Value | None, *settings: Any) -> str:
     strides, mode, dilations, groups = settings
-    reach = [
+    padding = [
         by * (size - 1) * (mode == "same")
         for by, size in zip(dilations, _stored(weight).shape[2:], strict=True)
     ]
-    pads = [*(one // 2 for one in reach), *(one - one // 2 for one in reach)]
+    pads = [*(one // 2 for one in padding), *(one - one // 2 for one in padding)]
     return g.Conv(
         x, weight, *([bias] if bias else []), strides=strides, pads=pads, dilations=dilations, group=groups
     )
@@ -87,13 +87,13 @@ def _pooled_windows(g: Graph, x: Value, size: int, stride: int, padding: int, fi
 
 @translates("max_pool1d", "max_pool1d_with_indices")
 def max_pool(g: Graph, x: Value, *settings: Any) -> list[str]:
-    """Not `MaxPool`, which has its own ideas of NaN, of ties and of how to count positions."""
+    """ONNX's `MaxPool` is avoided, since it differs from torch in NaN, in ties and in its indices."""
     (size,), strides, (padding,), (dilation,), ceil_mode = settings
     if ceil_mode or dilation != 1:
         raise NotImplementedError("with ceil_mode or dilation")
     stride = strides[0] if strides else size
     windows = _pooled_windows(g, x, size, stride, padding, -math.inf)
-    highest, within = extreme_and_place("Max", g, windows, -1)
+    highest, within = extreme_and_index("Max", g, windows, -1)
     starts = g.Sub(g.Mul(g.Range(0, g.size(windows, -2), 1), stride), padding)
     return [highest, g.Max(g.Add(starts, within), 0)]
 
@@ -116,20 +116,25 @@ def global_average(g: Graph, x: Value, sizes: list[int]) -> str:
 def _recurrent(operator: str, g: Graph, x: Value, states: Any, weights: Any, *settings: Any) -> list[str]:
     if len(settings) != 6 or not isinstance(settings[0], bool):
         raise NotImplementedError("over a packed sequence")
-    has_bias, layers, _dropout, _training, both_ways, batch_first = settings
-    directions, each, order = 1 + both_ways, 4 if has_bias else 2, GATE_ORDER[operator]
-    if len(weights) != layers * directions * each:
+    has_bias, layers, _dropout, _training, bidirectional, batch_first = settings
+    directions, per_direction, order = 1 + bidirectional, 4 if has_bias else 2, GATE_ORDER[operator]
+    if len(weights) != layers * directions * per_direction:
         raise NotImplementedError("with a projection")
     gates = [_stored(weight).unflatten(0, (len(order), -1))[order].flatten(0, 1) for weight in weights]
-    attributes = {"hidden_size": gates[1].shape[1], "direction": "bidirectional" if both_ways else "forward"}
+    attributes = {
+        "hidden_size": gates[1].shape[1],
+        "direction": "bidirectional" if bidirectional else "forward",
+    }
     attributes |= {"linear_before_reset": 1} if operator == "GRU" else {}
     steps, finals = transpose(g, x, 0, 1) if batch_first else x, []
     for first in range(0, layers * directions, directions):
-        own = gates[first * each : (first + directions) * each]
-        of_input, of_state, *biases = (torch.stack(own[kind::each]) for kind in range(each))
+        layer_gates = gates[first * per_direction : (first + directions) * per_direction]
+        input_weights, state_weights, *biases = (
+            torch.stack(layer_gates[kind::per_direction]) for kind in range(per_direction)
+        )
         inputs = [
-            g.constant(of_input),
-            g.constant(of_state),
+            g.constant(input_weights),
+            g.constant(state_weights),
             g.constant(torch.cat(biases, 1)) if biases else "",
         ]
         initial = [cut(g, state, 0, first, first + directions) for state in states]

@@ -27,7 +27,7 @@ def size(g: Graph, x: Value, axis: int) -> str:
 
 @translates("arange")
 def arange(g: Graph, *arguments: Any) -> str:
-    bounds = arguments[:-4]  # the rest say what type and device
+    bounds = arguments[:-4]  # the last four arguments give the dtype, layout and device
     start, stop, step = (0, *bounds, 1) if len(bounds) == 1 else (*bounds, 1)[:3]
     return g.Range(*(g.cast(number, g.dtype) for number in (start, stop, step)))
 
@@ -186,7 +186,7 @@ def scatter_add(g: Graph, x: Value, axis: int, index: Value, source: Value) -> s
 @translates("pad")
 def pad(g: Graph, x: Value, amounts: Sequence[Any], mode: str, fill: float | None) -> str:
     if mode == "circular":
-        raise NotImplementedError("in a circle")
+        raise NotImplementedError("in circular mode")
     untouched = [0] * (x.rank - len(amounts) // 2)
     amounts = [*untouched, *amounts[-2::-2], *untouched, *amounts[::-2]]
     return g.Pad(x, g.vector(amounts), g.cast(fill or 0, x.dtype), mode=mode.replace("replicate", "edge"))

@@ -15,7 +15,7 @@ from afnet.exporting.onnx.elementwise import clamp
 from afnet.exporting.onnx.graph import Graph, Value, translates
 
 Axes = int | list[int] | None
-DOUBLINGS = 24  # reach over 16 million steps, more than the longest strip has at the highest rate
+DOUBLINGS = 24  # covers 16 million steps, more than the longest strip has at the highest sampling rate
 
 
 def _reduce(g: Graph, operator: str, x: str, axes: Axes, keep: bool) -> str:
@@ -27,14 +27,17 @@ def _widened(g: Graph, x: Value) -> Value:
     return g.cast(x, torch.float64 if x.dtype.is_floating_point or g.dtype.is_floating_point else torch.int64)
 
 
-def _summed(operator: str, g: Graph, x: Value, *arguments: Any) -> str:
+def _reduce_widened(operator: str, g: Graph, x: Value, *arguments: Any) -> str:
     axes, keep = arguments[:2] if len(arguments) > 1 else (None, False)  # a lone argument is the dtype
-    # Masks over pairs of beats are the largest tensors of all.
+    # Masks over pairs of beats are the largest tensors of all, so they are summed in int32 to save memory.
     wide = g.cast(x, torch.int32) if x.dtype == torch.bool and g.dtype == torch.int64 else _widened(g, x)
     return g.convert(_reduce(g, operator, wide, axes, keep), g.dtype)
 
 
-total, mean = functools.partial(_summed, "ReduceSum"), functools.partial(_summed, "ReduceMean")
+total, mean = (
+    functools.partial(_reduce_widened, "ReduceSum"),
+    functools.partial(_reduce_widened, "ReduceMean"),
+)
 translates("sum")(total)
 translates("mean")(mean)
 
@@ -69,7 +72,7 @@ def deviation(g: Graph, x: Value, axes: Axes, correction: float | None, keep: bo
 def norm(g: Graph, x: Value, order: float, axes: Axes, keep: bool, _dtype: Any) -> str:
     if order not in (1, 2):
         raise NotImplementedError(f"of order {order}")
-    return _summed(f"ReduceL{order:g}", g, x, axes, keep)
+    return _reduce_widened(f"ReduceL{order:g}", g, x, axes, keep)
 
 
 @translates("cumsum")
@@ -78,7 +81,7 @@ def cumulative_sum(g: Graph, x: Value, axis: int, _dtype: Any) -> str:
 
 
 def _scan(g: Graph, x: Value, axis: int, combine: Callable[[Value, Value], str]) -> str:
-    """ONNX accumulates only sums. Here each round doubles how far back every entry has looked."""
+    """A cumulative `combine`, since ONNX has only `CumSum`. Each pass doubles the span covered."""
     steps = g.Range(0, g.size(x, axis), 1)
     along_axis = g.Reshape(steps, [-1] + [1] * (x.rank - 1 - axis % x.rank))
     for reach in (2**power for power in range(DOUBLINGS)):
@@ -97,34 +100,34 @@ def cumulative_product(g: Graph, x: Value, axis: int, _dtype: Any) -> str:
     return g.convert(_scan(g, _widened(g, x), axis, g.Mul), g.dtype)
 
 
-def _of_mask(operator: str, g: Graph, mask: str, axes: Axes, keep: bool) -> str:
+def _reduce_mask(operator: str, g: Graph, mask: str, axes: Axes, keep: bool) -> str:
     return g.convert(_reduce(g, operator, g.convert(mask, torch.uint8), axes, keep), torch.bool)
 
 
 @translates("any")
 def any_of(g: Graph, x: Value, axes: Axes = None, keep: bool = False) -> str:
-    return _of_mask("ReduceMax", g, g.cast(x, torch.bool), axes, keep)
+    return _reduce_mask("ReduceMax", g, g.cast(x, torch.bool), axes, keep)
 
 
 @translates("all")
 def all_of(g: Graph, x: Value, axes: Axes = None, keep: bool = False) -> str:
-    return _of_mask("ReduceMin", g, g.cast(x, torch.bool), axes, keep)
+    return _reduce_mask("ReduceMin", g, g.cast(x, torch.bool), axes, keep)
 
 
-def _spoilt_by_nan(g: Graph, result: str, x: Value, axes: Axes, keep: bool) -> str:
+def _propagate_nan(g: Graph, result: str, x: Value, axes: Axes, keep: bool) -> str:
     if not x.dtype.is_floating_point:
         return result
-    return g.Where(_of_mask("ReduceMax", g, g.IsNaN(x), axes, keep), g.cast(math.nan, x.dtype), result)
+    return g.Where(_reduce_mask("ReduceMax", g, g.IsNaN(x), axes, keep), g.cast(math.nan, x.dtype), result)
 
 
 def extreme(which: str, g: Graph, x: Value, axes: Axes = None, keep: bool = False) -> str:
     if x.dtype == torch.bool:
-        return _of_mask(f"Reduce{which}", g, x, axes, keep)
-    return _spoilt_by_nan(g, _reduce(g, f"Reduce{which}", x, axes, keep), x, axes, keep)
+        return _reduce_mask(f"Reduce{which}", g, x, axes, keep)
+    return _propagate_nan(g, _reduce(g, f"Reduce{which}", x, axes, keep), x, axes, keep)
 
 
-def _ranked(g: Graph, x: Value, nan_highest: bool = True) -> str:
-    """Numbers in the order of x, with NaN beyond even infinity."""
+def _sort_keys(g: Graph, x: Value, nan_highest: bool = True) -> str:
+    """Sort keys that keep the order of x, and place NaN beyond infinity."""
     if not x.dtype.is_floating_point:
         return g.cast(x, torch.float64 if x.dtype == torch.int64 else torch.float32)
     side = 1 if nan_highest else -1
@@ -132,29 +135,29 @@ def _ranked(g: Graph, x: Value, nan_highest: bool = True) -> str:
     return g.Where(g.IsNaN(x), g.cast(side * math.inf, x.dtype), finite)
 
 
-def place_of_extreme(which: str, g: Graph, x: Value, axis: int | None, keep: bool = False) -> str:
+def index_of_extreme(which: str, g: Graph, x: Value, axis: int | None, keep: bool = False) -> str:
     if axis is None:
         raise NotImplementedError("without an axis")
-    return getattr(g, f"Arg{which}")(_ranked(g, x, which == "Max"), axis=axis, keepdims=int(keep))
+    return getattr(g, f"Arg{which}")(_sort_keys(g, x, which == "Max"), axis=axis, keepdims=int(keep))
 
 
-def extreme_and_place(which: str, g: Graph, x: Value, axis: Any = None, keep: bool = False) -> list[str]:
+def extreme_and_index(which: str, g: Graph, x: Value, axis: Any = None, keep: bool = False) -> list[str]:
     if isinstance(axis, Value):  # torch.max(a, b)
         return [clamp(g, x, axis) if which == "Max" else clamp(g, x, None, axis)]
-    places = [] if axis is None else [place_of_extreme(which, g, x, axis, keep)]
-    return [extreme(which, g, x, axis, keep), *places]
+    indices = [] if axis is None else [index_of_extreme(which, g, x, axis, keep)]
+    return [extreme(which, g, x, axis, keep), *indices]
 
 
 for _which in ("Max", "Min"):
     translates(f"a{_which.lower()}")(functools.partial(extreme, _which))
-    translates(f"arg{_which.lower()}")(functools.partial(place_of_extreme, _which))
-    translates(_which.lower())(functools.partial(extreme_and_place, _which))
+    translates(f"arg{_which.lower()}")(functools.partial(index_of_extreme, _which))
+    translates(_which.lower())(functools.partial(extreme_and_index, _which))
 
 
 @translates("topk")
 def top(g: Graph, x: Value, count: Any, axis: int, largest: bool, _sorted: bool = True) -> list[str]:
-    _, places = g.TopK(_ranked(g, x), g.vector([count]), axis=axis, largest=int(largest), outputs=2)
-    return [g.GatherElements(x, places, axis=axis), places]
+    _, indices = g.TopK(_sort_keys(g, x), g.vector([count]), axis=axis, largest=int(largest), outputs=2)
+    return [g.GatherElements(x, indices, axis=axis), indices]
 
 
 @translates("sort")
@@ -171,7 +174,7 @@ def sorting_order(g: Graph, x: Value, *arguments: Any) -> str:
 @translates("median")
 def median(g: Graph, x: Value, axis: int, keep: bool) -> list[str]:
     lower_half, _ = top(g, x, g.Div(g.Add(g.size(x, axis), 1), 2), axis, largest=False)
-    return [_spoilt_by_nan(g, g.Gather(lower_half, [-1] if keep else -1, axis=axis), x, axis, keep)]
+    return [_propagate_nan(g, g.Gather(lower_half, [-1] if keep else -1, axis=axis), x, axis, keep)]
 
 
 @translates("searchsorted")
@@ -190,14 +193,14 @@ def bucketize(g: Graph, x: Value, edges: Value, int32: bool, right: bool) -> str
 
 @translates("softmax")
 def softmax(g: Graph, x: Value, axis: int, _dtype: Any) -> str:
-    return _spoilt_by_nan(g, g.Softmax(g.cast(x, g.dtype), axis=axis), x, axis, True)
+    return _propagate_nan(g, g.Softmax(g.cast(x, g.dtype), axis=axis), x, axis, True)
 
 
 @translates("log_softmax")
 def log_softmax(g: Graph, x: Value, axis: int, _dtype: Any) -> str:
-    return _spoilt_by_nan(g, g.LogSoftmax(g.cast(x, g.dtype), axis=axis), x, axis, True)
+    return _propagate_nan(g, g.LogSoftmax(g.cast(x, g.dtype), axis=axis), x, axis, True)
 
 
 @translates("logsumexp")
 def log_sum_exp(g: Graph, x: Value, axes: Axes, keep: bool) -> str:
-    return _spoilt_by_nan(g, _reduce(g, "ReduceLogSumExp", x, axes, keep), x, axes, keep)
+    return _propagate_nan(g, _reduce(g, "ReduceLogSumExp", x, axes, keep), x, axes, keep)

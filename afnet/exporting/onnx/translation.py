@@ -42,7 +42,7 @@ def _results(g: Graph, node: torch.Node, arguments: list[Any]) -> list[Any]:
     (g.dtype, g.rank), g.results = _type_of(outputs[0], arguments), len(outputs)
     try:
         names = _translation(node, arguments)(g, *arguments)
-    except (NotImplementedError, TypeError) as error:  # the latter is an overload with other arguments
+    except (NotImplementedError, TypeError) as error:  # a TypeError means an unsupported overload
         how = f" {error}" if isinstance(error, NotImplementedError) else " with these arguments"
         raise NotImplementedError(f"afnet cannot write {node.kind()}{how.rstrip()} in ONNX.") from error
     results = [

@@ -22,7 +22,11 @@ ONLY_FATAL = 4
 
 
 def _refuse(g: Graph, x: Value, wrong: str, message: str) -> Value:
-    """x, unless `wrong`. ONNX cannot raise, but a runtime names the node whose index is out of range."""
+    """Pass x through, but fail at run time with `message` if `wrong` is true.
+
+    ONNX cannot raise an error. So this adds a node named `message` whose index is then out of range, and the
+    runtime's error quotes that name.
+    """
     zero = g.Gather([0], g.convert(wrong, torch.int64), name=message)
     return x.like(g.Reshape(x, g.Add(g.Shape(x), zero)))
 
@@ -44,10 +48,10 @@ def _checked_inputs(g: Graph, description: Description) -> list[Value]:
 
 def build(module: nn.Module, example: tuple[Tensor, Tensor], description: Description) -> onnx.ModelProto:
     g = Graph()
-    answer = translate(trace(module, example), g, _checked_inputs(g, description))
-    nodes, constants = g.needed_for(answer)
+    output = translate(trace(module, example), g, _checked_inputs(g, description))
+    nodes, constants = g.needed_for(output)
     graph = helper.make_graph(
-        [*nodes, helper.make_node("Identity", [answer], [OUTPUT])],
+        [*nodes, helper.make_node("Identity", [output], [OUTPUT])],
         "afnet",
         [
             helper.make_tensor_value_info("ecg", TensorProto.FLOAT, ["batch", "samples"]),
@@ -69,7 +73,7 @@ def build(module: nn.Module, example: tuple[Tensor, Tensor], description: Descri
 
 @contextmanager
 def _as_runtime_errors() -> Iterator[None]:
-    """Those of onnxruntime share no base but `Exception`."""
+    """Turn onnxruntime's errors, which share no base class but `Exception`, into `RuntimeError`."""
     try:
         yield
     except Exception as error:
