@@ -2,7 +2,7 @@
 
 python classify_onnx.py model.onnx strip.txt
 
-The strip has one sample a line, in mV at the export's rate, with `nan` in gaps.
+The strip file has one sample per line, in mV at the export's sampling rate, with `nan` in gaps.
 """
 
 import json

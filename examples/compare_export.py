@@ -1,4 +1,4 @@
-"""Compare an export with its model on your own recordings, which must be at the export's rate.
+"""Compare an export with its model on your own recordings, which must have the export's sampling rate.
 
 python compare_export.py MODEL EXPORT RECORDING...
 
@@ -42,10 +42,10 @@ def main(model: str, export: str, *paths: str) -> None:
     expected = table.filter(regex="^p_").to_numpy()
     signals = [np.asarray(recording.signal, dtype=np.float32) for recording in recordings]
     with torch.no_grad(), torch.jit.optimized_execution(False):
-        answers = np.concatenate([run(ecg[None], np.array([len(ecg)], dtype=np.int64)) for ecg in signals])
-    differences = np.abs(answers - expected).max(1)
+        actual = np.concatenate([run(ecg[None], np.array([len(ecg)], dtype=np.int64)) for ecg in signals])
+    differences = np.abs(actual - expected).max(1)
     print(
-        f"{len(paths)} recordings: {(answers.argmax(1) != expected.argmax(1)).sum()} change class, and "
+        f"{len(paths)} recordings: {(actual.argmax(1) != expected.argmax(1)).sum()} change class, and "
         f"{(~(differences <= 1e-4)).sum()} differ by over 1e-4. "
         f"Median difference {np.median(differences):.1e}, largest {differences.max():.1e}."
     )

@@ -1,5 +1,5 @@
 // Classify a strip with a TorchScript export:  classify model.pt strip.txt [device]
-// The strip has one sample a line, in mV at the export's rate, with `nan` in gaps.
+// The strip file has one sample per line, in mV at the export's sampling rate, with `nan` in gaps.
 
 #include <torch/csrc/jit/runtime/graph_executor.h>
 #include <torch/script.h>
