@@ -5,7 +5,7 @@ from afnet.beats.series import Beats
 from afnet.classes import AF, NOISE, NORMAL
 from afnet.datasets.records import Record
 from afnet.evaluation.scoring import af_against_rest
-from afnet.evaluation.stress import corruption as interference
+from afnet.evaluation.stress import corruption
 from afnet.evaluation.stress.corruption import BEAT_KINDS, BeatErrors, RecordedNoise, Stress
 
 FS = 1000
@@ -70,7 +70,7 @@ def test_shifts_have_the_stated_size_and_go_both_ways():
 
 
 @pytest.mark.parametrize("kind", BEAT_KINDS)
-def test_an_interval_across_a_gap_never_counts(kind):
+def test_an_interval_across_a_gap_stays_invalid(kind):
     beats = Beats.from_arrays([REGULAR] * 20, FS)
     beats.joined[:, 14] = False
     records = [Record(f"r{i}", "N", "p", FS, 31 * FS) for i in range(20)]
@@ -80,9 +80,9 @@ def test_an_interval_across_a_gap_never_counts(kind):
 
 
 @pytest.mark.parametrize(("fs", "snr_db"), [(360, 0), (128, 12), (1000, -6)])
-def test_noise_has_the_stated_ratio_and_keeps_its_pitch(monkeypatch, fs, snr_db):
+def test_noise_has_the_stated_snr_and_keeps_its_frequency(monkeypatch, fs, snr_db):
     hum = np.sin(2 * np.pi * 20 * np.arange(36_000) / 360)
-    monkeypatch.setattr(interference, "load_noise", lambda kind: (np.stack([hum, 3 * hum + 1], 1), 360.0))
+    monkeypatch.setattr(corruption, "load_noise", lambda kind: (np.stack([hum, 3 * hum + 1], 1), 360.0))
     signal = np.random.default_rng(0).normal(5, 2, 10 * fs).astype(np.float32)
     signal[:fs] = np.nan
     added = RecordedNoise("em").added_to(signal, Record("r", "N", "p", fs, len(signal)), snr_db, 0) - signal
@@ -91,6 +91,6 @@ def test_noise_has_the_stated_ratio_and_keeps_its_pitch(monkeypatch, fs, snr_db)
     assert abs(np.fft.rfft(added[fs:])).argmax() / 9 == 20
 
 
-def test_every_answer_but_af_is_not_af_unless_unreadable():
-    answers = af_against_rest(np.array([0, 1, 2, 3, 3]), np.array([1, 1, 1, 1, 0], bool))
-    assert answers.tolist() == [NORMAL, AF, NORMAL, NORMAL, NOISE]
+def test_every_other_prediction_becomes_n_unless_unreadable():
+    predicted = af_against_rest(np.array([0, 1, 2, 3, 3]), np.array([1, 1, 1, 1, 0], bool))
+    assert predicted.tolist() == [NORMAL, AF, NORMAL, NORMAL, NOISE]

@@ -36,8 +36,10 @@ def database(tmp_path, monkeypatch):
             write_dir="db",
         )
         notes = {"paroxysmal": {120 * FS: "(AFIB", 240 * FS: "(N"}, "persistent": {0: "(AFIB"}}.get(kind, {})
-        marks = sorted([*((at, "+", note) for at, note in notes.items()), *((at, "N", "") for at in beats)])
-        samples, symbols, texts = zip(*marks, strict=True)
+        annotations = sorted(
+            [*((at, "+", note) for at, note in notes.items()), *((at, "N", "") for at in beats)]
+        )
+        samples, symbols, texts = zip(*annotations, strict=True)
         wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(texts), write_dir="db")
 
 
@@ -74,7 +76,7 @@ def test_beats_alone_and_the_shortest_episode_can_be_chosen():
     assert found["input"] == "beats" and found["whole"]["sensitivity"] == pytest.approx(360 / 480, abs=0.02)
 
 
-def test_a_run_answers_its_own_people_by_the_fold_that_held_them_out(monkeypatch):
+def test_a_runs_own_people_get_the_model_of_the_fold_that_held_them_out(monkeypatch):
     small = "model.epochs=1", "model.network.channels=4", "cv.folds=3", "loggers=[]"
     run("train", "model=episodes", *DATA, *small, "hydra.run.dir=run")
     opened = []

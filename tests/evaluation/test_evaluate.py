@@ -28,7 +28,7 @@ def afnet_command(*arguments):
 
 
 def without_hydra(arguments):
-    """The same command, less the second that Hydra takes to start."""
+    """The same command, without the second that Hydra takes to start."""
     config = OmegaConf.load(f"{CONFIG_FOLDER}/evaluate.yaml")
     for word in arguments:
         if word.startswith("data="):
@@ -43,7 +43,7 @@ def without_hydra(arguments):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def quickly():
+def skip_slow_steps():
     """The run's plots and the bootstrap are slow, and have tests of their own."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("afnet.metrics.classification.BOOTSTRAP_RESAMPLES", 20)
@@ -68,7 +68,7 @@ def holter(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory, holter):
-    """Run 0 is a forest, which knows its training records by heart. Run 1 is binary, on annotations."""
+    """Run 0 is a forest, which memorises its training records. Run 1 is binary, on annotations."""
     root = tmp_path_factory.mktemp("sweep")
     forest = "model=forest", "model.features=rr_time", "model.estimator.n_estimators=15", "cv.folds=2"
     forest += ("model.estimator.class_weight=null",)
@@ -111,7 +111,7 @@ def test_a_run_is_printed_and_its_report_rewritten(evaluate, sweep, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_scoring_gives_the_answers_of_predict_and_leaves_the_run_alone(evaluate, sweep, tmp_path):
+def test_scoring_matches_predict_and_leaves_the_run_unchanged(evaluate, sweep, tmp_path):
     before = contents(sweep)
     assert "trained on" not in evaluate(f"run={sweep}/0", *OTHER).err
     (output,) = (tmp_path / "runs").iterdir()
@@ -154,7 +154,7 @@ def test_a_four_class_model_on_binary_data_is_scored_af_against_the_rest(evaluat
     table = pd.read_csv(tmp_path / "out" / "predictions.csv")
     own = afnet.load_model(sweep / "0").predict([record.load() for record in records], 300)
     assert {"A", "O"} <= set(own["predicted"])
-    assert table["predicted"].tolist() == ["A" if answer == "A" else "N" for answer in own["predicted"]]
+    assert table["predicted"].tolist() == ["A" if predicted == "A" else "N" for predicted in own["predicted"]]
     np.testing.assert_allclose(table["p_N"], 1 - own["p_A"], atol=1e-5)
     assert metrics_of(tmp_path / "out")["accuracy"] == (table["label"] == table["predicted"]).mean()
 

@@ -1,4 +1,4 @@
-"""`suite=external`, with a model that calls every fast rhythm AF on records whose rates are known."""
+"""`suite=external`, with a model that predicts AF for every fast rhythm, on records whose rates are known."""
 
 import json
 from pathlib import Path
@@ -24,7 +24,7 @@ from afnet.workflows.evaluate import evaluate
 
 FS = 250
 AF, FLUTTER, SINUS = "164889003", "164890007", "426783006"
-# Beats a minute in lead I, where 0 is a flat line. Lead II is always at 60.
+# The heart rate in lead I, in bpm, where 0 is a flat line. Lead II is always at 60.
 CHAPMAN = [(AF, 120), (AF, 120), (AF, 80), (AF, 0), (FLUTTER, 150), (SINUS, 60), (SINUS, 120), (SINUS, 0)]
 
 

@@ -11,7 +11,7 @@ RELEASED = Path(__file__).parents[1] / "released/0.1.0/fusion.afnet"
 
 @pytest.fixture(scope="session")
 def rich_model(tmp_path_factory):
-    """Trees, an LSTM and a convnet behind the judged detector and conditioning, with nothing to fit."""
+    """Trees, an LSTM and a convnet behind the `judged` detector and conditioning. It needs no fitting."""
     released, _ = load_pipeline(RELEASED)
     pipeline = Pipeline(300, "judged", released.extractor.settings, released.classifier, "level")
     about = {"model": "rich", "data": {"credit": "Ann"}, "extra": [{"credit": "Bo"}, {"credit": "Çem"}]}

@@ -26,7 +26,7 @@ class HasNoTranslation(torch.nn.Module):
         return x[:, :4, 0].nan_to_num(1).lgamma()
 
 
-def saved(network, folder):
+def saved_model(network, folder):
     classifier = NetworkClassifier(["rr_sequence"], network, [0, 1, 2, 3])
     save_pipeline(Pipeline(300, "shannon", {"rr_sequence": {}}, classifier), folder / "model.afnet")
     return folder / "model.afnet"
@@ -44,12 +44,12 @@ def test_an_export_that_fails_is_not_kept(tmp_path, network, to, message):
     if to == "onnx":
         pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
     with pytest.raises(afnet.AfnetError, match=message):
-        afnet.export(saved(network(), tmp_path), tmp_path / "exported", to=to)
+        afnet.export(saved_model(network(), tmp_path), tmp_path / "exported", to=to)
     assert [path.name for path in tmp_path.iterdir()] == ["model.afnet"]
 
 
-class Wobbles(Extractor):
-    """A pipeline that answers 0, or `by` where the last bit of its first sample is set."""
+class RoundingSensitive(Extractor):
+    """A pipeline that returns 0, or `by` where the last bit of its first sample is set."""
 
     extractor = property(lambda self: self)
 
@@ -70,18 +70,24 @@ class Wobbles(Extractor):
         (0.0, 2e-4, False, False),
     ],
 )
-def test_only_the_model_s_own_unsteadiness_excuses_a_difference(own, exported, rounds_like_torch, acceptable):
-    agreement = compare(Wobbles(exported), Wobbles(own), 300, rounds_like_torch=rounds_like_torch)
+def test_only_the_models_own_rounding_sensitivity_excuses_a_difference(
+    own, exported, rounds_like_torch, acceptable
+):
+    agreement = compare(
+        RoundingSensitive(exported), RoundingSensitive(own), 300, rounds_like_torch=rounds_like_torch
+    )
     assert agreement == (pytest.approx(exported - own), acceptable)
 
 
 def test_nan_is_never_acceptable():
-    assert not compare(Wobbles(torch.nan), Wobbles(0.01), 300, rounds_like_torch=False).acceptable
+    assert not compare(
+        RoundingSensitive(torch.nan), RoundingSensitive(0.01), 300, rounds_like_torch=False
+    ).acceptable
 
 
 def test_the_model_is_not_overwritten(tmp_path):
     with pytest.raises(afnet.AfnetError, match="the model itself"):
-        afnet.export(tmp_path, saved(HasNoTranslation(), tmp_path))
+        afnet.export(tmp_path, saved_model(HasNoTranslation(), tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -90,7 +96,7 @@ def test_the_model_is_not_overwritten(tmp_path):
 )
 def test_bad_options_are_named(tmp_path, options, message):
     with pytest.raises(afnet.AfnetError, match=message):
-        afnet.export(saved(HasNoTranslation(), tmp_path), tmp_path / "exported", **options)
+        afnet.export(saved_model(HasNoTranslation(), tmp_path), tmp_path / "exported", **options)
 
 
 def test_onnx_without_its_extra_says_what_to_install(tmp_path, monkeypatch):
@@ -100,7 +106,7 @@ def test_onnx_without_its_extra_says_what_to_install(tmp_path, monkeypatch):
         afnet.export(None, tmp_path / "model.onnx", to="onnx")
 
 
-def test_the_description_keeps_caveats_and_survives_odd_facts():
+def test_the_description_keeps_caveats_and_survives_malformed_metadata():
     about = {"data": {"credit": "Ann", "simulated": True}, "extra": [{"credit": "Ann"}, {}, "text"]}
     description = describe(about, 128.5, 300)
     assert (description.credit, description.max_samples) == (["Ann"], 42_405)

@@ -6,12 +6,12 @@ import pytest
 import afnet
 from afnet.datasets.simulator import simulate
 from afnet.models.file import save_pipeline
-from tests.exporting import trials
+from tests.exporting import shared_checks
 
 onnx, onnxruntime = pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 
 
-def opened(path):
+def open_session(path):
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     return onnxruntime.InferenceSession(path, options)
@@ -23,7 +23,7 @@ def assert_takes_any_shape(session, model, fs):
             session.run(["probabilities"], {"ecg": ecg, "lengths": lengths})[0] for ecg, lengths in inputs
         ]
 
-    trials.assert_takes_any_shape(run_batches, model, fs, rounds_like_torch=False)
+    shared_checks.assert_takes_any_shape(run_batches, model, fs, rounds_like_torch=False)
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def path(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def session(path):
-    return opened(path)
+    return open_session(path)
 
 
 def test_the_shipped_classifier_takes_any_shape(session):
@@ -45,7 +45,7 @@ def test_the_shipped_classifier_takes_any_shape(session):
 def test_the_stack_takes_any_shape(trial, tmp_path):
     save_pipeline(trial("stack").pipeline, tmp_path / "model.afnet")
     assert afnet.export(tmp_path, tmp_path / "model.onnx", to="onnx") <= 1e-4
-    assert_takes_any_shape(opened(tmp_path / "model.onnx"), tmp_path, 300)
+    assert_takes_any_shape(open_session(tmp_path / "model.onnx"), tmp_path, 300)
 
 
 @pytest.mark.parametrize("name", ["linear_svm", "svm_cascade"])
@@ -67,7 +67,7 @@ def test_describes_itself(session):
     assert afnet.load_model().about["data"]["credit"] in about["credit"]
 
 
-@trials.bad_inputs
+@shared_checks.bad_inputs
 def test_refuses_bad_inputs(session, shape, lengths, message):
     with pytest.raises(Exception, match=message):
         session.run(None, {"ecg": np.zeros(shape, np.float32), "lengths": np.array(lengths)})
@@ -77,7 +77,7 @@ def test_refuses_bad_inputs(session, shape, lengths, message):
 def test_the_example_runs_without_torch(path, session, tmp_path):
     ecg = simulate("A", seconds=20, fs=250).signal.astype(np.float32)
     np.savetxt(tmp_path / "strip.txt", ecg)
-    program = (trials.EXAMPLES / "classify_onnx.py").read_text()
-    output = trials.run_without(["afnet", "torch", "onnx"], program, path, tmp_path / "strip.txt")
+    program = (shared_checks.EXAMPLES / "classify_onnx.py").read_text()
+    output = shared_checks.run_without(["afnet", "torch", "onnx"], program, path, tmp_path / "strip.txt")
     (expected,) = session.run(None, {"ecg": ecg[None], "lengths": np.array([len(ecg)])})
-    np.testing.assert_allclose(trials.printed_probabilities(output), expected[0], atol=1e-5)
+    np.testing.assert_allclose(shared_checks.printed_probabilities(output), expected[0], atol=1e-5)

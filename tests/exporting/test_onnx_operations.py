@@ -1,4 +1,4 @@
-"""Each translation against torch, on awkward values and at another shape than the one that was traced."""
+"""Each translation against torch, on NaN and infinities, and at a shape other than the traced one."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 pytestmark = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
 
 
-class Applied(nn.Module):
+class FunctionModule(nn.Module):
     """A function's results side by side, as (batch, columns)."""
 
     def __init__(self, function, *layers):
@@ -31,7 +31,7 @@ class Applied(nn.Module):
 
 
 @pytest.fixture
-def both(tmp_path):
+def onnx_and_torch(tmp_path):
     from afnet.exporting.onnx.writing import write
 
     def run(module, traced_on, inputs):
@@ -41,15 +41,15 @@ def both(tmp_path):
     return run
 
 
-def numbers(rows, columns, awkward=False):
+def numbers(rows, columns, non_finite=False):
     x = (4 * torch.randn(rows, columns, generator=torch.Generator().manual_seed(rows))).round() / 2
-    if awkward:
+    if non_finite:
         x[0, [2, 7]], x[0, 4], x[1, 3], x[1, 5] = torch.nan, torch.inf, torch.inf, -torch.inf
         x[2], x[3] = torch.nan, -torch.inf
     return x, torch.arange(rows) + 3
 
 
-def whole(x):
+def integers(x):
     return (2 * x.nan_to_num(0, 0, 0)).long()
 
 
@@ -57,23 +57,23 @@ def of(names, x, *arguments):
     return [getattr(torch, name)(x, *arguments) for name in names.split()]
 
 
-AWKWARD = {
+NON_FINITE = {
     "rounding": lambda x, n: of("ceil floor round trunc frac sign abs neg relu", x),
     "curves": lambda x, n: of("exp expm1 log log2 log10 log1p sqrt rsqrt square reciprocal", x),
     "tests": lambda x, n: [
         *of("isnan isinf isfinite", x),
         *of("eq ne lt le gt ge", x, x.flip(1)),
-        whole(x) < 0.5,
+        integers(x) < 0.5,
     ],
     "logic": lambda x, n: [
         (x > 0) & (x < 2) | ~(x < 3) ^ x.isnan(),
         (x > 0).diff(),
         (x > 0) * (x < 2),
-        whole(x) & 5,
+        integers(x) & 5,
     ],
     "bounds": lambda x, n: [
         x.clamp(-1, 2),
-        whole(x).clamp(max=1),
+        integers(x).clamp(max=1),
         *of("maximum minimum max min", x, x.flip(1)),
     ],
     "choice": lambda x, n: [
@@ -82,7 +82,12 @@ AWKWARD = {
         x.masked_fill(x > 1, 9),
         (x > 0).where(x < 2, x > 3),
     ],
-    "extremes": lambda x, n: [*of("amax amin argmax argmin", x, 1), *x.max(1), *x.min(1), *whole(x).max(1)],
+    "extremes": lambda x, n: [
+        *of("amax amin argmax argmin", x, 1),
+        *x.max(1),
+        *x.min(1),
+        *integers(x).max(1),
+    ],
     "order": lambda x, n: [
         *x.sort(stable=True),
         x.argsort(dim=1, descending=True, stable=True),
@@ -97,13 +102,19 @@ AWKWARD = {
     "pools": lambda x, n: [F.max_pool1d(x, 3, 1, 1), F.avg_pool1d(x, 5, 2, 2), F.max_pool1d(x, 2)],
 }
 FINITE = {
-    "chosen_windows": lambda x, n: [windows(x, 3 * whole(x), 2, 1)],
+    "chosen_windows": lambda x, n: [windows(x, 3 * integers(x), 2, 1)],
     "added_products": lambda x, n: [x.addcmul(x, x.flip(1)), x.addcmul(x, x, value=3)],
-    "division": lambda x, n: [whole(x) // 3, whole(x) % -3, x // 0.75, x % 0.75, whole(x) / n[:, None]],
-    "modes": lambda x, n: [
-        y.div(3, rounding_mode=mode) for y in (x, whole(x)) for mode in ("floor", "trunc")
+    "division": lambda x, n: [
+        integers(x) // 3,
+        integers(x) % -3,
+        x // 0.75,
+        x % 0.75,
+        integers(x) / n[:, None],
     ],
-    "arithmetic": lambda x, n: [1 - x, x.add(x, alpha=2), x.sub(1, alpha=3), x**3, 2**x, whole(x) * 0.5],
+    "modes": lambda x, n: [
+        y.div(3, rounding_mode=mode) for y in (x, integers(x)) for mode in ("floor", "trunc")
+    ],
+    "arithmetic": lambda x, n: [1 - x, x.add(x, alpha=2), x.sub(1, alpha=3), x**3, 2**x, integers(x) * 0.5],
     "angles": lambda x, n: of("sin cos tan asin acos atan asinh tanh erf sigmoid", x / 20),
     "activations": lambda x, n: [
         *(f(x) for f in (F.silu, F.gelu, F.elu, F.selu, F.mish, F.leaky_relu, F.hardswish, F.hardtanh)),
@@ -135,7 +146,7 @@ FINITE = {
         x[:, [3, 0, -1]],
         x.gather(1, n[:, None]),
         x.scatter(1, n[:, None], 7),
-        x.scatter_add(1, whole(x) % 4, x),
+        x.scatter_add(1, integers(x) % 4, x),
     ],
     "search": lambda x, n: [
         torch.searchsorted(x.sort()[0], x, right=True),
@@ -158,12 +169,12 @@ FINITE = {
 }
 
 
-@pytest.mark.parametrize("name", [*AWKWARD, *FINITE])
-def test_operations(both, name):
-    answer, expected = both(
-        Applied((AWKWARD | FINITE)[name]), numbers(3, 14), numbers(6, 19, name in AWKWARD)
+@pytest.mark.parametrize("name", [*NON_FINITE, *FINITE])
+def test_operations(onnx_and_torch, name):
+    actual, expected = onnx_and_torch(
+        FunctionModule((NON_FINITE | FINITE)[name]), numbers(3, 14), numbers(6, 19, name in NON_FINITE)
     )
-    np.testing.assert_allclose(answer, expected, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(actual, expected, rtol=1e-5, atol=1e-5)
 
 
 def recurrent(x, n, layer):
@@ -190,12 +201,14 @@ def over_channels(x, n, layer):
         ),
     ],
 )
-def test_layers(both, function, make):
+def test_layers(onnx_and_torch, function, make):
     torch.manual_seed(0)
-    np.testing.assert_allclose(*both(Applied(function, make()), numbers(3, 14), numbers(6, 19)), atol=1e-5)
+    np.testing.assert_allclose(
+        *onnx_and_torch(FunctionModule(function, make()), numbers(3, 14), numbers(6, 19)), atol=1e-5
+    )
 
 
-def changes_a_part(x, n):
+def changes_a_slice(x, n):
     x = x.clone()
     x[:, :2].mul_(2)
     return [x]
@@ -207,12 +220,12 @@ def changes_a_part(x, n):
         (lambda x, n: [x.lgamma()], "aten::lgamma in ONNX"),
         (lambda x, n: [x.cummax(1).indices], "the indices of aten::cummax"),
         (lambda x, n: [(torch.fft.rfft(x) * 2).abs()], "aten::mul of complex numbers"),
-        (changes_a_part, "aten::mul_ on a part of a tensor"),
+        (changes_a_slice, "aten::mul_ on a part of a tensor"),
     ],
 )
-def test_what_has_no_translation_is_named(both, function, message):
+def test_what_has_no_translation_is_named(onnx_and_torch, function, message):
     with pytest.raises(NotImplementedError, match=message):
-        both(Applied(function), numbers(3, 14), numbers(3, 14))
+        onnx_and_torch(FunctionModule(function), numbers(3, 14), numbers(3, 14))
 
 
 @pytest.fixture(scope="module")
@@ -223,15 +236,17 @@ def strips():
 
 
 @pytest.mark.parametrize("detector", DETECTORS)
-def test_every_detector_finds_the_same_beats(both, strips, detector):
+def test_every_detector_finds_the_same_beats(onnx_and_torch, strips, detector):
     def beats(ecg, lengths, extractor):
         found = extractor.strips(ecg, lengths).beats
         return [found.count, found.positions.sum(1), found.intervals.sum(1)]
 
-    np.testing.assert_array_equal(*both(Applied(beats, Extractor(300, [], detector)), example(300), strips))
+    np.testing.assert_array_equal(
+        *onnx_and_torch(FunctionModule(beats, Extractor(300, [], detector)), example(300), strips)
+    )
 
 
-def test_every_family_gives_the_same_values(both, strips):
+def test_every_family_gives_the_same_values(onnx_and_torch, strips):
     def features(ecg, lengths, extractor):
         # An export has more unused steps, whose first column is NaN.
         return [
@@ -239,5 +254,7 @@ def test_every_family_gives_the_same_values(both, strips):
             for x in extractor(ecg, lengths).values()
         ]
 
-    answer, expected = both(Applied(features, Extractor(300, list(FAMILIES))), example(300), strips)
-    np.testing.assert_allclose(answer, expected, rtol=1e-3, atol=1e-4)
+    actual, expected = onnx_and_torch(
+        FunctionModule(features, Extractor(300, list(FAMILIES))), example(300), strips
+    )
+    np.testing.assert_allclose(actual, expected, rtol=1e-3, atol=1e-4)

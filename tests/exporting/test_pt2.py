@@ -6,12 +6,12 @@ from torch.export.passes import move_to_device_pass
 
 import afnet
 from afnet.models.file import save_pipeline
-from tests.exporting import trials
+from tests.exporting import shared_checks
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module", params=["stack", pytest.param("shipped", marks=trials.on_request)])
+@pytest.fixture(scope="module", params=["stack", pytest.param("shipped", marks=shared_checks.on_request)])
 def model(request, trial, tmp_path_factory):
     if request.param == "shipped":
         return None
@@ -35,8 +35,8 @@ def loaded(path):
 
 
 def test_needs_only_torch_and_takes_any_shape(path, model):
-    trials.assert_takes_any_shape(
-        trials.with_only_torch("torch.export.load(path).module()", path), model, 250
+    shared_checks.assert_takes_any_shape(
+        shared_checks.with_only_torch("torch.export.load(path).module()", path), model, 250
     )
 
 
@@ -46,7 +46,7 @@ def test_describes_itself(loaded, model):
     assert afnet.load_model(model).about["data"]["credit"] in about["credit"]
 
 
-@trials.bad_inputs
+@shared_checks.bad_inputs
 def test_refuses_bad_inputs(loaded, shape, lengths, message):
     _, module, _ = loaded
     with pytest.raises((RuntimeError, AssertionError), match=message):
@@ -55,5 +55,5 @@ def test_refuses_bad_inputs(loaded, shape, lengths, message):
 
 def test_moves_to_another_device(loaded):
     module = move_to_device_pass(loaded[0], "meta").module()
-    answer = module(torch.empty(2, 2000, device="meta"), torch.tensor([2000, 9], device="meta"))
-    assert answer.is_meta and answer.shape == (2, 4)
+    probabilities = module(torch.empty(2, 2000, device="meta"), torch.tensor([2000, 9], device="meta"))
+    assert probabilities.is_meta and probabilities.shape == (2, 4)

@@ -10,7 +10,7 @@ import torch
 import afnet
 from afnet.datasets.simulator import simulate
 from afnet.models.file import SHIPPED_FOLDER
-from tests.exporting import trials
+from tests.exporting import shared_checks
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,9 @@ def module(path):
 
 @pytest.mark.slow
 def test_needs_only_torch_and_takes_any_shape(path, rich_model):
-    trials.assert_takes_any_shape(trials.with_only_torch("torch.jit.load(path)", path), rich_model, 250)
+    shared_checks.assert_takes_any_shape(
+        shared_checks.with_only_torch("torch.jit.load(path)", path), rich_model, 250
+    )
 
 
 def test_describes_itself(path):
@@ -59,11 +61,13 @@ def test_its_graph_names_no_device_and_holds_no_tensor(module):
 )
 def test_runs_on_the_device_that_it_is_loaded_to(path, load):
     with torch.jit.optimized_execution(False):
-        answer = load(path)(torch.empty(2, 2000, device="meta"), torch.tensor([2000, 9], device="meta"))
-    assert answer.is_meta and answer.shape == (2, 4)
+        probabilities = load(path)(
+            torch.empty(2, 2000, device="meta"), torch.tensor([2000, 9], device="meta")
+        )
+    assert probabilities.is_meta and probabilities.shape == (2, 4)
 
 
-@trials.bad_inputs
+@shared_checks.bad_inputs
 def test_refuses_bad_inputs(module, shape, lengths, message):
     with pytest.raises(torch.jit.Error, match=message):
         module(torch.zeros(shape), torch.tensor(lengths))
@@ -83,10 +87,10 @@ def test_the_episode_network_exports(tmp_path):
 
 
 @pytest.mark.slow
-@trials.on_request
+@shared_checks.on_request
 def test_the_cpp_example(path, rich_model, tmp_path):
     prefix = f"-DCMAKE_PREFIX_PATH={torch.utils.cmake_prefix_path}"
-    subprocess.run(["cmake", "-S", trials.EXAMPLES / "libtorch", "-B", tmp_path, prefix], check=True)
+    subprocess.run(["cmake", "-S", shared_checks.EXAMPLES / "libtorch", "-B", tmp_path, prefix], check=True)
     subprocess.run(["cmake", "--build", tmp_path], check=True)
     ecg = simulate("A", seconds=20, fs=250).signal
     ecg[900:1200] = np.nan
@@ -94,4 +98,4 @@ def test_the_cpp_example(path, rich_model, tmp_path):
     output = subprocess.check_output([tmp_path / "classify", path, tmp_path / "strip.txt"], text=True)
     assert json.loads(output.splitlines()[0])["fs"] == 250
     expected = afnet.load_model(rich_model).probabilities(ecg, 250)[0]
-    np.testing.assert_allclose(trials.printed_probabilities(output), expected, atol=1e-4)
+    np.testing.assert_allclose(shared_checks.printed_probabilities(output), expected, atol=1e-4)

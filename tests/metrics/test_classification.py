@@ -10,7 +10,7 @@ from afnet.metrics.classification import (
 )
 
 
-def test_figures_match_scikit_learn():
+def test_metrics_match_scikit_learn():
     random = np.random.default_rng(0)
     labels = random.integers(4, size=400)
     probabilities = random.dirichlet(np.ones(4), 400) / 2 + np.eye(4)[labels] * 0.15

@@ -1,4 +1,4 @@
-"""The run report and the comparison, over folders whose answers are made up here."""
+"""The run report and the comparison, over folders whose predictions are made up here."""
 
 import re
 
@@ -48,15 +48,15 @@ def make_run(
 
 
 def mistake(signal):
-    answer = {"label": "A", "predicted": "N", "probabilities": [0.9, 0.1, 0, 0]}
-    return {"record": HOSTILE, **answer, "fs": 100, "signal": signal, "beats": [0.5, 1.2, 2.2]}
+    prediction = {"label": "A", "predicted": "N", "probabilities": [0.9, 0.1, 0, 0]}
+    return {"record": HOSTILE, **prediction, "fs": 100, "signal": signal, "beats": [0.5, 1.2, 2.2]}
 
 
 def text_of(path):
     return " ".join(re.sub(r"<[^>]*>", " ", path.read_text(encoding="utf-8")).split())
 
 
-def test_the_report_is_offline_and_shows_every_part(tmp_path):
+def test_the_report_is_offline_and_shows_every_section(tmp_path):
     details = {
         "curves": [
             {"base_0": {"train_loss": [2, 1]}, "base_1": {"train_loss": [2, 1], "validation_loss": [3]}}

@@ -1,4 +1,4 @@
-"""What every format is held to."""
+"""The checks that every export format must pass."""
 
 import os
 import pickle
@@ -15,7 +15,7 @@ from afnet.exporting.agreement import TOLERANCE, rounding_sensitivity
 from afnet.signal.batch import pad
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-# Lengths at and beside whole numbers of the kernels' blocks and frames.
+# Lengths at and next to whole multiples of the kernels' blocks and frames.
 SHAPES = [[2], [1500], [3016], [5100, 900], [8999], [9000] * 3, [9001], [12900, 11399, 0], [36000]]
 on_request = pytest.mark.skipif(
     not os.environ.get("AFNET_TEST_ALL_EXPORTS"), reason="AFNET_TEST_ALL_EXPORTS is not set"
@@ -33,7 +33,7 @@ bad_inputs = pytest.mark.parametrize(
 
 
 def assert_takes_any_shape(run_batches, model, fs, rounds_like_torch=True):
-    """`run_batches` takes a list of (ecg, lengths) as arrays, and returns an answer for each."""
+    """`run_batches` takes a list of (ecg, lengths) as arrays, and returns the probabilities for each."""
     ecg = simulate("A", seconds=36000 / fs, fs=fs, seed=9).signal
     ecg[4000:4700] = np.nan
     batches = [[ecg[:length] for length in lengths] for lengths in SHAPES]
@@ -41,10 +41,10 @@ def assert_takes_any_shape(run_batches, model, fs, rounds_like_torch=True):
     for padded, lengths in inputs:
         padded[np.arange(padded.shape[1]) >= lengths[:, None]] = 77
     loaded = afnet.load_model(model, device="cpu")
-    for batch, answers in zip(batches, run_batches(inputs), strict=True):
-        assert answers.dtype == np.float32
-        for signal, answer, expected in zip(batch, answers, loaded.probabilities(batch, fs), strict=True):
-            if not (difference := np.abs(answer - expected).max()) <= TOLERANCE:
+    for batch, outputs in zip(batches, run_batches(inputs), strict=True):
+        assert outputs.dtype == np.float32
+        for signal, actual, expected in zip(batch, outputs, loaded.probabilities(batch, fs), strict=True):
+            if not (difference := np.abs(actual - expected).max()) <= TOLERANCE:
                 assert not rounds_like_torch
                 assert difference <= TOLERANCE + 2 * rounding_sensitivity(loaded.pipeline, signal, fs)
 
@@ -76,7 +76,7 @@ with open(path + ".in", "rb") as given, open(path + ".out", "wb") as out:
 
 
 def printed_probabilities(output):
-    """From the last lines of an example's output."""
+    """The class probabilities on the last four lines of an example's output."""
     names, values = zip(*map(str.split, output.splitlines()[-4:]), strict=True)
     assert names == ("N", "A", "O", "~")
     return np.array(values, dtype=float)
