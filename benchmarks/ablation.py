@@ -24,7 +24,7 @@ def main() -> None:
     table, groups = folder.read_table("predictions.csv"), folder.read_table("records.csv").group.to_numpy()
     labels, folds = table.label.map(CLASSES.index).to_numpy(), table.fold.to_numpy()
     results, settings = list(map(folder.read_fold, range(folds.max() + 1))), folder.facts()["settings"]
-    parts = {name: in_record_order([r.parts[name] for r in results], folds) for name in results[0].parts}
+    parts = {name: in_record_order([r.members[name] for r in results], folds) for name in results[0].members}
     whole = bootstrap_scores(labels, table.predicted.map(CLASSES.index).to_numpy(), groups)
 
     print(f"{'Members':32} score  less the run's (95%)  log loss  calibration error")

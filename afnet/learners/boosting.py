@@ -42,7 +42,7 @@ class Boosting(TableLearner):
             return super().fit_weighted(x, examples, names, fitting)
         y, right = (
             np.searchsorted(examples.classes, examples.labels),
-            examples.right_answers[:, examples.classes],
+            examples.accepted_labels[:, examples.classes],
         )
         return self._boost(x, y, examples.weights, right if right.sum() > len(y) else None, names, fitting)
 

@@ -1,1 +1,1 @@
-"""Folds, featurising, the feature cache, cross-validation and stored folders. Internal."""
+"""Folds, feature extraction and its cache, cross-validation, and the folders that hold results. Internal."""

@@ -1,4 +1,8 @@
-"""Records that join every training part and are never scored: other databases, and damaged copies."""
+"""Records that are trained on and never scored: other databases (`extra`) and augmented copies (`damage`).
+
+An added record may share a person or a signal with a scored record. Such a record is linked to the scored
+record's group, and is left out of training whenever that group is held out.
+"""
 
 import logging
 import re
@@ -23,41 +27,45 @@ from afnet.settings.training import Extra, TrainSettings
 
 log = logging.getLogger(__name__)
 
-# Hospitals call under 60 a minute bradycardia. The Challenge calls most of 50 to 60 normal.
+# Hospitals call a rate under 60 bpm bradycardia, but the Challenge labels most of 50 to 60 bpm as normal.
 EITHER_N_OR_O = ("sinus bradycardia",)
 
 
 @dataclass(frozen=True)
 class Additions:
-    """Attributes:
-    examples: Their `groups` go on from those of the scored records.
-    ties: (added rows, groups of scored records): the two share a person or a signal.
-    real: How many come from `extra`. The damaged copies follow them.
-    fold_of: By extra database that has `by_fold`, the fold whose model does not see each person.
+    """The added records, and their links to the scored records.
+
+    Attributes:
+        examples: The added records. Their group numbers continue after those of the scored records.
+        links: A sparse (added records, scored groups) matrix. An entry is nonzero where the record must be
+            held out together with the group.
+        extra_count: How many of the records come from `extra`. The augmented records follow them.
+        fold_of: For each extra database with `by_fold`, the fold in which each person is held out.
     """
 
     examples: Examples
-    ties: coo_array
-    real: int
+    links: coo_array
+    extra_count: int
     fold_of: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
     def training_set(self, scored: Examples) -> Examples:
-        """`scored`, and the additions that have no tie to any scored record outside it."""
-        outside = ~np.isin(np.arange(self.ties.shape[1]), scored.groups)
-        free, ties = self.ties @ outside.astype(int) == 0, self.ties.tocsr()
-        # For inner folds, an addition belongs with a record that it is tied to.
-        groups = np.where(ties.sum(1) > 0, ties.argmax(1), self.examples.groups)
-        return concatenate([scored, replace(self.examples, groups=groups)[free]])
+        """Return `scored`, plus the added records that are not linked to a held-out group."""
+        held_out = ~np.isin(np.arange(self.links.shape[1]), scored.groups)
+        usable, links = self.links @ held_out.astype(int) == 0, self.links.tocsr()
+        # A linked record takes the scored record's group, so that inner folds keep the two together.
+        groups = np.where(links.sum(1) > 0, links.argmax(1), self.examples.groups)
+        return concatenate([scored, replace(self.examples, groups=groups)[usable]])
 
 
 def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
+    """Load the databases in `extra`. Refuse one whose overlap with `scored` cannot be traced."""
     check_kinds(config.damage)
     datasets = [_load(extra) for extra in config.extras]
     if any(config.damage.values()) and not any(dataset.has_waveforms for dataset in (scored, *datasets)):
         raise AfnetError(f"damage needs waveforms, and data={scored.name} holds only beat annotations.")
     for extra in datasets:
-        known = all(record.identity for dataset in (scored, extra) for record in dataset.records)
-        if extra.name in databases_sharing_people(scored.name) and not known:
+        identified = all(record.identity for dataset in (scored, extra) for record in dataset.records)
+        if extra.name in databases_sharing_people(scored.name) and not identified:
             raise AfnetError(
                 f"{extra.name} holds people of data={scored.name}, and afnet cannot tell which. "
                 "Leave it out of extra."
@@ -80,108 +88,136 @@ def prepare_additions(
     extractor: Extractor,
     tells_noise: bool = False,
 ) -> Additions | None:
-    """Beside binary data, `~` is "not AF" unless the learner `tells_noise` from both."""
+    """Extract the features of the extra databases and the augmented copies, and link them to `examples`.
+
+    Returns None if nothing is added. When the scored data is binary, the label `~` becomes "not AF", unless
+    the learner has its own class for noise (`tells_noise`).
+    """
     if not extras and not any(config.damage.values()):
         return None
 
-    def featurised(dataset: Dataset, weights: np.ndarray, answers: Sequence[str]) -> Examples:
+    def added_examples(dataset: Dataset, weights: np.ndarray, label_sets: Sequence[str]) -> Examples:
+        """Each label set is a string of accepted classes, such as "NO", with the main label first."""
         if scored.binary:
-            kept = "A~" if tells_noise else "A"
-            answers = ["".join(dict.fromkeys(c if c in kept else "N" for c in own)) for own in answers]
+            distinct = "A~" if tells_noise else "A"
+            label_sets = [
+                "".join(dict.fromkeys(c if c in distinct else "N" for c in labels)) for labels in label_sets
+            ]
         return replace(
-            featurise(dataset, extractor, config.place, config.feature_cache),
-            labels=np.array([CLASSES.index(own[0]) for own in answers]),
+            featurise(dataset, extractor, config.torch_device, config.feature_cache),
+            labels=np.array([CLASSES.index(labels[0]) for labels in label_sets]),
             weights=weights,
-            allowed=np.array([[name in own for name in CLASSES] for own in answers]),
-            added=np.ones(len(answers), bool),
+            allowed=np.array([[name in labels for name in CLASSES] for labels in label_sets]),
+            added=np.ones(len(label_sets), bool),
         )
 
-    parts, answers = [examples], [record.label for record in scored.records]
+    sources, label_sets = [examples], [record.label for record in scored.records]
     for extra, dataset in zip(config.extras, extras, strict=True):
-        own = [_right_answers(record, dataset) for record in dataset.records]
-        parts.append(featurised(dataset, np.full(len(own), float(extra.weight)), own))
-        answers += own
-    real = concatenate(parts)
-    circles = _circles([scored, *extras], real, examples.groups)
+        labels = [_accepted_labels(record, dataset) for record in dataset.records]
+        sources.append(added_examples(dataset, np.full(len(labels), float(extra.weight)), labels))
+        label_sets += labels
+    originals = concatenate(sources)
+    clusters = _cluster_records([scored, *extras], originals, examples.groups)
 
-    copies = list(augmented_copies(real.records, config.damage, extractor.fs, config.seed))
-    fakes = list(non_ecg_records(round(config.damage.get(NON_ECG, 0) * len(real)), extractor.fs, config.seed))
-    if copies or fakes:
+    copies = list(augmented_copies(originals.records, config.damage, extractor.fs, config.seed))
+    non_ecg = list(
+        non_ecg_records(round(config.damage.get(NON_ECG, 0) * len(originals)), extractor.fs, config.seed)
+    )
+    if copies or non_ecg:
         rows = np.array([row for row, _, _ in copies], dtype=int)
-        changed = ["".join(FAULTS[kind].classes.get(c, c) for c in answers[row]) for row, kind, _ in copies]
-        made = Dataset("damage", [*(copy for _, _, copy in copies), *fakes])
-        parts.append(
-            featurised(made, np.r_[real.weights[rows], np.ones(len(fakes))], changed + ["~"] * len(fakes))
+        copy_labels = [
+            "".join(FAULTS[kind].classes.get(c, c) for c in label_sets[row]) for row, kind, _ in copies
+        ]
+        augmented = Dataset("damage", [*(copy for _, _, copy in copies), *non_ecg])
+        sources.append(
+            added_examples(
+                augmented,
+                np.r_[originals.weights[rows], np.ones(len(non_ecg))],
+                copy_labels + ["~"] * len(non_ecg),
+            )
         )
-        circles = np.r_[circles, circles[rows], circles.max() + 1 + np.arange(len(fakes))]
-    if len(parts) == 1:
+        clusters = np.r_[clusters, clusters[rows], clusters.max() + 1 + np.arange(len(non_ecg))]
+    if len(sources) == 1:
         return None
 
-    own_circles, circles = circles[: len(examples)], circles[len(examples) :]
-    count, groups = int(max(own_circles.max(), circles.max())) + 1, int(examples.groups.max()) + 1
-    members = _links(np.arange(len(circles)), circles, (len(circles), count))
-    ties = coo_array(members @ _links(own_circles, examples.groups, (count, groups)))
-    if shared := len(np.unique(ties.row[ties.row < len(real) - len(examples)])):
+    scored_clusters, clusters = clusters[: len(examples)], clusters[len(examples) :]
+    count, groups = int(max(scored_clusters.max(), clusters.max())) + 1, int(examples.groups.max()) + 1
+    members = _adjacency(np.arange(len(clusters)), clusters, (len(clusters), count))
+    links = coo_array(members @ _adjacency(scored_clusters, examples.groups, (count, groups)))
+    if shared := len(np.unique(links.row[links.row < len(originals) - len(examples)])):
         log.info(
             "%d extra records share a person or a signal with scored ones, and follow their folds.", shared
         )
-    fold_of, dealt = _dealt_over_folds(config, examples, extras, circles, count)
-    added = replace(concatenate(parts[1:]), groups=groups + circles)
-    return Additions(added, coo_array(ties + members @ dealt), len(real) - len(examples), fold_of)
+    fold_of, fold_links = _assign_extra_folds(config, examples, extras, clusters, count)
+    added = replace(concatenate(sources[1:]), groups=groups + clusters)
+    return Additions(added, coo_array(links + members @ fold_links), len(originals) - len(examples), fold_of)
 
 
-def _dealt_over_folds(
-    config: TrainSettings, scored: Examples, extras: Sequence[Dataset], circles: np.ndarray, count: int
+def _assign_extra_folds(
+    config: TrainSettings, scored: Examples, extras: Sequence[Dataset], clusters: np.ndarray, count: int
 ) -> tuple[dict[str, dict[str, int]], coo_array]:
-    """The fold of each person of the extras with `by_fold`, and ties from their circles to a group of it."""
+    """Assign the people of each extra database with `by_fold` to the folds in turn.
+
+    Returns each person's fold, and a (clusters, scored groups) matrix that links the person's cluster to one
+    group of that fold.
+    """
     fold_of: dict[str, dict[str, int]] = {}
     pairs, start = set(), 0
     for extra, dataset in zip(config.extras, extras, strict=True):
         if extra.by_fold:
             folds = assign_folds(scored.labels, scored.groups, config.cv.folds, config.seed)
-            anchors = scored.groups[np.unique(folds, return_index=True)[1]]
-            own = fold_of.setdefault(dataset.name, {})
+            fold_groups = scored.groups[np.unique(folds, return_index=True)[1]]
+            person_fold = fold_of.setdefault(dataset.name, {})
             for row, record in enumerate(dataset.records, start):
-                pairs.add((circles[row], anchors[own.setdefault(record.person, len(own) % len(anchors))]))
+                fold = person_fold.setdefault(record.person, len(person_fold) % len(fold_groups))
+                pairs.add((clusters[row], fold_groups[fold]))
         start += len(dataset.records)
     rows, columns = np.array(list(pairs), dtype=int).reshape(-1, 2).T
-    return fold_of, _links(rows, columns, (count, int(scored.groups.max()) + 1))
+    return fold_of, _adjacency(rows, columns, (count, int(scored.groups.max()) + 1))
 
 
-def _right_answers(record: Record, dataset: Dataset) -> str:
-    """The likeliest first: a learner that takes one label for each record takes that."""
-    unsettled = (dataset.binary and record.label == CLASSES[NORMAL]) or record.rhythm in EITHER_N_OR_O
-    return "NO" if unsettled else record.label
+def _accepted_labels(record: Record, dataset: Dataset) -> str:
+    """The classes that count as correct for a record. A learner that takes one label uses the first."""
+    ambiguous = (dataset.binary and record.label == CLASSES[NORMAL]) or record.rhythm in EITHER_N_OR_O
+    return "NO" if ambiguous else record.label
 
 
-def _circles(datasets: Sequence[Dataset], real: Examples, scored_groups: np.ndarray) -> np.ndarray:
-    """Number the records, alike where any chain of shared people and signals joins them."""
-    homes = [dataset.name for dataset in datasets for _ in dataset.records]
+def _cluster_records(
+    datasets: Sequence[Dataset], originals: Examples, scored_groups: np.ndarray
+) -> np.ndarray:
+    """Return a cluster number for each record. Any chain of shared people or signals joins a cluster."""
+    databases = [dataset.name for dataset in datasets for _ in dataset.records]
     first: dict[object, int] = {}
     pairs = [
         (row, first.setdefault(key, row))
-        for row, (home, record) in enumerate(zip(homes, real.records, strict=True))
+        for row, (database, record) in enumerate(zip(databases, originals.records, strict=True))
         for key in (
-            (home, record.person),
+            (database, record.person),
             record.identity,
             row < len(scored_groups) and ("group", None, int(scored_groups[row])),
-            record.load and real.values["readable"][row] and real.digests[row],
+            record.load and originals.values["readable"][row] and originals.digests[row],
         )
         if key
     ]
-    rows, others = np.array([*pairs, *_recognised(homes, real.records, len(scored_groups))]).T
-    return connected_components(_links(rows, others, (len(real), len(real))), directed=False)[1]
+    rows, others = np.array([*pairs, *_duplicate_pairs(databases, originals.records, len(scored_groups))]).T
+    return connected_components(_adjacency(rows, others, (len(originals), len(originals))), directed=False)[1]
 
 
-def _recognised(homes: Sequence[str], records: Sequence[Record], scored: int) -> Iterator[tuple[int, int]]:
-    """A user's folder may hold a database's records under other names, and in another form."""
+def _duplicate_pairs(
+    databases: Sequence[str], records: Sequence[Record], scored: int
+) -> Iterator[tuple[int, int]]:
+    """Pairs of rows, one scored and one extra, that hold the same signal.
+
+    A user's folder may hold a database's records under other names and in another format. The first `scored`
+    records are the scored ones.
+    """
     sides = range(scored), range(scored, len(records))
-    for own, others in (sides, sides[::-1]):
-        sought = [row for row in own if homes[row] == "folder"]
+    for side, others in (sides, sides[::-1]):
+        queries = [row for row in side if databases[row] == "folder"]
         if others:
-            found = find_duplicates([records[row] for row in sought], [records[row] for row in others])
-            yield from ((sought[row], others[other]) for row, other in found)
+            found = find_duplicates([records[row] for row in queries], [records[row] for row in others])
+            yield from ((queries[row], others[other]) for row, other in found)
 
 
-def _links(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> coo_array:
+def _adjacency(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> coo_array:
     return coo_array((np.ones(len(rows)), (rows, columns)), shape)

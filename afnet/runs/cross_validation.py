@@ -1,4 +1,4 @@
-"""Fit on a training part and predict a fold. Every model goes through this one path."""
+"""Fit a model on a training set and predict a held-out fold. Every model takes this path."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,14 +15,16 @@ from afnet.runs.examples import Examples, FitContext, Learner
 
 @dataclass(frozen=True)
 class FoldResult:
-    """Attributes:
-    probabilities: (records of the fold, 4).
-    parts: The same from each member of a blend.
-    notes: See `FitContext`.
+    """The predictions for one held-out fold.
+
+    Attributes:
+        probabilities: (records of the fold, 4).
+        members: The probabilities from each member of a blend, by name. Empty for other models.
+        notes: The learning curves and feature importances of the fit. See `FitContext`.
     """
 
     probabilities: np.ndarray
-    parts: dict[str, np.ndarray]
+    members: dict[str, np.ndarray]
     notes: dict[str, Any]
 
 
@@ -33,12 +35,12 @@ def fit_pipeline(
     fitting: FitContext,
     additions: Additions | None = None,
 ) -> Pipeline:
-    """Unreadable records teach nothing: the pipeline calls them `~` by rule."""
+    """Fit on the readable records. The pipeline predicts `~` for unreadable records by rule."""
     examples = additions.training_set(examples) if additions else examples
     readable = examples[examples.values["readable"]]
     if not len(readable):
         raise AfnetError(
-            "No record of a training part has enough beats to read. Check the rate and the lead."
+            "No record of a training set has enough beats to read. Check the sampling rate and the lead."
         )
     classifier = learner.fit(readable, fitting)
     return Pipeline(
@@ -49,13 +51,13 @@ def fit_pipeline(
 def predict_fold(pipeline: Pipeline, examples: Examples, fitting: FitContext) -> FoldResult:
     """Classify held-out records. Their labels are not read."""
     pipeline.to(fitting.device)
-    probabilities, parts = examples.apply(pipeline.classify, fitting.device), {}
+    probabilities, members = examples.apply(pipeline.classify, fitting.device), {}
     blend: Any = next((module for module in pipeline.modules() if hasattr(module, "parts")), None)
     for name, member in blend.members.items() if blend else ():
-        own = torch.from_numpy(examples.apply(member, fitting.device))
-        parts[name] = force_noise_class(own, torch.from_numpy(~examples.values["readable"])).numpy()
+        predicted = torch.from_numpy(examples.apply(member, fitting.device))
+        members[name] = force_noise_class(predicted, torch.from_numpy(~examples.values["readable"])).numpy()
     pipeline.cpu()
-    return FoldResult(probabilities, parts, fitting.notes)
+    return FoldResult(probabilities, members, fitting.notes)
 
 
 def run_fold(
@@ -66,5 +68,6 @@ def run_fold(
     fitting: FitContext,
     additions: Additions | None = None,
 ) -> tuple[Pipeline, FoldResult]:
+    """Fit on the records outside the boolean mask `held_out`, and predict those inside it."""
     pipeline = fit_pipeline(learner, extractor, examples[~held_out], fitting, additions)
     return pipeline, predict_fold(pipeline, examples[held_out], fitting)

@@ -1,4 +1,4 @@
-"""The folder of a model's answers on other data. It is laid out like a run's, but has no folds or model."""
+"""The folder of a model's predictions on other data. It is like a run folder without folds or a model."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ EPISODES, EPISODES_TABLE, WINDOWS_REPORT = "episodes.json", "episodes.csv", "win
 
 
 class EvaluationFolder(RunFolder):
-    """evaluation.json stands in for run.json, so that training never takes the folder for a run."""
+    """Holds evaluation.json in place of run.json, so that training never mistakes the folder for a run."""
 
     def facts(self) -> dict[str, Any]:
         return self.read_versioned(FACTS, FORMAT_VERSION)
@@ -28,7 +28,7 @@ class EvaluationFolder(RunFolder):
 
 
 def open_results(path: str | Path) -> RunFolder:
-    """A finished run, or a finished scoring on other data."""
+    """Open a finished run folder or a finished evaluation folder."""
     if not (Path(path) / FACTS).is_file():
         return RunFolder.open(path)
     folder = EvaluationFolder(path)

@@ -1,4 +1,4 @@
-"""Featurised records, and what a learner is given to fit with."""
+"""What a learner receives: records with their features (`Examples`), and a `FitContext`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ from afnet.features.extractor import Features
 from afnet.signal.batch_loop import Workload, map_batches
 
 STEPS_PER_BATCH, ROWS_PER_BATCH = 200_000, 512  # on the CPU
-BYTES_PER_STEP = 4000  # ample for a network's layers
+BYTES_PER_STEP = 4000  # a generous bound on the memory of a network's activations
 COLUMNS = ("labels", "groups", "digests", "weights", "allowed", "added")
 
 
@@ -30,17 +30,18 @@ def pad_steps(sequences: Sequence[np.ndarray]) -> Tensor:
 
 @dataclass(frozen=True)
 class Examples:
-    """Arrays with an entry per record.
+    """Records with their features and labels. Every array has one entry for each record.
 
     Attributes:
-        values: By family name, float32 (records, columns), or for a per-step family an object array of
-            (steps, columns) arrays. Under "readable", a boolean per record.
+        records: The source records.
+        values: The features by family name, as float32 (records, columns). A per-step family has an object
+            array of (steps, columns) arrays. The key "readable" holds one boolean for each record.
         labels: Indices into `CLASSES`.
-        groups: Records that share a number must stay on one side of any split.
+        groups: Records with the same number must stay on the same side of any split.
         digests: A hash of each record's content.
-        weights: 1 for a scored record.
-        allowed: (records, 4), further answers that are right, where a label is in doubt.
-        added: The record came through `extra` or `damage`.
+        weights: Sample weights. A scored record has weight 1.
+        allowed: Partial labels, as a (records, 4) mask of further classes that count as correct.
+        added: Whether the record came from `extra` or `damage`.
     """
 
     records: Sequence[Record]
@@ -61,8 +62,9 @@ class Examples:
         groups: np.ndarray,
         digests: np.ndarray,
     ) -> "Examples":
-        nowhere = np.zeros((len(labels), len(CLASSES)), bool)
-        return cls(records, values, labels, groups, digests, np.ones(len(labels)), nowhere, nowhere[:, 0])
+        """Examples of the scored dataset, which have weight 1 and no partial labels."""
+        all_false = np.zeros((len(labels), len(CLASSES)), bool)
+        return cls(records, values, labels, groups, digests, np.ones(len(labels)), all_false, all_false[:, 0])
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -76,40 +78,41 @@ class Examples:
 
     @property
     def classes(self) -> list[int]:
+        """The indices of the classes that occur as labels, in ascending order."""
         return np.unique(self.labels).tolist()
 
     @property
-    def right_answers(self) -> np.ndarray:
-        """(records, 4): the label, and whatever else is allowed among the classes that occur as labels."""
+    def accepted_labels(self) -> np.ndarray:
+        """A (records, 4) mask of each record's label and partial labels, limited to `classes`."""
         is_label = self.labels[:, None] == np.arange(len(CLASSES))
         return is_label | (self.allowed & is_label.any(0))
 
     def unweighted(self, seed: int) -> "Examples":
-        """For a learner that takes no weights: each record about as often as its weight."""
+        """Resample the records by their weights, for a learner that takes no sample weights."""
         if (self.weights == 1).all():
             return self
-        drawn = self[sample_by_weight(self.weights, np.random.default_rng(seed))]
-        return replace(drawn, weights=np.ones(len(drawn)))
+        sampled = self[sample_by_weight(self.weights, np.random.default_rng(seed))]
+        return replace(sampled, weights=np.ones(len(sampled)))
 
     def without_steps(self, family: str) -> "Examples":
-        """With a per-step family's sequences emptied."""
+        """A copy in which every sequence of one per-step family is empty."""
         emptied = np.fromiter((steps[:0] for steps in self.values[family]), dtype=object, count=len(self))
         return replace(self, values={**self.values, family: emptied})
 
     def batch(self, families: Iterable[str], rows: Any = slice(None)) -> Features:
-        """Those families of those rows as tensors, in the form that an `Extractor` returns."""
+        """The given families and rows as tensors, in the form that an `Extractor` returns."""
         chosen = {name: self.values[name][rows] for name in families}
         return {
             n: pad_steps(list(v)) if v.dtype == object else torch.from_numpy(v) for n, v in chosen.items()
         }
 
     def steps(self, families: Iterable[str]) -> list[int]:
-        """The length of each record's longest sequence among these families; 1 where there is none."""
+        """The length of each record's longest sequence in these families, or 1 if it has none."""
         sequences = [self.values[name] for name in families if self.values[name].dtype == object]
         return [max([1, *(len(family[row]) for family in sequences)]) for row in range(len(self))]
 
     def apply(self, classify: Any, device: torch.device) -> np.ndarray:
-        """(records, ...) results of a function from `Features` to a tensor, computed in batches."""
+        """Apply a function from `Features` to a tensor in batches. Returns (records, ...) in record order."""
 
         def work(rows: list[int]) -> Tensor:
             with torch.no_grad():
@@ -118,12 +121,12 @@ class Examples:
                 ).cpu()
 
         sizes = [max(steps, STEPS_PER_BATCH // ROWS_PER_BATCH) for steps in self.steps(self.values)]
-        load = Workload(sizes, STEPS_PER_BATCH, lambda steps: BYTES_PER_STEP * steps)
-        batches, results = zip(*map_batches(work, load, device), strict=True)
+        workload = Workload(sizes, STEPS_PER_BATCH, lambda steps: BYTES_PER_STEP * steps)
+        batches, results = zip(*map_batches(work, workload, device), strict=True)
         return torch.cat(results).numpy()[np.argsort(np.concatenate(batches))]
 
     def probabilities(self, classifier: nn.Module, device: torch.device) -> np.ndarray:
-        """(records, 4) from a classifier, which is left on the CPU."""
+        """A classifier's (records, 4) probabilities. The classifier is moved back to the CPU afterwards."""
         if not len(self):
             return np.empty((0, len(CLASSES)), dtype=np.float32)
         probabilities = self.apply(classifier.to(device).eval(), device)
@@ -138,27 +141,34 @@ def concatenate(parts: Sequence[Examples]) -> Examples:
 
 
 def sample_by_weight(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Rising rows, each as often as its weight rounded up or down at random. Their number is fixed."""
+    """Sorted row indices, in which each row occurs as often as its weight, rounded up or down at random.
+
+    The sampling is systematic, so the number of rows does not vary between draws.
+    """
     whole = np.floor(weights).astype(int)
     order = random.permutation(len(weights))
-    reach = (weights - whole)[order].cumsum()
-    marks = np.arange(int(reach[-1])) + random.random()
+    cumulative = (weights - whole)[order].cumsum()
+    points = np.arange(int(cumulative[-1])) + random.random()
     return np.sort(
-        np.r_[np.arange(len(weights)).repeat(whole), order[np.searchsorted(reach, marks, "right")]]
+        np.r_[np.arange(len(weights)).repeat(whole), order[np.searchsorted(cumulative, points, "right")]]
     )
 
 
 @dataclass(frozen=True)
 class FitContext:
-    """The circumstances of one fit, and a place for what the report shows of it.
+    """The settings of one fit, and the notes that the fit leaves for the report.
 
     Attributes:
+        seed: The seed of all randomness in the fit.
+        device: Where to fit.
         trainer: Keyword arguments for `lightning.Trainer`.
-        loggers: "csv" and/or "tensorboard"; they write under `log_dir`.
-        part: Which part of a composite model is being fitted, such as "base_0".
-        notes: JSON values. "curves" holds {part: {name: a value per epoch or round}}; "importance" holds
-            {feature: share}.
-        may_fall_back: The device is `auto`'s choice, so a library that cannot use it takes the CPU.
+        log_dir: The folder that the loggers write to. None turns logging off.
+        loggers: Any of "csv" and "tensorboard".
+        member: The member of a composite model that is being fitted, such as "base_0".
+        notes: JSON values. "curves" holds {member: {name: a value for each epoch or boosting round}}, and
+            "importance" holds {feature: share}.
+        may_fall_back: Whether `device=auto` chose the device. If so, a library that cannot use the device
+            fits on the CPU.
     """
 
     seed: int = 0
@@ -166,15 +176,16 @@ class FitContext:
     trainer: Mapping[str, Any] = field(default_factory=dict)
     log_dir: Path | None = None
     loggers: Sequence[str] = ("csv",)
-    part: str = ""
+    member: str = ""
     notes: dict[str, Any] = field(default_factory=dict)
     may_fall_back: bool = False
 
     def for_member(self, name: str, seed_offset: int = 0) -> "FitContext":
-        return replace(self, part=f"{self.part}.{name}".lstrip("."), seed=self.seed + seed_offset)
+        """The context for one member of a composite model. It shares this context's `notes`."""
+        return replace(self, member=f"{self.member}.{name}".lstrip("."), seed=self.seed + seed_offset)
 
     def note_curves(self, default_name: str, curves: Mapping[str, Sequence[float]]) -> None:
-        self.notes.setdefault("curves", {})[self.part or default_name] = {
+        self.notes.setdefault("curves", {})[self.member or default_name] = {
             k: list(v) for k, v in curves.items()
         }
 
@@ -188,5 +199,5 @@ class Learner(Protocol):
     features: list[str]
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
-        """A storable module from `Features` to (batch, 4) probabilities. Every example is readable."""
+        """Return a storable module from `Features` to (batch, 4) probabilities. All examples are readable."""
         ...

@@ -1,7 +1,7 @@
-"""Features on disk, found by a record's content and by everything that went into computing them.
+"""A cache of features on disk, keyed by a record's content and by the code and settings that computed them.
 
-Each writer adds whole files of its own, atomically, so parallel jobs need no lock. Any of it may be deleted,
-and past a size limit the files that were used longest ago are.
+Each writer adds its own files atomically, so parallel jobs need no lock. Any file may be deleted. When the
+cache exceeds its size limit, the least recently used files are deleted.
 """
 
 import functools
@@ -44,7 +44,7 @@ def _kernel_source() -> bytes:
 
 
 def cache_key(extractor: Extractor, family: str, device: torch.device) -> str | None:
-    """A hash of the settings and the code behind a family. None where its code cannot be read."""
+    """A hash of a family's settings and source code. None if its source code cannot be read."""
     digest = hashlib.sha256(_kernel_source())
     if family in FAMILIES:
         try:
@@ -57,7 +57,7 @@ def cache_key(extractor: Extractor, family: str, device: torch.device) -> str | 
 
 
 def read_cached(folder: Path, wanted: set[str]) -> dict[str, np.ndarray]:
-    """The entries of `folder` for these digests. A damaged file counts as absent."""
+    """The cached arrays in `folder` for the `wanted` record digests. Damaged files are skipped."""
     found: dict[str, np.ndarray] = {}
     for path in sorted(folder.glob("[!.]*.npz")):
         try:
@@ -68,7 +68,7 @@ def read_cached(folder: Path, wanted: set[str]) -> dict[str, np.ndarray]:
                     found.update((digest, values) for digest, values in entries if digest in wanted)
                     with suppress(OSError):  # another user's cache may be read-only
                         os.utime(path)
-        except FileNotFoundError:  # another job has just made room
+        except FileNotFoundError:  # another job has just evicted the file
             continue
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             log.warning("Ignoring the damaged cache file %s.", path)
@@ -76,7 +76,7 @@ def read_cached(folder: Path, wanted: set[str]) -> dict[str, np.ndarray]:
 
 
 def write_cached(folder: Path, entries: Mapping[str, np.ndarray]) -> None:
-    """Add (steps, columns) arrays by digest."""
+    """Write (steps, columns) arrays, keyed by record digest, to a new file in `folder`."""
     ends = np.cumsum([len(values) for values in entries.values()])
     try:
         with atomic_path(folder / f"{uuid.uuid4().hex}.npz") as scratch:
@@ -86,7 +86,7 @@ def write_cached(folder: Path, entries: Mapping[str, np.ndarray]) -> None:
 
 
 def evict_oldest(cache: Path, max_bytes: float) -> None:
-    """Delete cached files, the longest unused first. Whatever else the folder holds is left alone."""
+    """Delete the least recently used cache files until `max_bytes` remain. Other files are left alone."""
     files = []
     for path in cache.glob("*/*.npz"):
         with suppress(OSError):
@@ -99,4 +99,4 @@ def evict_oldest(cache: Path, max_bytes: float) -> None:
         with suppress(OSError):
             path.unlink()
             excess -= size
-            path.parent.rmdir()  # refused while it holds anything
+            path.parent.rmdir()  # succeeds only if the folder is now empty

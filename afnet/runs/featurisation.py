@@ -29,16 +29,16 @@ from afnet.signal.memory import release_cached_memory
 
 T = TypeVar("T")
 
-# On the CPU. A GPU's batches follow from its memory.
+# Batch sizes on the CPU. On a GPU, the free memory sets the batch size.
 BEATS_PER_BATCH = 16_000
 SAMPLES_PER_BATCH = 600_000
 
 
 def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
-    needy = [name for name in extractor.settings if FAMILIES[name].needs_waveform]
-    if needy and not dataset.has_waveforms:
+    families = [name for name in extractor.settings if FAMILIES[name].needs_waveform]
+    if families and not dataset.has_waveforms:
         raise AfnetError(
-            f"This model needs the waveform (for {', '.join(needy)}), and data={dataset.name} holds only "
+            f"This model needs the waveform (for {', '.join(families)}), and data={dataset.name} holds only "
             "beat annotations. Choose a model over RR intervals, such as model=lstm, or data with signals."
         )
 
@@ -46,17 +46,18 @@ def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
 def featurise(
     dataset: Dataset, extractor: Extractor, device: torch.device, cache: FeatureCache | None = None
 ) -> Examples:
+    """Extract the features of every record, reading and updating the `cache` if there is one."""
     check_waveforms(dataset, extractor)
     records, names = dataset.records, ["readable", *extractor.settings]
     keys = {name: cache_key(extractor, name, device) for name in names} if cache else {}
     folders = {name: cache.folder / key for name, key in keys.items() if cache and key}
     digests: dict[int, str] = {}
-    known: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
+    cached: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
     if any(folder.is_dir() for folder in folders.values()):
         digests = {row: content_digest(record, _load(record)) for row, record in enumerate(records)}
-        known |= {name: read_cached(folder, set(digests.values())) for name, folder in folders.items()}
+        cached |= {name: read_cached(folder, set(digests.values())) for name, folder in folders.items()}
 
-    missing = [row for row in range(len(records)) if any(digests.get(row) not in known[n] for n in names)]
+    missing = [row for row in range(len(records)) if any(digests.get(row) not in cached[n] for n in names)]
     new: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
     extractor.to(device)
     with progress("Features", len(missing)) as advance:
@@ -65,7 +66,7 @@ def featurise(
             digests.update(zip(rows, contents, strict=True))
             for name, batch in features.items():
                 entries = zip(contents, batch, strict=True)
-                new[name].update((digest, entry) for digest, entry in entries if digest not in known[name])
+                new[name].update((digest, entry) for digest, entry in entries if digest not in cached[name])
             advance(len(rows))
     extractor.cpu()
     release_cached_memory(device)
@@ -76,18 +77,18 @@ def featurise(
         evict_oldest(cache.folder, cache.max_bytes)
 
     ordered = [digests[row] for row in range(len(records))]
-    values = {name: _family_values(name, (known[name] | new[name]).__getitem__, ordered) for name in names}
+    values = {name: _family_values(name, (cached[name] | new[name]).__getitem__, ordered) for name in names}
     labels = np.array([CLASSES.index(record.label) for record in records])
-    # Two empty windows or flat lines are alike by chance, and say nothing of who they came from.
-    telling = values["readable"] & np.array([record.load is not None for record in records])
-    groups = group_records([record.person for record in records], ordered, telling)
+    # Two empty windows or flat lines can be identical without coming from the same person.
+    distinctive = values["readable"] & np.array([record.load is not None for record in records])
+    groups = group_records([record.person for record in records], ordered, distinctive)
     return Examples.scored(records, values, labels, groups, np.array(ordered))
 
 
 def _extract(
     extractor: Extractor, device: torch.device, records: Sequence[Record]
 ) -> tuple[list[str], dict[str, list[np.ndarray]]]:
-    """Each record's digest, and its entry for each family."""
+    """Return each record's digest and, by family, each record's (steps, columns) array."""
     signals = [_load(record) for record in records]
     with torch.no_grad():
         features = extractor.features(strips_of(records, signals, extractor, device))
@@ -97,6 +98,7 @@ def _extract(
 
 
 def content_digest(record: Record, signal: np.ndarray | None) -> str:
+    """A hash of a record's sampling rate, length, signal and reference beats."""
     digest = hashlib.sha1(f"{float(record.fs)} {record.samples}".encode(), usedforsecurity=False)
     for tag, part, dtype in ((b"signal", signal, np.float32), (b"beats", record.beats, np.int64)):
         if part is not None:
@@ -111,29 +113,33 @@ def map_record_batches(
     extractor: Extractor,
     device: torch.device,
 ) -> Iterator[tuple[list[int], T]]:
-    """Those rows in batches of one rate, one kind of content and similar length, each with its result."""
+    """Apply `work` to the records at `rows` in batches, and yield each batch's rows with its result.
+
+    The records of a batch have one sampling rate, the same inputs (signal, beats or both) and similar
+    lengths.
+    """
 
     in_memory: dict[int, Record] = {}
 
     def read_ahead(members: list[int], batch: list[int]) -> None:
-        """A record's reader may be anyone's, so it is never called from another thread."""
+        """Load signals in the caller's thread, because a user's reader may not be thread-safe."""
         in_memory.update((members[index], _in_memory(records[members[index]])) for index in batch)
 
     def on_batch(members: list[int], batch: list[int]) -> T:
         return work([in_memory.get(members[index]) or records[members[index]] for index in batch])
 
-    alike: dict[tuple[float, bool, bool], list[int]] = {}
+    rows_by_kind: dict[tuple[float, bool, bool], list[int]] = {}
     for row in rows:
         record = records[row]
-        alike.setdefault((record.fs, record.load is None, record.beats is None), []).append(row)
-    for (fs, beats_only, _), members in alike.items():
+        rows_by_kind.setdefault((record.fs, record.load is None, record.beats is None), []).append(row)
+    for (fs, beats_only, _), members in rows_by_kind.items():
         if beats_only:
             sizes = [len(beats) + 8 for row in members if (beats := records[row].beats) is not None]
-            load = Workload(sizes, BEATS_PER_BATCH, beat_bytes)
+            workload = Workload(sizes, BEATS_PER_BATCH, beat_bytes)
         else:
             samples = [records[row].samples for row in members]
-            load = signal_workload(samples, fs, extractor.footprint, SAMPLES_PER_BATCH)
-        steps = partial(on_batch, members), load, device, partial(read_ahead, members)
+            workload = signal_workload(samples, fs, extractor.footprint, SAMPLES_PER_BATCH)
+        steps = partial(on_batch, members), workload, device, partial(read_ahead, members)
         for batch, result in map_batches(*steps):
             for index in batch:
                 in_memory.pop(members[index], None)
@@ -146,10 +152,15 @@ def strips_of(
     extractor: Extractor,
     device: torch.device,
 ) -> Strips:
-    """A batch of `map_record_batches`, at the extractor's rate. Reference beats take the detector's place."""
+    """Turn one batch of `map_record_batches` into `Strips` at the extractor's sampling rate.
+
+    Where the records have reference beats, those are used and the detector is not run.
+    """
     fs = records[0].fs
-    given = [np.rint(r.beats * (extractor.fs / fs)).astype(np.int64) for r in records if r.beats is not None]
-    beats = Beats.from_arrays(given, extractor.fs, device) if given else None
+    reference = [
+        np.rint(r.beats * (extractor.fs / fs)).astype(np.int64) for r in records if r.beats is not None
+    ]
+    beats = Beats.from_arrays(reference, extractor.fs, device) if reference else None
     waveforms = [signal for signal in signals if signal is not None]
     if beats is not None and not waveforms:
         return Strips(beats, torch.tensor([record.samples / fs for record in records], device=device))
@@ -165,7 +176,7 @@ def _in_memory(record: Record) -> Record:
 
 
 def _split_batch(values: Tensor) -> list[np.ndarray]:
-    """A (steps, columns) array per record. A table's row is a single step."""
+    """One (steps, columns) array for each record, without padding. A table's row counts as one step."""
     array = values.cpu().numpy()
     if array.ndim < 3:
         return list(array.reshape(len(array), 1, -1))

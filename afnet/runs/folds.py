@@ -12,21 +12,24 @@ from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 
 
-def group_records(people: Sequence[str], digests: Sequence[str], telling: np.ndarray) -> np.ndarray:
-    """Number the people, merging those who share the content of a record that `telling` marks."""
+def group_records(people: Sequence[str], digests: Sequence[str], distinctive: np.ndarray) -> np.ndarray:
+    """Return a group number for each record. A group is one person, or several who share a signal.
+
+    Only records in the boolean mask `distinctive` can merge two people by having the same digest.
+    """
     _, person = np.unique(people, return_inverse=True)
     _, content = np.unique(digests, return_inverse=True)
     nodes = 2 * len(person)
-    edges = person[telling], len(person) + content[telling]
+    edges = person[distinctive], len(person) + content[distinctive]
     return connected_components(coo_array((np.ones(len(edges[0])), edges), (nodes, nodes)), False)[1][person]
 
 
 def check_folds(labels: np.ndarray, people: int, folds: int | str) -> None:
-    """Refuse a split that cannot work, with the setting that would."""
+    """Refuse a split that cannot work, and name a setting that would."""
     counts = {CLASSES[label]: n for label, n in enumerate(np.bincount(labels).tolist()) if n}
     if len(counts) < 2:
         raise AfnetError(f"Training needs two classes or more, and the data has only {', '.join(counts)}.")
-    folds = 2 if isinstance(folds, str) else folds  # leaving one out takes two people
+    folds = 2 if isinstance(folds, str) else folds  # leave-one-out needs at least two people
     if scarce := [f"{name} has {count}" for name, count in counts.items() if count < folds]:
         remedy = f"set cv.folds={min(counts.values())}" if min(counts.values()) > 1 else "leave the class out"
         raise AfnetError(
@@ -39,16 +42,19 @@ def check_folds(labels: np.ndarray, people: int, folds: int | str) -> None:
 
 
 def assign_folds(labels: np.ndarray, groups: np.ndarray, folds: int | str, seed: int) -> np.ndarray:
-    """Each record's fold: stratified as far as whole groups allow, or one group to a fold."""
+    """Return each record's fold. The folds are stratified as far as whole groups allow.
+
+    For leave-one-out, or with no more groups than folds, each group is a fold.
+    """
     _, first, group = np.unique(groups, return_index=True, return_inverse=True)
     if isinstance(folds, str) or folds >= len(first):
         return group
     shuffled = {"n_splits": folds, "shuffle": True, "random_state": seed % 2**32}
-    # With about a record to a group, stratifying the groups is as good, and a thousand times faster.
-    about_single = len(first) > 0.95 * len(labels) and np.bincount(labels[first]).max() >= folds
+    # When nearly every group is one record, stratifying the groups is as good and a thousand times faster.
+    mostly_single_records = len(first) > 0.95 * len(labels) and np.bincount(labels[first]).max() >= folds
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")
-        if about_single:
+        if mostly_single_records:
             return _fold_numbers(list(StratifiedKFold(**shuffled).split(first, labels[first])))[group]
         splits = []
         if np.bincount(labels).max() >= folds:
@@ -59,7 +65,7 @@ def assign_folds(labels: np.ndarray, groups: np.ndarray, folds: int | str, seed:
 
 
 def inner_holdout(labels: np.ndarray, groups: np.ndarray, share: float, seed: int) -> np.ndarray:
-    """A mask over about `share` of the records, in whole groups. Empty if there is but one group."""
+    """A mask of about `share` of the records, in whole groups. All false if there is only one group."""
     if share <= 0 or len(np.unique(groups)) < 2:
         return np.zeros(len(labels), dtype=bool)
     return assign_folds(labels, groups, max(2, round(1 / share)), seed) == 0

@@ -1,4 +1,4 @@
-"""Gather answers for every record into a finished run."""
+"""Combine the predictions of all folds into the results of a finished run."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,16 +25,21 @@ def write_results(
     folds: np.ndarray,
     results: Sequence[FoldResult],
 ) -> dict[str, Any]:
-    """Write predictions, details and, last, the metrics. `results` holds fold 0, 1, ... in turn."""
+    """Write the predictions, details and metrics. `results` holds the folds in order.
+
+    The metrics are written last, because their file marks the run as finished.
+    """
     probabilities = in_record_order([result.probabilities for result in results], folds)
-    parts = {name: in_record_order([r.parts[name] for r in results], folds) for name in results[0].parts}
+    members = {
+        name: in_record_order([r.members[name] for r in results], folds) for name in results[0].members
+    }
     importances = [result.notes["importance"] for result in results if "importance" in result.notes]
     details = {
         "curves": [result.notes.get("curves", {}) for result in results],
         "importance": {n: float(np.mean([i[n] for i in importances])) for n in next(iter(importances), {})},
         "members": {
-            name: classification_metrics(examples.labels, part, examples.groups)
-            for name, part in parts.items()
+            name: classification_metrics(examples.labels, predicted, examples.groups)
+            for name, predicted in members.items()
         },
         "mistakes": confident_mistakes(extractor, examples, probabilities),
     }
@@ -47,13 +52,17 @@ def write_results(
 
 
 def in_record_order(by_fold: Sequence[np.ndarray], folds: np.ndarray) -> np.ndarray:
+    """Join arrays that each hold one fold's records into one array in the order of the records."""
     return np.concatenate(by_fold)[np.argsort(np.argsort(folds, kind="stable"))]
 
 
 def confident_mistakes(
     extractor: Extractor, examples: Examples, probabilities: np.ndarray
 ) -> list[dict[str, Any]]:
-    """The surest wrong answers, with up to a minute of waveform (None without one) and beats in seconds."""
+    """The most confident wrong predictions, for the report.
+
+    Each has up to `MISTAKE_SECONDS` of signal (None without a waveform) and its beat times in seconds.
+    """
     wrong = np.flatnonzero((probabilities.argmax(1) != examples.labels) & examples.values["readable"])
     mistakes = []
     for row in wrong[np.argsort(-probabilities[wrong].max(1), kind="stable")][:MISTAKES_KEPT]:
@@ -62,7 +71,9 @@ def confident_mistakes(
         beats = (
             strips_of([record], [signal], extractor, torch.device("cpu")).beats.to_arrays()[0] / extractor.fs
         )
-        shown = [] if signal is None else signal[: round(MISTAKE_SECONDS * record.fs)].astype(float).round(3)
+        excerpt = (
+            [] if signal is None else signal[: round(MISTAKE_SECONDS * record.fs)].astype(float).round(3)
+        )
         mistakes.append(
             {
                 "record": record.name,
@@ -70,7 +81,7 @@ def confident_mistakes(
                 "predicted": CLASSES[probabilities[row].argmax()],
                 "probabilities": probabilities[row].tolist(),
                 "fs": record.fs,
-                "signal": [None if np.isnan(value) else float(value) for value in shown] or None,
+                "signal": [None if np.isnan(value) else float(value) for value in excerpt] or None,
                 "beats": beats[beats < MISTAKE_SECONDS].round(4).tolist(),
             }
         )

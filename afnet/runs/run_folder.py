@@ -1,4 +1,4 @@
-"""A run's folder: what it holds, and how an unfinished run goes on. docs/training/runs.md lists its files."""
+"""Read and write a run folder, and resume an unfinished run. docs/training/runs.md lists the files."""
 
 import json
 import shutil
@@ -26,22 +26,27 @@ CONTENTS = (
 FINAL = "final"
 SWEEP_FILE, SEARCH_FILE = "multirun.yaml", "search.json"
 REMEDY = "Choose another hydra.run.dir, or pass overwrite=true."
-# A label file moves with its data. The data's digest tells whether the labels are the same.
+# A label file may move with its data. The data digest detects a change in the labels themselves.
 MOVABLE_KEYS = ("data.labels",)
 
 
-def changed_settings(begun: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
-    return sorted(key for key in {*begun, *settings} - {*MOVABLE_KEYS} if begun.get(key) != settings.get(key))
+def changed_settings(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
+    """The dotted keys whose values differ between a stored run and the current settings."""
+    return sorted(
+        key for key in {*stored, *settings} - {*MOVABLE_KEYS} if stored.get(key) != settings.get(key)
+    )
 
 
 class RunFolder:
+    """The files of one run. A run consists of fits: one for each fold, and the final fit on all records."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.model, self.report = self.path / MODEL_FILE, self.path / "report.html"
 
     @classmethod
     def open(cls, path: str | Path) -> "RunFolder":
-        """A finished run in a format that this version reads."""
+        """Open a finished run. A format newer than this version of afnet is refused."""
         folder = cls(path)
         if not (folder.path / "run.json").is_file():
             raise AfnetError(
@@ -57,7 +62,7 @@ class RunFolder:
         return (self.path / "metrics.json").exists()
 
     def lock(self) -> FileLock:
-        """Held while starting or finishing, since several jobs may share a run."""
+        """The lock to hold while changing the folder, since several jobs may share a run."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -65,36 +70,40 @@ class RunFolder:
         return FileLock(self.path / ".lock")
 
     def facts(self) -> dict[str, Any]:
+        """The content of run.json: the run's model, data and settings."""
         return self.read_versioned("run.json", FORMAT_VERSION)
 
     def read_versioned(self, name: str, known: int) -> dict[str, Any]:
+        """Read a JSON file, and refuse it if its `format_version` is above `known`."""
         facts = self.read_json(name)
         if (version := facts.get("format_version", 0)) > known:
             raise AfnetError(f"{self.path}: {Path(name).stem} format {version} is newer. Upgrade afnet.")
         return facts
 
     def check_settings(self, settings: Mapping[str, Any], *, shared: bool = False) -> None:
-        """Refuse a folder that holds a different run or, unless jobs share it, a finished one."""
-        # Listed before the look at run.json, which a sibling job writes first.
-        held = [name for name in (*CONTENTS, SWEEP_FILE, SEARCH_FILE) if (self.path / name).exists()]
+        """Refuse a folder that holds a different run. Unless it is `shared`, refuse a finished run too."""
+        # List the files before checking for run.json: a parallel job writes run.json before any other file.
+        existing = [name for name in (*CONTENTS, SWEEP_FILE, SEARCH_FILE) if (self.path / name).exists()]
         if self.finished and self.report.exists() and not shared:
             raise AfnetError(f"{self.path} holds a finished run. {REMEDY}")
         if (self.path / "run.json").exists():
-            if changed := changed_settings(begun := self.facts()["settings"], settings):
-                earlier = " ".join(f"{key}={json.dumps(begun.get(key))}" for key in changed[:3])
+            if changed := changed_settings(stored := self.facts()["settings"], settings):
+                earlier = " ".join(f"{key}={json.dumps(stored.get(key))}" for key in changed[:3])
                 raise AfnetError(
                     f"{self.path} was begun with other settings ({', '.join(changed)}). "
                     f"It had {earlier}. {REMEDY}"
                 )
-        elif held:
-            raise AfnetError(f"{self.path} is not a run, but holds {held[-1]}. Choose another hydra.run.dir.")
+        elif existing:
+            raise AfnetError(
+                f"{self.path} is not a run, but holds {existing[-1]}. Choose another hydra.run.dir."
+            )
 
-    def holds(self, facts: Mapping[str, Any]) -> bool:
-        """Whether the run here has these `settings` and this `data_digest`."""
+    def matches(self, facts: Mapping[str, Any]) -> bool:
+        """Whether the run in this folder has the same `settings` and `data_digest` as `facts`."""
         try:
-            own = self.facts()
-            same_data = own["data_digest"] == facts["data_digest"]
-            return same_data and not changed_settings(own["settings"], facts["settings"])
+            stored = self.facts()
+            same_data = stored["data_digest"] == facts["data_digest"]
+            return same_data and not changed_settings(stored["settings"], facts["settings"])
         except (AfnetError, KeyError):
             return False
 
@@ -104,23 +113,23 @@ class RunFolder:
             self.check_settings(facts["settings"], shared=shared)
             if not (self.path / "run.json").exists():
                 self.write_json("run.json", {"format_version": FORMAT_VERSION, **facts})
-            elif not self.holds(facts):
+            elif not self.matches(facts):
                 raise AfnetError(
                     f"{self.path} was begun on other records or labels, so it cannot resume. {REMEDY}"
                 )
             if not self.finished:
                 write_text(self.path / "config.yaml", config_yaml)
 
-    def has_fit(self, part: int | str) -> bool:
-        """A part is a fold's number, or `FINAL` for the model on all records."""
-        return self.model.exists() if part == FINAL else self.has_fold(int(part))
+    def has_fit(self, fit: int | str) -> bool:
+        """Whether a fit is done. `fit` is a fold's number, or `FINAL` for the model on all records."""
+        return self.model.exists() if fit == FINAL else self.has_fold(int(fit))
 
-    def discard(self, parts: Iterable[int | str]) -> None:
-        """Remove these parts and the results, which rest on them."""
+    def discard(self, fits: Iterable[int | str]) -> None:
+        """Remove these fits, and the results that depend on them."""
         for name in ("metrics.json", "report.html", "details.json", "predictions.csv", "records.csv"):
             (self.path / name).unlink(missing_ok=True)
-        for part in parts:
-            (self.model if part == FINAL else self.path / "folds" / f"{part}.json").unlink(missing_ok=True)
+        for fit in fits:
+            (self.model if fit == FINAL else self.path / "folds" / f"{fit}.json").unlink(missing_ok=True)
 
     def clear(self) -> None:
         """Remove what a run wrote, and nothing else."""
@@ -138,14 +147,14 @@ class RunFolder:
         return (self.path / "folds" / f"{fold}.json").exists()
 
     def write_fold(self, fold: int, result: FoldResult) -> None:
-        parts = {name: part.tolist() for name, part in result.parts.items()}
-        content = {"probabilities": result.probabilities.tolist(), "parts": parts, "notes": result.notes}
+        members = {name: values.tolist() for name, values in result.members.items()}
+        content = {"probabilities": result.probabilities.tolist(), "parts": members, "notes": result.notes}
         self.write_json(f"folds/{fold}.json", content, indent=None)
 
     def read_fold(self, fold: int) -> FoldResult:
         content = self.read_json(f"folds/{fold}.json")
-        parts = {name: np.array(part, dtype=np.float32) for name, part in content["parts"].items()}
-        return FoldResult(np.array(content["probabilities"], dtype=np.float32), parts, content["notes"])
+        members = {name: np.array(values, dtype=np.float32) for name, values in content["parts"].items()}
+        return FoldResult(np.array(content["probabilities"], dtype=np.float32), members, content["notes"])
 
     def write_predictions(
         self,
@@ -154,7 +163,7 @@ class RunFolder:
         probabilities: np.ndarray,
         predicted: np.ndarray | None = None,
     ) -> None:
-        """`predicted` is for answers that are not the likeliest class of their row."""
+        """Write predictions.csv and records.csv. `predicted` defaults to the most probable class."""
         predicted = probabilities.argmax(1) if predicted is None else predicted
         names = [record.name for record in examples.records]
         predictions = {
@@ -176,7 +185,7 @@ class RunFolder:
             write_text(self.path / name, to_csv(rows, list(table)))
 
     def read_table(self, name: str) -> pd.DataFrame:
-        """predictions.csv or records.csv, with names such as 04015 or NA kept as text."""
+        """Read predictions.csv or records.csv. Names such as 04015 or NA stay text."""
         text = dict.fromkeys(("record", "person", "digest", "label", "predicted"), str)
         try:
             return pd.read_csv(self.path / name, dtype=text, keep_default_na=False)

@@ -1,1 +1,1 @@
-"""Configs as typed, frozen settings; plugins. Internal."""
+"""Configs as typed, frozen dataclasses, and the import of plugins. Internal."""

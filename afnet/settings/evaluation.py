@@ -14,8 +14,9 @@ SHIPPED = "shipped"
 SUITE_DATA_KEYS = ("root", "url", "records", "exclude")
 
 
-def _each(wanted: str, holds: Callable[[float], bool]) -> Constraint:
-    return Constraint(wanted, lambda value: value != [] and all(map(holds, as_list(value))))
+def _each(description: str, accepts: Callable[[float], bool]) -> Constraint:
+    """A constraint on one number, or on every number of a list that is not empty."""
+    return Constraint(description, lambda value: value != [] and all(map(accepts, as_list(value))))
 
 
 BeatCounts = Annotated[float | list[float], _each("whole numbers from 1 up", lambda n: n >= 1 and n % 1 == 0)]
@@ -30,6 +31,8 @@ Shift = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class Severity(Group):
+    """How strongly a stress test corrupts the beats and the signal."""
+
     shares: Annotated[float | list[float], _each("shares from 0 to 1", lambda share: 0 <= share <= 1)]
     snr_db: Annotated[float | list[float], _each("ratios of -100 to 100 dB", lambda db: abs(db) <= 100)]
     shift_ms: Shift
@@ -37,6 +40,8 @@ class Severity(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Group):
+    """The settings of the interference study, which trains one model for each RR feature."""
+
     folds: Folds
     model: ModelSettings
     shifted: BeatCounts
@@ -53,10 +58,11 @@ def _are_leads(leads: Any) -> bool:
     return leads != [] and all(lead == ALL or lead.upper() in STANDARD_SPELLING for lead in as_list(leads))
 
 
-def _choose_files(data: Mapping[str, Any]) -> bool:
-    """Other keys would change what the figures mean."""
+def _only_selects_files(data: Mapping[str, Any]) -> bool:
+    """Whether the overrides only locate or select files. Other keys would change what the figures mean."""
     return _are_public(list(data)) and all(
-        isinstance(own, Mapping) and set(own) <= set(SUITE_DATA_KEYS) for own in data.values()
+        isinstance(overrides, Mapping) and set(overrides) <= set(SUITE_DATA_KEYS)
+        for overrides in data.values()
     )
 
 
@@ -65,6 +71,8 @@ Databases = Annotated[list[str] | str | None, Constraint(f"a list out of {', '.j
 
 @dataclass(frozen=True, kw_only=True)
 class Suite(Group):
+    """The databases and leads of the external test suite."""
+
     databases: Databases
     leads: Annotated[
         list[str] | str, Constraint(f"{ALL}, or a list out of {', '.join(TWELVE_LEADS)}", _are_leads)
@@ -73,7 +81,9 @@ class Suite(Group):
     download: Databases
     data: Annotated[
         Mapping[str, Any],
-        Constraint(f"DATABASE.KEY=VALUE, where KEY is one of {', '.join(SUITE_DATA_KEYS)}", _choose_files),
+        Constraint(
+            f"DATABASE.KEY=VALUE, where KEY is one of {', '.join(SUITE_DATA_KEYS)}", _only_selects_files
+        ),
     ]
 
 

@@ -16,13 +16,15 @@ from afnet.signal.devices import resolve_device
 
 @dataclass(frozen=True)
 class FeatureCache:
+    """Where features are cached, and the size above which old files are deleted."""
+
     folder: Path
     max_bytes: float = math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
 class Data(Group):
-    """The other keys are those of the dataset's loader."""
+    """A dataset's settings. All keys other than `name` go to its loader, through `given`."""
 
     name: str
 
@@ -38,8 +40,8 @@ class JobSettings(Group):
     overwrite: bool
 
     @cached_property
-    def place(self) -> torch.device:
-        """Chosen once, so that `auto` cannot change its mind within a job."""
+    def torch_device(self) -> torch.device:
+        """The device of the job. It is resolved once, so that `auto` gives one device throughout."""
         return resolve_device(self.device)
 
     @property
@@ -50,6 +52,7 @@ class JobSettings(Group):
         return FeatureCache(folder, 1e9 * self.cache_gb)
 
     def apply_globally(self) -> None:
+        """Apply the settings that affect the whole process: the thread count and the plugins."""
         if self.threads:
             torch.set_num_threads(self.threads)
         import_plugins(as_list(self.plugins))

@@ -9,9 +9,10 @@ from afnet.errors import AfnetError
 
 
 def import_plugins(names: Iterable[str] | None) -> None:
-    """Each is a module's name, found in the working folder too, or the path of a Python file.
+    """Import each plugin, given as a module name or as the path of a Python file.
 
-    An error in a plugin's own code keeps its traceback, which its author needs.
+    Modules are also looked for in the working folder. An error in a plugin's own code keeps its traceback,
+    which the plugin's author needs.
     """
     for name in names or ():
         folder, module = Path.cwd(), name

@@ -11,7 +11,7 @@ from afnet.settings.types import Constraint, Count, Group, as_list, flatten
 EACH = "each"
 LEAVE_ONE_OUT = "leave_one_out"
 JOBS_PER_GPU = "jobs_per_gpu"  # the one key of `trainer` that is not Lightning's
-# These say where and how fast the work is done, so they may change between the jobs of one run.
+# These keys only say where and how fast the work is done, so they may differ between the jobs of one run.
 FREE_KEYS = (
     *("cv.only", "overwrite", "cache", "cache_gb", "threads", "loggers"),
     *("data.root", "data.url", f"trainer.{JOBS_PER_GPU}"),
@@ -28,12 +28,16 @@ Folds = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class CrossValidation(Group):
+    """The number of folds, and which of the run's fits this job does (`only`)."""
+
     folds: Folds
     only: Any
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings(Group):
+    """A model's sampling rate in Hz, detector, conditioning, feature settings and learner."""
+
     name: str
     _target_: str
     fs: float | None = None
@@ -43,13 +47,15 @@ class ModelSettings(Group):
 
     @property
     def learner(self) -> dict[str, Any]:
-        """`_target_` and its arguments."""
-        own = ("name", "fs", "detector", "conditioning", "feature_settings")
-        return {key: value for key, value in self.given.items() if key not in own}
+        """The learner's `_target_` and its arguments."""
+        pipeline_keys = ("name", "fs", "detector", "conditioning", "feature_settings")
+        return {key: value for key, value in self.given.items() if key not in pipeline_keys}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Search(Group):
+    """An Optuna search: its number of trials, the share of people held out, and the search space."""
+
     trials: Count
     holdout: Annotated[float, Constraint("a share from 0 to 0.5", lambda share: 0 <= share <= 0.5)]
     space: Mapping[str, Any]
@@ -57,9 +63,12 @@ class Search(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class Extra(Data):
-    """A database that is trained on and never scored. `weight` is that of each record, beside 1.
+    """A database that is trained on and never scored.
 
-    With `by_fold`, its people are dealt over the folds, so that one fold's model has not seen each.
+    Attributes:
+        weight: The sample weight of each record. A scored record has weight 1.
+        by_fold: Whether to divide its people among the folds, so that each person is held out from one fold's
+            model.
     """
 
     weight: Annotated[float, Constraint("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
@@ -97,12 +106,16 @@ class TrainSettings(JobSettings):
 
     @property
     def fixed(self) -> dict[str, Any]:
-        """By dotted key, all that may change a run's figures. One GPU is as good as another."""
-        return defining_settings(self.given) | {"device": self.place.type}
+        """Every setting that may change a run's results, by dotted key. Only the device's type counts."""
+        return defining_settings(self.given) | {"device": self.torch_device.type}
 
 
 def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    """`extra` and `damage` count only where they add records, so that a run of 0.1.0 still resumes."""
+    """The settings that identify a run, by dotted key.
+
+    `extra` and `damage` count only where they add records, so a stored run that lacks those keys still
+    resumes.
+    """
     settings = {
         key: value
         for key, value in flatten(config)

@@ -1,4 +1,4 @@
-"""Hold a config's plain values to annotations, and build frozen dataclasses from its groups."""
+"""Check a config's values against type annotations, and build frozen dataclasses from its groups."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
@@ -21,10 +21,10 @@ TYPE_DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class Constraint:
-    """Narrows an `Annotated` type. `wanted` completes the sentence "KEY must be"."""
+    """A condition on an `Annotated` type. `description` completes the error message "KEY must be ..."."""
 
-    wanted: str
-    holds: Callable[[Any], bool] = lambda value: True
+    description: str
+    accepts: Callable[[Any], bool] = lambda value: True
 
 
 Count = Annotated[int, Constraint("a whole number from 1 up", lambda n: n > 0)]
@@ -32,27 +32,29 @@ Count = Annotated[int, Constraint("a whole number from 1 up", lambda n: n > 0)]
 
 @dataclass(frozen=True, kw_only=True)
 class Group:
-    """A group of settings. `given` is the group as it was composed, with any keys of the user's own."""
+    """A group of settings. `given` is the group as Hydra composed it, including undeclared keys."""
 
     given: Mapping[str, Any] = field(repr=False)
 
     @classmethod
     def of(cls, given: Mapping[str, Any], prefix: str = "") -> Self:
-        named = [own for own in fields(cls) if own.name != "given"]
+        """Check `given` and build the group. `prefix` goes before each key in error messages."""
+        declared = [item for item in fields(cls) if item.name != "given"]
         values = {
-            own.name: check_type(prefix + own.name, given.get(own.name), own.type)
-            for own in named
-            if own.name in given or own.default is own.default_factory is MISSING
+            item.name: check_type(prefix + item.name, given.get(item.name), item.type)
+            for item in declared
+            if item.name in given or item.default is item.default_factory is MISSING
         }
         return cls(given=given, **values)
 
     def changed(self, **settings: Any) -> Self:
+        """A copy with these settings replaced, and checked again."""
         return self.of({**self.given, **settings})
 
 
 def check_type(key: str, value: Any, kind: Any) -> Any:
-    """The value, or the `Group` that it stands for."""
-    if not _fits(value, kind):
+    """Check the setting `key` against the annotation `kind`. Return its value, or its `Group`."""
+    if not _matches(value, kind):
         raise AfnetError(f"{key} must be {_requirement(kind)}, not {value!r}.")
     group = next(filter(_is_group, _choices(kind)), None)
     return group.of(value, f"{key}.") if group and value is not None else value
@@ -64,6 +66,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield (dotted key, value) for every leaf of a nested config."""
     for key, value in config.items():
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
@@ -79,14 +82,14 @@ def _is_group(kind: Any) -> bool:
     return inspect.isclass(kind) and issubclass(kind, Group)
 
 
-def _fits(value: Any, kind: Any) -> bool:
+def _matches(value: Any, kind: Any) -> bool:
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is Annotated:
-        return _fits(value, arguments[0]) and arguments[1].holds(value)
+        return _matches(value, arguments[0]) and arguments[1].accepts(value)
     if origin in (Union, UnionType):
-        return any(_fits(value, choice) for choice in arguments)
+        return any(_matches(value, choice) for choice in arguments)
     if origin is list:
-        return isinstance(value, list) and all(_fits(item, arguments[0]) for item in value)
+        return isinstance(value, list) and all(_matches(item, arguments[0]) for item in value)
     if origin is Mapping or _is_group(kind):
         return isinstance(value, Mapping)
     return kind is Any or type(value) is kind or (kind is float and type(value) is int)
@@ -94,7 +97,7 @@ def _fits(value: Any, kind: Any) -> bool:
 
 def _requirement(kind: Any) -> str:
     if get_origin(kind) is Annotated:
-        return get_args(kind)[1].wanted
+        return get_args(kind)[1].description
     if len(_choices(kind)) > 1:
         return " or ".join(map(_requirement, _choices(kind)))
     return TYPE_DESCRIPTIONS[Mapping if _is_group(kind) else get_origin(kind) or kind]

@@ -82,7 +82,7 @@ def _job(config: EvaluateSettings, purpose: str) -> Job:
     output = new_output_folder(purpose) if config.output is None else Path(str(config.output)).expanduser()
     check_output(output, config.overwrite)
     config.apply_globally()
-    return Job(config, config.place, output)
+    return Job(config, config.torch_device, output)
 
 
 def _report(source: str, config: EvaluateSettings) -> Outcome:

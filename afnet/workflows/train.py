@@ -60,7 +60,7 @@ def train(config: TrainSettings, path: Path, *, shared: bool = False) -> dict[st
 
 
 def set_up(config: TrainSettings) -> None:
-    check_trainer(config.trainer, config.loggers, config.place)
+    check_trainer(config.trainer, config.loggers, config.torch_device)
     config.apply_globally()
 
 
@@ -71,7 +71,7 @@ def prepare(config: TrainSettings) -> PreparedRun:
     check_folds(labels, len({record.person for record in dataset.records}), config.cv.folds)
     extras = load_extras(config, dataset)
     extractor = build_extractor(config.model, learner, dataset)
-    examples = featurise(dataset, extractor, config.place, config.feature_cache)
+    examples = featurise(dataset, extractor, config.torch_device, config.feature_cache)
     if unreadable := int((~examples.values["readable"]).sum()):
         log.info("%d records have too few beats to read. They are scored as class ~.", unreadable)
     tells_noise = getattr(learner, "tells_noise", False)
@@ -100,7 +100,7 @@ def complete_run(
     }
     if config.overwrite:
         with folder.lock():
-            if parts != everything and folder.holds(facts):
+            if parts != everything and folder.matches(facts):
                 folder.discard(parts)  # the others may be a sibling's fresh work
             else:
                 folder.clear()
@@ -115,7 +115,7 @@ def complete_run(
                 _fit_part(part, config, job, folds, folder, facts)
     except AfnetError:
         # Nothing is lost, and the folder stays free for the corrected command.
-        if parts == everything and folder.holds(facts) and not any(map(folder.has_fit, everything)):
+        if parts == everything and folder.matches(facts) and not any(map(folder.has_fit, everything)):
             folder.clear()
         raise
 
@@ -144,7 +144,7 @@ def _fit_part(
     count = int(folds.max()) + 1
     number, logs = count if part == FINAL else int(part), folder.path / "logs" / str(part)
     shutil.rmtree(logs, ignore_errors=True)  # those of an attempt that was cut short
-    seed, device = 1000 * config.seed + 10 * number, config.place
+    seed, device = 1000 * config.seed + 10 * number, config.torch_device
     fitting = FitContext(
         seed, device, config.trainer, logs, config.loggers, may_fall_back=config.device == "auto"
     )
@@ -169,7 +169,7 @@ def _fit_part(
 
 
 def _check_still_ours(folder: RunFolder, facts: Mapping[str, Any]) -> None:
-    if not folder.holds(facts):
+    if not folder.matches(facts):
         raise AfnetError(f"{folder.path}: another run replaced this one meanwhile. Give each its own folder.")
 
 
@@ -186,8 +186,8 @@ def data_digest(examples: Examples, folds: np.ndarray, additions: Additions | No
     names = [record.name for record in examples.records]
     content: tuple[Any, ...] = names, examples.digests.tolist(), examples.labels.tolist(), folds.tolist()
     if additions:  # damaged copies follow from the rest, and round differently on another processor
-        real = additions.examples[: additions.real]
-        content += real.digests.tolist(), real.labels.tolist()
+        extra = additions.examples[: additions.extra_count]
+        content += extra.digests.tolist(), extra.labels.tolist()
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 

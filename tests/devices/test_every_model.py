@@ -35,7 +35,7 @@ def test_it_fits_there_and_predicts_as_on_the_cpu_in_three_transfers(name, tmp_p
     config, file = TrainSettings.of(shrunk(OmegaConf.to_container(composed))), tmp_path / "model.afnet"
     with stand_in() as gpus:
         job = prepare(config.changed(cache=False))
-        fitting = FitContext(device=config.place)
+        fitting = FitContext(device=config.torch_device)
         pipeline, fold = run_fold(job.learner, job.extractor, job.examples, np.arange(24) >= 20, fitting)
         save_pipeline(pipeline, file)
         model = afnet.load_model(file, device="cuda:1")

@@ -72,7 +72,7 @@ class Network:
             inputs = list(examples.values[families[0]])
         else:
             inputs = [self.select(examples.batch(families, [row]))[0].numpy() for row in range(len(examples))]
-        right = examples.right_answers if examples.added.any() else None
+        right = examples.accepted_labels if examples.added.any() else None
         return Sequences(
             inputs, examples.labels.tolist(), self.crop, right=right, weights=sampling_weights(examples)
         )

@@ -126,7 +126,7 @@ def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> l
 
 def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
     """Fit `module` in place, and note its learning curves."""
-    name = fitting.part or "network"
+    name = fitting.member or "network"
     loggers = [
         LOGGERS[kind](fitting.log_dir, name, version="") for kind in fitting.loggers if fitting.log_dir
     ]

@@ -160,7 +160,7 @@ def _for_model(base: PreparedRun, config: TrainSettings) -> PreparedRun:
     extractor = build_extractor(config.model, learner, base.dataset)
     if extractor.configuration == base.extractor.configuration:
         return replace(base, learner=learner, extractor=extractor)
-    own = featurise(base.dataset, extractor, config.place, config.feature_cache)
+    own = featurise(base.dataset, extractor, config.torch_device, config.feature_cache)
     examples = replace(own, groups=base.examples.groups)
     additions = prepare_additions(config, base.dataset, examples, base.extras, extractor)
     return PreparedRun(base.dataset, learner, extractor, examples, base.extras, additions)
@@ -171,7 +171,7 @@ def _score_holdout(
 ) -> dict[str, Any]:
     examples, output = job.examples[held_out], RunFolder(folder.path / "holdout")
     pipeline, _ = load_pipeline(RunFolder(folder.path / winner).model)
-    fitting = FitContext(device=config.place)
+    fitting = FitContext(device=config.torch_device)
     probabilities = predict_fold(pipeline, examples, fitting).probabilities
     metrics = classification_metrics(examples.labels, probabilities, examples.groups)
     output.write_predictions(examples, np.zeros(len(examples), dtype=int), probabilities)
