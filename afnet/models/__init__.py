@@ -1,6 +1,6 @@
 """Networks, tensor forms of fitted estimators, pipelines and the model file. Internal."""
 
-# Importing these registers the built-in kinds.
+# Importing these modules registers their `@storable` classes.
 from afnet.models import (  # noqa: F401
     classifiers,
     convnet,

@@ -13,9 +13,9 @@ from afnet.models.storable import constant_buffer, storable
 
 @storable("table")
 class TableClassifier(nn.Module):
-    """An estimator over a row of features, followed by the probabilities of any `bases`.
+    """An estimator over one row of features, to which the probabilities of any `bases` are appended.
 
-    The estimator returns a probability for each of `classes`; the other classes get zero.
+    The estimator returns a probability for each of `classes`. The other classes get zero.
     """
 
     def __init__(
@@ -27,6 +27,7 @@ class TableClassifier(nn.Module):
     ) -> None:
         super().__init__()
         self.select, self.estimator, self.bases = SelectColumns(features), estimator, nn.ModuleList(bases)
+        # Maps the estimator's outputs onto all four classes.
         self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
 
     def forward(self, features: Features) -> Tensor:
@@ -36,7 +37,10 @@ class TableClassifier(nn.Module):
 
 @storable("network")
 class NetworkClassifier(nn.Module):
-    """A network from the chosen features, NaN in padding, to (batch, 4) logits."""
+    """A network from the selected features (NaN in padding) to (batch, 4) logits, followed by a softmax.
+
+    Classes outside `classes` were absent from training, and get zero probability.
+    """
 
     def __init__(self, features: Sequence[str], network: nn.Module, classes: Sequence[int]) -> None:
         super().__init__()
@@ -49,6 +53,8 @@ class NetworkClassifier(nn.Module):
 
 @storable("average")
 class Average(nn.Module):
+    """The arithmetic mean of its members' probabilities."""
+
     def __init__(self, members: Sequence[nn.Module]) -> None:
         super().__init__()
         self.members = nn.ModuleList(members)
@@ -59,7 +65,7 @@ class Average(nn.Module):
 
 @storable("noise_gate")
 class NoiseGate(nn.Module):
-    """Class `~` where any of `features` is outside its `low` to `high`; elsewhere, `classifier` decides."""
+    """Predicts `~` where any of `features` lies outside `low` to `high`. Elsewhere, `classifier` decides."""
 
     def __init__(self, features: Sequence[str], low: Tensor, high: Tensor, classifier: nn.Module) -> None:
         super().__init__()
@@ -73,7 +79,7 @@ class NoiseGate(nn.Module):
 
 @storable("not_normal")
 class NormalVeto(nn.Module):
-    """Where any of `features` is over its `high`, what `classifier` gives to N goes to O."""
+    """Moves the probability of N to O wherever any of `features` exceeds its limit in `high`."""
 
     def __init__(self, features: Sequence[str], high: Tensor, classifier: nn.Module) -> None:
         super().__init__()
@@ -92,7 +98,7 @@ class NormalVeto(nn.Module):
 class Blend(nn.Module):
     """A weighted geometric mean of its members' probabilities, sharpened by `scale` and shifted by `bias`."""
 
-    FLOOR = 1e-4  # no member may veto a class outright
+    FLOOR = 1e-4  # added to each probability, so that no single member can rule a class out
 
     def __init__(
         self, members: Mapping[str, nn.Module], weights: Sequence[float], scale: float, bias: Sequence[float]
@@ -101,11 +107,11 @@ class Blend(nn.Module):
         self.members = nn.ModuleDict(members)
         self.weights, self.scale, self.bias = list(weights), scale, constant_buffer(torch.tensor(bias))
 
-    def parts(self, features: Features) -> dict[str, Tensor]:
-        """Each member's own probabilities, which a run keeps for its ablation table."""
+    def member_probabilities(self, features: Features) -> dict[str, Tensor]:
+        """Each member's (batch, 4) probabilities, by name."""
         return {name: member(features) for name, member in self.members.items()}
 
     def forward(self, features: Features) -> Tensor:
-        logs = [(part + self.FLOOR).log() for part in self.parts(features).values()]
+        logs = [(p + self.FLOOR).log() for p in self.member_probabilities(features).values()]
         pooled = torch.stack([weight * log for weight, log in zip(self.weights, logs, strict=True)]).sum(0)
         return (self.scale / sum(self.weights) * pooled + self.bias).softmax(1)

@@ -14,7 +14,10 @@ STEM_STRIDE = 4
 
 
 def convolution(inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
-    """Two-dimensional with a height of one, because the CPU is much faster at channels-last `Conv2d`."""
+    """Convolution, batch norm and ReLU along time.
+
+    The convolution is a `Conv2d` of height one, because channels-last `Conv2d` is much faster on the CPU.
+    """
     padding = (0, dilation * (size // 2))
     layer = nn.Conv2d(inputs, outputs, (1, size), (1, stride), padding, (1, dilation), bias=False)
     return nn.Sequential(layer, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
@@ -31,10 +34,11 @@ class Residual(nn.Module):
 
 @storable("convnet")
 class ConvNet(nn.Module):
-    """Takes (batch, steps, inputs) with NaN in padding and damage, and returns (batch, 4) logits.
+    """Takes (batch, steps, inputs) with NaN in padding and gaps, and returns (batch, 4) logits.
 
-    A stem divides the rate by four. Each further entry of `channels` halves it, and is followed by its
-    entry of `depths` residual layers. Only steps that hold signal are pooled.
+    The first convolution has a stride of four, and each later entry of `channels` has a stride of two. Each
+    is followed by the number of residual layers in `depths`. Only steps that hold signal are pooled. `reach`
+    is the number of input steps that the receptive field extends to either side.
     """
 
     def __init__(
@@ -61,7 +65,7 @@ class ConvNet(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.training:
-            # The longest record of a batch must see silence past its end, as the others do.
+            # Pad the longest record of the batch too, so that no result depends on the batch.
             x = F.pad(x, (0, 0, 0, self.reach), value=torch.nan)
         valid = ~x[:, :: self.stride, 0].isnan()
         maps = self.body(x.nan_to_num(0)[:, None].permute(0, 3, 1, 2))

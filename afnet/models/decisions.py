@@ -14,9 +14,9 @@ from afnet.models.storable import constant_buffer, storable
 
 @storable("af_threshold")
 class AfThreshold(nn.Module):
-    """A where `score` of the features is over the threshold, else N. So is a score of NaN.
+    """Predicts A where `score` of the features exceeds the threshold, and N elsewhere or if it is NaN.
 
-    The probability is a sigmoid of the given slope that passes one half at the threshold.
+    The probability of A is a sigmoid with the given slope that crosses one half at the threshold.
     """
 
     def __init__(self, features: Sequence[str], score: nn.Module, threshold: float, slope: float) -> None:
@@ -30,9 +30,10 @@ class AfThreshold(nn.Module):
 
 @storable("window_vote")
 class WindowVote(nn.Module):
-    """Each step of a per-step family votes for the class that `estimator` gives it. With none, class `~`.
+    """Each window of a record votes for the class that `estimator` predicts for it.
 
-    The answer is the shares of the votes. The steps' mean probabilities join as half a vote, to break ties.
+    The windows are the steps of a per-step feature family. The output is each class's share of the votes. The
+    windows' mean probabilities count as half a vote, to break ties. A record without windows is `~`.
     """
 
     def __init__(self, features: Sequence[str], estimator: nn.Module, classes: Sequence[int]) -> None:
@@ -42,27 +43,30 @@ class WindowVote(nn.Module):
 
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
-        voter = (~x[..., :1].isnan()).float()
-        own = (self.estimator(x.flatten(0, 1).nan_to_num(0)) @ self.spread).view(x.shape[0], -1, len(CLASSES))
-        votes = torch.zeros_like(own).scatter(2, own.argmax(2, keepdim=True), voter).sum(1)
-        count = voter.sum(1)
-        shares = (votes + 0.5 * (own * voter).sum(1) / count) / (count + 0.5)
+        valid = (~x[..., :1].isnan()).float()
+        per_window = (self.estimator(x.flatten(0, 1).nan_to_num(0)) @ self.spread).view(
+            x.shape[0], -1, len(CLASSES)
+        )
+        votes = torch.zeros_like(per_window).scatter(2, per_window.argmax(2, keepdim=True), valid).sum(1)
+        count = valid.sum(1)
+        shares = (votes + 0.5 * (per_window * valid).sum(1) / count) / (count + 0.5)
         return force_noise_class(shares, count[:, 0] == 0)
 
 
 @storable("cascade")
 class Cascade(nn.Module):
-    """The first stage that gives its class over one half decides; with none, the last class is left.
+    """The first stage that gives its class over one half decides. If none does, the last class wins.
 
-    The probabilities are the stages' chained together. Where another class would lead in those, the
-    decided one is lifted just past it, so that the answer is always the cascade's.
+    The output chains the stages' probabilities together. If another class would then be the most probable,
+    the decided class is raised just above it, so that the prediction is always the cascade's decision.
 
     Args:
-        stages: Each maps a row of features to (batch, 2): its own class, then the later ones.
-        classes: One for each stage, and the last.
+        features: The feature columns that every stage reads.
+        stages: Each maps (batch, features) to (batch, 2): its own class, and all later classes.
+        classes: The class of each stage, followed by the last class.
     """
 
-    LEAD = 1e-3
+    MARGIN = 1e-3
 
     def __init__(self, features: Sequence[str], stages: Sequence[nn.Module], classes: Sequence[int]) -> None:
         super().__init__()
@@ -70,12 +74,13 @@ class Cascade(nn.Module):
         self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
 
     @staticmethod
-    def _chained(own: Tensor) -> Tensor:
-        return own * F.pad((1 - own).cumprod(1), (1, 0), value=1)[:, :-1]
+    def _chain_rule(per_stage: Tensor) -> Tensor:
+        """The probability that each stage accepts a record after all earlier stages have rejected it."""
+        return per_stage * F.pad((1 - per_stage).cumprod(1), (1, 0), value=1)[:, :-1]
 
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
-        own = torch.cat([*(stage(x)[:, :1] for stage in self.stages), torch.ones_like(x[:, :1])], 1)
-        chances, decided = self._chained(own), self._chained((own > 0.5).float())
-        lifted = chances.maximum(decided * ((chances * (1 - decided)).amax(1, keepdim=True) + self.LEAD))
+        per_stage = torch.cat([*(stage(x)[:, :1] for stage in self.stages), torch.ones_like(x[:, :1])], 1)
+        chained, decided = self._chain_rule(per_stage), self._chain_rule((per_stage > 0.5).float())
+        lifted = chained.maximum(decided * ((chained * (1 - decided)).amax(1, keepdim=True) + self.MARGIN))
         return lifted / lifted.sum(1, keepdim=True) @ self.spread

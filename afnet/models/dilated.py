@@ -19,9 +19,9 @@ SMALL_CHANGE = 0.03  # changes are linear below this log ratio, and logarithmic 
 class DilatedNetwork(nn.Module):
     """Residual dilated convolutions from (batch, steps, inputs) to (batch, steps, 4) logits.
 
-    The first input is the logarithm of the interval in seconds. A step where it is NaN is zero in every
-    layer, so damage, padding and a recording's ends all look alike. A step's answer depends on `reach`
-    steps to either side.
+    The first input is the logarithm of the RR interval in seconds. A step where that input is NaN is zeroed
+    in every layer, so gaps, padding and the ends of a recording are treated alike. The output at a step
+    depends on `reach` steps to either side.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class DilatedNetwork(nn.Module):
 
 @storable("stepwise")
 class StepwiseClassifier(nn.Module):
-    """The mean over a record's steps of the probabilities that a network gives each."""
+    """Classifies a record by the mean of the probabilities that a network gives its steps."""
 
     def __init__(self, features: Sequence[str], network: nn.Module, classes: Sequence[int]) -> None:
         super().__init__()
@@ -62,7 +62,7 @@ class StepwiseClassifier(nn.Module):
         self.without_steps = constant_buffer(torch.eye(len(CLASSES))[NORMAL])
 
     def logits(self, x: Tensor) -> Tensor:
-        """(batch, steps, 4) from (batch, steps, inputs)."""
+        """Takes (batch, steps, inputs), returns (batch, steps, 4). Untrained classes get minus infinity."""
         return self.network(x).masked_fill(self.unseen, -torch.inf)
 
     def forward(self, features: Features) -> Tensor:

@@ -1,4 +1,4 @@
-"""The model behind `afnet episodes`: for each interval, AF, not AF or unreadable."""
+"""The model behind `afnet episodes`, which classifies each RR interval as AF, not AF or unreadable."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,25 +16,26 @@ from afnet.signal.batch import shifted
 
 RR_FAMILY, MORPHOLOGY_FAMILY = "rr_sequence", "beat_signs"
 STEP_COLUMNS = 1 + len(LocalMorphology.columns)
-"""A step is the logarithm of an interval, NaN in gaps, and its signs, NaN without a waveform."""
+"""A step holds the log RR interval (NaN in gaps) and its beat's morphology features (NaN if no waveform)."""
 
 RECURRENCE_REACH, TOLERANCES, PATTERN_LENGTHS = 24, (0.02, 0.06), 3
-LIKE_PREVIOUS, ALIKE_REACH = LocalMorphology.columns.index("like_previous"), 12
+LIKE_PREVIOUS, SIMILARITY_REACH = LocalMorphology.columns.index("like_previous"), 12
 NETWORK_INPUTS = STEP_COLUMNS + 1 + len(TOLERANCES) * PATTERN_LENGTHS + 3
-DEFAULT_REACH = 512  # the context for a user's network that states no `reach`
-NEVER = -1e4
+DEFAULT_REACH = 512  # steps of context to either side, for a user's network that declares no `reach`
+IMPOSSIBLE_LOGIT = -1e4
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """From the network's log odds to episodes.
+    """The thresholds that turn the network's log odds into episodes, by hysteresis.
 
     Attributes:
-        af: An episode extends as far as the odds of AF stay above this.
-        sure: It counts only if they pass this somewhere.
-        af_with_waveform, sure_with_waveform: Take the place of those two where there is a waveform.
-        unreadable: An interval is unreadable where the odds of that pass this.
-        bridge_s: An episode runs on through a break of this many seconds.
+        af: An episode extends as far as the log odds of AF stay above this value.
+        sure: An episode counts only if the log odds exceed this value somewhere within it.
+        af_with_waveform: Replaces `af` where there is a waveform.
+        sure_with_waveform: Replaces `sure` where there is a waveform.
+        unreadable: An interval is unreadable where the log odds of `~` exceed this value.
+        bridge_s: An episode continues through a break of up to this many seconds.
     """
 
     af: float = 0.0
@@ -50,38 +51,43 @@ class Thresholds:
 
 
 def recurrence(log_rr: Tensor) -> Tensor:
-    """How often the last one, two and three intervals occur again nearby, at each of `TOLERANCES`.
+    """How often the last one, two and three intervals recur nearby, at each of `TOLERANCES`.
 
-    Ectopic beats make patterns that recur, and AF makes none. From (batch, steps) to (batch, steps, 6).
+    Ectopic beats make recurring patterns, and AF does not. Takes (batch, steps), returns (batch, steps, 6).
     """
     reach = RECURRENCE_REACH
     others = F.pad(log_rr, (reach, reach), value=torch.nan).unfold(1, 2 * reach + 1, 1)
-    apart = (others - log_rr[..., None]).abs().nan_to_num(9)
-    known, counts = (apart < 9).sum(2), []
+    distance = (others - log_rr[..., None]).abs().nan_to_num(9)
+    neighbours, counts = (distance < 9).sum(2), []
     for tolerance in TOLERANCES:
-        pattern = close = (1.5 - apart / tolerance).clamp(0, 1)
+        pattern = close = (1.5 - distance / tolerance).clamp(0, 1)
         counts.append(pattern.sum(2))
         for _ in range(1, PATTERN_LENGTHS):
             pattern = close * F.pad(pattern, (0, 0, 1, 0))[:, :-1]
             counts.append(pattern.sum(2))
-    return (torch.stack(counts, 2) / (known[..., None] + 1) + 0.01).log() / 2 + 1
+    return (torch.stack(counts, 2) / (neighbours[..., None] + 1) + 0.01).log() / 2 + 1
 
 
 def irregularity_of_similar_beats(log_rr: Tensor, like_previous: Tensor) -> Tensor:
-    """The interval's change where three beats in a row look alike: here, nearby, and how often they do.
+    """RR irregularity, measured only where three consecutive beats have similar waveforms.
 
-    Between ventricular beats a sinus rhythm stays regular, and AF does not. To (batch, steps, 3).
+    Between PVCs a sinus rhythm stays regular, and AF does not. Takes two (batch, steps) tensors. Returns
+    (batch, steps, 3): the change of the interval at this step, its local mean, and the local share of similar
+    beats.
     """
-    alike = (1.5 * like_previous + 1.5).clamp(0, 1)
+    similar = (1.5 * like_previous + 1.5).clamp(0, 1)
     change = ((log_rr - shifted(log_rr, 1, torch.nan)).abs() / 0.03).asinh() - 1
-    weight = alike * shifted(alike, 1)
-    own = torch.stack([weight * change, weight + 0 * change], 1).nan_to_num(0)
-    total, share = F.avg_pool1d(own, 2 * ALIKE_REACH + 1, 1, ALIKE_REACH).unbind(1)
-    return torch.stack([own[:, 0], 1.5 * total / (share + 0.03), share], 2)
+    weight = similar * shifted(similar, 1)
+    weighted = torch.stack([weight * change, weight + 0 * change], 1).nan_to_num(0)
+    total, share = F.avg_pool1d(weighted, 2 * SIMILARITY_REACH + 1, 1, SIMILARITY_REACH).unbind(1)
+    return torch.stack([weighted[:, 0], 1.5 * total / (share + 0.03), share], 2)
 
 
 class IntervalLogits(nn.Module):
-    """From (batch, steps, `STEP_COLUMNS`) to logits of N (not AF), A, O (never) and ~ (unreadable)."""
+    """Takes (batch, steps, `STEP_COLUMNS`), and returns (batch, steps, 4) logits.
+
+    N means "not AF" and `~` means unreadable. O is never predicted.
+    """
 
     def __init__(self, network: nn.Module, tells_noise: bool) -> None:
         super().__init__()
@@ -90,23 +96,27 @@ class IntervalLogits(nn.Module):
         self.other, self.noise = (constant_buffer(torch.eye(len(CLASSES))[index]) for index in (OTHER, NOISE))
 
     def forward(self, steps: Tensor) -> Tensor:
-        log_rr, signs = steps[..., :1], steps[..., 1:]
-        seen = (~signs[..., :1].isnan()).to(steps.dtype)
+        log_rr, morphology = steps[..., :1], steps[..., 1:]
+        has_waveform = (~morphology[..., :1].isnan()).to(steps.dtype)
         timing = [
             log_rr,
             recurrence(log_rr[..., 0]),
-            irregularity_of_similar_beats(log_rr[..., 0], signs[..., LIKE_PREVIOUS]),
+            irregularity_of_similar_beats(log_rr[..., 0], morphology[..., LIKE_PREVIOUS]),
         ]
-        inputs = torch.cat([*timing, seen, signs.nan_to_num(0) / 2], 2)
-        # Beats alone cannot show noise.
-        return self.network(inputs) + NEVER * (self.other + self.noise * (1 - seen * float(self.tells_noise)))
+        inputs = torch.cat([*timing, has_waveform, morphology.nan_to_num(0) / 2], 2)
+        # Noise cannot be seen in beat times alone, so `~` is ruled out where there is no waveform.
+        return self.network(inputs) + IMPOSSIBLE_LOGIT * (
+            self.other + self.noise * (1 - has_waveform * float(self.tells_noise))
+        )
 
 
 @storable("episodes")
 class EpisodeClassifier(nn.Module):
-    """A network with its thresholds. As a classifier of strips, it gives the mean over their intervals.
+    """An interval network with its thresholds. It classifies a strip by the mean over its intervals.
 
-    A model that learned from no waveform is shown none, and one that saw no noise calls nothing unreadable.
+    A model that was trained without waveforms ignores them (`takes_waveform`). A model that was trained
+    without noise never predicts `~` (`tells_noise`). The attribute `answer` holds the `IntervalLogits`; its
+    name is stored in model files.
     """
 
     def __init__(
@@ -120,11 +130,12 @@ class EpisodeClassifier(nn.Module):
         )
 
     def steps(self, features: Features) -> Tensor:
+        """The (batch, steps, `STEP_COLUMNS`) input of the network."""
         log_rr = features[RR_FAMILY][..., :1]
-        signs = (log_rr * torch.nan).expand(-1, -1, STEP_COLUMNS - 1)
-        if self.takes_waveform:  # stored signs end with a record's last known one
-            signs = torch.cat([features[MORPHOLOGY_FAMILY], signs], 1).narrow(1, 0, log_rr.shape[1])
-        return torch.cat([log_rr, signs], 2)
+        morphology = (log_rr * torch.nan).expand(-1, -1, STEP_COLUMNS - 1)
+        if self.takes_waveform:  # cached morphology has no trailing NaN steps, so pad it to the intervals
+            morphology = torch.cat([features[MORPHOLOGY_FAMILY], morphology], 1).narrow(1, 0, log_rr.shape[1])
+        return torch.cat([log_rr, morphology], 2)
 
     def forward(self, features: Features) -> Tensor:
         steps = self.steps(features)

@@ -10,7 +10,7 @@ from afnet.models.storable import constant_buffer, storable
 
 @storable("chain")
 class Chain(nn.Module):
-    """Steps in turn, in float64: a support vector machine sums thousands of terms that nearly cancel."""
+    """Applies steps in order. It uses float64, because an SVM sums thousands of terms that nearly cancel."""
 
     def __init__(self, steps: Sequence[nn.Module]) -> None:
         super().__init__()
@@ -22,7 +22,7 @@ class Chain(nn.Module):
 
 @storable("fill")
 class Fill(nn.Module):
-    """Replace NaN by each column's value."""
+    """Imputes NaN with a fixed value for each column."""
 
     def __init__(self, values: Tensor) -> None:
         super().__init__()
@@ -66,7 +66,7 @@ class Affine(nn.Module):
 
 @storable("radial_basis")
 class RadialBasis(nn.Module):
-    """exp(-gamma distance^2) to each of the (centres, inputs)."""
+    """The RBF kernel, exp(-gamma * distance^2), to each row of `centres`, which is (centres, inputs)."""
 
     def __init__(self, centres: Tensor, gamma: float) -> None:
         super().__init__()
@@ -79,9 +79,10 @@ class RadialBasis(nn.Module):
 
 @storable("pair_votes")
 class PairVotes(nn.Module):
-    """From a margin for each pair of classes to each class's wins, with the margins breaking ties.
+    """One-versus-one voting: turns a margin for each pair of classes into each class's number of wins.
 
-    `sides` is (pairs, classes): 1 for the class that a positive margin favours, -1 for the other, else 0.
+    The margins break ties. `sides` is (pairs, classes). It holds 1 for the class that a positive margin
+    favours, -1 for the other class of the pair, and 0 elsewhere.
     """
 
     def __init__(self, sides: Tensor) -> None:

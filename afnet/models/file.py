@@ -19,7 +19,7 @@ from afnet.models.pipeline import Pipeline
 from afnet.models.storable import deserialise, serialise
 from afnet.output.atomic import atomic_path
 
-FORMAT_VERSION = 2  # 2 adds the pipeline's `conditioning`, which a file of format 1 does without
+FORMAT_VERSION = 2  # format 2 adds the pipeline's `conditioning` to format 1
 LARGEST_FILE = 2**31
 STATE = "state."
 SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
@@ -27,20 +27,20 @@ MODEL_FILE = "model.afnet"
 
 
 def model_path(path: str | Path | None) -> Path:
-    """None is the shipped classifier; a run folder stands for its model file."""
+    """The path of a model file. None means the shipped classifier, and a run folder means its model."""
     if path is None:
         return SHIPPED_FOLDER / "strips.afnet"
     return Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
 
 
 def extra_database_metadata(about: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The facts of each database that came in through `extra`. A stranger's file may hold anything there."""
+    """The metadata of each `extra` database. Malformed entries are skipped, since files are untrusted."""
     extra = about.get("extra")
     return [facts for facts in (extra if isinstance(extra, list) else [extra]) if isinstance(facts, dict)]
 
 
 def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any] | None = None) -> None:
-    """Write the pipeline, and any JSON facts `about` its training."""
+    """Write the pipeline to a model file, with JSON metadata `about` its training."""
     tensors: dict[str, Tensor] = {}
     content = {"pipeline": serialise(pipeline, tensors), "about": about or {}, "writer": afnet.__version__}
     tensors |= {STATE + name: value for name, value in pipeline.state_dict().items()}
@@ -52,7 +52,7 @@ def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any]
 
 
 def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
-    """The pipeline, in evaluation mode on the CPU, and the facts about its training."""
+    """Return the pipeline, on the CPU in evaluation mode, and the metadata about its training."""
     text, tensors = _read(Path(path))
     try:
         content = json.loads(text)
@@ -62,7 +62,7 @@ def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
         pipeline.load_state_dict(
             {k.removeprefix(STATE): v for k, v in tensors.items() if k.startswith(STATE)}
         )
-        _try_out(pipeline.eval().requires_grad_(False))
+        _check_output_shape(pipeline.eval().requires_grad_(False))
         return pipeline, dict(content["about"])
     except AfnetError as error:
         raise AfnetError(f"{path}: cannot be loaded. {error}") from error
@@ -70,14 +70,14 @@ def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
         raise AfnetError(f"{path}: the model's description is invalid ({error!r:.200}).") from error
 
 
-def _try_out(pipeline: Pipeline) -> None:
-    """Parts that do not fit together should fail now, and not in the middle of someone's folder."""
+def _check_output_shape(pipeline: Pipeline) -> None:
+    """Classify dummy features, so that an inconsistent model fails on loading and not during a job."""
     features = {"readable": torch.ones(1, dtype=torch.bool)}
     for name in pipeline.extractor.settings:
         family = family_named(name)
         features[name] = torch.ones(1, *[16] * family.per_step, len(family.columns))
     if pipeline.classify(features).shape != (1, len(CLASSES)):
-        raise AfnetError("It does not answer in the four classes.")
+        raise AfnetError("It does not predict the four classes.")
 
 
 def _read(path: Path) -> tuple[str, dict[str, Tensor]]:

@@ -1,4 +1,4 @@
-"""The Kolmogorov-Smirnov test of a record's intervals against standard histograms of AF."""
+"""The Kolmogorov-Smirnov test of a record's RR intervals against standard histograms of AF."""
 
 import torch
 from torch import Tensor, nn
@@ -11,8 +11,11 @@ RATE_MS, FASTEST_MS, RATES = 50, 350, 16
 
 
 def histograms(x: Tensor) -> tuple[Tensor, Tensor]:
-    """From (batch, steps, columns) in whole ms, NaN in padding: which standard fits the mean of the first
-    column, which is RR, and (batch, BINS) counts of the last column. The outer classes and bins are open.
+    """Each record's heart rate class, and the histogram of its last column.
+
+    Takes (batch, steps, columns) in whole ms, with RR in the first column and NaN in padding. Returns the
+    (batch,) class of the mean RR, which selects a standard histogram, and (batch, BINS) counts. Values out of
+    range fall into the outermost class or bin.
     """
     valid = ~x[..., 0].isnan()
     mean = masked_mean(x[..., 0], valid).nan_to_num(0).long()
@@ -23,9 +26,10 @@ def histograms(x: Tensor) -> tuple[Tensor, Tensor]:
 
 @storable("histogram_likeness")
 class HistogramSimilarity(nn.Module):
-    """Minus the test statistic, scaled for the count so that it follows Kolmogorov's distribution.
+    """The negated test statistic, scaled by the sample size to follow Kolmogorov's distribution.
 
-    `standards` holds (RATES, BINS) cumulative shares. Returns (batch, 1).
+    `standards` holds (RATES, BINS) cumulative distributions, one for each heart rate class. Returns (batch,
+    1).
     """
 
     def __init__(self, standards: Tensor) -> None:

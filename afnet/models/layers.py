@@ -5,9 +5,9 @@ from torch import Tensor, nn
 
 
 class Standardise(nn.Module):
-    """Centre and scale the last axis, limit outliers, and turn NaN into the mean.
+    """Standardises the last axis, clips outliers, and replaces NaN by the mean.
 
-    Training calls `adapt` on the first such layer of a network with its training rows.
+    Before training, `adapt` sets the statistics of a network's first such layer from the training set.
     """
 
     LIMIT = 6.0
@@ -25,7 +25,9 @@ class Standardise(nn.Module):
 
 
 def mean_and_max(x: Tensor, valid: Tensor) -> Tensor:
-    """Pool (batch, steps, channels) over its valid steps into (batch, 2 channels). Zero where none is."""
+    """Pool (batch, steps, channels) over the valid steps into (batch, 2 * channels). Zero if none
+    is valid.
+    """
     weight = valid[..., None].to(x.dtype)
     count = weight.sum(1)
     highest = (x - 1e4 * (1 - weight)).amax(1)

@@ -12,7 +12,7 @@ from afnet.models.storable import storable
 
 
 def force_noise_class(probabilities: Tensor, rows: Tensor) -> Tensor:
-    """Replace the marked rows of (batch, 4) by certainty of class `~`."""
+    """Give class `~` probability 1 in the rows of (batch, 4) that the boolean mask `rows` marks."""
     noise = torch.arange(len(CLASSES), device=probabilities.device) == NOISE
     return torch.where(rows[:, None], noise.to(probabilities.dtype), probabilities)
 
@@ -36,6 +36,7 @@ class Pipeline(nn.Module):
         self.classifier = classifier
 
     def classify(self, features: Features) -> Tensor:
+        """The (batch, 4) probabilities for extracted features. An unreadable record is `~`."""
         return force_noise_class(self.classifier(features), ~features["readable"])
 
     def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:

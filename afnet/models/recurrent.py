@@ -9,10 +9,10 @@ from afnet.models.storable import storable
 
 @storable("recurrent")
 class RecurrentNetwork(nn.Module):
-    """An LSTM whose outputs are pooled over the valid steps. Takes (batch, steps, inputs), returns logits.
+    """An LSTM, pooled over the valid steps. Takes (batch, steps, inputs), returns (batch, 4) logits.
 
-    It reads forward only, so padding, which follows a record, cannot reach it. `embedding` puts a
-    learned layer of that width before the LSTM.
+    The LSTM is unidirectional, so the padding after a record cannot affect its result. A nonzero `embedding`
+    puts a learned layer of that width before the LSTM.
     """
 
     def __init__(

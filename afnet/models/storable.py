@@ -1,6 +1,6 @@
-"""Modules that a model file can hold: a registered kind plus its constructor's arguments.
+"""Modules that a model file can hold. Each is stored as a registered kind and its constructor's arguments.
 
-A file names kinds, never classes to import, so opening one runs only code that is already loaded.
+A file never names a class to import, so opening a file runs only code that is already loaded.
 """
 
 import functools
@@ -21,10 +21,39 @@ LARGEST_COUNT = 100_000
 
 
 def storable(kind: str) -> Callable[[M], M]:
-    """Class decorator that lets an `nn.Module` be saved in a model file under the name `kind`.
+    """Make a class decorator that lets an `nn.Module` be saved in a model file.
 
-    Its constructor may take JSON values, tensors, other storable modules, and lists and dicts of those.
-    What it learns afterwards is saved through its state dict.
+    The constructor's arguments are recorded, and loading calls the constructor with them again. They may be
+    JSON values, tensors, other storable modules, and lists and dicts of those. Learned weights are saved
+    through the state dict. The module that defines the class must be imported, as a plugin, before such a
+    model is loaded.
+
+    To train the module with `afnet.learners.Network`, give its constructor the argument `inputs`. Its
+    `forward` takes (batch, steps, inputs) with NaN in padding, and returns (batch, 4) logits for N, A, O and
+    `~`.
+
+    Args:
+        kind: The name under which the class is stored, and by which a config's `network.kind` selects it.
+
+    Returns:
+        A decorator that registers the class and returns it.
+
+    Raises:
+        AfnetError: If a class of another Python module already has this `kind`. The constructor raises it too
+            if it is given values through `*args`, which cannot be stored by name.
+
+    Examples:
+        >>> import afnet, torch
+        >>> @afnet.storable("mean_pooling")
+        ... class MeanPooling(torch.nn.Module):
+        ...     def __init__(self, inputs, classes=4):
+        ...         super().__init__()
+        ...         self.head = torch.nn.Linear(inputs, classes)
+        ...
+        ...     def forward(self, x):
+        ...         return self.head(x.nanmean(1).nan_to_num(0))
+        >>> MeanPooling(inputs=3)(torch.ones(2, 30, 3)).shape
+        torch.Size([2, 4])
     """
 
     def register(cls: M) -> M:
@@ -58,7 +87,7 @@ def storable(kind: str) -> Callable[[M], M]:
 
 
 def constant_buffer(values: Tensor) -> nn.Buffer:
-    """A buffer for a tensor that came through the constructor, which saves it already."""
+    """A buffer that is left out of the state dict, because the constructor's arguments determine it."""
     return nn.Buffer(values, persistent=False)
 
 
@@ -81,7 +110,7 @@ def serialise(value: Any, tensors: dict[str, Tensor]) -> Any:
 
 
 def deserialise(description: Any, tensors: Mapping[str, Tensor]) -> Any:
-    """The inverse of `serialise`, less the state dict."""
+    """The inverse of `serialise`. The caller loads the state dict afterwards."""
     if isinstance(description, list):
         return [deserialise(item, tensors) for item in description]
     if isinstance(description, int) and abs(description) > LARGEST_COUNT:
@@ -94,6 +123,6 @@ def deserialise(description: Any, tensors: Mapping[str, Tensor]) -> Any:
         return {key: deserialise(item, tensors) for key, item in description["mapping"]}
     kind = description["module"]
     if kind not in KINDS:
-        raise AfnetError(f"It holds a part of the unknown kind {kind!r}. Load its plugin, or upgrade afnet.")
+        raise AfnetError(f"It holds a module of unknown kind {kind!r}. Load its plugin, or upgrade afnet.")
     with torch.random.fork_rng(devices=[]):  # initial weights must not use up the caller's random numbers
         return KINDS[kind](**deserialise(description["arguments"], tensors))

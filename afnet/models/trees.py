@@ -1,5 +1,8 @@
 """Decision trees and their ensembles as tensors."""
 
+from collections import deque
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor, nn
 
@@ -13,18 +16,21 @@ def _at(table: Tensor, node: Tensor) -> Tensor:
 
 @storable("trees")
 class Trees(nn.Module):
-    """Walks every tree at once, one level a step. Takes (batch, features), returns (batch, outputs).
+    """An ensemble of decision trees. Takes (batch, features), returns (batch, outputs).
 
-    All trees share one numbering of nodes. A row goes right where its feature is at least the threshold.
-    Leaves are their own children.
+    The nodes of all trees share one numbering. A row goes right where its feature is at least the threshold.
+    A leaf is its own child, so every tree can be walked for the same number of levels.
 
     Args:
-        roots: (trees,) node numbers.
-        feature, threshold, missing_right: (nodes,) each.
-        children: (nodes, 2), left then right.
-        values: (nodes, outputs), or (nodes, 1) where successive trees serve the outputs in turn.
-        bias: (outputs,), added to the sum over trees.
-        softmax: Whether that sum is a logit rather than a probability.
+        roots: (trees,), the root node of each tree.
+        feature: (nodes,), the column that each node tests.
+        threshold: (nodes,), the value that the column is compared with.
+        missing_right: (nodes,), whether NaN goes right.
+        children: (nodes, 2), the left and the right child.
+        values: (nodes, outputs). Or (nodes, 1), if tree `i` adds to output `i % outputs` alone.
+        bias: (outputs,), which is added to the sum over trees.
+        depth: The depth of the deepest tree.
+        softmax: Whether the sum holds logits rather than probabilities.
     """
 
     def __init__(
@@ -53,12 +59,18 @@ class Trees(nn.Module):
         self.values, self.bias = constant_buffer(values.float()), constant_buffer(bias.float())
         self.depth, self.softmax, self.outputs = depth, softmax, len(bias)
 
-    def forward(self, x: Tensor) -> Tensor:
-        # NaN goes left at any threshold. A fork that sends it right reads a copy in which it is infinite.
+    def walk(self, x: Tensor) -> Iterator[Tensor]:
+        """Yield the (batch, trees) nodes that the rows reach at each level, from the roots to the leaves."""
+        # NaN goes left at any threshold. A split that sends NaN right reads a copy in which NaN is infinite.
         either_way = torch.stack([x, torch.where(x.isnan(), torch.inf, x)], 2).flatten(1)
         node = self.roots.expand(x.shape[0], -1)
+        yield node
         for _ in range(self.depth):
             right = either_way.gather(1, _at(self.column, node)) >= _at(self.threshold, node)
             node = _at(self.next_node, 2 * node + right)
-        total = _at(self.values, node).flatten(1).unflatten(1, (-1, self.outputs)).sum(1) + self.bias
+            yield node
+
+    def forward(self, x: Tensor) -> Tensor:
+        leaves = deque(self.walk(x), maxlen=1).pop()  # keeps only the last level in memory
+        total = _at(self.values, leaves).flatten(1).unflatten(1, (-1, self.outputs)).sum(1) + self.bias
         return total.softmax(1) if self.softmax else total

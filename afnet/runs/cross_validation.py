@@ -8,6 +8,7 @@ import torch
 
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
+from afnet.models.classifiers import Blend
 from afnet.models.pipeline import Pipeline, force_noise_class
 from afnet.runs.additions import Additions
 from afnet.runs.examples import Examples, FitContext, Learner
@@ -52,7 +53,7 @@ def predict_fold(pipeline: Pipeline, examples: Examples, fitting: FitContext) ->
     """Classify held-out records. Their labels are not read."""
     pipeline.to(fitting.device)
     probabilities, members = examples.apply(pipeline.classify, fitting.device), {}
-    blend: Any = next((module for module in pipeline.modules() if hasattr(module, "parts")), None)
+    blend = next((module for module in pipeline.modules() if isinstance(module, Blend)), None)
     for name, member in blend.members.items() if blend else ():
         predicted = torch.from_numpy(examples.apply(member, fitting.device))
         members[name] = force_noise_class(predicted, torch.from_numpy(~examples.values["readable"])).numpy()

@@ -1,6 +1,7 @@
-"""How much each feature moved an estimator toward one class rather than another, for one row."""
+"""Feature attribution for one record: how far each feature moved an estimator from one class to another."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import torch
@@ -14,13 +15,15 @@ SMALLEST_PROBABILITY = 1e-6
 
 @dataclass(frozen=True)
 class Effects:
-    """The effect of each feature on the contrast of two classes.
+    """The effect of each feature on the contrast between two classes.
 
     Attributes:
-        method: With "paths", the effects and `start` add up to the contrast exactly. With "withholding",
-            each effect is what the contrast loses when that feature alone is missing.
-        scale: Whether the contrast is the log of the two probabilities' ratio, or their difference.
-        start: For "paths", the contrast before any feature is looked at.
+        values: (features,), the effects.
+        method: With "paths", the effects are decision-path contributions, and add up with `start` to the
+            contrast exactly. With "withholding", an effect is how far the contrast falls when that feature
+            alone is missing.
+        scale: Whether the contrast is the log ratio of the two probabilities, or their difference.
+        start: For "paths", the contrast at the roots of the trees.
     """
 
     values: Tensor
@@ -30,14 +33,14 @@ class Effects:
 
 
 def feature_effects(estimator: nn.Module, row: Tensor, output: int, runner_up: int) -> Effects | None:
-    """Takes (features,) and two of the estimator's outputs. None where no sound method applies."""
+    """The effects of a (features,) row on `output` against `runner_up`. None if no sound method applies."""
     if isinstance(estimator, Chain) and _ends_in_forest(estimator):
         *preparation, estimator = estimator.steps
         row = nn.Sequential(*preparation)(row[None].double())[0].float()
     if not isinstance(estimator, Trees):
         return _by_withholding(estimator, row, output, runner_up)
-    if not _has_fork_means(estimator):
-        return None  # a missing value would take a default branch, which is no neutral answer
+    if not _has_node_means(estimator):
+        return None  # withholding is no substitute: a missing value takes a default branch, which is biased
     contributions, start = path_contributions(estimator, row)
     return Effects(
         contributions[:, output] - contributions[:, runner_up],
@@ -48,37 +51,38 @@ def feature_effects(estimator: nn.Module, row: Tensor, output: int, runner_up: i
 
 
 def path_contributions(trees: Trees, row: Tensor) -> tuple[Tensor, Tensor]:
-    """Credit each step from a fork's mean to its child's to the feature that the fork tests.
+    """Attribute each change of node value along a decision path to the feature that the split tests.
 
-    Returns (features, outputs) and the roots' total (outputs,), which sum to the trees' raw output.
+    Returns the (features, outputs) contributions and the (outputs,) total at the roots. Together they sum to
+    the trees' output before any softmax.
     """
-    node: Tensor = trees.roots
     outputs = trees.outputs
     width = trees.values.shape[1]
-    served = torch.arange(len(node) * width, device=row.device).remainder(outputs)
+    output_index = torch.arange(len(trees.roots) * width, device=row.device).remainder(outputs)
     contributions = row.new_zeros(len(row), outputs)
-    for _ in range(trees.depth):
+    for node, child in pairwise(level[0] for level in trees.walk(row[None])):
         feature = trees.feature[node]
-        value = row[feature]
-        right = (value >= trees.threshold[node]) | (value.isnan() & trees.missing_right[node])
-        child = trees.next_node[2 * node + right]
         step = (trees.values[child] - trees.values[node]).flatten()
-        contributions.index_put_((feature.repeat_interleave(width), served), step, accumulate=True)
-        node = child
+        contributions.index_put_((feature.repeat_interleave(width), output_index), step, accumulate=True)
     return contributions, trees.values[trees.roots].reshape(-1, outputs).sum(0) + trees.bias
 
 
 def _ends_in_forest(chain: Chain) -> bool:
-    """Not in scikit-learn's boosted trees, whose leaves are refitted and so do not average to their forks."""
+    """Whether the chain is column-wise preprocessing followed by a tree or a forest.
+
+    scikit-learn's boosted trees do not count: their leaves are refitted, so a node is not the mean of its
+    leaves.
+    """
     *before, last = chain.steps
     keeps_columns = all(isinstance(step, Fill | Clip | Rescale) for step in before)
     return keeps_columns and isinstance(last, Trees) and not last.softmax
 
 
-def _has_fork_means(trees: Trees) -> bool:
+def _has_node_means(trees: Trees) -> bool:
+    """Whether the internal nodes hold values, which attribution by paths needs."""
     left = trees.next_node[::2]
-    forks = left != torch.arange(len(left), device=left.device)
-    return bool(trees.values[forks].any())
+    splits = left != torch.arange(len(left), device=left.device)
+    return bool(trees.values[splits].any())
 
 
 def _by_withholding(estimator: nn.Module, row: Tensor, output: int, runner_up: int) -> Effects | None:
