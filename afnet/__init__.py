@@ -1,6 +1,13 @@
-"""Detect atrial fibrillation in single-lead ECG.
+"""Detect atrial fibrillation (AF) in ECG, and train models that do.
 
 The names in ``__all__`` are the public interface. Every submodule is internal and may change.
+
+Examples:
+    >>> import afnet
+    >>> from sleepecg import get_toy_ecg
+    >>> ecg, fs = get_toy_ecg()
+    >>> afnet.load_model().predict(ecg[: 30 * fs], fs).shape
+    (1, 5)
 """
 
 from importlib import import_module
@@ -8,7 +15,7 @@ from typing import Any
 
 __version__ = "0.2.0"
 
-# Resolved on first use, so that `afnet --help` does not wait for torch.
+# Each name is imported from its module on first use, so that `afnet --help` does not wait for torch.
 _HOMES = {
     "AfnetError": "afnet.errors",
     "FeatureFamily": "afnet.features.family",

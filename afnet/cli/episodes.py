@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Answer = Callable[[Path, Path | None], "Analysis"]
-"""Analyses a file, and writes its annotations if it is given a place for them."""
+AnalyseFile = Callable[[Path, Path | None], "Analysis"]
+"""Analyses a file, and writes its annotations if it is given a path for them."""
 
 
 def episodes(
@@ -32,7 +32,9 @@ def episodes(
     beats: Annotated[
         str | None,
         Option(
-            "--beats", metavar="ANNOTATOR", help="Use a WFDB record's beats, such as qrs, not its signal."
+            "--beats",
+            metavar="ANNOTATOR",
+            help="Read a WFDB record's beat annotations, such as qrs, in place of its signal.",
         ),
     ] = None,
     min_duration: Annotated[
@@ -60,8 +62,8 @@ def episodes(
 ) -> None:
     """Find AF episodes in long recordings, from an ECG or from RR intervals.
 
-    Gives each episode's start, end and confidence, the AF burden, and the time that could not be read.
-    For several paths or a folder, gives a row for each recording.
+    It prints each episode's start, end and confidence, the AF burden, and the unreadable time.
+    For several paths or a folder, it prints a row for each recording.
     """
     from afnet.cli.guards.outputs import check_report
     from afnet.cli.guards.rhythm_file import annotation_rate, check_episode_outputs
@@ -72,41 +74,43 @@ def episodes(
     from afnet.io.file_discovery import find_recordings
     from afnet.io.formats.wfdb.annotations import write_rhythms
 
-    shortest = MIN_DURATION if min_duration is None else min_duration
-    check_min_duration(shortest)
+    min_seconds = MIN_DURATION if min_duration is None else min_duration
+    check_min_duration(min_seconds)
     import_plugins(plugin)
-    chosen = EpisodeModel(options.chosen_model(model), device)
+    episode_model = EpisodeModel(options.chosen_model(model), device)
     files = find_recordings(paths)
     several = len(paths) > 1 or len(files) > 1 or os.path.isdir(paths[0])  # noqa: PTH112
-    places = _annotation_files(annotations, files) if several else [annotations]
-    check_episode_outputs(files, beats, chosen.path, places, [output, report])
+    annotation_files = _annotation_files(annotations, files) if several else [annotations]
+    check_episode_outputs(files, beats, episode_model.path, annotation_files, [output, report])
     check_report(report)
-    if chosen.about.get("data", {}).get("simulated"):
-        log.warning("%s: was trained on simulated data, and says nothing about real ECG.", chosen.path)
+    if episode_model.about.get("data", {}).get("simulated"):
+        log.warning("%s: was trained on simulated data, and says nothing about real ECG.", episode_model.path)
 
-    def answer(file: Path, place: Path | None) -> "Analysis":
+    def analyse_file(file: Path, annotation_file: Path | None) -> "Analysis":
         opened = open_input(file, fs, beats, lead, unit)
-        analysis = analyse(opened, chosen, shortest)
+        analysis = analyse(opened, episode_model, min_seconds)
         for warning in analysis.timeline.warnings:
             log.warning("%s: %s", file, warning)
-        if place is not None:
+        if annotation_file is not None:
             write_rhythms(
-                place.resolve(), rhythm_changes(analysis.timeline), annotation_rate(file, opened, fs)
+                annotation_file.resolve(),
+                rhythm_changes(analysis.timeline),
+                annotation_rate(file, opened, fs),
             )
         return analysis
 
     failed = 0
     if several:
-        failed = _many(answer, files, places, chosen, layout, output, report)
+        failed = _analyse_many(analyse_file, files, annotation_files, episode_model, layout, output, report)
     else:
-        _one(answer(files[0], annotations), chosen, layout, output, report)
-    for kind, written in (("Annotations", annotations), ("Report", report)):
-        if written is not None and failed < len(files):
-            log.info("%s: %s", kind, written)
+        _write_one(analyse_file(files[0], annotations), episode_model, layout, output, report)
+    for kind, path in (("Annotations", annotations), ("Report", report)):
+        if path is not None and failed < len(files):
+            log.info("%s: %s", kind, path)
     exit_if_failed(failed, len(files))
 
 
-def _one(
+def _write_one(
     analysis: "Analysis", model: "EpisodeModel", layout: Format, output: Path | None, report: Path | None
 ) -> None:
     from afnet.cli.printing.episodes import pause_note, render_timeline, summary_lines
@@ -122,16 +126,16 @@ def _one(
         write_holter_report(report.resolve(), analysis, model.about)
 
 
-def _many(
-    answer: Answer,
+def _analyse_many(
+    analyse_file: AnalyseFile,
     files: Sequence[Path],
-    places: Sequence[Path | None],
+    annotation_files: Sequence[Path | None],
     model: "EpisodeModel",
     layout: Format,
     output: Path | None,
     report: Path | None,
 ) -> int:
-    """Returns how many files failed. Each costs only its own row."""
+    """Analyse each file and write the results. Returns the number of files that failed."""
     from afnet.cli.printing.episodes import render_timelines
     from afnet.io.file_discovery import record_names
     from afnet.io.formats.catalog import SUFFIXES
@@ -142,21 +146,23 @@ def _many(
         from afnet.reports.holter import HolterCollection
 
         page = HolterCollection(len(files))
-    answers, failures = [], []
-    for name, file, place in track(list(zip(record_names(files), files, places, strict=True)), "Recordings"):
+    timelines, failures = [], []
+    for name, file, annotation_file in track(
+        list(zip(record_names(files), files, annotation_files, strict=True)), "Recordings"
+    ):
         try:
             if os.path.isdir(file):  # noqa: PTH112
                 raise AfnetError(f"{file}: holds no readable recording. Looked for {', '.join(SUFFIXES)}.")
-            analysis = answer(file, place)
+            analysis = analyse_file(file, annotation_file)
             analysis = replace(analysis, timeline=replace(analysis.timeline, name=name))
             if report is not None:
                 page.add(analysis)
-            answers.append((printable(file), analysis.timeline))
+            timelines.append((printable(file), analysis.timeline))
         except AfnetError as error:
             failures.append(Failure(name, printable(file), printable(error)))
             log.error("%s", failures[-1].reason)
-    if answers:
-        emit(render_timelines(answers, layout), output)
+    if timelines:
+        emit(render_timelines(timelines, layout), output)
         if report is not None:
             page.write(report.resolve(), failures, model.about)
     return len(failures)

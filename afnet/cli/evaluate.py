@@ -17,7 +17,7 @@ from afnet.output.printable import printable
 
 
 def main() -> None:
-    """Composes the config once beforehand, since Hydra's own messages for a mistake run to many lines."""
+    """Run the command. The config is composed once beforehand, to report a mistake in a single line."""
     arguments = get_args_parser().parse_intermixed_args()
     name, mode = arguments.config_name or "evaluate", RunMode.MULTIRUN if arguments.multirun else RunMode.RUN
     if not arguments.config_path:

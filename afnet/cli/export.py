@@ -40,7 +40,8 @@ def export(
 ) -> None:
     """Write a whole model as one file that needs only torch, or only an ONNX runtime.
 
-    It takes raw ECG and returns probabilities, and is checked against its source before it is written.
+    The exported file takes raw ECG and returns class probabilities. It is checked against the source
+    model before it is written.
     """
     from afnet.cli.guards.outputs import check_outputs
     from afnet.exporting.agreement import TOLERANCE
@@ -51,7 +52,7 @@ def export(
     check_outputs([output], [model_path(source)])
     import_plugins(plugin)
     difference = export_model(source, output.resolve(), to=to.value, fs=fs)
-    why = " Rounding moves the model's own answer as much." if difference > TOLERANCE else ""
+    why = " Rounding changes the model's own probabilities as much." if difference > TOLERANCE else ""
     emit(
         f"Wrote {printable(output)}. Largest difference from the source model: {difference:.1e}.{why}\n", None
     )

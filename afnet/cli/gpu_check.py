@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    # Not before: with another NCCL than its own, importing torch fails.
+    # Importing torch fails if the wrong NCCL is installed, so `check_nccl` must run first.
     import torch
 
     from afnet.models.file import load_pipeline, model_path
@@ -40,8 +40,8 @@ def _check(options: argparse.Namespace) -> None:
     if options.device != "cpu" and not torch.cuda.device_count():
         raise AfnetError(f"torch {torch.__version__} finds no CUDA GPU, so nothing was checked.")
     device = resolve_device("cuda" if options.device == "auto" else options.device)
-    chosen = list(stages(options.records, load_pipeline(model_path(options.model))[0]))
-    rows = [compare(stage, device, options.repeats) for stage in track(chosen, "Stages")]
+    all_stages = list(stages(options.records, load_pipeline(model_path(options.model))[0]))
+    rows = [compare(stage, device, options.repeats) for stage in track(all_stages, "Stages")]
     name = torch.cuda.get_device_name(device) if device.type == "cuda" else "The CPU itself (no GPU)"
     heading = f"{name} against {torch.get_num_threads()} CPU threads, on {options.records} strips"
     emit(f"{heading}\n\n{as_table(rows, COLUMNS)}", None)

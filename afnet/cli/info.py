@@ -25,9 +25,9 @@ def info(
     layout: options.FormatOption = Format.table,
     output: options.Output = None,
 ) -> None:
-    """Show what afnet makes of a file.
+    """Show how afnet reads a file.
 
-    Gives its format, channels, rate, length, unit and gaps, and says which of those were guessed.
+    It prints the format, channels, rate, length, unit and gaps, and says which of those were guessed.
     """
     from afnet.cli.guards.outputs import check_outputs
     from afnet.io.contents import ReadOptions

@@ -24,7 +24,7 @@ class StripFormat(StrEnum):
 
 
 def path(text: str) -> Path:
-    """A shell leaves the ~ of `--output=~/x` alone. Whether a file can be read is for its reader to say."""
+    """Expand `~`, which a shell leaves alone in `--output=~/x`. The readers check that a file exists."""
     return Path(os.path.expanduser(text))  # noqa: PTH111  (the method raises on `~nobody`)
 
 
@@ -36,22 +36,22 @@ Fs = Annotated[
 ]
 Lead = Annotated[
     str | None,
-    Option(
-        "--lead", metavar="NAME", help="Channel's name, or number from 0. Default: the one named as an ECG."
-    ),
+    Option("--lead", metavar="NAME", help="A channel's name, or its index from 0. Default: the ECG channel."),
 ]
 LeadOrAll = Annotated[
     str | None,
     Option(
         "--lead",
         metavar="NAME",
-        help="Channel's name, number from 0, or `all` for every ECG lead. Default: the one named as an ECG.",
+        help="A channel's name, its index from 0, or `all` for every ECG lead. Default: the ECG channel.",
     ),
 ]
 Unit = Annotated[
     str | None,
     Option(
-        "--unit", metavar="UNIT", help="V, mV, uV or nV (ms or s for RR), where a file states none or errs."
+        "--unit",
+        metavar="UNIT",
+        help="V, mV, uV or nV (ms or s for RR intervals), for a file that states no unit or the wrong one.",
     ),
 ]
 Model = Annotated[
@@ -73,16 +73,18 @@ Detector = Annotated[
     Option(
         "--detector",
         metavar="NAME",
-        help="judged (the default), shannon, pan_tompkins, sombrero or spike_blanking.",
+        help="The QRS detector: judged (the default), shannon, pan_tompkins, sombrero or spike_blanking.",
     ),
 ]
 Plugins = Annotated[
     list[str] | None,
-    Option("--plugin", metavar="MODULE", help="Import your own features or networks first. Repeatable."),
+    Option(
+        "--plugin", metavar="MODULE", help="Import a module of your own features or networks. Repeatable."
+    ),
 ]
 FormatOption = Annotated[Format, Option("--format", case_sensitive=False, help="Layout of the results.")]
 
 
 def chosen_model(model: str | Path | None) -> Path | None:
-    """None for the shipped model. A file or folder of that name goes first."""
+    """The path that `--model` names, or None for `shipped`, unless a file or folder has that name."""
     return None if model is None or (str(model) == SHIPPED and not Path(model).exists()) else path(str(model))

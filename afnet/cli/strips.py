@@ -24,7 +24,11 @@ def predict(
     unit: options.Unit = None,
     layout: Annotated[
         StripFormat,
-        Option("--format", case_sensitive=False, help="`answers` is the 2017 Challenge's answers.txt."),
+        Option(
+            "--format",
+            case_sensitive=False,
+            help="Layout of the results. `answers` is the 2017 Challenge's answers.txt.",
+        ),
     ] = StripFormat.table,
     output: options.Output = None,
     report: options.Report = None,
@@ -33,8 +37,8 @@ def predict(
 ) -> None:
     """Classify ECG strips as normal, AF, other rhythm or too noisy.
 
-    The answers are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
-    With `--lead all`, the readable leads of a recording give one answer together.
+    The classes are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
+    With `--lead all`, the readable leads of a recording are fused into one prediction.
     """
     from afnet.cli.guards.outputs import check_outputs, check_report
     from afnet.io.file_discovery import find_recordings
@@ -42,16 +46,18 @@ def predict(
     from afnet.strips.leads import is_all_leads
     from afnet.strips.model import load_model
 
-    found = find_recordings(paths)
+    recordings = find_recordings(paths)
     import_plugins(plugin)
     classifier = load_model(options.chosen_model(model), device=device)
-    check_outputs([output, report], [*found, classifier.path])
+    check_outputs([output, report], [*recordings, classifier.path])
     check_report(report)
     for caveat in classifier.caveats:
         log.warning(caveat)
 
     failures: list[files.Failure] = []
-    strips = files.measure_files(found, classifier.probabilities, files.ReadOptions(fs, lead, unit), failures)
+    strips = files.measure_files(
+        recordings, classifier.probabilities, files.ReadOptions(fs, lead, unit), failures
+    )
     if is_all_leads(lead):
         strips = files.fuse_each_file(strips)
     if report is None:
@@ -62,11 +68,11 @@ def predict(
         page = StripReport(classifier)
         rows = [page.add(strip) for strip in strips]
     if rows:
-        emit(_predictions(rows, layout, classifier.class_names, with_leads=is_all_leads(lead)), output)
+        emit(_render_predictions(rows, layout, classifier.class_names, with_leads=is_all_leads(lead)), output)
     if rows and report is not None:
         page.write(report.resolve(), failures)
         log.info("Report: %s", report)
-    exit_if_failed(len(failures), len(found))
+    exit_if_failed(len(failures), len(recordings))
 
 
 def beats(
@@ -85,12 +91,12 @@ def beats(
     from afnet.strips.from_files import ReadOptions, beats_of_file
 
     check_outputs([output], [path])
-    found, rate = beats_of_file(
+    samples, rate = beats_of_file(
         path, ReadOptions(fs, lead, unit), detector=detector or DEFAULT_DETECTOR, device=device
     )
-    if not len(found):
+    if not len(samples):
         log.warning("%s: no beats were found. Check the recording, and --lead.", path)
-    rows = [{"sample": sample, "time_s": round(sample / rate, 5)} for sample in found.tolist()]
+    rows = [{"sample": sample, "time_s": round(sample / rate, 5)} for sample in samples.tolist()]
     emit(render(rows, ("sample", "time_s"), layout), output)
 
 
@@ -101,7 +107,7 @@ def features(
         Option(
             "--features",
             metavar="NAMES",
-            help="Sets, families or single features, with commas between; or `all`. Default: core36.",
+            help="A comma-separated list of sets, families or features, or `all`. Default: core36.",
         ),
     ] = None,
     detector: options.Detector = None,
@@ -120,19 +126,23 @@ def features(
     from afnet.strips.feature_rows import FeatureRows
     from afnet.strips.leads import is_all_leads
 
-    found = find_recordings(paths)
-    check_outputs([output], found)
+    recordings = find_recordings(paths)
+    check_outputs([output], recordings)
     import_plugins(plugin)
-    chosen = [name.strip() for given in names or ["core36"] for name in given.split(",") if name.strip()]
-    table = FeatureRows(chosen, detector, device, by_lead=is_all_leads(lead))
+    feature_names = [
+        name.strip() for given in names or ["core36"] for name in given.split(",") if name.strip()
+    ]
+    table = FeatureRows(feature_names, detector, device, by_lead=is_all_leads(lead))
     failures: list[files.Failure] = []
-    strips = files.measure_files(found, table.measure, files.ReadOptions(fs, lead, unit), failures)
+    strips = files.measure_files(recordings, table.measure, files.ReadOptions(fs, lead, unit), failures)
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)
-    exit_if_failed(len(failures), len(found))
+    exit_if_failed(len(failures), len(recordings))
 
 
-def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], with_leads: bool) -> str:
+def _render_predictions(
+    rows: Rows, layout: StripFormat, class_names: dict[str, str], with_leads: bool
+) -> str:
     if layout == StripFormat.answers:
         return to_csv(rows, ("record", "predicted")).partition("\n")[2]
     if layout == StripFormat.table:
@@ -143,6 +153,6 @@ def _predictions(rows: Rows, layout: StripFormat, class_names: dict[str, str], w
 
 def exit_if_failed(failed: int, total: int) -> None:
     if failed and total > 1:
-        log.error("%d of %d files got no answer.", failed, total)
+        log.error("%d of %d files got no result.", failed, total)
     if failed:
         raise Exit(1)

@@ -47,11 +47,15 @@ def sweep(master: DictConfig, context: HydraContext, folder: Path) -> None:
         causes = launch(master, context, runs, run_job)
     finally:
         remove_if_empty(*(run.path for run in runs if not single))
-    failed = {run.path.name: own[0] for run, own in zip(runs, causes, strict=True) if own}
+    failed = {
+        run.path.name: run_causes[0] for run, run_causes in zip(runs, causes, strict=True) if run_causes
+    }
     if not single:
-        done = [_result_folder(run) for run, own in zip(runs, causes, strict=True) if not own]
+        finished = [
+            _result_folder(run) for run, run_causes in zip(runs, causes, strict=True) if not run_causes
+        ]
         note = OPTIMISTIC if any(run.config.get("search") for run in runs) else BEST_IS_OPTIMISTIC
-        rows = write_comparison(done, folder / "report.html", failed=failed, note=note)
+        rows = write_comparison(finished, folder / "report.html", failed=failed, note=note)
         emit(sweep_summary(folder / "report.html", rows, note * (len(rows) > 1)), None)
     elif runs[0].config.get("search") and not failed:
         emit(search_summary(folder, RunFolder(folder).read_json(SEARCH_FILE)), None)
@@ -64,15 +68,15 @@ def sweep(master: DictConfig, context: HydraContext, folder: Path) -> None:
 
 
 def run_job(config: DictConfig, *, share: JobResources) -> str | None:
-    """One job, perhaps on another machine. It returns its failure, since raising it would end the sweep."""
+    """Run one job, perhaps on another machine. A failure is returned, as raising would end the sweep."""
     hydra = HydraConfig.get()
     path = Path(hydra.runtime.output_dir)
     with _log_prefix(f"[job {hydra.job.num}] "):
         log.info("%s", " ".join(hydra.overrides.task))
         try:
             settings: Any = OmegaConf.to_container(config, resolve=True)
-            with share.applied(settings) as own:
-                if (typed := TrainSettings.of(own)).search:
+            with share.applied(settings) as job_settings:
+                if (typed := TrainSettings.of(job_settings)).search:
                     search(typed, path)
                 else:
                     train(typed, path, shared=True)
@@ -87,7 +91,7 @@ def run_job(config: DictConfig, *, share: JobResources) -> str | None:
 
 @contextmanager
 def _log_prefix(prefix: str) -> Iterator[None]:
-    """Tell apart the lines of jobs that run at once."""
+    """Prefix each log line, to tell apart the jobs that run at the same time."""
 
     def add_prefix(record: logging.LogRecord) -> bool:
         record.msg = f"{prefix}{record.msg}"
@@ -102,7 +106,7 @@ def _log_prefix(prefix: str) -> Iterator[None]:
 
 
 def _check_folder(folder: Path, runs: Sequence[Run], single: bool) -> None:
-    """Refuse before any job starts, so that the folder's report stays true to what it holds."""
+    """Refuse a folder that holds other work. No job has started yet, so its report stays valid."""
     if not single and not (folder / SWEEP_FILE).exists():
         for name in ("run.json", SEARCH_FILE, "report.html"):
             if (folder / name).exists():
@@ -121,7 +125,7 @@ def _check_folder(folder: Path, runs: Sequence[Run], single: bool) -> None:
 
 
 def _result_folder(run: Run) -> Path:
-    """A search is represented by its winner."""
+    """The run folder that holds the result. For a search, that is the folder of its best trial."""
     if run.config.get("search"):
         return run.path / RunFolder(run.path).read_json(SEARCH_FILE)["best"]
     return run.path

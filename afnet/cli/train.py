@@ -25,7 +25,7 @@ HYDRA_FLAGS = ("help", "hydra_help", "cfg", "info", "shell_completion", "config_
 
 
 def main() -> None:
-    """Runs and sweeps go through Hydra's loader and launchers. All else is left to `hydra.main`."""
+    """Run the command. Runs and sweeps use Hydra's loader and launchers; the rest goes to `hydra.main`."""
     show_log()
     arguments = get_args_parser().parse_intermixed_args()
     name = arguments.config_name or "train"
@@ -37,22 +37,22 @@ def main() -> None:
 
 
 def _start(name: str, arguments: Namespace, loader: ConfigLoader) -> bool:
-    """False for a sweep that is another sweeper's to run."""
+    """Start the run or sweep. Returns False, and starts nothing, if a Hydra plugin is the sweeper."""
     overrides = list(arguments.overrides)
-    many = arguments.multirun or "hydra.mode=MULTIRUN" in overrides
-    config = loader.load_configuration(name, overrides, RunMode.MULTIRUN if many else RunMode.RUN)
-    if not many and config.hydra.mode == RunMode.MULTIRUN:  # an experiment that is a sweep
-        many, config = True, loader.load_configuration(name, overrides, RunMode.MULTIRUN)
-    if many and not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+    is_sweep = arguments.multirun or "hydra.mode=MULTIRUN" in overrides
+    config = loader.load_configuration(name, overrides, RunMode.MULTIRUN if is_sweep else RunMode.RUN)
+    if not is_sweep and config.hydra.mode == RunMode.MULTIRUN:  # an experiment that is a sweep
+        is_sweep, config = True, loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    if is_sweep and not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         return False
-    if not many and not config.hydra.launcher._target_.endswith(".BasicLauncher"):
+    if not is_sweep and not config.hydra.launcher._target_.endswith(".BasicLauncher"):
         raise AfnetError("A launcher runs the jobs of a sweep. Add -m, and cv.only=each for a job per fold.")
-    config.hydra.mode = RunMode.MULTIRUN if many else RunMode.RUN
+    config.hydra.mode = RunMode.MULTIRUN if is_sweep else RunMode.RUN
     callbacks = Callbacks(config)
     context = HydraContext(loader, callbacks)
-    if many:
-        given = {word.partition("=")[0] for word in overrides}
-        if "hydra.run.dir" in given and "hydra.sweep.dir" not in given:  # Hydra would ignore it
+    if is_sweep:
+        given_keys = {word.partition("=")[0] for word in overrides}
+        if "hydra.run.dir" in given_keys and "hydra.sweep.dir" not in given_keys:  # Hydra would ignore it
             config.hydra.sweep.dir = config.hydra.run.dir
         with output_folder(config, "sweep") as folder:
             from afnet.cli.sweep import sweep
@@ -73,7 +73,7 @@ def _start(name: str, arguments: Namespace, loader: ConfigLoader) -> bool:
 
 
 def run(config: DictConfig) -> float | None:
-    """One run or search. Returns the Challenge score, for sweepers."""
+    """Train one run or search. Returns the Challenge score, which Hydra's sweepers optimise."""
     from afnet.cli.printing.train_summary import run_summary, search_summary
     from afnet.settings.training import TrainSettings
     from afnet.workflows.search.trials import search
@@ -82,8 +82,8 @@ def run(config: DictConfig) -> float | None:
     show_log()
     path = Path(HydraConfig.get().runtime.output_dir)
     path = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-    given: Any = OmegaConf.to_container(config, resolve=True)
-    if (settings := TrainSettings.of(given)).search:
+    raw_settings: Any = OmegaConf.to_container(config, resolve=True)
+    if (settings := TrainSettings.of(raw_settings)).search:
         state = search(settings, path)
         emit(search_summary(path, state), None)
         return next(trial["score"] for trial in state["trials"] if trial["name"] == state["best"])

@@ -21,7 +21,7 @@ from afnet.io.recording import BeatSeries, Source
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A timeline with what it rests on. `leads` is empty for beats alone."""
+    """A timeline and the scores behind it. `leads` is empty if the input was beat times alone."""
 
     timeline: Timeline
     scores: IntervalScores
@@ -29,7 +29,7 @@ class Analysis:
     min_duration: float
 
     def clearest_lead(self, start: float, end: float) -> Source | None:
-        """The first of those that are readable for about the longest between these times."""
+        """The lead that is readable for longest between these times, to the second. The first wins a tie."""
         ranked = sorted(self.leads, key=lambda lead: -round(readable_time(lead[1], start, end)))
         return ranked[0][0] if ranked else None
 
@@ -45,31 +45,54 @@ def find_episodes(
     model: str | Path | None = None,
     device: str = "auto",
 ) -> Timeline:
-    """AF episodes, the AF burden and the time that could not be read.
+    """Find the AF episodes, the AF burden and the unreadable time in a recording of any length.
 
     Args:
-        recording: A file of ECG or of RR intervals, what `afnet.read` gave, or one signal with NaN in gaps.
-        fs: The sampling rate in Hz: for a signal, or for a file that does not state it.
-        beats: With a WFDB record, the annotator whose beats take the waveform's place, such as "qrs".
-            Without a recording, the time of each beat in seconds.
-        lead: As for `afnet.read`, and so is `unit`. With "all", a lead answers where another is unreadable.
-        min_duration: Episodes of fewer seconds are left out, of the burden too.
-        model: The model file or run folder of `model=episodes`. By default, the shipped one.
-        device: "auto", "cpu" or "cuda".
+        recording: A file of ECG or of RR intervals, what `afnet.read` returns, or one signal of shape
+            (samples,) with NaN in gaps.
+        fs: The sampling rate in Hz, for a signal or for a file that does not state it.
+        beats: With a WFDB record, the annotator (such as "qrs") whose beats are read in place of the
+            waveform. Without a recording, the time of each beat in seconds.
+        lead: A file's channel, as for `afnet.read`. With "all", each lead fills in where the others are
+            unreadable.
+        unit: A file's unit, as for `afnet.read`. For RR intervals it is "ms" or "s".
+        min_duration: Episodes shorter than this many seconds are left out, also from the burden.
+        model: A model file or run folder that was trained with `model=episodes`. The default is the
+            episode model that ships with afnet.
+        device: "auto", "cpu", "cuda" or "cuda:N".
 
     Returns:
-        A timeline with `episodes` (each has `start_s`, `end_s`, `duration_s`, `confidence` and
-        `heart_rate`), `burden`, `af_s`, `unreadable`, `unreadable_s`, `pauses`, `warnings` and more.
+        A timeline. Each of its `episodes` has `start_s`, `end_s`, `duration_s`, `confidence` and
+        `heart_rate` (bpm). `burden` is the share of the readable time that is AF, from 0 to 1, or NaN if
+        no AF was found and too little was readable. It also has `af_s`, `unreadable`, `unreadable_s`,
+        `pauses` and `warnings`.
+
+    Raises:
+        AfnetError: The file cannot be read, the arguments contradict each other, or the model is not an
+            episode model.
+
+    Examples:
+        >>> import afnet
+        >>> import numpy as np
+        >>> regular, irregular = np.full(200, 0.8), np.random.default_rng(0).uniform(0.4, 1.0, 200)
+        >>> timeline = afnet.find_episodes(beats=np.cumsum([*regular, *irregular, *regular]))
+        >>> len(timeline.episodes), round(timeline.burden, 1)
+        (1, 0.3)
     """
     opened = open_input(recording, fs, beats, lead, unit)
     return analyse(opened, EpisodeModel(model, device), min_duration).timeline
 
 
 def analyse(opened: LeadsOrBeats, model: EpisodeModel, min_duration: float = MIN_DURATION) -> Analysis:
+    """Score each RR interval of the leads or beats, and decode the scores into a timeline."""
     check_min_duration(min_duration)
     sources = [] if isinstance(opened, BeatSeries) else opened
     leads = [(source, model.scorer(source)) for source in sources]
-    scores = model.scorer(opened) if isinstance(opened, BeatSeries) else fuse_leads([own for _, own in leads])
+    scores = (
+        model.scorer(opened)
+        if isinstance(opened, BeatSeries)
+        else fuse_leads([lead_scores for _, lead_scores in leads])
+    )
     timeline = decode(scores, model.scorer.thresholds_for(waveform=bool(sources)), min_duration)
     timeline = replace(
         timeline,

@@ -23,7 +23,7 @@ LeadsOrBeats = list[Source] | BeatSeries
 def open_input(
     recording: Any, fs: float | None, beats: Any, lead: str | int | None, unit: str | None
 ) -> LeadsOrBeats:
-    """An argument that would be ignored is refused."""
+    """Open the arguments of `find_episodes`. An argument that would have no effect is refused."""
     is_file = isinstance(recording, str | os.PathLike)
     if (lead is not None or unit is not None) and not (is_file and beats is None):
         raise AfnetError(
@@ -36,7 +36,10 @@ def open_input(
     if beats is not None:
         return _from_beat_times(beats, fs)
     if isinstance(recording, Recording | Leads):
-        return [_in_memory(one, fs) for one in (recording if isinstance(recording, Leads) else [recording])]
+        return [
+            _in_memory(each_lead, fs)
+            for each_lead in (recording if isinstance(recording, Leads) else [recording])
+        ]
     signals, single = as_signals(recording)
     if not single or not len(signals[0]):
         raise AfnetError("Pass one signal at a time, and not an empty one.")

@@ -24,15 +24,15 @@ class EpisodeModel:
     def __init__(self, path: str | Path | None = None, device: str = "auto") -> None:
         self.path = EPISODE_MODEL if path is None else model_path(path)
         pipeline, self.about = load_pipeline(self.path)
-        extractor, classifier, place = pipeline.extractor, pipeline.classifier, resolve_device(device)
+        extractor, classifier, torch_device = pipeline.extractor, pipeline.classifier, resolve_device(device)
         self.scorer: LearnedScorer | StepwiseScorer
         if isinstance(classifier, EpisodeClassifier):
-            self.scorer = LearnedScorer(extractor, classifier, place)
+            self.scorer = LearnedScorer(extractor, classifier, torch_device)
         elif isinstance(classifier, StepwiseClassifier):
-            self.scorer = StepwiseScorer(extractor.detector_name, classifier, place)
+            self.scorer = StepwiseScorer(extractor.detector_name, classifier, torch_device)
         else:
             raise AfnetError(
                 f"{self.path}: classifies whole strips, and cannot find episodes. "
                 "Leave out --model, or train one with model=episodes."
             )
-        pipeline.to(place)
+        pipeline.to(torch_device)

@@ -1,4 +1,4 @@
-"""Tell a heart that paused from a signal that was lost."""
+"""Find pauses, and tell a true pause of the heart from a loss of signal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import Source
 
 PAUSE_SECONDS = 3.0
-LONGEST_PAUSE = 30.0  # an electrode that came off is far likelier than anything longer
-FLANK_SECONDS = 6.0
+LONGEST_PAUSE = 30.0  # seconds; a longer gap is far more likely to be a detached electrode
+FLANK_SECONDS = 6.0  # the beats within this time of a gap set the amplitude to compare with
 AFTER_BEAT, BEFORE_BEAT = 0.6, 0.35  # seconds that the T wave and the next P wave take
 
-# Of the size of the complexes next to the gap. P waves and flutter waves stay under QUIET.
+# Amplitudes as shares of the QRS complexes next to the gap. P waves and flutter waves stay under QUIET.
 QUIET, LOUD = 0.3, 0.6
 FAINTEST_BEAT, PEAK_OVER_NOISE = 0.02, 9.0
-WAVES, EDGES = (0.01, 0.04), (0.006, 0.012)  # widths in seconds: of any wave, and of a complex's edges
+WAVES, EDGES = (0.01, 0.04), (0.006, 0.012)  # Gaussian widths in seconds, for any wave and for QRS slopes
 
 CONFIRMED, LOST = "", "lost"
 NO_WAVEFORM = "beats alone cannot tell a pause from missed beats"
@@ -31,10 +31,12 @@ TOO_LONG = "it is too long to tell from a loose electrode"
 
 @dataclass(frozen=True)
 class Pause:
-    """Three seconds or more between two beats.
+    """An interval of three seconds or more between two beats.
 
     Attributes:
-        doubt: Why it may be a lost signal instead. Empty where the waveform shows a pause.
+        start_s: The time of the beat before the pause, in seconds from the recording's start.
+        end_s: The time of the beat after the pause.
+        doubt: Why this may be a loss of signal instead. It is empty if the waveform confirms the pause.
     """
 
     start_s: float
@@ -51,7 +53,7 @@ class Pause:
 
 
 def find_pauses(scores: IntervalScores, sources: Sequence[Source]) -> list[Pause]:
-    """Gaps that are plainly a lost signal are left out. One lead that shows a pause confirms it."""
+    """The pauses, without the gaps that are clearly a loss of signal. One lead suffices to confirm one."""
     beats, pauses = scores.beats, []
     readable_ends = beats.times[1:][scores.readable]
     edges = np.r_[0, beats.times, beats.seconds]
@@ -75,47 +77,56 @@ def find_pauses(scores: IntervalScores, sources: Sequence[Source]) -> list[Pause
 
 
 def _doubt(source: Source, start: float, end: float, flanks: Sequence[np.ndarray]) -> str:
+    """`CONFIRMED`, `LOST`, or the reason why this lead cannot tell whether the gap is a pause.
+
+    `flanks` holds the times of the readable beats on each side of the gap that has any.
+    """
+
     def read(first: float, last: float) -> np.ndarray:
         return source.read(round(first * source.fs), round(last * source.fs)).astype(float)
 
-    # Of a long gap, the part next to the beats is judged.
+    # In a long gap, only the stretch next to the readable beats is examined.
     first = start if flanks[0][0] <= start else max(start, end - LONGEST_PAUSE)
     inside = read(first + AFTER_BEAT, min(end, first + LONGEST_PAUSE) - BEFORE_BEAT)
     complexes = [read(time - 0.2, time + 0.2) for time in np.concatenate(flanks)]
-    complexes = [one for one in complexes if len(one) > 0.3 * source.fs and np.isfinite(one).all()]
+    complexes = [beat for beat in complexes if len(beat) > 0.3 * source.fs and np.isfinite(beat).all()]
     known = np.isfinite(inside)
     if not complexes or known.sum() < max(len(inside) - 0.1 * source.fs, source.fs):
         return LOST
     inside = inside[known]
 
     waves, edges = (
-        np.median([_band(one, source.fs, *band).max() for one in complexes]) for band in (WAVES, EDGES)
+        np.median([_band_magnitude(beat, source.fs, *band).max() for beat in complexes])
+        for band in (WAVES, EDGES)
     )
-    loudness, sharp = _band(inside, source.fs, *WAVES).max(), _band(inside, source.fs, *EDGES)
-    if not loudness < LOUD * waves:
+    amplitude, sharp = (
+        _band_magnitude(inside, source.fs, *WAVES).max(),
+        _band_magnitude(inside, source.fs, *EDGES),
+    )
+    if not amplitude < LOUD * waves:
         return LOST
     if _is_flat(inside, source.fs):
-        # Only a coarse converter leaves a live baseline flat, and then it does so between beats too.
-        coarse = np.mean([(np.diff(one) == 0).mean() for one in complexes]) > 0.3
+        # A live baseline is flat only with a coarse ADC, and then it is flat between other beats too.
+        coarse = np.mean([(np.diff(beat) == 0).mean() for beat in complexes]) > 0.3
         at_baseline = abs(np.median(inside) - np.median(np.concatenate(complexes))) < waves
         return FLAT if coarse and at_baseline else LOST
-    if loudness > QUIET * waves:
+    if amplitude > QUIET * waves:
         return NOISY
-    if np.ptp(inside) > LOUD * np.median([np.ptp(one) for one in complexes]):
+    if np.ptp(inside) > LOUD * np.median([np.ptp(beat) for beat in complexes]):
         return SWINGING
     if sharp.max() > max(FAINTEST_BEAT * edges, PEAK_OVER_NOISE * np.median(sharp)):
         return SMALL_BEATS
     return TOO_LONG if end - start > LONGEST_PAUSE else CONFIRMED if len(flanks) == 2 else ONE_SIDED
 
 
-def _band(signal: np.ndarray, fs: float, narrow: float, wide: float) -> np.ndarray:
-    """The size of the difference between two Gaussian smoothings, the ends left out."""
+def _band_magnitude(signal: np.ndarray, fs: float, narrow: float, wide: float) -> np.ndarray:
+    """The magnitude of a difference-of-Gaussians band-pass filter's output, without its edge samples."""
     time = np.arange(-round(3 * wide * fs), round(3 * wide * fs) + 1) / fs
     fine, coarse = (np.exp(-0.5 * (time / width) ** 2) for width in (narrow, wide))
     return np.abs(np.convolve(signal, fine / fine.sum() - coarse / coarse.sum(), "valid"))
 
 
 def _is_flat(signal: np.ndarray, fs: float) -> bool:
-    """For a second or more."""
+    """Whether the signal is constant for a second or more."""
     changes = np.flatnonzero(np.r_[True, np.diff(signal) != 0, True])
     return bool(np.diff(changes).max() >= fs)

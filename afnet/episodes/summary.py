@@ -1,4 +1,4 @@
-"""A timeline as plain values: all of it, or a row of counts."""
+"""A timeline as plain values, for JSON and CSV output."""
 
 import math
 from typing import Any
@@ -52,13 +52,13 @@ def _totals(timeline: Timeline) -> dict[str, Any]:
         "seconds": timeline.seconds,
         "af_s": round(timeline.af_s, 3),
         "unreadable_s": round(timeline.unreadable_s, 3),
-        "burden": _known(round(timeline.burden, 6)),
+        "burden": _none_if_nan(round(timeline.burden, 6)),
         "little_readable": timeline.little_readable,
         "start_time_of_day": None if start is None else time_of_day(start),
-        "heart_rate_in_af": _known(timeline.heart_rate_in_af),
-        "heart_rate_outside_af": _known(timeline.heart_rate_outside_af),
+        "heart_rate_in_af": _none_if_nan(timeline.heart_rate_in_af),
+        "heart_rate_outside_af": _none_if_nan(timeline.heart_rate_outside_af),
     }
 
 
-def _known(value: float) -> float | None:
+def _none_if_nan(value: float) -> float | None:
     return None if math.isnan(value) else value

@@ -1,4 +1,4 @@
-"""From a verdict on every interval to episodes, burden and unreadable time."""
+"""The result of `find_episodes`: episodes, AF burden and unreadable time."""
 
 import math
 from dataclasses import dataclass, field
@@ -17,8 +17,8 @@ class Episode:
     """AF from `start_s` to `end_s`, in seconds from the recording's start.
 
     Attributes:
-        confidence: The mean over its time of the score for AF, from 0 to 1.
-        heart_rate: Its mean, in beats a minute.
+        confidence: The AF score, from 0 to 1, averaged over the episode's time.
+        heart_rate: The mean heart rate in bpm.
     """
 
     start_s: float
@@ -35,16 +35,19 @@ class Episode:
 class Timeline:
     """What `find_episodes` returns. Each second of the recording is AF, not AF or unreadable.
 
-    An episode runs on through a few unreadable seconds. They count as unreadable, and not as AF.
+    An episode continues through a few unreadable seconds. Those count as unreadable, and not as AF.
 
     Attributes:
+        name: The recording's name.
         seconds: The recording's length.
-        unreadable: (start, end) of noise, gaps and stretches with too few beats.
-        pauses: Of 3 s or more. Those that may be a lost signal say why.
-        heart_rate_in_af: The mean in beats a minute, NaN without any; likewise `heart_rate_outside_af`.
-        start_s_of_day: Seconds from midnight to the start, where the file says.
-        leads: The names of those that were read. Empty for beats alone.
-        warnings: Reasons to doubt the answer, in plain words.
+        episodes: The AF episodes, in order of time.
+        unreadable: The (start, end) in seconds of noise, gaps and stretches with too few beats.
+        pauses: The pauses of 3 s or more. One that may be a loss of signal says why.
+        heart_rate_in_af: The mean heart rate during AF in bpm, or NaN if there is no AF.
+        heart_rate_outside_af: The mean heart rate in the other readable time, or NaN if there is none.
+        start_s_of_day: The seconds from midnight to the recording's start, if the file states them.
+        leads: The names of the leads that were read. It is empty for beat times alone.
+        warnings: Reasons to doubt the result.
     """
 
     name: str
@@ -72,13 +75,13 @@ class Timeline:
 
     @property
     def little_readable(self) -> bool:
-        """Under a quarter of the recording could be read, or under 20 s and not nearly all of it."""
-        least = max(MIN_READABLE_SHARE * self.seconds, min(MIN_READABLE_SECONDS, 0.8 * self.seconds))
-        return not self.readable_s or self.readable_s < least
+        """Whether under a quarter of the recording is readable, or both under 20 s and under 80% of it."""
+        minimum = max(MIN_READABLE_SHARE * self.seconds, min(MIN_READABLE_SECONDS, 0.8 * self.seconds))
+        return not self.readable_s or self.readable_s < minimum
 
     @property
     def burden(self) -> float:
-        """The share of the readable time that is AF. NaN where none is, and too little was read to say so."""
+        """The share of the readable time that is AF. It is NaN if no AF was found and little is readable."""
         return math.nan if self.little_readable and not self.episodes else self.af_s / self.readable_s
 
 
@@ -102,4 +105,6 @@ def rhythm_changes(timeline: Timeline) -> list[tuple[float, str]]:
         "N": spans.without(readable_spans(timeline), af),
         "NOISE": spans.union(timeline.unreadable),
     }
-    return sorted((start, name) for name, own in rhythms.items() for start in own[:, 0].tolist())
+    return sorted(
+        (start, name) for name, rhythm_spans in rhythms.items() for start in rhythm_spans[:, 0].tolist()
+    )

@@ -1,1 +1,1 @@
-"""Writing safely: whole files, CSV, a stranger's text and progress. Internal."""
+"""Safe output: atomic files, CSV, escaped text and progress bars. Internal."""

@@ -12,6 +12,6 @@ def clock(seconds: float, *, short: bool = False) -> str:
 
 
 def time_of_day(seconds: float, *, days: bool = False) -> str:
-    """From seconds since a midnight, such as 07:03:09. `days` adds "day 2" and so on after the first."""
+    """Format seconds since midnight, such as 07:03:09. `days` appends "day 2" and so on to later days."""
     day, within = divmod(round(seconds), DAY)
     return f"{clock(within):0>8}" + (f", day {day + 1}" if days and day else "")

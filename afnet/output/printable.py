@@ -1,14 +1,15 @@
-"""Make a stranger's text, such as a file's name, safe to show."""
+"""Make untrusted text, such as a file's name, safe to print."""
 
 import unicodedata
 
-# Control codes, line breaks and bytes that were no valid text.
+# The Unicode categories of control codes, undecodable bytes and line breaks.
 UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+# Bidirectional controls, which change the order in which characters are shown.
 REORDERING = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
 
 
 def printable(text: object) -> str:
-    """One line that a terminal shows and does not obey. Escapes keep different texts different."""
+    """The text as one line with no terminal control codes, which are written as backslash escapes."""
     line = str(text)
     if line.isprintable():
         return line

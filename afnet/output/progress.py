@@ -30,6 +30,7 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
 
 
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    """Yield `items`, and show the progress through them."""
     if total is None:
         total = len(items) if isinstance(items, Sized) else 0
     with progress(description, total) as advance:

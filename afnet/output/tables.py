@@ -16,16 +16,16 @@ def to_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
 def _line(values: Sequence[Any]) -> str:
     cells = [_cell(value) for value in values]
     # Spreadsheets in many countries split at semicolons, which would start a new cell within the text.
-    risky = any(isinstance(cell, str) and any(mark in cell for mark in ";\t\r") for cell in cells)
+    needs_quotes = any(isinstance(cell, str) and any(mark in cell for mark in ";\t\r") for cell in cells)
     line = io.StringIO()
     csv.writer(
-        line, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
+        line, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if needs_quotes else csv.QUOTE_MINIMAL
     ).writerow(cells)
     return line.getvalue()
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        runs = value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
-        return f"'{value}" if runs else value
+        is_formula = value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
+        return f"'{value}" if is_formula else value
     return "" if value is None or value != value else value

@@ -1,1 +1,1 @@
-"""Classify, measure and explain short recordings. Internal."""
+"""Classify short recordings (strips), compute their features and explain the predictions. Internal."""

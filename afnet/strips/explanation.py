@@ -1,4 +1,4 @@
-"""What a model saw in a strip: its beats, what each part answered, and the features behind that."""
+"""Explain a strip's prediction: its beats, each sub-model's probabilities and the features' effects."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from afnet.strips.mixed_rates import indices_by_rate
 
 @dataclass(frozen=True)
 class Member:
-    """A part of the model. `share` is its weight in a blend, and None for the base of a stack."""
+    """A sub-model's class probabilities. `share` is its weight in a blend, or None for a stack's base."""
 
     name: str
     share: float | None
@@ -29,7 +29,7 @@ class Member:
 
 @dataclass(frozen=True)
 class LimitViolation:
-    """A feature outside the range that a gate lets through."""
+    """A feature whose value lies outside the range that a `NoiseGate` or a `NormalVeto` accepts."""
 
     name: str
     value: float
@@ -39,9 +39,11 @@ class LimitViolation:
 
 @dataclass(frozen=True)
 class Attribution:
-    """Why one part favours the whole model's answer over `rival`, the next most likely class.
+    """Why one sub-model favours the predicted class over `runner_up`, the next most likely class.
 
-    `part` is empty where that part is the whole model. `effects` follow `names` and `values`.
+    Attributes:
+        part: The sub-model's name. It is empty if the model has no sub-models.
+        names: The sub-model's input features. `values` and `effects` are in the same order.
     """
 
     part: str
@@ -53,10 +55,16 @@ class Attribution:
 
 @dataclass(eq=False)
 class Explanation:
-    """`beats` are in seconds, and `joined` marks the intervals that span no damage.
+    """What a report shows about the prediction for one strip.
 
-    A strip that is not `readable` is class ~ by rule, and one with `breaches` by a gate. One with
-    `abnormal` features cannot be N.
+    Attributes:
+        probabilities: The whole model's probability of each class.
+        beats: The time of each beat in seconds.
+        joined: For each RR interval, whether it spans no gap or artefact.
+        intact_seconds: The length of the signal that is left after repair.
+        readable: False if the strip has too little signal or too few beats, which makes it class ~.
+        breaches: The features for which a `NoiseGate` made the strip class ~.
+        abnormal: The features for which a `NormalVeto` ruled out class N.
     """
 
     probabilities: list[float]
@@ -73,7 +81,7 @@ class Explanation:
 def explain(
     pipeline: Pipeline, recordings: Sequence[Recording], device: torch.device
 ) -> Iterator[tuple[int, Explanation]]:
-    """Each recording's index and explanation, a batch at a time, from a pipeline that is on `device`."""
+    """Yield each recording's index and explanation, batch by batch. `pipeline` must be on `device`."""
     kernel, footprint = partial(_explain_batch, pipeline), pipeline.extractor.footprint
     for fs, indices in indices_by_rate(recordings).items():
         signals = [recordings[index].signal for index in indices]
@@ -95,20 +103,22 @@ def _explain_batch(pipeline: Pipeline, ecg: Tensor, lengths: Tensor) -> list[Exp
             strict=True,
         )
     ]
-    undecided = {row: explanation for row, explanation in enumerate(explanations) if explanation.readable}
-    _describe(pipeline.classifier, "", features, undecided)
+    readable_rows = {row: explanation for row, explanation in enumerate(explanations) if explanation.readable}
+    _describe(pipeline.classifier, "", features, readable_rows)
     return explanations
 
 
 def _describe(module: nn.Module, name: str, features: Features, rows: dict[int, Explanation]) -> None:
-    """Add what `module` and its parts can tell to the explanations of the rows that it decides."""
+    """Add the details of `module` and its sub-models to `rows`, the strips whose class it decides."""
     if isinstance(module, Blend):
-        for (part, member), weight in zip(module.members.items(), module.weights, strict=True):
-            _add_member(_within(name, part), weight / sum(module.weights), member(features), rows)
-            _describe(member, _within(name, part), features, rows)
+        for (member_name, member), weight in zip(module.members.items(), module.weights, strict=True):
+            _add_member(
+                _qualified_name(name, member_name), weight / sum(module.weights), member(features), rows
+            )
+            _describe(member, _qualified_name(name, member_name), features, rows)
     elif isinstance(module, Average):
         for number, member in enumerate(module.members, 1):
-            _describe(member, _within(name, f"member {number}"), features, rows)
+            _describe(member, _qualified_name(name, f"member {number}"), features, rows)
     elif isinstance(module, NoiseGate):
         _describe(module.classifier, name, features, _pass_gate(module, features, rows))
     elif isinstance(module, NormalVeto):
@@ -123,8 +133,8 @@ def _describe(module: nn.Module, name: str, features: Features, rows: dict[int, 
         _describe_table(module, name, features, rows)
 
 
-def _within(whole: str, part: str) -> str:
-    return f"{whole}: {part}" if whole else part
+def _qualified_name(parent: str, child: str) -> str:
+    return f"{parent}: {child}" if parent else child
 
 
 def _add_member(name: str, share: float | None, probabilities: Tensor, rows: dict[int, Explanation]) -> None:
@@ -133,6 +143,7 @@ def _add_member(name: str, share: float | None, probabilities: Tensor, rows: dic
 
 
 def _pass_gate(gate: NoiseGate, features: Features, rows: dict[int, Explanation]) -> dict[int, Explanation]:
+    """Record each strip's violations of the gate's limits, and return the strips that have none."""
     values, passed = gate.select(features), {}
     for row, explanation in rows.items():
         checks = zip(
@@ -155,15 +166,15 @@ def _describe_table(
         label = "base model" if len(table.bases) == 1 else f"base model {number}"
         names += [f"{label}.{column}" for column in PROBABILITY_COLUMNS]
         columns.append(base(features))
-        _add_member(_within(name, label), None, columns[-1], rows)
+        _add_member(_qualified_name(name, label), None, columns[-1], rows)
     inputs, classes = torch.cat(columns, 1), table.spread.argmax(1).tolist()
     for row, explanation in rows.items():
-        answer, *others = np.argsort(np.negative(explanation.probabilities), kind="stable").tolist()
+        predicted, *others = np.argsort(np.negative(explanation.probabilities), kind="stable").tolist()
         runner_up = next((other for other in others if other in classes), None)
-        if answer not in classes or runner_up is None:
+        if predicted not in classes or runner_up is None:
             continue
         effects = feature_effects(
-            table.estimator, inputs[row], classes.index(answer), classes.index(runner_up)
+            table.estimator, inputs[row], classes.index(predicted), classes.index(runner_up)
         )
         if effects is not None:
             explanation.attributions.append(

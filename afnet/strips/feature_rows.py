@@ -1,4 +1,4 @@
-"""Features of files as plain rows, ready to print."""
+"""The rows that `afnet features` prints."""
 
 import logging
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class FeatureRows:
             "device": device,
         }
         short = list(extract_features([], 300, **self.options).columns)
-        # A row is keyed by name, so features that share one keep their family's in front.
+        # A row is keyed by column name, so features that share a name keep their family as a prefix.
         names = zip(short, resolve(features), strict=True)
         self.keys = ["record", "lead"] if by_lead else ["record"]
         taken = [*self.keys, *short]
@@ -40,10 +40,10 @@ class FeatureRows:
         return extract_features(signals, fs, **self.options).to_numpy()
 
     def row(self, strip: StripResult) -> dict[str, Any]:
-        about = {"record": strip.record, "lead": printable(strip.recording.lead)}
+        identifiers = {"record": strip.record, "lead": printable(strip.recording.lead)}
         if np.isnan(strip.values).all():
-            where = f"{strip.file}, lead {about['lead']}" if "lead" in self.keys else strip.file
+            where = f"{strip.file}, lead {identifiers['lead']}" if "lead" in self.keys else strip.file
             log.warning("%s: has too few beats for these features, which are left empty.", where)
-        # By way of text, so that a float32 keeps its own shortest digits.
-        cells = [*map(about.get, self.keys), *(float(str(value)) for value in strip.values)]
+        # Converting through text keeps a float32's shortest digits: 0.1, and not 0.10000000149.
+        cells = [*map(identifiers.get, self.keys), *(float(str(value)) for value in strip.values)]
         return dict(zip(self.columns, cells, strict=True))

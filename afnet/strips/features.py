@@ -1,4 +1,4 @@
-"""Compute features of a caller's signals."""
+"""Compute features of signals that are held in memory."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -28,28 +28,44 @@ def extract_features(
     device: str = "auto",
     detector: str = DEFAULT_DETECTOR,
 ) -> "pd.DataFrame":
-    """A row of features for each signal. A flat, very short or beatless signal gets NaN.
+    """Compute a row of features for each ECG strip.
 
     Args:
-        ecgs: A signal or a list of them, in mV, with NaN in gaps.
-        fs: Their sampling rate in Hz. They are resampled to 300 Hz, so that rows compare across devices.
-        features: The name of a set, a family or a feature, or a list of such names.
-        device: "auto", "cpu" or "cuda".
-        detector: As for `find_beats`.
+        ecgs: One signal, a list of signals, or an array of shape (signals, samples). The values are in mV,
+            with NaN in gaps. A signal may last up to 5.5 minutes.
+        fs: The sampling rate in Hz. Signals are resampled to 300 Hz, so that features from different
+            recorders are comparable.
+        features: The name of a feature set, a family or a single feature, or a list of such names.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        detector: The name of the QRS detector, as for `find_beats`.
+
+    Returns:
+        A float32 table with a row for each signal and a column for each feature. A signal that is flat,
+        very short or without beats gets NaN.
+
+    Raises:
+        AfnetError: The input is not a signal or is too long, or a rate, name or device is not valid.
+
+    Examples:
+        >>> import afnet
+        >>> from sleepecg import get_toy_ecg
+        >>> ecg, fs = get_toy_ecg()
+        >>> afnet.extract_features([ecg[: 10 * fs], ecg[-20 * fs :]], fs).shape
+        (2, 36)
     """
     import pandas as pd
 
     signals, _ = as_signals(ecgs)
-    fs, place = check_sampling_rate(fs), resolve_device(device)
+    fs, torch_device = check_sampling_rate(fs), resolve_device(device)
     check_strip_lengths(signals, fs)
     select = SelectColumns(features)
     if select.per_step:
         raise AfnetError(f"{features!r} is a sequence for networks, and does not fit one row per signal.")
-    extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(place)
+    extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(torch_device)
 
     table = np.empty((len(signals), len(select.names)), dtype=np.float32)
     for rows, values in map_feature_batches(
-        lambda found: select(found).cpu().numpy(), extractor, signals, fs, place
+        lambda batch: select(batch).cpu().numpy(), extractor, signals, fs, torch_device
     ):
         table[rows] = values
     return pd.DataFrame(table, columns=[column_name(name) for name in select.names])

@@ -1,4 +1,4 @@
-"""Classify files, or compute their features or beats. One bad file costs only its own answer."""
+"""Classify files, or compute their features or beats. A bad file is reported, and the others go on."""
 
 import logging
 import os
@@ -27,13 +27,13 @@ from afnet.strips.mixed_rates import Measure, is_gain_invariant, measure_recordi
 
 log = logging.getLogger(__name__)
 
-GROUP_SAMPLES = 4_000_000  # read ahead: enough to batch strips of like length, and 16 MB
+GROUP_SAMPLES = 4_000_000  # 16 MB of read-ahead, enough to form batches of strips of similar length
 PREDICTION_COLUMNS = ("record", "predicted", *PROBABILITY_COLUMNS, "seconds", "lead", "file")
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says of the files: see `afnet.read`."""
+    """The rate, lead and unit that the user gave for the files. See `afnet.read`."""
 
     fs: float | None = None
     lead: str | None = None
@@ -45,9 +45,14 @@ class ReadOptions:
 
 @dataclass(frozen=True, eq=False)
 class StripResult:
-    """A strip and its row of numbers. `record` is unique among the files; it and `file` are printable.
+    """A strip with its class probabilities or its features.
 
-    Where the values combine several `leads`, `shares` are their weights, and `recording` is the one to show.
+    Attributes:
+        record: A name that is unique among the files. It is safe to print, and so is `file`.
+        recording: The lead that was read. For a result that fuses several leads, it is the one to show.
+        values: The class probabilities or the features.
+        leads: The result for each lead, if `values` fuses several.
+        shares: The weight of each of those leads.
     """
 
     record: str
@@ -60,6 +65,8 @@ class StripResult:
 
 @dataclass(frozen=True)
 class Failure:
+    """A file that got no result, and the reason."""
+
     record: str
     file: str
     reason: str
@@ -68,12 +75,12 @@ class Failure:
 def measure_files(
     files: Sequence[Path], measure: Measure, reading: ReadOptions, failures: list[Failure]
 ) -> Iterator[StripResult]:
-    """Measure each lead that is read, in order and a group at a time.
+    """Apply `measure` to each selected lead of each file, and yield the results in the files' order.
 
-    Each bad file is logged and added to `failures`.
+    Each file that cannot be read is logged and appended to `failures`.
     """
     group: list[tuple[str, Path, Recording]] = []
-    held = 0
+    group_samples = 0
     for name, file in track(list(zip(record_names(files), files, strict=True)), "Recordings"):
         try:
             leads = _read_leads(file, reading, measure)
@@ -82,39 +89,39 @@ def measure_files(
             log.error("%s", failures[-1].reason)
             continue
         group += [(name, file, lead) for lead in leads]
-        held += sum(len(lead.signal) for lead in leads)
-        if held >= GROUP_SAMPLES:
+        group_samples += sum(len(lead.signal) for lead in leads)
+        if group_samples >= GROUP_SAMPLES:
             yield from _measure_group(group, measure)
-            group, held = [], 0
+            group, group_samples = [], 0
     yield from _measure_group(group, measure)
 
 
 def fuse_each_file(strips: Iterable[StripResult]) -> Iterator[StripResult]:
-    """Combine the leads of each file. Their values are class probabilities."""
-    for _, of_one_file in groupby(strips, key=lambda strip: (strip.record, strip.file)):
-        leads = list(of_one_file)
+    """Fuse the class probabilities of each file's leads into one result."""
+    for _, file_strips in groupby(strips, key=lambda strip: (strip.record, strip.file)):
+        leads = list(file_strips)
         if len(leads) == 1:
             yield leads[0]
             continue
         values, shares = fuse_leads(np.stack([lead.values for lead in leads]))
-        counted = [lead for lead, share in zip(leads, shares, strict=True) if share] or leads
-        agreeing = [lead for lead in counted if lead.values.argmax() == values.argmax()] or counted
+        contributing = [lead for lead, share in zip(leads, shares, strict=True) if share] or leads
+        agreeing = [lead for lead in contributing if lead.values.argmax() == values.argmax()] or contributing
         clearest = min(agreeing, key=lambda lead: lead.values[NOISE])
         yield replace(clearest, values=values, leads=leads, shares=shares.tolist())
 
 
 def prediction_row(strip: StripResult) -> dict[str, Any]:
-    """`PREDICTION_COLUMNS` of a strip whose values are class probabilities."""
+    """The `PREDICTION_COLUMNS` of a strip whose values are class probabilities."""
     probabilities = [round(p, 6) for p in strip.values.tolist()]
     names = [lead.recording.lead for lead in strip.leads]
     lead = contributing_leads(names, strip.shares) if names else strip.recording.lead
-    about = round(strip.recording.seconds, 3), printable(lead), strip.file
-    cells = strip.record, CLASSES[strip.values.argmax()], *probabilities, *about
+    details = round(strip.recording.seconds, 3), printable(lead), strip.file
+    cells = strip.record, CLASSES[strip.values.argmax()], *probabilities, *details
     return dict(zip(PREDICTION_COLUMNS, cells, strict=True))
 
 
 def beats_of_file(file: Path, reading: ReadOptions, **options: str) -> tuple[np.ndarray, float]:
-    """The sample of each beat in a recording of any length, and its rate. `options` are `find_beats`'s."""
+    """The sample index of each beat in a file of any length, and its rate. `options` go to `find_beats`."""
     if reading.takes_every_lead(file):
         raise AfnetError("`afnet beats` reads one lead, not all. Give --lead a name or a number.")
     source = _open_waveform(file, reading, counts=options.get("detector") != "spike_blanking")

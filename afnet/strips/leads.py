@@ -11,26 +11,40 @@ ALL = "all"
 
 
 class Leads(tuple[Recording, ...]):
-    """The ECG leads of one recording, in its file's order. `Model.predict` gives them one answer."""
+    """The ECG leads of one recording, in its file's order. `Model.predict` gives them one prediction."""
 
 
 def read(
     path: str | Path, *, fs: float | None = None, lead: str | int | None = None, unit: str | None = None
 ) -> Recording | Leads:
-    """Read an ECG from any of the formats that afnet knows, device exports included.
+    """Read an ECG from a file in any supported format, including the exports of devices.
 
     Args:
         path: The file. A WFDB record may be named without its extension.
         fs: The sampling rate in Hz, for a file that does not state it.
-        lead: A channel's name, its number from 0, or "all". By default, the channel that is named as an ECG.
-        unit: V, mV, uV or nV, for a file that states no unit or the wrong one.
+        lead: A channel's name, its index from 0, or "all". The default is the channel whose name marks
+            it as an ECG.
+        unit: "V", "mV", "uV" or "nV", for a file that states no unit or the wrong one.
 
     Returns:
-        A recording with `name`, `fs`, `lead` and `signal`: float32 mV at the file's own rate, NaN in gaps.
-        For "all", a tuple with one for each ECG lead, which `Model.predict` answers as a whole.
+        A `Recording` with `name`, `fs`, `lead` and `signal`. The signal is a float32 array of shape
+        (samples,), in mV at the file's own rate, with NaN in gaps. With `lead="all"`, a tuple with a
+        `Recording` for each ECG lead, to which `Model.predict` gives one prediction.
 
     Raises:
-        AfnetError: The file is damaged, or its rate, unit or channel is in doubt.
+        AfnetError: The file is missing or damaged, or its rate, unit or channel cannot be determined.
+
+    Examples:
+        >>> import tempfile
+        >>> import afnet
+        >>> import numpy as np
+        >>> from sleepecg import get_toy_ecg
+        >>> ecg, fs = get_toy_ecg()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.save(f"{folder}/strip.npy", ecg[: 10 * fs])
+        ...     recording = afnet.read(f"{folder}/strip.npy", fs=fs, unit="mV")
+        >>> recording.name, recording.signal.shape
+        ('strip', (3600,))
     """
     if not means_every_lead(path, fs, lead, unit):
         return reading.read(path, fs=fs, lead=lead, unit=unit)
@@ -44,12 +58,12 @@ def is_all_leads(lead: object) -> bool:
 
 
 def means_every_lead(path: str | Path, fs: float | None, lead: str | int | None, unit: str | None) -> bool:
-    """A channel that is itself called "all" goes first."""
+    """Whether `lead` asks for every lead. A channel that is itself named "all" takes precedence."""
     if not is_all_leads(lead):
         return False
     try:
         reading.open_recording(path, fs=fs, lead=lead, unit=unit)
-    except AfnetError:  # if the file is at fault, opening its leads says so
+    except AfnetError:  # if the file itself is bad, opening its leads raises that error again
         return True
     return False
 

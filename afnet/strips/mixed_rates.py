@@ -1,4 +1,4 @@
-"""Measure recordings of mixed rates."""
+"""Apply a model or a feature extractor to recordings whose sampling rates differ."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -8,11 +8,11 @@ import numpy as np
 from afnet.io.recording import Recording
 
 Measure = Callable[[list[np.ndarray], float], np.ndarray]
-"""From signals and their rate to a row of numbers for each."""
+"""Takes signals and their sampling rate, and returns (signals, columns) probabilities or features."""
 
 
 def indices_by_rate(recordings: Iterable[Recording]) -> dict[float, list[int]]:
-    """Only signals of one rate can share a batch."""
+    """Group the recordings' indices by sampling rate, since only signals of one rate can share a batch."""
     indices = defaultdict(list)
     for index, recording in enumerate(recordings):
         indices[recording.fs].append(index)
@@ -20,7 +20,7 @@ def indices_by_rate(recordings: Iterable[Recording]) -> dict[float, list[int]]:
 
 
 def measure_recordings(recordings: Sequence[Recording], measure: Measure) -> list[np.ndarray]:
-    """A row for each, in their order."""
+    """A row of `measure` for each recording, in the recordings' order."""
     rows: dict[int, np.ndarray] = {}
     for fs, indices in indices_by_rate(recordings).items():
         rows.update(zip(indices, measure([recordings[i].signal for i in indices], fs), strict=True))
@@ -28,6 +28,6 @@ def measure_recordings(recordings: Sequence[Recording], measure: Measure) -> lis
 
 
 def is_gain_invariant(recording: Recording, measure: Measure) -> bool:
-    """Whether any unit would give the same row. It is tried, so this holds for plugins too."""
+    """Whether scaling the signal leaves its row unchanged. This is tested, so it holds for plugins too."""
     rows = measure([recording.signal * gain for gain in (1, 0.25, 4)], recording.fs)
     return bool(np.allclose(rows[1:], rows[0], rtol=1e-3, atol=1e-4, equal_nan=True))

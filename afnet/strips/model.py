@@ -25,20 +25,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CAVEATS = {
-    "simulated": "This model was trained on simulated data: its answers say nothing about real ECG.",
+    "simulated": "This model was trained on simulated data: its predictions say nothing about real ECG.",
     "binary": 'This model tells only AF from the rest: N means "not AF", and need not be normal rhythm.',
 }
 
 
 class Model:
-    """What `load_model` returns. Its public parts are `fs`, `classes`, `about` and `predict`.
+    """A trained classifier of ECG strips, as `load_model` returns it.
+
+    Its public interface is `fs`, `classes`, `about` and `predict`.
 
     Attributes:
-        fs: The rate in Hz that the model works at. `predict` resamples to it.
-        classes: N, A, O and ~. A class that it was not trained on has probability zero.
-        about: Facts about its training, such as the data's name and credit.
-        data: Internal: the part of `about` that concerns the data.
-        caveats: Internal: what a reader of its answers must know of that data.
+        fs: The sampling rate in Hz that the model works at. `predict` resamples to it.
+        classes: N (normal), A (AF), O (other rhythm) and ~ (too noisy), as the PhysioNet/CinC Challenge
+            2017 defines them. A class that the model was not trained on has probability zero.
+        about: Facts about the model's training, such as the name and credit of its data.
+        data: Internal: the entry of `about` that describes the training data.
+        caveats: Internal: warnings about that data, to show beside the predictions.
+
+    Examples:
+        >>> import afnet
+        >>> afnet.load_model().classes
+        ('N', 'A', 'O', '~')
     """
 
     def __init__(self, path: Path, device: torch.device) -> None:
@@ -50,29 +58,49 @@ class Model:
         self.class_names = CLASS_NAMES | ({"N": "Not AF"} if self.data.get("binary") else {})
 
     def predict(self, ecgs: Any, fs: float | None = None) -> "pd.DataFrame":
-        """Columns predicted, p_N, p_A, p_O and p_noise, with a row for each signal or recording.
+        """Classify ECG strips of up to 5.5 minutes each.
 
         Args:
-            ecgs: A signal or a list of them, in mV, with NaN in gaps. Or what `afnet.read` returns, or a list
-                of those: then the leads of `lead="all"` share one row, and a column `lead` names those that
-                counted. Within a list, any list of `Recording`s is taken as such leads.
-            fs: The sampling rate of signals, in Hz. Recordings have their own.
+            ecgs: One signal, a list of signals, or an array of shape (signals, samples), in mV with NaN
+                in gaps. It may also be what `afnet.read` returns, or a list of those. The leads from
+                `lead="all"` get one prediction together, and so does any inner list of `Recording`s.
+            fs: The signals' sampling rate in Hz. Leave it out for recordings, which carry their own.
+
+        Returns:
+            A table with a row for each signal or recording. The column `predicted` holds the likeliest
+            class, and `p_N`, `p_A`, `p_O` and `p_noise` hold the probabilities. For recordings, the
+            column `lead` names the leads that contributed.
+
+        Raises:
+            AfnetError: The input is not a signal or is too long, or `fs` is missing or not valid.
+
+        Examples:
+            >>> import afnet
+            >>> import numpy as np
+            >>> from sleepecg import get_toy_ecg
+            >>> ecg, fs = get_toy_ecg()
+            >>> table = afnet.load_model().predict([ecg[: 30 * fs], np.zeros(30 * fs)], fs)
+            >>> list(table.columns)
+            ['predicted', 'p_N', 'p_A', 'p_O', 'p_noise']
+            >>> table.predicted[1]  # a flat line is unreadable
+            '~'
         """
         import pandas as pd
 
         ecgs = list(ecgs) if isinstance(ecgs, Iterator) else ecgs
-        recordings, more = _as_recordings(ecgs, fs), {}
+        recordings, extra_columns = _as_recordings(ecgs, fs), {}
         if recordings is None:
             if fs is None:
                 raise AfnetError("Give fs, the sampling rate in Hz, or pass what afnet.read returns.")
             probabilities = self.probabilities(ecgs, fs)
         else:
-            probabilities, more["lead"] = self._combined(recordings)
+            probabilities, extra_columns["lead"] = self._fused_probabilities(recordings)
         table = pd.DataFrame(probabilities, columns=list(PROBABILITY_COLUMNS))
         table.insert(0, "predicted", np.array(CLASSES)[probabilities.argmax(1)])
-        return table.assign(**more)
+        return table.assign(**extra_columns)
 
-    def _combined(self, recordings: Sequence[Sequence[Recording]]) -> tuple[np.ndarray, list[str]]:
+    def _fused_probabilities(self, recordings: Sequence[Sequence[Recording]]) -> tuple[np.ndarray, list[str]]:
+        """Each recording's probabilities, fused over its leads, and the names of the leads that counted."""
         rows = iter(measure_recordings([lead for leads in recordings for lead in leads], self.probabilities))
         probabilities, names = np.empty((len(recordings), len(CLASSES)), dtype=np.float32), []
         for index, leads in enumerate(recordings):
@@ -81,20 +109,20 @@ class Model:
         return probabilities, names
 
     def probabilities(self, ecgs: Any, fs: float) -> np.ndarray:
-        """Internal: `predict` as an array, with no pandas to wait for."""
+        """Internal: the probabilities of `predict` as an array, which avoids the slow import of pandas."""
         return class_probabilities(self.pipeline, ecgs, fs, self.device)
 
 
 def _as_recordings(ecgs: Any, fs: float | None) -> list[Sequence[Recording]] | None:
-    """The leads of each recording. None for bare signals."""
-    given = [ecgs] if isinstance(ecgs, Recording | Leads) else ecgs
-    if not isinstance(given, list | tuple):
+    """The leads of each recording in `ecgs`, or None if `ecgs` holds plain signals."""
+    items = [ecgs] if isinstance(ecgs, Recording | Leads) else ecgs
+    if not isinstance(items, list | tuple):
         return None
-    if not given:
+    if not items:
         return [] if fs is None else None
-    if not _leads_of(given[0]):
+    if not _leads_of(items[0]):
         return None
-    recordings = [_leads_of(one) for one in given]
+    recordings = [_leads_of(item) for item in items]
     if not all(recordings):
         raise AfnetError("Pass either signals or recordings, not some of each.")
     if fs is not None and any(lead.fs != fs for leads in recordings for lead in leads):
@@ -102,26 +130,43 @@ def _as_recordings(ecgs: Any, fs: float | None) -> list[Sequence[Recording]] | N
     return recordings
 
 
-def _leads_of(one: Any) -> Sequence[Recording]:
-    """Empty for anything but a recording, or a list of one recording's leads."""
-    leads = one if isinstance(one, list | tuple) else [one]
+def _leads_of(item: Any) -> Sequence[Recording]:
+    """The leads of a `Recording` or of a list of them. Anything else has none."""
+    leads = item if isinstance(item, list | tuple) else [item]
     return leads if all(isinstance(lead, Recording) for lead in leads) else []
 
 
 def class_probabilities(pipeline: Pipeline, ecgs: Any, fs: float, device: torch.device) -> np.ndarray:
-    """float32 (signals, 4) from a pipeline that is on `device`."""
+    """The float32 probabilities, of shape (signals, classes). `pipeline` must be on `device`."""
     signals, _ = as_signals(ecgs)
     fs = check_sampling_rate(fs)
     check_strip_lengths(signals, fs)
 
     probabilities = np.empty((len(signals), len(CLASSES)), dtype=np.float32)
-    for rows, answers in map_feature_batches(
+    for rows, batch in map_feature_batches(
         lambda features: pipeline.classify(features).cpu().numpy(), pipeline.extractor, signals, fs, device
     ):
-        probabilities[rows] = answers
+        probabilities[rows] = batch
     return probabilities
 
 
 def load_model(path: str | Path | None = None, *, device: str = "auto") -> Model:
-    """Open a model file or a run folder's model. Without a path, the classifier that ships with afnet."""
+    """Load a trained classifier of ECG strips. Loading runs no code from the file.
+
+    Args:
+        path: A model file or a run folder. The default is the classifier that ships with afnet.
+        device: "auto", "cpu", "cuda" or "cuda:N". "auto" takes a GPU if there is one.
+
+    Returns:
+        The model, ready to `predict`.
+
+    Raises:
+        AfnetError: The file is missing, damaged or from a newer afnet, or the device is not available.
+
+    Examples:
+        >>> import afnet
+        >>> model = afnet.load_model(device="cpu")
+        >>> model.fs
+        300.0
+    """
     return Model(model_path(path), resolve_device(device))

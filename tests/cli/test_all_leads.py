@@ -47,8 +47,8 @@ def test_each_file_gets_one_row_from_its_readable_leads(predict, model, monkeypa
     write("b.csv", {"I": ecg("N"), "II": FLAT})
     write("c.csv", {"I": FLAT, "II": FLAT})
     rows = predict("a.csv", "b.csv", "c.csv", "--lead", "all")
-    answers = [(row["record"], row["predicted"], row["lead"]) for row in rows]
-    assert answers == [("a", "A", "II+V1+V2"), ("b", "N", "I"), ("c", "~", "none")]
+    predictions = [(row["record"], row["predicted"], row["lead"]) for row in rows]
+    assert predictions == [("a", "A", "II+V1+V2"), ("b", "N", "I"), ("c", "~", "none")]
     assert rows[1] == predict("b.csv", "--lead", "I")[0]
     alone = np.array([probabilities(*predict("a.csv", "--lead", lead)) for lead in ("II", "V1", "V2")])
     np.testing.assert_allclose(probabilities(rows[0]), np.average(alone, 0, 1 - alone[:, 3]), atol=1e-5)
@@ -83,7 +83,7 @@ def test_leads_may_differ_in_rate(predict, model):
 
 
 @pytest.mark.parametrize("signal", [ecg("A"), FLAT])
-def test_a_file_with_one_lead_is_answered_as_usual(predict, model, signal):
+def test_a_file_with_one_lead_is_classified_as_usual(predict, model, signal):
     write("a.csv", {"ecg": signal})
     (row,) = predict("a.csv", "--lead", "all")
     assert [row] == predict("a.csv")
@@ -142,5 +142,5 @@ def test_a_note_on_a_file_is_printed_once_and_not_for_each_lead(run):
         counts = np.column_stack([1000 * ecg("N"), -700 * ecg("N")])
         np.savetxt(name, counts, "%.0f", ",", header="I,II", comments="")
     for _ in range(2):
-        said = run("episodes", "a.csv", "b.csv", "--fs", str(FS), "--lead", "all").err
-        assert [said.count(f"{name}.csv: its gain is unknown") for name in "ab"] == [1, 1]
+        stderr = run("episodes", "a.csv", "b.csv", "--fs", str(FS), "--lead", "all").err
+        assert [stderr.count(f"{name}.csv: its gain is unknown") for name in "ab"] == [1, 1]

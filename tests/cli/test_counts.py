@@ -17,7 +17,7 @@ def files(run):
     return "mv.txt", "counts.txt"
 
 
-def test_the_shipped_model_answers_counts_as_it_does_millivolts(run, files):
+def test_the_shipped_model_classifies_counts_as_it_does_millivolts(run, files):
     calibrated, raw = json.loads(run("predict", *files, "--fs", 300, "--format", "json").out)
     assert raw["p_A"] == pytest.approx(calibrated["p_A"], abs=0.01)
     assert run("episodes", files[1], "--fs", 300).status == 0

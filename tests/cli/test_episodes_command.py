@@ -25,18 +25,18 @@ def record(strip, simulated, tmp_path):
     return "day"
 
 
-def test_formats_and_annotations_tell_one_story(run, record):
-    answer = json.loads(run("episodes", record, "--format", "json", "--annotations", "day.af").out)
-    (episode,) = answer["episodes"]
+def test_formats_and_annotations_agree(run, record):
+    timeline = json.loads(run("episodes", record, "--format", "json", "--annotations", "day.af").out)
+    (episode,) = timeline["episodes"]
     assert [episode["start_s"], episode["end_s"]] == pytest.approx([100, 200], abs=8)
-    assert answer["burden"] == pytest.approx(episode["duration_s"] / 300, abs=1e-5)
+    assert timeline["burden"] == pytest.approx(episode["duration_s"] / 300, abs=1e-5)
 
     as_csv = run("episodes", record, "--format", "csv", "--annotations", "day.af")  # replaces its own
     assert (as_csv.status, as_csv.out[:14]) == (0, "start_s,end_s,")
     assert [{k: float(v) for k, v in row.items()} for row in csv.DictReader(as_csv.out.splitlines())] == [
         episode
     ]
-    assert f"{answer['burden']:.1%}" in as_csv.err
+    assert f"{timeline['burden']:.1%}" in as_csv.err
     assert "in 1 episode." in run("episodes", record).out
 
     written = wfdb.rdann(record, "af")
@@ -47,9 +47,9 @@ def test_formats_and_annotations_tell_one_story(run, record):
 def test_beats_alone(run, record, simulated):
     np.savetxt("rr.txt", np.diff(simulated.beats) * 1000 // FS, "%d")
     for arguments in ([record, "--beats", "mine"], ["day.mine"], ["rr.txt"]):
-        answer = json.loads(run("episodes", *arguments, "--format", "json").out)
-        assert answer["lead"] is None
-        assert answer["af_s"] == pytest.approx(100, abs=10)
+        timeline = json.loads(run("episodes", *arguments, "--format", "json").out)
+        assert timeline["lead"] is None
+        assert timeline["af_s"] == pytest.approx(100, abs=10)
     assert run("episodes", "rr.txt", "--min-duration", 150, "--format", "csv").out.count("\n") == 1
 
 
@@ -101,10 +101,10 @@ def test_report_on_many_episodes_lists_all_and_says_which_are_drawn(run, monkeyp
     cycles = [np.r_[rng.normal(900, 8, 120), rng.uniform(350, 900, 120)] for _ in range(30)]
     np.savetxt("rr.txt", np.concatenate(cycles), "%d")
     monkeypatch.setattr(holter, "MOST_ONSETS", 20)
-    answer = json.loads(run("episodes", "rr.txt", "--format", "json", "--report", "page.html").out)
+    timeline = json.loads(run("episodes", "rr.txt", "--format", "json", "--report", "page.html").out)
     page = Path("page.html").read_text()
     listed = page.partition("<h2>Episodes</h2>")[2].count("<tr><td>")
-    assert listed == len(answer["episodes"]) == pytest.approx(30, abs=2)
+    assert listed == len(timeline["episodes"]) == pytest.approx(30, abs=2)
     assert page.count('<svg class="tachogram"') == page.count('href="#episode-') == 20
     assert "Only the 20 longest" in page
     assert '<div class="ecg">' not in page
@@ -117,9 +117,9 @@ def test_the_time_of_day_is_given_and_the_date_is_not(run, strip, simulated):
     first, rest = Path("night.hea").read_text().split("\n", 1)
     Path("night.hea").write_text(f"{first} 23:59:00 24/12/1987\n{rest}# Name: Example\n")
     result = run("episodes", "night", "--format", "json", "--report", "page.html")
-    answer, page = json.loads(result.out), Path("page.html").read_text()
-    (episode,), (pause,) = answer["episodes"], answer["pauses"]
-    assert answer["start_time_of_day"] == "23:59:00"
+    timeline, page = json.loads(result.out), Path("page.html").read_text()
+    (episode,), (pause,) = timeline["episodes"], timeline["pauses"]
+    assert timeline["start_time_of_day"] == "23:59:00"
     assert episode["time_of_day"] == f"00:00:{round(episode['start_s']) - 60}"
     assert pause["confirmed"] and 5 < pause["duration_s"] < 6.5 and "Pauses of 3 s or more: 1" in result.err
     assert f"{episode['time_of_day']}, day 2" in page and f"Pause 1, at {pause['time_of_day']}" in page
@@ -136,7 +136,7 @@ def test_little_readable_time_is_not_called_free_of_af(run, strip, simulated):
     assert "does not rule it out" in page and "<b>0.0%" not in page
 
 
-def test_a_wrong_rate_is_queried(run, strip, simulated):
+def test_a_wrong_rate_gets_a_warning(run, strip, simulated):
     strip("day.npy", signal=simulated.signal)
     for fs, way in ((FS / 2, "low"), (FS * 2.5, "high")):
         assert f"unusually {way}" in run("episodes", "day.npy", "--fs", fs).err

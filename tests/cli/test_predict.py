@@ -17,7 +17,7 @@ def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-def test_a_folder_of_mixed_files_gets_the_answers_of_the_python_interface(run, strip, model, monkeypatch):
+def test_a_folder_of_mixed_files_gets_the_predictions_of_the_python_interface(run, strip, model, monkeypatch):
     monkeypatch.setattr(files, "GROUP_SAMPLES", 9000)
     cases = {
         "a.csv": ("A", 12, 250),
@@ -52,7 +52,7 @@ def test_formats(run, strip, model):
     assert len(heading) == len(first) == len(second)
 
 
-def test_bad_files_are_named_and_the_rest_answered(run, strip, model):
+def test_bad_files_are_named_and_the_rest_classified(run, strip, model):
     strip("in/good.csv")
     strip("in/slow.csv", signal=np.sin(np.arange(600)), fs=55)
     Path("in/empty.csv").touch()
@@ -63,7 +63,7 @@ def test_bad_files_are_named_and_the_rest_answered(run, strip, model):
     assert status == 1
     assert [row["record"] for row in rows_of(out)] == ["good"]
     errors = [line.split(": ")[1] for line in err.splitlines() if line.startswith("error: ")]
-    assert errors == [*bad, "6 of 7 files got no answer."]
+    assert errors == [*bad, "6 of 7 files got no result."]
 
 
 def test_a_long_recording_is_refused_unread(run, strip, model, monkeypatch):
@@ -82,15 +82,15 @@ def test_a_long_recording_is_refused_unread(run, strip, model, monkeypatch):
         (["x.csv", "x.edf", "b/x.csv"], ["x.csv", "x.edf", "b/x"]),
     ],
 )
-def test_namesakes_are_told_apart(paths, names):
+def test_files_of_the_same_name_get_distinct_record_names(paths, names):
     assert files.record_names(list(map(Path, paths))) == names
 
 
-def test_a_name_that_was_lengthened_meets_no_other():
+def test_a_lengthened_record_name_collides_with_no_other():
     assert len(set(files.record_names([Path("x.csv"), Path("x.edf"), Path("x.csv.txt")]))) == 3
 
 
-def test_a_record_named_several_ways_is_answered_once(run, strip, model):
+def test_a_record_named_several_ways_is_classified_once(run, strip, model):
     strip("in/a.hea")
     assert (
         len(rows_of(run("predict", "in", "in/a", "in/../in/a.hea", "--model", model, "--format=csv").out))

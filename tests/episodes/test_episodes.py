@@ -35,12 +35,12 @@ def bounds(timeline):
 
 @pytest.mark.parametrize("fs", [128, 512])
 def test_finds_the_episode_and_sets_noise_aside(fs):
-    found = afnet.find_episodes(simulate_holter(RHYTHMS, fs=fs, seed=3).signal, fs)
-    np.testing.assert_allclose(bounds(found), [(150, 300)], atol=8)
-    assert found.episodes[0].confidence > 0.8
-    assert 40 < found.unreadable_s < 75
-    assert all(start > 390 and end < 470 for start, end in found.unreadable)
-    assert found.burden == pytest.approx(found.af_s / (560 - found.unreadable_s))
+    timeline = afnet.find_episodes(simulate_holter(RHYTHMS, fs=fs, seed=3).signal, fs)
+    np.testing.assert_allclose(bounds(timeline), [(150, 300)], atol=8)
+    assert timeline.episodes[0].confidence > 0.8
+    assert 40 < timeline.unreadable_s < 75
+    assert all(start > 390 and end < 470 for start, end in timeline.unreadable)
+    assert timeline.burden == pytest.approx(timeline.af_s / (560 - timeline.unreadable_s))
 
 
 def test_every_form_of_input_agrees(holter, tmp_path):
@@ -59,10 +59,10 @@ def test_every_form_of_input_agrees(holter, tmp_path):
 def test_a_gap_is_neither_af_nor_normal(holter, fill):
     signal = holter.signal[: 390 * FS].copy()
     signal[200 * FS : 240 * FS] = fill
-    found = afnet.find_episodes(signal, FS)
-    np.testing.assert_allclose(found.unreadable, [(200, 240)], atol=2)
-    np.testing.assert_allclose(bounds(found), [(150, 200), (240, 300)], atol=8)
-    assert [name for _, name in rhythm_changes(found)] == ["N", "AFIB", "NOISE", "AFIB", "N"]
+    timeline = afnet.find_episodes(signal, FS)
+    np.testing.assert_allclose(timeline.unreadable, [(200, 240)], atol=2)
+    np.testing.assert_allclose(bounds(timeline), [(150, 200), (240, 300)], atol=8)
+    assert [name for _, name in rhythm_changes(timeline)] == ["N", "AFIB", "NOISE", "AFIB", "N"]
 
 
 @pytest.mark.parametrize(
@@ -71,9 +71,9 @@ def test_a_gap_is_neither_af_nor_normal(holter, fill):
     ids=["flat", "gap", "white", "one sample"],
 )
 def test_no_ecg_is_all_unreadable(signal):
-    found = afnet.find_episodes(signal, FS)
-    assert (found.episodes, found.unreadable_s) == ([], len(signal) / FS)
-    assert math.isnan(found.burden)
+    timeline = afnet.find_episodes(signal, FS)
+    assert (timeline.episodes, timeline.unreadable_s) == ([], len(signal) / FS)
+    assert math.isnan(timeline.burden)
 
 
 def test_p_waves_overrule_irregular_intervals():
@@ -123,20 +123,20 @@ def test_times_hold_at_a_rate_whose_ratio_to_the_models_is_rounded(holter):
 
 
 @pytest.mark.parametrize("speed", [1.8, 2.3])
-def test_fast_sinus_rhythm_is_not_af_and_its_rate_is_queried(speed):
+def test_fast_sinus_rhythm_is_not_af_and_its_rate_gets_a_warning(speed):
     signal, beats = simulate_holter([("N", 300)], fs=FS, seed=3)
     rate = 60 * FS * speed / np.median(np.diff(beats))
-    for found in (afnet.find_episodes(signal, FS * speed), afnet.find_episodes(beats=beats / FS / speed)):
-        assert (found.burden, found.heart_rate_outside_af) == (0, pytest.approx(rate, rel=0.05))
-        assert any("--fs" in warning for warning in found.warnings) == (rate > 130)
+    for timeline in (afnet.find_episodes(signal, FS * speed), afnet.find_episodes(beats=beats / FS / speed)):
+        assert (timeline.burden, timeline.heart_rate_outside_af) == (0, pytest.approx(rate, rel=0.05))
+        assert any("--fs" in warning for warning in timeline.warnings) == (rate > 130)
 
 
 @pytest.mark.parametrize("size", [0.1, 0.3, 1])
 def test_af_under_noise_is_af_or_unreadable(size):
     signal = simulate_holter([("A", 240)], fs=FS, seed=3).signal
     noise = band_noise(np.random.default_rng(0), len(signal), FS, 1, 12, 0.5)
-    found = afnet.find_episodes(signal + size * np.ptp(signal) * noise, FS)
-    assert found.af_s + found.unreadable_s > 0.9 * found.seconds
+    timeline = afnet.find_episodes(signal + size * np.ptp(signal) * noise, FS)
+    assert timeline.af_s + timeline.unreadable_s > 0.9 * timeline.seconds
 
 
 def test_coarse_af_is_found_from_beats_alone_and_bigeminy_is_not():
@@ -150,11 +150,11 @@ def test_coarse_af_is_found_from_beats_alone_and_bigeminy_is_not():
 
 
 def test_the_heart_rate_in_af_and_outside_it(holter):
-    found, times = afnet.find_episodes(holter.signal, FS), holter.beats / FS
+    timeline, times = afnet.find_episodes(holter.signal, FS), holter.beats / FS
     in_af = (times > 150) & (times < 300)
-    assert found.heart_rate_in_af == pytest.approx(in_af.sum() / 2.5, abs=3)
-    assert found.heart_rate_outside_af == pytest.approx((~in_af).sum() / (410 / 60), abs=5)
-    assert not found.warnings
+    assert timeline.heart_rate_in_af == pytest.approx(in_af.sum() / 2.5, abs=3)
+    assert timeline.heart_rate_outside_af == pytest.approx((~in_af).sum() / (410 / 60), abs=5)
+    assert not timeline.warnings
 
 
 def test_little_readable_time_without_af_gives_no_burden(holter):
@@ -169,22 +169,22 @@ def test_decoding_bridges_short_breaks_and_drops_short_episodes():
     odds, readable = np.full(200, -3.0), np.ones(200, bool)
     odds[:40] = odds[43:80] = odds[150:155] = 3
     readable[20:22] = False
-    found = decode(IntervalScores(beats, readable, odds), Thresholds())
-    assert bounds(found).tolist() == [[0, 81]]
-    assert found.unreadable == [(21, 23), (201, 230)]
-    assert (found.af_s, found.burden, found.episodes[0].heart_rate) == (79, 79 / 199, 60)
-    assert found.episodes[0].confidence == pytest.approx((75 * 0.9526 + 3 * 0.0474) / 78, abs=1e-3)
+    timeline = decode(IntervalScores(beats, readable, odds), Thresholds())
+    assert bounds(timeline).tolist() == [[0, 81]]
+    assert timeline.unreadable == [(21, 23), (201, 230)]
+    assert (timeline.af_s, timeline.burden, timeline.episodes[0].heart_rate) == (79, 79 / 199, 60)
+    assert timeline.episodes[0].confidence == pytest.approx((75 * 0.9526 + 3 * 0.0474) / 78, abs=1e-3)
     odds[152] = 4
     for sure, starts in ((0, [0, 151]), (3.5, [151]), (5, [])):
-        found = decode(IntervalScores(beats, readable, odds), Thresholds(sure=sure), min_duration=0)
-        assert [episode.start_s for episode in found.episodes] == starts
+        timeline = decode(IntervalScores(beats, readable, odds), Thresholds(sure=sure), min_duration=0)
+        assert [episode.start_s for episode in timeline.episodes] == starts
 
 
 def test_a_failing_detector_and_stray_beats_are_unreadable_but_a_pause_is_not():
     steady = np.full(100, 0.8)
     rr = np.r_[steady, 4.0, steady, np.tile([3, 7, 5], 10), steady, 60, steady[:4], 60, steady]
-    found = afnet.find_episodes(beats=np.r_[0, rr.cumsum()])
-    np.testing.assert_allclose(found.unreadable, [(164, 314), (394, 517.2)], atol=4)
+    timeline = afnet.find_episodes(beats=np.r_[0, rr.cumsum()])
+    np.testing.assert_allclose(timeline.unreadable, [(164, 314), (394, 517.2)], atol=4)
 
 
 @pytest.mark.parametrize(
@@ -206,8 +206,8 @@ def test_mistakes_get_a_remedy(arguments, message):
 
 
 def test_real_beats_with_one_episode(real_data):
-    found = afnet.find_episodes(real_data / "afdb" / "04043", beats="qrs")
-    np.testing.assert_allclose(bounds(found)[bounds(found)[:, 0] < 2400], [(1065, 1505)], atol=15)
+    timeline = afnet.find_episodes(real_data / "afdb" / "04043", beats="qrs")
+    np.testing.assert_allclose(bounds(timeline)[bounds(timeline)[:, 0] < 2400], [(1065, 1505)], atol=15)
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")

@@ -27,7 +27,7 @@ def test_a_quiet_gap_is_a_pause(seconds):
     assert (pause.start_s, pause.end_s) == pytest.approx(BEATS[40:42] / FS + [0, seconds], abs=0.02)
 
 
-def test_under_three_seconds_is_none():
+def test_under_three_seconds_is_no_pause():
     assert not pauses_with(hiss(2.9 - (BEATS[41] - BEATS[40]) / FS))
 
 
@@ -47,11 +47,11 @@ def test_p_waves_without_beats_are_a_pause():
     ],
     ids=["gap", "zeros", "rail", "motion"],
 )
-def test_a_lost_signal_is_none(filling):
+def test_a_lost_signal_is_no_pause(filling):
     assert not [pause for pause in pauses_with(filling) if pause.duration_s > 5 or pause.confirmed]
 
 
-def test_what_cannot_be_told_says_why():
+def test_an_unconfirmed_pause_gives_the_reason():
     tiny_beats = hiss(6, 0.0005) + (ECG[CUT:][: 6 * FS] - ECG[CUT]) / 40
     assert {pause.doubt for pause in pauses_with(tiny_beats)} <= {pauses.SMALL_BEATS}
     assert [pause.doubt for pause in pauses_with(hiss(50))] == [pauses.TOO_LONG]

@@ -33,7 +33,7 @@ def check_episode_outputs(
 
 
 def annotation_rate(path: Path, opened: LeadsOrBeats, fs: float | None) -> float:
-    """A WFDB record counts its annotations in frames. RR intervals have no samples, and get milliseconds."""
+    """The rate of the annotation file: a WFDB record's frame rate, the ECG's rate, or 1 kHz for RR input."""
     for record in _records(path) if fs is None else ():
         if (header := Path(f"{record}.hea")).is_file():
             with suppress(AfnetError):

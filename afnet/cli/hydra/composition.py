@@ -1,4 +1,4 @@
-"""Compose a Hydra config from a command line, with one line for each mistake in it."""
+"""Compose a Hydra config from a command line, and report a mistake in it in a single line."""
 
 import difflib
 import os
@@ -33,7 +33,7 @@ LAUNCHER_PACKAGES = {
 
 @contextmanager
 def config_loader(name: str, overrides: list[str], extra_folder: str | None) -> Iterator[ConfigLoader]:
-    """Hydra's loader over afnet's configs and the user's `--config-dir`, with its errors put plainly."""
+    """Yield Hydra's loader for afnet's configs and `--config-dir`. Its errors become `AfnetError`s."""
     setbase("1.3")
     search_path = create_config_search_path(CONFIG_FOLDER)
     if extra_folder is not None:
@@ -75,7 +75,7 @@ def _explain(error: Exception, loader: ConfigLoader, name: str, overrides: list[
 
 
 def _known_keys(loader: ConfigLoader, name: str, overrides: list[str]) -> list[str]:
-    """The groups, and every key of the config under the command's own choice of groups."""
+    """The config groups, and every key of the config that the command's choice of groups gives."""
     groups = [*loader.list_groups(""), "hydra/launcher"]
     choices = [word.split(",")[0] for word in overrides if word.partition("=")[0] in groups]
     try:

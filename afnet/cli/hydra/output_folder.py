@@ -19,7 +19,7 @@ INTERRUPTED = 130
 
 @contextmanager
 def output_folder(config: DictConfig, kind: str) -> Iterator[Path]:
-    """Make `hydra.<kind>.dir`. If nothing is written there it is removed, and after Ctrl-C it is named."""
+    """Create `hydra.<kind>.dir`, and remove it again if it stays empty. Ctrl-C prints how to resume."""
     if not config.hydra[kind].dir:
         raise AfnetError(f"hydra.{kind}.dir is empty. Give it a folder.")
     wanted = Path(str(config.hydra[kind].dir)).expanduser()
@@ -27,7 +27,7 @@ def output_folder(config: DictConfig, kind: str) -> Iterator[Path]:
     new_parents = [parent for parent in wanted.parents if not parent.exists()]
     existed = wanted.exists()
     try:
-        path = _claim(wanted, fresh="${now:" in str(unresolved["dir"]))
+        path = _create_folder(wanted, fresh="${now:" in str(unresolved["dir"]))
     except OSError as error:
         raise AfnetError(f"{wanted}: cannot be made a folder ({error.strerror}). Choose another.") from error
     try:
@@ -43,8 +43,8 @@ def output_folder(config: DictConfig, kind: str) -> Iterator[Path]:
             remove_if_empty(path, *new_parents)
 
 
-def _claim(wanted: Path, fresh: bool) -> Path:
-    """A folder that is named after the time must be new: another run may have begun in the same second."""
+def _create_folder(wanted: Path, fresh: bool) -> Path:
+    """Create the folder. A `fresh` one gets a number if it exists, as when two runs start in one second."""
     numbers = itertools.count(2)
     path = wanted
     while True:
@@ -69,10 +69,10 @@ def remove_if_empty(*folders: Path) -> None:
 
 
 def resume_command(kind: str, path: Path) -> str:
-    """This command again, in the folder that it made, and without the overwrite that would empty it."""
+    """The command that resumes this one in `path`. It leaves out `overwrite`, which would empty `path`."""
     replaced = ("overwrite", "hydra.run.dir", "hydra.sweep.dir")
-    kept = [word for word in sys.argv[1:] if word.lstrip("+").partition("=")[0] not in replaced]
+    arguments = [word for word in sys.argv[1:] if word.lstrip("+").partition("=")[0] not in replaced]
     plain = all(letter.isascii() and (letter.isalnum() or letter in "/._-") for letter in str(path))
     folder = f"hydra.{kind}.dir={path if plain else QuotedString(str(path), Quote.double).with_quotes()}"
     program = f"python {shlex.quote(sys.argv[0])}" if sys.argv[0].endswith(".py") else sys.argv[0]
-    return f"{program} {shlex.join([*kept, folder])}"
+    return f"{program} {shlex.join([*arguments, folder])}"

@@ -18,7 +18,7 @@ class _Stderr(logging.Handler):
         self.notes_on_files: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.name.startswith("afnet.io"):  # opening each lead of a file repeats them
+        if record.name.startswith("afnet.io"):  # a file's notes repeat for each lead that is opened
             if record.getMessage() in self.notes_on_files:
                 return
             self.notes_on_files.add(record.getMessage())
@@ -34,6 +34,7 @@ def say(message: str) -> None:
 
 
 def show_log() -> None:
+    """Send afnet's log, from level INFO up, to stderr."""
     logger = logging.getLogger("afnet")
     logger.handlers, logger.propagate = [_Stderr()], False
     logger.setLevel(logging.INFO)
@@ -41,7 +42,7 @@ def show_log() -> None:
 
 @contextmanager
 def user_errors() -> Iterator[None]:
-    """End with one line and status 1 on a mistake that the user can put right."""
+    """Turn an `AfnetError` into one line on stderr and exit status 1."""
     try:
         yield
     except AfnetError as error:

@@ -19,23 +19,25 @@ def render_timeline(timeline: Timeline, layout: Format) -> str:
         return render(content["episodes"], EPISODE_COLUMNS, layout)
     if layout == Format.json:
         return json.dumps(content, indent=2) + "\n"
-    shown = [
+    table_rows = [
         {name: clock(row[f"{name}_s"]) for name in ("start", "end", "duration")}
         | {"confidence": row["confidence"], "heart_rate": round(row["heart_rate"])}
         for row in content["episodes"]
     ]
-    table = "\n" + as_table(shown, list(shown[0]), ".2f") if shown else ""
+    table = "\n" + as_table(table_rows, list(table_rows[0]), ".2f") if table_rows else ""
     return "\n".join(summary_lines(timeline)) + "\n" + table
 
 
-def render_timelines(answers: Sequence[tuple[str, Timeline]], layout: Format) -> str:
-    """`answers` are printable file names, each with its timeline."""
+def render_timelines(timelines: Sequence[tuple[str, Timeline]], layout: Format) -> str:
+    """One row or JSON object for each recording. `timelines` holds (printable file name, timeline)."""
     if layout == Format.json:
-        return json.dumps([as_dict(timeline) | {"file": file} for file, timeline in answers], indent=2) + "\n"
-    rows: list[dict[str, Any]] = [as_row(timeline) | {"file": file} for file, timeline in answers]
+        return (
+            json.dumps([as_dict(timeline) | {"file": file} for file, timeline in timelines], indent=2) + "\n"
+        )
+    rows: list[dict[str, Any]] = [as_row(timeline) | {"file": file} for file, timeline in timelines]
     if layout == Format.csv:
         return render(rows, list(rows[0]), layout)
-    shown = [
+    table_rows = [
         {
             "record": row["record"],
             "length": clock(row["seconds"]),
@@ -48,7 +50,7 @@ def render_timelines(answers: Sequence[tuple[str, Timeline]], layout: Format) ->
         }
         for row in rows
     ]
-    return as_table(shown, list(shown[0]))
+    return as_table(table_rows, list(table_rows[0]))
 
 
 def summary_lines(timeline: Timeline) -> list[str]:
@@ -70,7 +72,7 @@ def summary_lines(timeline: Timeline) -> list[str]:
 
 def pause_note(timeline: Timeline) -> str:
     confirmed = [pause.duration_s for pause in timeline.pauses if pause.confirmed]
-    parts = [f"{len(confirmed)}, the longest {max(confirmed):.1f} s"] if confirmed else []
-    if doubtful := len(timeline.pauses) - len(confirmed):
-        parts.append(f"{doubtful} that may be a lost signal")
-    return f"Pauses of 3 s or more: {'; and '.join(parts)}. --report shows them."
+    counts = [f"{len(confirmed)}, the longest {max(confirmed):.1f} s"] if confirmed else []
+    if unconfirmed := len(timeline.pauses) - len(confirmed):
+        counts.append(f"{unconfirmed} that may be a lost signal")
+    return f"Pauses of 3 s or more: {'; and '.join(counts)}. --report shows them."

@@ -17,7 +17,7 @@ Rows = Sequence[Mapping[str, Any]]
 
 
 def render(rows: Rows, columns: Sequence[str], layout: str, number: str = ".3f") -> str:
-    """`layout` is table, csv or json. `number` is the format of a table's fractions."""
+    """The rows as text. `layout` is table, csv or json, and `number` is the format of a table's floats."""
     if layout == "csv":
         return to_csv(rows, columns)
     if layout == "json":
@@ -33,7 +33,7 @@ def as_table(rows: Rows, columns: Sequence[str], number: str = ".3f") -> str:
 
 
 def emit(text: str, output: Path | None) -> None:
-    """Write `output` atomically, or print."""
+    """Write `text` to `output` atomically, or to stdout if `output` is None."""
     if output is not None:
         write_text(output.resolve(), text)
         return
@@ -64,6 +64,7 @@ def _cell(value: Any, number: str) -> str:
 
 
 def _width(cell: str) -> int:
+    """The number of terminal columns that `cell` fills."""
     if cell.isascii():
         return len(cell)
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in cell if not unicodedata.combining(c))

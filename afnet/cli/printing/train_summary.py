@@ -21,7 +21,7 @@ def run_summary(path: Path) -> str:
     data, (low, high) = facts["data"], metrics["score_interval"]
     classes = [
         {"class": name, "records": count, "F1": metrics["f1"][name]}
-        | {key: metrics[key][name] for key in ("precision", "recall")}
+        | {"PPV": metrics["precision"][name], "sensitivity": metrics["recall"][name]}
         for name, count in metrics["support"].items()
         if count
     ]
@@ -54,7 +54,7 @@ def search_summary(path: Path, state: Mapping[str, Any]) -> str:
 
 def sweep_summary(report: Path, rows: Sequence[Mapping[str, Any]], note: str) -> str:
     cohorts = sorted({row["cohort"] for row in rows})
-    tables = [[_line(row) for row in rows if row["cohort"] == cohort] for cohort in cohorts]
+    tables = [[_ranking_row(row) for row in rows if row["cohort"] == cohort] for cohort in cohorts]
     return _paragraphs(
         *(as_table(table, list(table[0])) for table in tables),
         "Each table has its own records and labels, so ranks do not compare across them." * (len(tables) > 1),
@@ -64,12 +64,12 @@ def sweep_summary(report: Path, rows: Sequence[Mapping[str, Any]], note: str) ->
     )
 
 
-def _line(row: Mapping[str, Any]) -> dict[str, Any]:
+def _ranking_row(row: Mapping[str, Any]) -> dict[str, Any]:
     settings = " ".join(f"{key}={value}" for key, value in row["settings"].items())
     paired = row["difference_interval"]
     return {key: row[key] for key in ("rank", "run", "model", "data", "score")} | {
         "95% interval": "{:.3f} to {:.3f}".format(*row["score_interval"]),
-        "less the best (paired)": paired and "{:+.3f} to {:+.3f}".format(*paired),
+        "difference from best (paired)": paired and "{:+.3f} to {:+.3f}".format(*paired),
         "settings": settings if len(settings) <= LONGEST_SETTINGS else f"{settings[:LONGEST_SETTINGS]}...",
     }
 

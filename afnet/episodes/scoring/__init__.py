@@ -1,1 +1,1 @@
-"""From a recording to a verdict on each of its intervals. Internal."""
+"""Score each RR interval of a recording for AF and for readability. Internal."""

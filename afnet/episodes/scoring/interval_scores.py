@@ -1,4 +1,4 @@
-"""What a model says of each interval, and which intervals can be read at all."""
+"""The AF score of each RR interval, and the rules for which intervals are readable."""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +8,7 @@ from afnet.io.intervals import USUAL_RR
 from afnet.io.recording import BeatSeries, Source
 from afnet.metrics import spans
 
-MAX_LOG_ODDS = 12.0  # log odds
+MAX_LOG_ODDS = 12.0
 SHORTEST_MEAN_RR, RATE_RADIUS = 0.2, 6
 ISLAND_BREAK_SECONDS, FEWEST_INTERVALS = 5.0, 8
 
@@ -27,7 +27,7 @@ def beat_series(source: Source, times: np.ndarray, joined: np.ndarray) -> BeatSe
 
 
 def readable_intervals(beats: BeatSeries, noisy: np.ndarray | bool = False) -> np.ndarray:
-    """All but gaps, noise, and stretches whose rate no heart keeps up, where a detector has failed."""
+    """A mask of the intervals outside gaps and noise. An impossible local heart rate is unreadable too."""
     mean_rr = local_mean(np.diff(beats.times), beats.joined, RATE_RADIUS)
     plausible = (mean_rr >= SHORTEST_MEAN_RR) & (mean_rr <= USUAL_RR[1])
     return _without_islands(beats, beats.joined & plausible & np.logical_not(noisy))
@@ -43,9 +43,9 @@ def local_mean(x: np.ndarray, weights: np.ndarray, radius: int) -> np.ndarray:
 
 
 def _without_islands(beats: BeatSeries, readable: np.ndarray) -> np.ndarray:
-    """A few intervals between long unreadable stretches show no rhythm, and are unreadable too."""
+    """Mark a few intervals between long unreadable stretches as unreadable: they cannot show a rhythm."""
     islands = spans.union(beats.times[spans.runs(readable)], ISLAND_BREAK_SECONDS)
     island = np.searchsorted(islands[:, 0], beats.times[:-1][readable], side="right") - 1
-    kept = readable.copy()
-    kept[readable] = np.bincount(island)[island] >= FEWEST_INTERVALS
-    return kept
+    result = readable.copy()
+    result[readable] = np.bincount(island)[island] >= FEWEST_INTERVALS
+    return result

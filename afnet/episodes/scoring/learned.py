@@ -1,4 +1,4 @@
-"""The verdicts of a model that `Episodes` trained."""
+"""Score RR intervals with a model that the `Episodes` learner trained."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -24,6 +24,8 @@ from afnet.signal.resampling import Resample
 
 
 class LearnedScorer:
+    """Scores the intervals of a waveform, or of beat times alone, with an `EpisodeClassifier`."""
+
     def __init__(self, extractor: Extractor, classifier: EpisodeClassifier, device: torch.device) -> None:
         self.extractor, self.classifier, self.device = extractor, classifier, device
         self.thresholds, self.reach = classifier.thresholds, classifier.answer.reach
@@ -34,10 +36,10 @@ class LearnedScorer:
         return IntervalScores(beats, readable_intervals(beats, noise > self.thresholds.unreadable), af)
 
     def thresholds_for(self, waveform: bool) -> Thresholds:
-        own = self.thresholds
+        stored = self.thresholds
         if waveform and self.classifier.takes_waveform:
-            return replace(own, af=own.af_with_waveform, sure=own.sure_with_waveform)
-        return own
+            return replace(stored, af=stored.af_with_waveform, sure=stored.sure_with_waveform)
+        return stored
 
     def log_odds(self, opened: Source | BeatSeries) -> tuple[BeatSeries, np.ndarray, np.ndarray]:
         """The beats, and for each interval the log odds of AF and of being unreadable."""
@@ -49,12 +51,15 @@ class LearnedScorer:
                 times.append(block.times)
                 joined.append(~np.isnan(block.rr))
                 widths.append(gap_widths(seconds, joined[-1], self.reach))
-                signs = np.where(joined[-1][:, None], block.measures, np.nan)
-                yield np.column_stack([np.log(block.rr), signs]).repeat(widths[-1], 0)
+                morphology = np.where(joined[-1][:, None], block.measures, np.nan)
+                yield np.column_stack([np.log(block.rr), morphology]).repeat(widths[-1], 0)
 
-        blocks = self._scan(opened) if isinstance(opened, Source) else _blocks_of(opened)
+        blocks = self._scan(opened) if isinstance(opened, Source) else _beat_blocks(opened)
         odds = np.concatenate(
-            [np.empty((0, 2)), *apply_in_chunks(self._odds, steps(blocks), self.reach, self.device)]
+            [
+                np.empty((0, 2)),
+                *apply_in_chunks(self._network_log_odds, steps(blocks), self.reach, self.device),
+            ]
         )
         known = np.concatenate(joined)[1:]
         af, noise = odds[np.concatenate(widths).cumsum()[1:] - 1].T * known
@@ -68,22 +73,22 @@ class LearnedScorer:
         resample = Resample(source.fs, self.extractor.fs).to(self.device)
 
         def measure(ecg: Tensor, lengths: Tensor) -> tuple[Beats, Tensor]:
-            at_rate = (ecg, lengths) if resample.up == resample.down else resample(ecg, lengths)
-            strips = self.extractor.strips(*at_rate)
-            signs = self.classifier.steps(self.extractor.features(strips))[..., 1:]
-            # The ratio of the rates was rounded, and over a day that would add up.
-            return replace(strips.beats, fs=source.fs * resample.up / resample.down), signs
+            resampled = (ecg, lengths) if resample.up == resample.down else resample(ecg, lengths)
+            strips = self.extractor.strips(*resampled)
+            morphology = self.classifier.steps(self.extractor.features(strips))[..., 1:]
+            # The resampling ratio is rounded. Use the true output rate, or beat times drift over a day.
+            return replace(strips.beats, fs=source.fs * resample.up / resample.down), morphology
 
         return scan(source, measure, self.device)
 
-    def _odds(self, steps: Tensor) -> Tensor:
+    def _network_log_odds(self, steps: Tensor) -> Tensor:
         logits = self.classifier.answer(steps)
         other, af, noise = (logits[..., index] for index in (NORMAL, AF, NOISE))
         return torch.stack([af - other, noise - other.logaddexp(af)], 2).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
 
 
-def _blocks_of(beats: BeatSeries) -> Iterator[BeatBlock]:
+def _beat_blocks(beats: BeatSeries) -> Iterator[BeatBlock]:
     rr = np.r_[np.nan, np.where(beats.joined, np.diff(beats.times), np.nan)]
     for start in range(0, len(beats.times), CHUNK_STEPS):
-        times, own = (values[start : start + CHUNK_STEPS] for values in (beats.times, rr))
-        yield BeatBlock(times, own, np.full((len(times), STEP_COLUMNS - 1), np.nan, np.float32))
+        times, block_rr = (values[start : start + CHUNK_STEPS] for values in (beats.times, rr))
+        yield BeatBlock(times, block_rr, np.full((len(times), STEP_COLUMNS - 1), np.nan, np.float32))

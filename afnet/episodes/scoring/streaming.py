@@ -13,35 +13,39 @@ CHUNK_STEPS = 16_384
 
 
 def gap_widths(seconds: np.ndarray, known: np.ndarray, reach: int) -> np.ndarray:
-    """A gap takes a step for each second, so that the rhythm before it says little of that after it."""
+    """The steps that each interval takes: one, or for a gap one per second, up to `reach`.
+
+    A long gap thereby keeps the rhythm before it from influencing the scores after it.
+    """
     return np.where(known, 1, np.ceil(seconds).clip(1, reach)).astype(np.int64)
 
 
 def apply_in_chunks(
-    answer: Callable[[Tensor], Tensor], blocks: Iterable[np.ndarray], reach: int, device: torch.device
+    network: Callable[[Tensor], Tensor], blocks: Iterable[np.ndarray], reach: int, device: torch.device
 ) -> list[np.ndarray]:
-    """The answers to consecutive blocks of (steps, columns), in pieces that join to one for each step.
+    """Apply `network` to consecutive blocks of shape (steps, columns), a chunk at a time.
 
-    `answer` takes (1, steps, columns), and looks no further than `reach` steps to either side.
+    `network` takes (1, steps, columns), and looks no further than `reach` steps to either side. The
+    returned pieces concatenate to one output for each step.
     """
 
     def on_chunk(steps: np.ndarray) -> np.ndarray:
         with torch.inference_mode():
-            return answer(torch.from_numpy(steps).to(device)[None])[0].cpu().numpy()
+            return network(torch.from_numpy(steps).to(device)[None])[0].cpu().numpy()
 
     pieces: list[np.ndarray] = []
-    held, done = np.empty((0, 0), np.float32), 0  # the first `done` steps are only context
+    buffer, done = np.empty((0, 0), np.float32), 0  # the first `done` steps are only context
 
     def advance() -> None:
-        nonlocal held, done
+        nonlocal buffer, done
         stop = done + CHUNK_STEPS
-        pieces.append(run_single_batch(partial(on_chunk, held[: stop + reach]), device)[done:stop])
-        held, done = held[max(stop - reach, 0) :], min(stop, reach)
+        pieces.append(run_single_batch(partial(on_chunk, buffer[: stop + reach]), device)[done:stop])
+        buffer, done = buffer[max(stop - reach, 0) :], min(stop, reach)
 
     for block in blocks:
-        held = np.concatenate([held.reshape(-1, block.shape[1]), block], dtype=np.float32)
-        while len(held) >= done + CHUNK_STEPS + reach:
+        buffer = np.concatenate([buffer.reshape(-1, block.shape[1]), block], dtype=np.float32)
+        while len(buffer) >= done + CHUNK_STEPS + reach:
             advance()
-    while len(held) > done:
+    while len(buffer) > done:
         advance()
     return pieces
