@@ -78,7 +78,7 @@ def learning_curves(folds: Sequence[Mapping[str, Mapping[str, Sequence[float]]]]
             line.set_label(name.replace("_", " "))
         axes.set(xlabel="Epoch or boosting round", ylabel="Loss")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.legend(frameon=False, fontsize=9, loc="upper correct")
+        axes.legend(frameon=False, fontsize=9, loc="upper right")
         plots[component] = embed(figure, f"Learning curves of {component}")
     return plots
 
