@@ -11,7 +11,7 @@ def test_a_clearer_lead_has_more_weight_and_a_noisy_one_none():
     assert contributing_leads(["I", "II", "V1"], shares) == "I+II"
 
 
-@pytest.mark.parametrize("answer", [[0.1, 0.5, 0.1, 0.3], [0.1, 0.2, 0.1, 0.6]])
+@pytest.mark.parametrize("prediction", [[0.1, 0.5, 0.1, 0.3], [0.1, 0.2, 0.1, 0.6]])
 @pytest.mark.parametrize("leads", [1, 12])
 def test_leads_that_agree_are_no_surer_than_one(prediction, leads):
     assert fuse_leads(np.tile(prediction, (leads, 1))).probabilities.tolist() == pytest.approx(prediction)
