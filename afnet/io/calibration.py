@@ -1,4 +1,4 @@
-"""From a channel as stored to a recording in mV: settle its rate and unit between the file and the user."""
+"""Turn a stored channel into a recording in mV, with the rate and unit that the file or the user gives."""
 
 import logging
 import re
@@ -32,7 +32,7 @@ COUNTS = "counts"
 
 @dataclass(frozen=True)
 class Scale:
-    """A stored value is `(value - zero) * gain` mV, when taken to be in `unit`."""
+    """How to convert a stored value in `unit`: it is `(value - zero) * gain` mV."""
 
     unit: str
     gain: float
@@ -42,7 +42,7 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class OpenedTrack:
-    """A recording, the unit that it was read in, and which of its facts nobody stated."""
+    """A recording, the unit that it was read in, and which of its properties had to be guessed."""
 
     recording: Source | BeatSeries
     unit: str
@@ -88,12 +88,12 @@ def open_track(contents: Contents, index: int, options: ReadOptions) -> OpenedTr
         in_millivolts=scale.unit != COUNTS,
     )
     check_waveform(path, source)
-    doubts = {
+    is_guessed = {
         "lead": options.lead is None and min(channel.rank, Channel(channel.display_name).rank) == UNNAMED,
         "rate": options.fs is None and (bool(loaded.rate_from) or "rate" in contents.guessed),
         "unit": options.unit is None and (scale.guessed or "unit" in contents.guessed),
     }
-    return OpenedTrack(source, scale.unit, tuple(fact for fact, doubted in doubts.items() if doubted))
+    return OpenedTrack(source, scale.unit, tuple(fact for fact in is_guessed if is_guessed[fact]))
 
 
 def _rate(path: Path, samples: Samples, options: ReadOptions) -> float:
@@ -117,11 +117,11 @@ def _scale(
     if stated in MILLIVOLTS:
         height = amplitude * MILLIVOLTS[stated]
         if height and not low <= height <= high:
-            doubt = f"{path}: states {stated}, which makes its ECG {height:.3g} mV high. "
-            doubt += "Give the true unit with --unit."
+            message = f"{path}: states {stated}, which makes its ECG {height:.3g} mV high. "
+            message += "Give the true unit with --unit."
             if height > IMPOSSIBLE_MILLIVOLTS:
-                raise AfnetError(doubt)
-            logger.warning("%s", doubt)  # a loose electrode also gives a tiny or a huge signal
+                raise AfnetError(message)
+            logger.warning("%s", message)  # a loose electrode also gives a tiny or a huge signal
         return Scale(stated, MILLIVOLTS[stated])
 
     may_be_millivolts = not channel.unit and not calibrated
@@ -137,7 +137,7 @@ def _scale(
             f"{path}: states no unit, and its values swing by about {amplitude:.3g}, which is no ECG in mV. "
             f"Give the unit, as in --unit {'uV' if amplitude > high else 'V'}."
         )
-    return Scale(stated, channel_scale(path, channel, None))  # which says why it cannot
+    return Scale(stated, channel_scale(path, channel, None))  # raises the error that explains the unit
 
 
 def _fetch_millivolts(stored: Fetch, scale: Scale, start: int, stop: int) -> np.ndarray:

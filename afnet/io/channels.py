@@ -1,4 +1,4 @@
-"""What a channel's name and unit say of it, and which channel a user's --lead means."""
+"""Rank channels by how surely their name and unit mean an ECG, and find the one that --lead names."""
 
 import logging
 import re
@@ -20,7 +20,7 @@ OTHER_SIGNALS = re.compile(
     r"e[emo]g|ppg|pleth|resp|abp|spo2|sao2|temp(?!l)|(?<![a-z])(acc|hr|bpm|pulse|heart.?rate|quality|status|marker|"
     r"(rsp|eda|gsr|bvp)(?![a-z]))"
 )
-# What is computed from an ECG, and so may carry its name. In a longer title, these words mean nothing.
+# Signals that are computed from an ECG may carry its name. These words are ignored in a long title.
 DERIVED = re.compile(
     r"(?<![a-z])(r.?ri?|ibi|rate|r?.?peaks?|edr|template|trigger|impedance|lead.?off)(?![a-z])"
 )
@@ -30,11 +30,11 @@ LIMB_LEAD, ANY_LEAD, UNNAMED, NO_ECG = range(4)
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal of a file, by name.
+    """The name and unit of one signal in a file.
 
     Attributes:
-        alias: Stands in for a name that might identify the patient, wherever the channel is shown.
-        is_other: The reader knows it to be no ECG, whatever its name.
+        alias: The name to show in place of one that might identify the patient.
+        is_other: Whether the reader knows that the signal is no ECG, whatever its name.
     """
 
     name: str
@@ -69,7 +69,7 @@ class Channel:
 
 
 def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:
-    """The factor to mV. The user's `unit` overrides the file's."""
+    """Return the factor that converts the channel to mV. The user's `unit` overrides the file's."""
     stated = parse_unit(channel.unit)
     if unit is not None:
         scale = millivolts_per_unit(path, unit)
@@ -83,7 +83,7 @@ def channel_scale(path: Path, channel: Channel, unit: str | None) -> float:
 
 
 def distinct_names(channels: Sequence[Channel]) -> list[str]:
-    """Namesakes get the number that --lead takes."""
+    """Return the names to show. Channels that share a name also get the number that --lead takes."""
     names = [channel.display_name for channel in channels]
     return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
 

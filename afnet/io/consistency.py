@@ -1,4 +1,4 @@
-"""Hold what was read against the rest of the file, so that a misreading cannot pass in silence."""
+"""Checks that compare what was read with the rest of the file, so that no misreading goes unnoticed."""
 
 import logging
 from pathlib import Path
@@ -13,21 +13,21 @@ logger = logging.getLogger(__name__)
 
 FEWEST_SAMPLES, FEWEST_BEATS = 3, 4
 SHORTEST_SECONDS = 1.0
-SHORTEST_RR = 0.15  # no heart beats again this soon
-NEGLIGIBLE_COUNT = 100  # numbers; a header may hold as many
+SHORTEST_RR = 0.15  # seconds; shorter than the refractory period of any heart
+NEGLIGIBLE_COUNT = 100  # a header may hold this many numbers
 
 
 def warn_if_mostly_unread(path: Path, used: float, unused: float, where: str) -> None:
-    """Warn if most of a file's numbers lie outside its channels. `where` says where they do lie."""
+    """Warn if most of a file's numbers lie outside its channels. `where` tells the user where they lie."""
     if unused > max(used, NEGLIGIBLE_COUNT):
         share = 100 * unused / (used + unused)
         logger.warning("%s: %.0f%% of its numbers are %s, and were not read", path, share, where)
 
 
 def reconcile_length(path: Path, stated: int, held: int, per_second: float) -> int:
-    """The length to read, where a header counts one number of samples or records and the file holds another.
+    """Return the length that the file holds, with a warning if its header states another.
 
-    A recorder writes its count before the data or after it, so the count is wrong if it was stopped.
+    Both lengths count samples or records. A recorder that is interrupted leaves a wrong count in the header.
     """
     if stated != held:
         check_duration(path, stated / per_second)

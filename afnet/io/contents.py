@@ -1,6 +1,6 @@
-"""What passes between a format's reader and the checks that all formats share.
+"""The types that pass from a format's reader to the checks that all formats share.
 
-A reader only describes its file. `choosing` then picks the lead, and `settling` its rate and unit.
+A reader only describes its file. `lead_selection` then picks the lead, and `calibration` its rate and unit.
 """
 
 from collections.abc import Callable
@@ -20,12 +20,12 @@ Fetch = Callable[[int, int], np.ndarray]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says of a file. `fs`, `lead` and `unit` are those of `afnet.read`.
+    """What the user states about a file. `fs`, `lead` and `unit` are the arguments of `afnet.read`.
 
     Attributes:
-        counts: Whether values of unknown gain will do.
-        part: Which of a file's recordings is meant, from 1.
-        fs_is_fallback: Whether `fs` is only for files without a rate, and so yields to a guessed one.
+        counts: Whether ADC counts of unknown gain are accepted.
+        part: Which of a file's recordings is meant, counted from 1.
+        fs_is_fallback: Whether `fs` applies only to files that neither state nor suggest a rate.
     """
 
     fs: float | None = None
@@ -38,7 +38,7 @@ class ReadOptions:
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Where stored samples lie in time: those from `starts[i]` to `starts[i + 1]` begin at `places[i]`."""
+    """The runs of samples between gaps. Stored sample `starts[i]` is sample `places[i]` of the recording."""
 
     starts: np.ndarray
     places: np.ndarray
@@ -87,7 +87,7 @@ class Samples:
         return cls(fs, len(values), lambda start, stop: values[start:stop], segments, rate_from)
 
     def excerpts(self, most: int) -> list[np.ndarray]:
-        """A few seconds each, from all along the channel."""
+        """Return up to `most` excerpts of two seconds each, spread evenly along the channel."""
         if not self.count:
             return []
         width = int(min(max(EXCERPT_SECONDS * (self.fs or USUAL_RATE), 100), 40_000, self.count))
@@ -98,7 +98,7 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A channel, not yet loaded. `glimpse` gives stretches of it, where that is cheaper than loading."""
+    """A channel that is not yet loaded. `preview` returns excerpts, where that is cheaper than loading."""
 
     channel: Channel
     load: Callable[[], Samples | BeatSeries]
@@ -110,9 +110,9 @@ class Contents:
     """One recording in a file.
 
     Attributes:
-        format: Its name, as a user knows it.
+        format: The name of the file format, as users know it.
         calibrated: Whether a header gives the gain, so that the size of the values needs no check.
-        default: The track to use without --lead, where that is no ECG but beats.
+        default: The track to use without --lead, in a file that holds beats and no waveform.
         guessed: What the reader assumed, such as "unit".
     """
 
@@ -136,6 +136,6 @@ class Contents:
 
 
 def time_of_day(hours: float, minutes: float, seconds: float) -> float | None:
-    """Seconds from midnight, or None for what no clock shows."""
+    """Return the seconds since midnight, or None if the values are no valid time of day."""
     valid = 0 <= hours < 24 and 0 <= minutes < 60 and 0 <= seconds < 60
     return float(3600 * hours + 60 * minutes + seconds) if valid else None

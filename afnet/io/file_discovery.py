@@ -34,7 +34,7 @@ def header_of(path: Path) -> Path | None:
 
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:
-    """Each recording once. A missing file or a folder without any stays in the list, to fail by name."""
+    """List each recording once. A missing file or an empty folder stays in the list, to be reported later."""
     found = [
         file
         for path in paths
@@ -47,7 +47,7 @@ def find_recordings(paths: Sequence[Path]) -> list[Path]:
 
 
 def record_names(files: Sequence[Path]) -> list[str]:
-    """Each file's stem, and after it the number of a recording that shares its file with others."""
+    """Name each recording by its file's stem, and by its number if the file holds several."""
     parts = [split_recording_number(file) for file in files]
     distinct = list(dict.fromkeys(file for file, _ in parts))
     names = dict(zip(distinct, _file_names(distinct), strict=True))
@@ -60,13 +60,13 @@ def _recordings_of(file: Path) -> list[Path]:
 
 
 def _file_names(files: Sequence[Path]) -> list[str]:
-    """Files that share a stem get their folders too, and then their extensions."""
+    """Name each file by its stem. Files that share a stem are told apart by folder, then by extension."""
     places = [Path(os.path.abspath(_main_file(file))) for file in files]  # noqa: PTH100
     names = [place.stem for place in places]
-    namesakes = defaultdict(list)
+    by_stem = defaultdict(list)
     for index, name in enumerate(names):
-        namesakes[name].append(index)
-    for indices in (indices for indices in namesakes.values() if len(indices) > 1):
+        by_stem[name].append(index)
+    for indices in (indices for indices in by_stem.values() if len(indices) > 1):
         common = os.path.commonpath([places[index].parent for index in indices])
         folders = Counter(places[index].parent for index in indices)
         for index in indices:
@@ -83,7 +83,7 @@ def _file_names(files: Sequence[Path]) -> list[str]:
 def _main_file(path: Path) -> Path:
     try:
         return header_of(path) or path
-    except OSError:  # it fails again, by name, when it is read
+    except OSError:  # the error is reported when the file is read
         return path
 
 

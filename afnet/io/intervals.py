@@ -1,4 +1,4 @@
-"""Beat series from RR intervals or from beat times."""
+"""Build a series of beats from RR intervals or from beat times, and check it against the file's clock."""
 
 import logging
 from pathlib import Path
@@ -12,13 +12,13 @@ from afnet.io.units import SECONDS
 
 logger = logging.getLogger(__name__)
 
-USUAL_RR = (0.25, 2.5)  # seconds; the median of any heart
+USUAL_RR = (0.25, 2.5)  # seconds; every heart's median RR interval lies in this range
 LONGEST_RR = 10.0  # anything longer is lost signal
 LATE_SECONDS = {"exact": 0.2, "jittered": 1.5}
 
 
 def infer_unit(values: np.ndarray) -> str:
-    """Whichever of s and ms makes the values RR intervals, or else nothing."""
+    """Return "s" or "ms", whichever gives the values the size of RR intervals, or "" if neither does."""
     positive = values[values > 0]
     median = float(np.median(positive)) if len(positive) else 0.0
     return next((unit for unit in ("s", "ms") if USUAL_RR[0] <= median * SECONDS[unit] <= USUAL_RR[1]), "")
@@ -46,14 +46,14 @@ def looks_like_rr_intervals(values: np.ndarray) -> bool:
     sharp, broad = _peakedness(changes), _peakedness(seconds[4:] - seconds[:-4])
     if level[1:] @ level[:-1] < 0.9 * (level @ level):
         return bool(persistence < 0 or sharp < 0.65)
-    if persistence < 0 and (sharp > 0.65 or broad < 0.6):  # an early beat is followed by a pause
+    if persistence < 0 and (sharp > 0.65 or broad < 0.6):  # a PAC or PVC and its pause
         return True
     restless = np.median(np.abs(changes)) > 0.004 * seconds.mean()
     return bool(restless and persistence < 0.9 and broad < (0.6 if persistence < 0.6 else 0.5))
 
 
 def _peakedness(changes: np.ndarray) -> float:
-    """The share of their energy in the largest tenth."""
+    """Return the share of the energy of `changes` that lies in their largest tenth."""
     energy = np.sort(changes**2)
     return float(energy[len(energy) * 9 // 10 :].sum() / (energy.sum() or 1))
 
@@ -65,7 +65,7 @@ def could_be_beat_times(seconds: np.ndarray) -> bool:
 
 
 def from_beat_column(path: Path, seconds: np.ndarray, *, is_clock: bool = False) -> BeatSeries:
-    """Times of day, and times since 1970, start at the first beat."""
+    """Build beats from their times. Times of day and Unix times are counted from the first beat."""
     seconds = seconds[np.isfinite(seconds)]
     if not len(seconds) or (np.diff(seconds) < 0).any():
         raise AfnetError(f"{path}: the times of its beats run backwards. Sort them, or split the file there.")
@@ -84,8 +84,8 @@ def from_intervals(path: Path, values: np.ndarray, unit: str, clock: np.ndarray 
             f"{path}: has negative RR intervals. If it is a waveform, it needs a unit such as mV."
         )
     if clock is not None:
-        kept = _rows_within_clock(path, values * SECONDS[unit], clock)
-        values, clock = values[kept], clock[kept]
+        is_new = _rows_within_clock(path, values * SECONDS[unit], clock)
+        values, clock = values[is_new], clock[is_new]
     known = np.isfinite(values) & (values > 0)
     rr = values[known] * SECONDS[unit]
     if not len(rr):
@@ -109,7 +109,7 @@ def from_intervals(path: Path, values: np.ndarray, unit: str, clock: np.ndarray 
 
 
 def from_times(path: Path, times: np.ndarray, seconds: float = 0.0) -> BeatSeries:
-    """A beat that is marked twice counts once."""
+    """Build beats from their times in seconds. A beat that is marked twice counts once."""
     times = np.unique(times[np.isfinite(times)])
     if len(times) < 2 or times[0] < 0:
         raise AfnetError(f"{path}: marks no run of beats. Use a file of beats, such as .qrs, not of rhythms.")
@@ -119,35 +119,37 @@ def from_times(path: Path, times: np.ndarray, seconds: float = 0.0) -> BeatSerie
 
 
 def _rows_within_clock(path: Path, rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
-    """The rows that are beats. A chest strap repeats its last interval in a packet that has no new one."""
+    """Mark the rows that are new beats. A chest strap repeats its last interval until it has another."""
     valid = np.isfinite(rr) & (rr > 0)
     if np.isfinite(clock[valid]).sum() < 2:
         return np.ones(len(rr), bool)
-    beaten, elapsed, slack = _rr_sum_and_clock_span(rr[valid], clock[valid])
-    if beaten <= elapsed + slack:
-        if beaten < 0.9 * elapsed - slack and valid.all():
+    rr_sum, elapsed, slack = _rr_sum_and_clock_span(rr[valid], clock[valid])
+    if rr_sum <= elapsed + slack:
+        if rr_sum < 0.9 * elapsed - slack and valid.all():
             message = (
                 "%s: its RR intervals fill only %.0f s of the %.0f s that its clock spans: beats are missing"
             )
-            logger.warning(message, path, beaten, elapsed)
+            logger.warning(message, path, rr_sum, elapsed)
         return np.ones(len(rr), bool)
-    kept = np.append(True, rr[1:] != rr[:-1])
-    if np.isfinite(clock[valid & kept]).sum() > 1:
-        fresh, spanned, slack = _rr_sum_and_clock_span(rr[valid & kept], clock[valid & kept])
+    is_new = np.append(True, rr[1:] != rr[:-1])
+    if np.isfinite(clock[valid & is_new]).sum() > 1:
+        fresh, spanned, slack = _rr_sum_and_clock_span(rr[valid & is_new], clock[valid & is_new])
         # A few true neighbours are equal too, so the rest may fall a little short.
         if 0.95 * elapsed - slack <= fresh <= spanned + slack:
             message = "%s: leaving out %d repeated RR intervals: they made %.0f s of beats in %.0f s"
-            logger.warning(message, path, np.sum(~kept), beaten, elapsed)
-            return kept
-    doubt = f"{path}: its RR intervals add up to {beaten:.0f} s, but its clock spans {elapsed:.0f} s"
-    if beaten > 1.07 * elapsed + slack:
-        raise AfnetError(f"{doubt}. Some may be repeated. Keep one row for each beat, or remove the times.")
-    logger.warning("%s", doubt)
+            logger.warning(message, path, np.sum(~is_new), rr_sum, elapsed)
+            return is_new
+    mismatch = f"{path}: its RR intervals add up to {rr_sum:.0f} s, but its clock spans {elapsed:.0f} s"
+    if rr_sum > 1.07 * elapsed + slack:
+        raise AfnetError(
+            f"{mismatch}. Some may be repeated. Keep one row for each beat, or remove the times."
+        )
+    logger.warning("%s", mismatch)
     return np.ones(len(rr), bool)
 
 
 def _rr_sum_and_clock_span(rr: np.ndarray, clock: np.ndarray) -> tuple[float, float, float]:
-    """The seconds of beats, those of the clock outside breaks, and by how much the two may differ."""
+    """Return the sum of the intervals, the clock's span without gaps, and the tolerance, in seconds."""
     stamped = np.flatnonzero(np.isfinite(clock))
     steps = np.maximum(np.diff(clock[stamped]), 0)
     lost = _lost_time(rr, clock)
@@ -169,10 +171,10 @@ def _lost_time(rr: np.ndarray, clock: np.ndarray) -> np.ndarray:
     )
     rises = np.diff(lag)
     tolerance = LATE_SECONDS["exact" if np.quantile(np.abs(rises), 0.8) < 0.02 else "jittered"]
-    lost, settled = np.zeros(len(rr)), 0
+    lost, last_gap = np.zeros(len(rr)), 0
     for row in (np.flatnonzero(rises > tolerance) + 1).tolist():
-        # A late delivery is soon caught up. Lost beats never are.
-        lasting = lag[row : row + 30].min() - lag[max(settled, row - 5) : row].min()
+        # After a late packet the lag soon returns to its old level. After lost beats it stays.
+        lasting = lag[row : row + 30].min() - lag[max(last_gap, row - 5) : row].min()
         if lasting > tolerance:
-            lost[stamped[row]], settled = lasting, row
+            lost[stamped[row]], last_gap = lasting, row
     return lost

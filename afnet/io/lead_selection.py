@@ -23,9 +23,8 @@ PREVIEW_EXCERPTS = 12
 FLAT_MILLIVOLTS = 0.01
 FEWEST_LEVELS = 5  # a loose electrode may still flicker by a count or two
 FEWEST_CHANGES = 0.02  # the share of samples; a rate or an interval changes once a beat
-MIN_QRS_STEEPNESS = (
-    0.08  # of a stretch's range, within a hundredth of its length; a QRS complex crosses most of it
-)
+# An ECG crosses at least this share of an excerpt's range within a hundredth of the excerpt's length.
+MIN_QRS_STEEPNESS = 0.08
 
 # What is wrong with a channel, in the words of a message.
 RISING = "only rises, like a time or a count"
@@ -52,7 +51,7 @@ def choose_track(contents: Contents, lead: str | int | None) -> int:
 
     fault = cache(lambda i: why_not_ecg(contents.tracks[i]))
     named = sorted((i for i, rank in enumerate(ranks) if rank < UNNAMED), key=ranks.__getitem__)
-    # A dead lead yields only to another lead: a channel without a name may be an EEG.
+    # Only another named lead replaces a flat one, because a channel without a name may be an EEG.
     chosen = next(
         (i for allowed in ([""], [FLAT, ABSENT], [STEPWISE, SLOW]) for i in named if fault(i) in allowed),
         None,
@@ -77,7 +76,7 @@ def choose_track(contents: Contents, lead: str | int | None) -> int:
 
 
 def ecg_tracks(contents: Contents) -> list[int]:
-    """Every lead, dead ones too. Channels without a name count only where none is named as an ECG."""
+    """List every ECG lead, flat ones too. Unnamed channels count only if no channel is named as an ECG."""
     faults = {
         i: why_not_ecg(track) for i, track in enumerate(contents.tracks) if track.channel.rank < UNNAMED
     }
@@ -94,7 +93,7 @@ def _unnamed_candidates(contents: Contents) -> list[int]:
 
 
 def why_not_ecg(track: Track) -> str:
-    """Why a channel cannot be an ECG, or nothing. This judges no quality: a noisy lead is a lead."""
+    """Return why a channel cannot be an ECG, or "" if it can. Noise does not rule a channel out."""
     excerpts = (track.preview or partial(_load_excerpts, track))()
     if is_rising(excerpts):
         return RISING

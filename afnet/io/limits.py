@@ -1,4 +1,4 @@
-"""Bounds on what is read. They lie above real use, and are checked before memory is spent."""
+"""Limits on what is read. Each lies above real use, and is checked before memory is allocated."""
 
 from pathlib import Path
 

@@ -10,7 +10,7 @@ NUMBERED_NAME = re.compile(r"(.+)#([1-9]\d{0,8})", re.DOTALL)
 
 
 def split_recording_number(path: Path) -> tuple[Path, int | None]:
-    """The file, and the recording's number from 1. A file that has such a name itself goes first."""
+    """Split `file#2` into the file and the recording's number, unless a file has that very name."""
     match = NUMBERED_NAME.fullmatch(path.name)
     if match and not os.path.lexists(path) and os.path.isfile(path.parent / match[1]):  # noqa: PTH113  (never raises)
         return path.parent / match[1], int(match[2])

@@ -1,4 +1,4 @@
-"""A file's sampling rate against the user's."""
+"""Reconcile the sampling rate that a file states with the one that the user gives."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from afnet.errors import AfnetError
 
 
 class RateMismatch(AfnetError):
-    """The file has another rate than the one given. Among many files, the caller may go by the file."""
+    """The file states another rate than the user gave. A caller may catch this and use the file's rate."""
 
 
 def rates_agree(stated: float, given: float) -> bool:

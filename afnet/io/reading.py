@@ -23,21 +23,7 @@ from afnet.io.text_encoding import explain_os_errors
 def read(
     path: str | Path, *, fs: float | None = None, lead: str | int | None = None, unit: str | None = None
 ) -> Recording:
-    """Read one ECG lead from WFDB, EDF, arrays, delimited text, or a device's own file.
-
-    Args:
-        path: The file. A WFDB record may be named without its extension, and `file.csv#2` is the second of
-            a file's recordings.
-        fs: The sampling rate in Hz, for a file that does not state it.
-        lead: A channel's name, or its number from 0. By default, the best-named channel that holds an ECG.
-        unit: V, mV, uV or nV, for a file that states no unit or the wrong one.
-
-    Returns:
-        A recording with `name`, `fs` and `signal`: float32 mV at the file's own rate, NaN in gaps.
-
-    Raises:
-        AfnetError: The file is damaged, or its rate, unit or channel is in doubt.
-    """
+    """Read one ECG lead into memory. `afnet.read` calls this function, and documents its arguments."""
     return read_with_options(path, ReadOptions(fs, lead, unit))
 
 
@@ -68,7 +54,7 @@ def open_recording(
 def open_leads(
     path: str | Path, *, fs: float | None = None, unit: str | None = None, counts: bool = False
 ) -> list[Source]:
-    """Every ECG lead of a file, in the file's order, under names that can be told apart."""
+    """Open every ECG lead of a file, in the file's order, each under a distinct name."""
     with open_contents(path, ReadOptions(fs, None, unit, counts)) as (contents, options):
         if contents.default is not None or len(contents.tracks) < 2:
             return [_waveform(path, open_selected_track(contents, options).recording)]
@@ -85,10 +71,10 @@ def open_leads(
 
 @contextmanager
 def open_contents(path: str | Path, options: ReadOptions) -> Iterator[tuple[Contents, ReadOptions]]:
-    """What a file holds, and the request as it applies to it. Open its tracks within the block."""
+    """Yield a file's contents and the checked options. Open its tracks within the `with` block."""
     path, part = split_recording_number(Path(path).expanduser())
     options = replace(options, fs=parse_user_rate(path, options.fs), part=part)
-    # Absurd values overflow on their way to the limit that refuses them.
+    # Absurd values in a damaged file may overflow before a limit refuses them.
     with explain_os_errors(path), np.errstate(over="ignore", invalid="ignore"):
         file = header_of(path) or path
         if file.is_dir():

@@ -8,13 +8,17 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One ECG lead.
+    """One ECG lead in memory, as `afnet.read` returns it and `Model.predict` accepts it.
 
     Attributes:
         name: The file's name without its extension.
-        fs: Sampling rate in Hz.
-        signal: float32 mV, NaN in gaps.
+        fs: The sampling rate in Hz.
+        signal: The samples in mV, as float32 of shape (samples,), with NaN in gaps.
         lead: The name of the channel that was read.
+
+    Examples:
+        >>> Recording("strip", 250.0, np.zeros(2500, np.float32), lead="II").seconds
+        10.0
     """
 
     name: str
@@ -24,6 +28,7 @@ class Recording:
 
     @property
     def seconds(self) -> float:
+        """The duration in seconds, gaps included."""
         return len(self.signal) / self.fs
 
 
@@ -32,8 +37,8 @@ class Source:
     """One ECG lead, read a range at a time.
 
     Attributes:
-        fetch: Only ever asked for a range that exists.
-        start_s_of_day: Seconds from midnight to the first sample, where the file says. Never the date.
+        fetch: Returns the samples from `start` to `stop`. It is called only with a range that exists.
+        start_s_of_day: Seconds from midnight to the first sample, if known. The date is never kept.
         in_millivolts: False for values of unknown gain, which are scaled to the size of an ECG.
     """
 
@@ -72,7 +77,7 @@ class BeatSeries:
         times: float64 seconds from the recording's start, increasing.
         joined: For each interval, whether it is a true RR interval. False across a gap.
         seconds: The recording's length.
-        start_s_of_day: Seconds from midnight to time 0, where the file says. Never the date.
+        start_s_of_day: Seconds from midnight to time 0, if known. The date is never kept.
         stored_in: The unit of the intervals in the file, if it held intervals.
     """
 

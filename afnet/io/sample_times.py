@@ -1,4 +1,4 @@
-"""From a column of times to a sampling rate and the gaps between runs of samples."""
+"""Derive the sampling rate, and the gaps between runs of samples, from a column of times."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from afnet.io.rates import resolve_rate
 from afnet.io.units import SECONDS
 
 CHUNK = 2**20
-# Rates that a time column without a unit may imply. Narrow enough that only one unit fits.
+# The highest rate that times without a unit may imply. The range is narrow enough that only one unit fits.
 HIGHEST_INFERRED_RATE = 2500.0
 SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 SINCE_1970 = (9e8, 4e9)  # seconds, from 1998 to 2096
@@ -19,7 +19,7 @@ LONGEST_DELIVERY_SECONDS = 1.0  # a radio link hands over samples in bursts, up 
 
 
 def rate_and_segments(path: Path, times: np.ndarray, unit: str, fs: float | None) -> tuple[float, Segments]:
-    """The rate, and where each row lies. `times` is overwritten. An empty `unit` is inferred."""
+    """Return the rate in Hz and the runs between gaps. Overwrites `times`, and infers an empty `unit`."""
     remove = "Remove the times" + ("." if fs else ", and give the rate with --fs.")
     _forget_repeats(times)
     _fill_missing(path, times)
@@ -65,19 +65,19 @@ def rate_and_segments(path: Path, times: np.ndarray, unit: str, fs: float | None
 
 
 def epoch_scale(time: float) -> float | None:
-    """Seconds per unit, if `time` is as large as a time since 1970."""
+    """Return the seconds per unit if `time` has the size of a Unix time, and otherwise None."""
     return next((scale for scale in SCALES if SINCE_1970[0] < time * scale < SINCE_1970[1]), None)
 
 
 def _forget_repeats(times: np.ndarray) -> None:
-    """Where many rows share a stamp, as with whole seconds, only the first of them tells the time."""
+    """Set repeated timestamps to NaN where many rows share each one, as with whole seconds."""
     changes = np.count_nonzero(np.diff(times[:CHUNK]))
     if 2 <= changes < len(times[:CHUNK]) / 8:
         times[np.concatenate([[True], times[1:] == times[:-1]])] = np.nan
 
 
 def _fill_missing(path: Path, times: np.ndarray) -> None:
-    """Rows without a time, as where only the first sample of a packet has one, continue evenly."""
+    """Interpolate the rows without a time, as where only the first sample of a packet has one."""
     known = np.isfinite(times)
     if known.sum() < 2:
         raise AfnetError(f"{path}: has too few rows with a time to be a recording.")
@@ -96,7 +96,7 @@ def _fill_missing(path: Path, times: np.ndarray) -> None:
 def _infer_scale(path: Path, origin: float, steps: np.ndarray, fs: float | None) -> float:
     """Seconds per unit of a time column that does not state its unit."""
     step, _, even = _ordinary_steps(steps)
-    if not even:  # in bursts, only the mean says anything
+    if not even:  # samples arrive in bursts, so only the mean step is meaningful
         step = float(np.mean(np.minimum(steps, np.quantile(steps[steps > 0], 0.999)))) or step
     if (scale := epoch_scale(origin)) and 1 / MAX_RATE < step * scale < 0.5:
         return scale
@@ -126,9 +126,8 @@ def _ordinary_steps(steps: np.ndarray) -> tuple[float, float, bool]:
     longest = float(np.quantile(ordinary[ordinary > 0], 0.95)) + 0.5 * max(period, typical * (not coarse))
     multiples = steps[steps > longest] / period
     off_grid = np.abs(multiples - np.rint(multiples)) > 0.02
-    in_bursts = len(multiples) > max(0.005 * len(steps), 2) and np.median(multiples) * len(multiples) > len(
-        steps
-    )
+    often = len(multiples) > max(0.005 * len(steps), 2)
+    in_bursts = often and np.median(multiples) * len(multiples) > len(steps)
     return period, longest, not in_bursts and off_grid.sum() <= max(0.02 * len(steps), 2)
 
 

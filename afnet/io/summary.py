@@ -1,4 +1,4 @@
-"""What afnet makes of a file, as a row of facts."""
+"""Summarise how afnet reads a file, for `afnet info`."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ CHUNK = 2**20
 
 
 def summarise(path: Path, options: ReadOptions) -> dict[str, Any]:
-    """`COLUMNS`, None where unknown. A file that is refused keeps the facts that were learned before."""
+    """Return `COLUMNS`, with None where unknown. A refused file keeps what was learned before the error."""
     facts: dict[str, Any] = dict.fromkeys(COLUMNS)
     try:
         with open_contents(path, options) as (contents, options):

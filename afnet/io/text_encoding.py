@@ -1,4 +1,4 @@
-"""The one place where the bytes of a text file become characters, and where a file's failures get a name."""
+"""Read bytes and decode text, and turn the operating system's errors into messages for users."""
 
 import codecs
 from collections.abc import Iterator
@@ -65,7 +65,7 @@ def detect_encoding(path: Path, start: bytes) -> str:
             f"{path}: is neither text nor a format that afnet reads. Export it as text or EDF or, if it is a "
             "WFDB signal file, put its .hea beside it."
         )
-    # One stray byte does not make a file of UTF-8 a legacy one.
+    # A UTF-8 file with one stray byte is still UTF-8.
     text = codecs.getincrementaldecoder("utf-8")(errors="replace").decode(start)
     beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
     return "cp1252" if 3 * text.count("\ufffd") > beyond_ascii and b"\xef\xbf\xbd" not in start else "utf-8"
@@ -80,7 +80,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def alternative_decodings(text: str) -> list[str]:
-    """What `text` would say had its file been in another legacy code page, which no file declares."""
+    """Return `text` as it would read in each other legacy code page, since no file declares its own."""
     content = text.encode("cp1252", errors="replace")
     return [content.decode(page, errors="replace") for page in CODE_PAGES]
 

@@ -26,7 +26,7 @@ SPELLINGS = {
 COUNT_UNITS = re.compile(r"(adc ?)?(counts?|units?)|ad[cu]|lsb|bits?|raw|a\.? ?u\.?|arb\w*\.?( units?)?")
 _PATTERNS = {unit: re.compile(pattern) for unit, pattern in SPELLINGS.items()}
 
-# From trough to peak within a couple of seconds. The range is narrower than the step between two units.
+# Peak-to-peak amplitude in two seconds. The limits are under a factor of 1000 apart, so only one unit fits.
 PLAUSIBLE_MILLIVOLTS = (0.02, 19.0)
 IMPOSSIBLE_MILLIVOLTS = 100.0
 
@@ -43,7 +43,7 @@ def parse_unit(text: str) -> str | None:
 
 
 def millivolts_per_unit(path: Path, unit: str) -> float:
-    """The factor for a unit that the user gave."""
+    """Return the factor that converts a unit given by the user to mV."""
     parsed = parse_unit(unit)
     if parsed not in MILLIVOLTS:
         raise AfnetError(f"{path}: --unit {unit} is not a unit of voltage. Use V, mV, uV or nV.")
@@ -55,7 +55,7 @@ def is_counts(unit: str) -> bool:
 
 
 def typical_amplitude(excerpts: list[np.ndarray]) -> float:
-    """Their median range, which is about the height of a QRS complex. 0 when all are flat."""
+    """Return the excerpts' median range, which is about the QRS amplitude, or 0 if all are flat."""
     if not excerpts:
         return 0.0
     with np.errstate(invalid="ignore", over="ignore"):

@@ -1,4 +1,4 @@
-"""What holds for every format: account for the file, compare its clocks, and judge a lead by its content."""
+"""Checks that all formats share: unread numbers, clocks that disagree, and channels that hold no ECG."""
 
 import numpy as np
 import pytest
@@ -23,7 +23,7 @@ def archive(path, signals):
 
 
 WRITERS = {"a.hea": writers.wfdb, "a.edf": writers.edf, "a.csv": table, "a.npz": archive}
-IMPOSTORS = {
+NON_ECG_SIGNALS = {
     "flat": {"I": 0 * COUNT},
     "flickering": {"I": 500 + COUNT % 3},
     "dead after a second": {"I": MICROVOLTS * (COUNT < FS)},
@@ -35,15 +35,15 @@ IMPOSTORS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("impostor", IMPOSTORS)
-def test_a_real_ecg_beats_a_better_name(tmp_path, name, impostor):
-    path = WRITERS[name](tmp_path / name, IMPOSTORS[impostor] | {"ECG": MICROVOLTS})
+@pytest.mark.parametrize("signal", NON_ECG_SIGNALS)
+def test_a_real_ecg_beats_a_better_name(tmp_path, name, signal):
+    path = WRITERS[name](tmp_path / name, NON_ECG_SIGNALS[signal] | {"ECG": MICROVOLTS})
     np.testing.assert_allclose(read(path).signal, MV, atol=1e-6)
-    is_dead_lead = impostor in ("flat", "flickering", "dead after a second")
+    is_dead_lead = signal in ("flat", "flickering", "dead after a second")
     assert [lead.lead for lead in open_leads(path)] == ["I"] * is_dead_lead + ["ECG"]
 
 
-def test_an_absent_lead_yields_but_not_to_the_user_or_to_a_stranger(tmp_path, caplog):
+def test_an_absent_lead_is_replaced_only_by_another_named_lead(tmp_path, caplog):
     absent = np.where(COUNT < 400, MICROVOLTS, -32768)
     path = writers.wfdb(tmp_path / "a.hea", {"I": absent, "V2": MICROVOLTS})
     assert (read(path).lead, read(path, lead="I").lead) == ("V2", "I")
@@ -51,12 +51,12 @@ def test_an_absent_lead_yields_but_not_to_the_user_or_to_a_stranger(tmp_path, ca
     assert read(writers.wfdb(path, {"Fp1": MICROVOLTS, "ECG": 0 * COUNT})).lead == "ECG"
 
 
-def test_namesakes_can_be_told_apart_and_chosen(tmp_path):
+def test_channels_that_share_a_name_can_be_chosen(tmp_path):
     names = ["S_ECG_Status1_CAL", "S_ECG_LA-RA_24BIT", "S_ECG_LL-RA_24BIT", "Ada ECG", "Quill ECG"]
     path = table(tmp_path / "a.csv", {name: MICROVOLTS + i for i, name in enumerate(names)})
-    display_name = [lead.lead for lead in open_leads(path)]
-    assert display_name == ["ECG LA-RA", "ECG LL-RA", "ECG #3", "ECG #4"]
-    assert [round(1000 * read(path, lead=name).signal[0]) - MICROVOLTS[0] for name in display_name] == [
+    leads = [lead.lead for lead in open_leads(path)]
+    assert leads == ["ECG LA-RA", "ECG LL-RA", "ECG #3", "ECG #4"]
+    assert [round(1000 * read(path, lead=name).signal[0]) - MICROVOLTS[0] for name in leads] == [
         1,
         2,
         3,
@@ -113,7 +113,7 @@ def test_beats_marked_on_two_channels_count_once(tmp_path):
 
 @pytest.mark.parametrize("since_1970", [False, True])
 @pytest.mark.parametrize("repeats", [2, 3, 1 + (np.arange(len(RR)) % 5 == 0)])
-def test_a_strap_that_repeats_itself_is_found_out(tmp_path, caplog, repeats, since_1970):
+def test_repeated_intervals_are_left_out(tmp_path, caplog, repeats, since_1970):
     beats = open_recording(writers.hrv_logger(tmp_path / "a.csv", repeats, since_1970=since_1970))
     np.testing.assert_allclose(np.diff(beats.times), RR[np.append(True, np.diff(RR) != 0)] / 1000)
     assert "repeated RR intervals" in caplog.text
@@ -124,7 +124,7 @@ def test_intervals_that_do_not_fill_their_clock_are_noticed(tmp_path, caplog):
     assert "beats are missing" in caplog.text
 
 
-def test_a_slowly_drifting_heart_is_no_waveform_and_noisy_counts_are_no_heart(tmp_path):
+def test_drifting_intervals_and_noisy_counts_are_told_apart(tmp_path):
     rng = np.random.default_rng(0)
     drift = np.convolve(rng.normal(size=420), np.hanning(21), "valid") * 20 + rng.normal(0, 4, 400)
     assert len(open_recording(text(tmp_path / "a.txt", np.rint(850 + drift))).times) == 401

@@ -1,4 +1,4 @@
-"""Which reader opens a file: by its first bytes, or else by its name. A new format is a line here."""
+"""Choose a file's reader by its first bytes, or else by its extension. A new format needs one line here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ START_BYTES = 16_384
 class Format:
     """`reader` is "module:function" within this package, and is imported only for a file that needs it.
 
-    `begins` tells the format from a file's first bytes, or is the signature that they begin with.
+    `begins` is the signature that a file begins with, or a function that recognises its first bytes.
     """
 
     reader: str
@@ -72,16 +72,14 @@ def may_be_recording(path: Path) -> bool:
     suffix = path.suffix.lower()
     try:
         return SELDOM_ECG[suffix](_start_of(path)) if suffix in SELDOM_ECG else suffix in SUFFIXES
-    except OSError:  # it fails by name when it is read
+    except OSError:  # the error is reported when the file is read
         return True
 
 
 def recordings_in(path: Path) -> int:
-    return (
-        1
-        if path.suffix.lower() in BINARY_SUFFIXES
-        else _import_function("text.dispatch:count_recordings")(path)
-    )
+    if path.suffix.lower() in BINARY_SUFFIXES:
+        return 1
+    return _import_function("text.dispatch:count_recordings")(path)
 
 
 def _import_function(name: str) -> Any:
@@ -100,7 +98,7 @@ def _is_annotation_file(path: Path) -> bool:
     """Annotators may have any name, so a binary file beside a header counts as well."""
     suffix = path.suffix.lower()
     if suffix in ANNOTATORS:
-        return not _start_of(path).startswith(b"ANN  1.0")  # ISHNE's, which is refused by name
+        return not _start_of(path).startswith(b"ANN  1.0")  # ISHNE annotations get their own error message
     if not suffix or not path.with_suffix(".hea").is_file() or (suffix in TEXT_SUFFIXES and suffix != ".ecg"):
         return False
     with path.open("rb") as stream:

@@ -66,15 +66,15 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
         if min(lengths) < 0 or stated < -1 or seconds <= 0:
             raise ValueError("impossible size")
         records = max((path.stat().st_size - 256 * (count + 1)) // sum(lengths), 0)
-    if stated != -1:  # which says that the recorder never wrote the count
+    if stated != -1:  # -1 means that the recorder never wrote the count
         reconcile_length(path, stated, records, 1 / seconds)
     whole = Storage(path, 256 * (count + 1), sum(lengths), records, seconds)
     offsets = np.cumsum([0, *lengths]).tolist()
     storages = [replace(whole, offset=offsets[i], length=lengths[i]) for i in range(count)]
-    timekeeper = next(
+    annotations = next(
         (storages[i] for i, label in enumerate(fields["label"]) if label in ANNOTATION_LABELS), None
     )
-    lags = cache(partial(_read_lags, timekeeper, fixed[193:197] == b"DF+D"))
+    lags = cache(partial(_read_lags, annotations, fixed[193:197] == b"DF+D"))
 
     tracks = []
     for i in signals:
@@ -137,35 +137,35 @@ def _read_signal(storage: Storage, width: int, gain: float, zero: float, start: 
     return np.concatenate(parts)[start - first * per_record : stop - first * per_record]
 
 
-def _read_lags(timekeeper: Storage | None, discontinuous: bool) -> np.ndarray | None:
+def _read_lags(annotations: Storage | None, discontinuous: bool) -> np.ndarray | None:
     """How much later each record begins than it would without breaks. None for a file without any."""
-    if timekeeper is None:
+    if annotations is None:
         if discontinuous:
             raise ValueError("no onsets")
         return None
-    count, seconds = timekeeper.records, timekeeper.record_seconds
+    count, seconds = annotations.records, annotations.record_seconds
     if count < 2:
         return None
-    if not discontinuous:  # it says so, but its last record may know better
+    if not discontinuous:  # some files that are marked as continuous have breaks, so check the last onset
         try:
-            span = _read_onsets(timekeeper, count - 1, count)[0] - _read_onsets(timekeeper, 0, 1)[0]
+            span = _read_onsets(annotations, count - 1, count)[0] - _read_onsets(annotations, 0, 1)[0]
         except ValueError:
             return None
         if span < count * seconds:
             return None
-    onsets = _read_onsets(timekeeper, 0, count)
-    check_duration(timekeeper.path, float(np.ptp(onsets)))
+    onsets = _read_onsets(annotations, 0, count)
+    check_duration(annotations.path, float(np.ptp(onsets)))
     return onsets - onsets[0] - seconds * np.arange(count)
 
 
 def _read_onsets(storage: Storage, first: int, last: int) -> np.ndarray:
-    """Each data record's annotations begin with its time."""
+    """Return each data record's onset in seconds, which is the first of its annotations."""
     notes = (row[:32].tobytes() for block in storage.read(first, last) for row in block)
     return np.array([_number(re.split(rb"[\x14\x15]", note)[0].decode("ascii")) for note in notes])
 
 
 def _place_records(path: Path, lag: np.ndarray, per_record: int, rate: float) -> Segments:
-    """Only a delay that lasts is a gap. One that the next records make up is the clock's jitter."""
+    """Place the records in time. A lasting delay is a gap, and one that later records make up is jitter."""
     early = -np.diff(lag)
     jitter = float(early[early <= WORST_JITTER].max(initial=0))
     padded = np.pad(lag, 1, mode="edge")

@@ -1,4 +1,4 @@
-"""AliveCor's Kardia files, after its ATC specification 1.7. Of their info, only the time is kept."""
+"""AliveCor's Kardia files, after ATC specification 1.7. Only the time of day is kept from the info block."""
 
 import re
 import struct

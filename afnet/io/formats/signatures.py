@@ -1,4 +1,4 @@
-"""How a file of each binary or XML format begins. These stand apart, so that telling imports no reader."""
+"""Recognise each binary or XML format by its first bytes, without importing any reader."""
 
 import re
 import struct
@@ -40,7 +40,7 @@ def is_fit(start: bytes) -> bool:
 
 
 def is_scp(start: bytes) -> bool:
-    """It has no signature, but its first section lists itself as beginning at byte 7."""
+    """SCP-ECG has no signature, but its first section lists itself as beginning at byte 7."""
     return (
         start[8:10] == start[22:24] == bytes(2)
         and start[28:32] == b"\7\0\0\0"
@@ -54,7 +54,7 @@ def is_aecg(start: bytes) -> bool:
 
 
 def is_acq(start: bytes) -> bool:
-    """It has no signature, but begins with a revision, its own size, its channels and a sampling step."""
+    """An .acq file has no signature. It begins with a revision, a size, a channel count and a step."""
     headers = [struct.unpack_from(f"{order}2xiih4xd", start.ljust(24)) for order in "<>"]
     return any(
         30 <= revision < 256 and 100 < size < 2**20 and 0 < channels <= MAX_CHANNELS and 1e-4 < step < 1e5

@@ -34,7 +34,7 @@ WITH_START += [partial(writers.openbci, old=True), partial(writers.biopac, timed
 WITHOUT_START = [writers.fitbit, writers.one_row, writers.npz, writers.acq, writers.matlab_hdf5]
 
 
-def written(write, path):
+def write_or_skip(write, path):
     if write in EXTRAS:
         pytest.importorskip(EXTRAS[write][0])
     return write(path)
@@ -43,7 +43,7 @@ def written(write, path):
 @pytest.mark.parametrize("write", WITH_START + WITHOUT_START)
 def test_a_device_is_known_by_its_content_and_needs_no_flag(tmp_path, caplog, write):
     caplog.set_level(logging.INFO)
-    path = written(write, tmp_path / "strip.ecg")
+    path = write_or_skip(write, tmp_path / "strip.ecg")
     source = open_recording(path)
     assert (source.fs, source.in_millivolts) == (FS, True)
     assert source.start_s_of_day == (START if write in WITH_START else None)
@@ -51,13 +51,13 @@ def test_a_device_is_known_by_its_content_and_needs_no_flag(tmp_path, caplog, wr
     np.testing.assert_allclose(source.read(701, 903), MV[701:903], atol=1e-4)
     assert source.lead in [lead.lead for lead in open_leads(path)]
     assert "WARNING" not in caplog.text
-    display_name = (repr(source) + caplog.text).replace(str(path), "")
-    assert not any(secret in display_name for secret in SECRETS)
+    shown = (repr(source) + caplog.text).replace(str(path), "")
+    assert not any(secret in shown for secret in SECRETS)
 
 
 @pytest.mark.parametrize("write", [writers.polar_hrm, writers.hrv_logger, writers.fit])
 def test_straps_give_their_intervals(tmp_path, caplog, write):
-    beats = open_recording(written(write, tmp_path / "night.dat"))
+    beats = open_recording(write_or_skip(write, tmp_path / "night.dat"))
     np.testing.assert_allclose(np.diff(beats.times), RR / 1000)
     assert beats.start_s_of_day == (None if write is writers.fit else START)
     assert not caplog.text
@@ -66,7 +66,7 @@ def test_straps_give_their_intervals(tmp_path, caplog, write):
 @pytest.mark.parametrize("write", EXTRAS)
 def test_a_missing_extra_is_named_and_damage_quotes_nothing(tmp_path, monkeypatch, capfd, write):
     library, format, extra = EXTRAS[write]
-    path = written(write, tmp_path / "strip.dat")
+    path = write_or_skip(write, tmp_path / "strip.dat")
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     with pytest.raises(AfnetError, match="cut short") as refusal:
         open_recording(path)
@@ -204,7 +204,7 @@ def test_a_raw_sensor_has_no_gain(tmp_path):
         read(path)
 
 
-def test_headers_are_held_to_their_word(tmp_path, caplog):
+def test_headers_are_checked_against_the_data(tmp_path, caplog):
     read(writers.biopac(tmp_path / "a.txt", count=9000))
     assert "counts 9000 samples, but it holds 1500" in caplog.text
     with pytest.raises(AfnetError, match="averaged heart rates"):

@@ -270,7 +270,7 @@ def test_a_long_gap_at_the_start_does_not_hide_the_column(save):
         np.testing.assert_allclose(read(save([*header, *lines])).signal[1999:], [np.nan, *MV], atol=1e-6)
 
 
-DOUBTS = {
+AMBIGUOUS = {
     "no rate": (rows("{mv}"), {}, "--fs"),
     "sample numbers": (["n,ecg", *rows("{i},{mv}")], {}, "--fs"),
     "contradicted rate": (LAYOUTS["plain"], {"fs": 300}, "--fs says 300"),
@@ -299,9 +299,9 @@ DOUBTS = {
 }
 
 
-@pytest.mark.parametrize("doubt", DOUBTS)
-def test_doubt_names_its_cause_or_flag(save, doubt):
-    lines, options, message = DOUBTS[doubt]
+@pytest.mark.parametrize("case", AMBIGUOUS)
+def test_a_refusal_names_its_cause_or_flag(save, case):
+    lines, options, message = AMBIGUOUS[case]
     with pytest.raises(AfnetError, match=f"strip.csv.*{message}"):
         read(save(lines), **options)
 
@@ -318,7 +318,7 @@ def test_doubt_names_its_cause_or_flag(save, doubt):
         (commas(rows("{mv:.3f}")), {"fs": FS}),
     ],
 )
-def test_flags_settle_doubt(save, lines, options):
+def test_flags_resolve_ambiguity(save, lines, options):
     np.testing.assert_allclose(read(save(lines), **options).signal, MV, atol=1e-6)
 
 
@@ -338,8 +338,8 @@ def test_names_and_birth_dates_reach_no_output(save, caplog, lines, options):
     caplog.set_level(logging.INFO)
     path = save(lines)
     try:
-        display_name = repr(read(path, **options))
+        shown = repr(read(path, **options))
     except AfnetError as error:
-        display_name = str(error)
-    display_name = (display_name + caplog.text).replace(str(path), "")
-    assert not any(secret in display_name for secret in ("Ada", "Quill", "1961"))
+        shown = str(error)
+    shown = (shown + caplog.text).replace(str(path), "")
+    assert not any(secret in shown for secret in ("Ada", "Quill", "1961"))

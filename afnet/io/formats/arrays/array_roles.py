@@ -48,7 +48,7 @@ class Vector:
 def describe_arrays(space: Workspace, format: str, options: ReadOptions) -> Contents:
     path = space.path
     vectors: list[Vector] = []
-    # Channels are numbered from the plain variables to those in structs. A vector named t has no number.
+    # Plain variables get their channel numbers before fields of structs. A vector named t gets none.
     for variable in sorted(
         space.variables, key=lambda v: (_is_plainly_time(v), "." in v.name or "(" in v.name)
     ):
@@ -81,9 +81,9 @@ def describe_arrays(space: Workspace, format: str, options: ReadOptions) -> Cont
     if not any(track.channel.rank < UNNAMED or track.channel.unit in MILLIVOLTS for track in tracks):
         default = next((i for i, vector in enumerate(listed) if vector.role == "interval"), None)
         default = 0 if len(listed) == 1 and reader.marks_beats(listed[0]) else default
-    untold = options.lead is None and not (reader.rates or options.fs or options.unit)
+    nothing_stated = options.lead is None and not (reader.rates or options.fs or options.unit)
     if (
-        untold
+        nothing_stated
         and default is None
         and len(vectors) > 1
         and not any(is_rising(reader.preview(v)) for v in vectors)
@@ -109,7 +109,7 @@ class _Reader:
         self.longest = max((v.samples.count for v in vectors if v.channel.rank < NO_ECG), default=0)
 
     def preview(self, vector: Vector) -> list[np.ndarray]:
-        """A template or a filter beside the recording is as good as absent."""
+        """Return excerpts of a vector, or none if it is short, as a template or a filter's taps are."""
         excerpts = vector.samples.excerpts(PREVIEW_EXCERPTS)
         return excerpts if 10 * vector.samples.count > self.longest or is_rising(excerpts) else []
 
@@ -142,7 +142,9 @@ class _Reader:
                 "%s: %s is far shorter than another of its vectors", path, vector.channel.display_name
             )
 
-        samples = self._timed(vector, rate) or replace(vector.samples, fs=rate, rate_from="a variable's name")
+        samples = self._with_times(vector, rate) or replace(
+            vector.samples, fs=rate, rate_from="a variable's name"
+        )
         if samples.fs is None and options.fs is None:
             hint = "If these are RR intervals, give --unit ms or s instead." * bool(
                 intervals.infer_unit(head)
@@ -155,8 +157,8 @@ class _Reader:
     def _seconds_per_unit(self, vector: Vector) -> float:
         return SECONDS.get(self.interval_unit or vector.channel.unit, 1.0)
 
-    def _timed(self, vector: Vector, rate: float | None) -> Samples | None:
-        """The vector, placed by a rising one of its own length."""
+    def _with_times(self, vector: Vector, rate: float | None) -> Samples | None:
+        """Return the samples with the rate and gaps that a rising vector of the same length gives."""
         beside = [v for v in self.vectors if v is not vector and v.samples.count == vector.samples.count]
         beside = [v for v in beside if v.role == "time" or v.variable is vector.variable or v.variable.alias]
         time = next((v for v in beside if is_rising(v.samples.excerpts(PREVIEW_EXCERPTS))), None)

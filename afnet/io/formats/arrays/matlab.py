@@ -70,7 +70,7 @@ def _load(path: Path) -> Workspace:
         check_tags(path)
         try:
             listed = [entry for entry in whosmat(path) if WANTED_KINDS.fullmatch(entry[2])]
-        except TypeError:  # it cannot list an object, such as a datetime
+        except TypeError:  # whosmat cannot list an object, such as a datetime
             listed = []
         check_fits_memory(path, sum(math.prod(shape) for _, shape, _ in listed))
         loaded = loadmat(path, variable_names=[name for name, _, _ in listed] or None)
@@ -83,7 +83,7 @@ def _load(path: Path) -> Workspace:
             )
         except AfnetError:
             is_crowded = True
-        if is_crowded:  # such as a struct for each beat, which must not cost the ECG beside it
+        if is_crowded:  # such as a struct for each beat; skip it, and still read the ECG beside it
             space.unread += sum(variable.size for variable in own.variables)
         elif not name.startswith("__"):
             space.variables += own.variables

@@ -1,4 +1,4 @@
-"""Named arrays, and what their names say of their rate, unit and channels."""
+"""Named arrays, and the rates, units and channel names that the variables beside them give."""
 
 import math
 import re
@@ -57,7 +57,7 @@ class Variable:
 
 @dataclass
 class Workspace:
-    """What a file holds, by dotted name. `texts` serve as units and labels, and are never shown otherwise."""
+    """A file's variables, by dotted name. `texts` supply units and labels, and are otherwise never shown."""
 
     path: Path
     variables: list[Variable] = field(default_factory=list)
@@ -94,7 +94,7 @@ class Workspace:
         return rates
 
     def channels(self, variable: Variable, first: int) -> list[Channel]:
-        """Channels of a matrix go by their number in the file, from `first`, unless labels name an ECG."""
+        """Name a variable's channels. A matrix's are numbered from `first`, unless its labels name an ECG."""
         units = self._beside(variable, ("unit", "units"))
         units = units * variable.rows if len(units) == 1 else units
         if len(units) != variable.rows:
@@ -116,7 +116,7 @@ class Workspace:
 
 
 def rate_of(name: str, rates: dict[str, float], others: list[str]) -> float | None:
-    """The rate whose name is closest to `name`: for `ecg`, `fs_ecg` beats `fs`, and `fs_eeg` is none."""
+    """Return the rate whose name best fits `name`. For `ecg`, `fs_ecg` beats `fs`, and `fs_eeg` is unfit."""
     own = set(words_of(name))
     foreign = {word for other in others for word in words_of(other)} - own
     closeness = {}

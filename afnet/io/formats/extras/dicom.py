@@ -38,7 +38,7 @@ def read_dicom(path: Path, options: ReadOptions) -> Contents:
         ]
         if not groups:
             raise AfnetError(f"{path}: holds no waveform. A picture or a report of an ECG cannot be read.")
-        # A lead may be there twice: for a moment, and as the rhythm strip.
+        # A lead may be stored twice: as a short segment, and as the rhythm strip.
         groups.sort(key=lambda group: -group.NumberOfWaveformSamples / float(group.SamplingFrequency))
         longest = groups[0].NumberOfWaveformSamples / float(groups[0].SamplingFrequency)
         order = "<" if dataset.original_encoding[1] else ">"
@@ -64,11 +64,8 @@ def _tracks(path: Path, group: Any, order: str) -> list[Track]:
     if group.WaveformSampleInterpretation not in SAMPLE_TYPES:
         raise AfnetError(f"{path}: holds sound, or samples of a kind that afnet does not read.")
     dtype = np.dtype(order + SAMPLE_TYPES[group.WaveformSampleInterpretation])
-    count, width, data = (
-        int(group.NumberOfWaveformSamples),
-        int(group.NumberOfWaveformChannels),
-        group.WaveformData,
-    )
+    count, width = int(group.NumberOfWaveformSamples), int(group.NumberOfWaveformChannels)
+    data = group.WaveformData
     if count * width * dtype.itemsize > len(data):
         raise truncation_error(path, count * width * dtype.itemsize, len(data))
     if len(data) > (count + 1) * width * dtype.itemsize or len(group.ChannelDefinitionSequence) != width:

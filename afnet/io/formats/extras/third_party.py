@@ -1,4 +1,4 @@
-"""Run another library's parser under afnet's promises."""
+"""Import and run another library's parser, with clear errors and no leak of patient data."""
 
 import logging
 import warnings

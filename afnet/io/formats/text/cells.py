@@ -56,7 +56,7 @@ def kind_of(cell: str) -> str:
 
 
 class Numbers:
-    """Parses one column. Its decimal mark is settled by the first cells that have a point or a comma."""
+    """Parses one column of numbers. The first cells with a point or a comma decide its decimal mark."""
 
     def __init__(self) -> None:
         self.decimal: str | None = None
@@ -97,7 +97,7 @@ def _decimal_mark(cells: Sequence[str], has_hundreds: bool) -> str | None:
             return "," if mark == "." else "."
         if ("." in cell and "," in cell) or not IN_THOUSANDS.fullmatch(cell):
             return mark
-    # Every mark has three digits after it. Beside whole numbers such as 987, 1.024 is a thousand and more.
+    # Every mark has three digits after it. Beside whole numbers such as 987, 1.024 means 1024.
     mark = max(".,", key=marked[0].rfind)
     if has_hundreds and min(abs(float(cell.replace(",", "."))) for cell in marked) < 10:
         return "," if mark == "." else "."

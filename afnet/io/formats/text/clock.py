@@ -114,7 +114,7 @@ def _fraction(match: re.Match[str]) -> float:
 
 
 def _seconds_within_minutes(text: np.ndarray, at: int) -> tuple[np.ndarray, np.ndarray]:
-    """The seconds that begin at column `at` of each row, and the rows that differ otherwise too."""
+    """Return the seconds field at column `at` of each row, and mark the rows where another field changes."""
     field = np.ascontiguousarray(text[:, at - 1 : at + 3 + FRACTION_DIGITS].T)
     colon, (tens, ones), mark, places = field[0], field[1:3] - ord("0"), field[3], field[4:] - ord("0")
     fits = (colon == ord(":")) & (tens < 6) & (ones < 10) & (mark != ord(":"))

@@ -1,4 +1,4 @@
-"""Decide what each column of a table is, and which one tells the time."""
+"""Decide the role of each column of a table, and which column holds the time."""
 
 from dataclasses import dataclass, replace
 
@@ -34,7 +34,7 @@ class Column:
 
 
 def describe_columns(layout: Layout, lead: str | int | None) -> list[Column]:
-    """A column that the user names is a signal, whatever it was taken for."""
+    """Give each column its role. The column that --lead names is a signal, whatever its heading."""
     columns = []
     for position, (heading, kind) in enumerate(zip(layout.headings, layout.kinds, strict=True)):
         channel, role = channel_of(heading, position), role_of(heading)
@@ -50,7 +50,7 @@ def describe_columns(layout: Layout, lead: str | int | None) -> list[Column]:
         elif role == "time" and channel.rank < UNNAMED and np.sum(steps < 0) > 0.1 * len(steps):
             role = "signal"  # "ecg_realtime"
         elif role == "counter" and not rises:
-            role = "other"  # one that wraps round says nothing about time
+            role = "other"  # a counter that wraps round gives no time
         columns.append(Column(position, role, channel, kind == "clock", head))
     if isinstance(lead, str) and not lead.isdecimal() and find_channel(value_channels(columns), lead) is None:
         found = find_channel([Channel(column.channel.name, column.channel.unit) for column in columns], lead)
@@ -64,7 +64,7 @@ def value_columns(columns: list[Column]) -> list[Column]:
 
 
 def value_channels(columns: list[Column]) -> list[Channel]:
-    """Columns without a usable name go by the number that --lead takes."""
+    """Return the channels of the value columns. An unnamed one is shown by the number that --lead takes."""
     return [
         replace(
             column.channel,
@@ -76,7 +76,7 @@ def value_channels(columns: list[Column]) -> list[Channel]:
 
 
 def choose_time(columns: list[Column]) -> Column | None:
-    """The best clock: one that moves with every row, has a unit, and is the device's and not the phone's."""
+    """Prefer a time column that advances on every row, has a unit, and is the sensor's, not the phone's."""
 
     def merit(column: Column) -> tuple[bool, bool, bool, bool]:
         steps = column.steps
@@ -89,8 +89,11 @@ def choose_time(columns: list[Column]) -> Column | None:
 
 
 def clock_of_intervals(columns: list[Column], rr: Column) -> tuple[Column, float] | None:
-    """The clock to hold RR intervals against, and its seconds per unit. Their running sum comes last."""
-    timed = [c for c in columns if c.role == "time" and clock_scale(c, rr)]
+    """Return the time column to check RR intervals against, and its seconds per unit.
+
+    A column that is only the running sum of the intervals shows no gaps, so any other is preferred.
+    """
+    clocks = [c for c in columns if c.role == "time" and clock_scale(c, rr)]
     beat = (
         np.nanmedian(rr.head) * SECONDS[intervals.infer_unit(rr.head) or "s"]
         if np.isfinite(rr.head).any()
@@ -98,12 +101,12 @@ def clock_of_intervals(columns: list[Column], rr: Column) -> tuple[Column, float
     )
     independent = [
         column
-        for column in timed
+        for column in clocks
         if len(column.steps)
         and not _is_running_sum(column, rr)
-        and 0.1 * beat < _pace(column) * clock_scale(column, rr) < 10 * beat
+        and 0.1 * beat < _mean_step(column) * clock_scale(column, rr) < 10 * beat
     ]
-    time = choose_time(independent or timed)
+    time = choose_time(independent or clocks)
     return None if time is None else (time, clock_scale(time, rr))
 
 
@@ -114,7 +117,7 @@ def clock_scale(time: Column, values: Column) -> float:
     unit = intervals.infer_unit(values.head)
     if not unit or not len(time.steps):
         return 0.0
-    ratio = _pace(time) / (np.nanmedian(values.head) * SECONDS[unit])
+    ratio = _mean_step(time) / (np.nanmedian(values.head) * SECONDS[unit])
     if (scale := epoch_scale(float(np.nanmin(time.head)))) and 0.01 < ratio * scale < 100:
         return scale
     return 0.0 if (time.steps == 1).all() else next((s for s in SCALES if 0.15 < ratio * s < 4), 0.0)
@@ -138,7 +141,7 @@ def _steps(values: np.ndarray) -> np.ndarray:
         return np.diff(values[np.isfinite(values)])
 
 
-def _pace(time: Column) -> float:
+def _mean_step(time: Column) -> float:
     """The mean step, leaving out breaks."""
     return float(np.mean(np.sort(time.steps)[: len(time.steps) * 19 // 20 + 1]))
 

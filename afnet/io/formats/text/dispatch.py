@@ -27,7 +27,7 @@ def read_any_text(path: Path, options: ReadOptions) -> Contents:
 
 
 def count_recordings(path: Path) -> int:
-    """1 for a file that cannot be read: it fails by name when it is opened."""
+    """Count a text file's recordings. An unreadable file counts as 1, and is reported when it is opened."""
     try:
         if path.is_file() and watches.recognises(head := read_head(path)):
             return max(watches.count(head), 1)

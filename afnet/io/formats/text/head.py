@@ -1,4 +1,4 @@
-"""The first lines of a text file, from which its kind and layout are told."""
+"""Read the first lines of a text file, from which its kind and layout are inferred."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ PADDING = ' \t,;|"'  # what a spreadsheet leaves around a line's only cell
 
 @dataclass(frozen=True)
 class Head:
-    """The last of `lines` is incomplete, unless they are the `whole` file."""
+    """The first lines of a text file. The last line may be cut short, unless `whole` is true."""
 
     path: Path
     encoding: str
@@ -24,7 +24,7 @@ class Head:
         return [line.strip(PADDING) for line in self.lines[:most]]
 
     def all_lines(self) -> Iterator[str]:
-        """Those of the whole file that are not empty, however long they are."""
+        """Yield every line of the file that is not empty, however long it is."""
         check_size(self.path, MAX_WHOLE_FILE_BYTES)
         with self.path.open(encoding=self.encoding, errors="replace") as stream:
             yield from (

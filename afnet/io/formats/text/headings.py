@@ -1,4 +1,4 @@
-"""What the words of a text file say: the role and unit of a column, and the rate and unit in a preamble."""
+"""Interpret the words of a text file: a column's role and unit, and the rate and unit in a preamble."""
 
 import re
 
@@ -76,7 +76,7 @@ def is_heading(text: str) -> bool:
 
 
 def channel_of(heading: str, column: int) -> Channel:
-    """What passes for the header may be a title or a patient's name, so only known words are shown."""
+    """Turn a heading into a channel. A heading may be a patient's name, so only known words are shown."""
     name = re.sub(r"\s*[(\[{].*", "", heading) or heading
     unit = unit_of(heading)
     if unit and len(parts := re.split(r"[\s_]+", name)) > 1 and parse_unit(parts[-1]) == unit:

@@ -60,7 +60,7 @@ def irregular_row_error(path: Path, line: int) -> AfnetError:
 
 
 def sniff_layout(head: Head, skip: int = 0) -> Layout:
-    """The first `skip` lines are known to be no part of the table."""
+    """Infer the layout of a table. The first `skip` lines are known to lie above it."""
     path, lines = head.path, head.lines if head.whole else head.lines[:-1]
     filled = [(i, line) for i, line in enumerate(lines) if i >= skip and line.strip(PADDING)][:HEAD_LINES]
     content = [(i, line) for i, line in filled if not is_comment(line)]
@@ -86,7 +86,7 @@ def sniff_layout(head: Head, skip: int = 0) -> Layout:
     first_line = content[start][0]
     above = [line for i, line in filled if i < first_line]
     headings = _read_header(path, above, delimiter, kinds, rows[start:])
-    # A damaged row near the top must not pass for a header, and cost the rows above it.
+    # If a damaged row near the top were taken for the header, the rows above it would be lost.
     if start > 1 and not fits[start - 1] and not any(map(is_heading, headings)):
         has_number = len(kinds) > 1 and "number" in map(kind_of, rows[start - 1])
         if fits[start - 2] or (has_number and any(map(is_heading, rows[start - 2]))):
@@ -169,7 +169,7 @@ def _column_kinds(body: list[list[str]]) -> list[str]:
 def _fits(cells: list[str], kinds: list[str]) -> bool:
     """Whether a line is a row of the table."""
     if len(cells) > 1 and set(cells) <= {"", "-"}:
-        return False  # a row of units, with none to give
+        return False  # a row of units that holds only dashes
     pairs = [(kind_of(cell), kind) for cell, kind in zip(cells, kinds, strict=False) if kind != "text"]
     return bool(pairs) and all(found in (kind, "missing") or kind == "missing" for found, kind in pairs)
 

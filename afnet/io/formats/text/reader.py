@@ -1,4 +1,4 @@
-"""A table of delimited text, whose headings and values must say what it holds: a waveform or beats."""
+"""Read a table of delimited text. Its headings and values decide whether it holds a waveform or beats."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -87,7 +87,7 @@ def _unused(layout: Layout, columns: list[Column]) -> set[int]:
 
 
 def _refuse_lists(layout: Layout, columns: list[Column]) -> None:
-    """Without this, the numbers beside a cell that holds the real samples would pass for the ECG."""
+    """Refuse a table whose samples are lists in cells. Another column would be mistaken for the ECG."""
     if any(
         c.channel.rank < UNNAMED or c.role == "interval"
         for c in columns
@@ -148,7 +148,7 @@ class _Reader:
         return intervals.from_beat_column(self.layout.path, times * scale, is_clock=self.time.is_clock)
 
     def read_waveform(self, columns: list[Column]) -> Samples:
-        """Several columns are one signal, which runs along the rows."""
+        """Read a column as a waveform. Several columns are read as one signal that runs along the rows."""
         layout, time, fs = self.layout, self.time, self.fs
         wanted = dict.fromkeys((column.position for column in columns), "f")
         if time is None:
@@ -218,7 +218,7 @@ class _Reader:
 
 
 def _interleave(columns: list[np.ndarray], *, trim: bool = True) -> np.ndarray:
-    """Row by row. The last row may be short."""
+    """Join columns into one signal, row by row. `trim` drops the empty cells of a short last row."""
     if len(columns) == 1:
         return columns[0]
     values = np.column_stack(columns).ravel()

@@ -41,7 +41,7 @@ EmptyRows = Literal["none", "marked", "lines"]
 
 
 def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) -> list[np.ndarray]:
-    """Empty cells are NaN, and clock times seconds.
+    """Read the chosen columns in full. Empty cells become NaN, and clock times become seconds.
 
     Args:
         columns: Maps a position to "f" (float32) or "d" (float64).
@@ -66,7 +66,7 @@ def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) ->
 
 
 def parse_head(layout: Layout, column: int) -> np.ndarray:
-    """The first values of a column, by which its role is judged."""
+    """Return the first values of a column, from which its role is inferred."""
     return _parser(layout, column).parse([cells[column] for cells in layout.rows])[0]
 
 
@@ -120,9 +120,9 @@ class _Table:
         self.parsers = [_parser(layout, column) for column in columns]
         for parser, column in zip(self.parsers, columns, strict=True):
             if isinstance(parser, Numbers):
-                parser.parse([cells[column] for cells in layout.rows])  # settles the decimal mark
+                parser.parse([cells[column] for cells in layout.rows])  # decides the decimal mark
         self.line = layout.first_line
-        # Empty rows and text are harmless at the end of the file, so both wait for a later row to judge them.
+        # Empty rows and text are harmless at the end of a file, so they count only once more data follows.
         self.empty_rows = self.first_blank = self.last_row = 0
         self.footer: list[int] = []
         self.unread = 0  # numbers in comments and below the table
@@ -132,7 +132,7 @@ class _Table:
     def parse(self, lines: list[str]) -> list[np.ndarray]:
         values = None if self.empty_rows or self.footer else self._parse_regular(lines)
         if values is None and len(lines) > FEW_LINES:
-            # Close in on what is irregular, so that an empty cell slows only its neighbours.
+            # Split the block, so that only the lines near an irregular one take the slow parser.
             size = len(lines) // 12 + 1
             parts = [self.parse(lines[first : first + size]) for first in range(0, len(lines), size)]
             return [np.concatenate(column) for column in zip(*parts, strict=True)]

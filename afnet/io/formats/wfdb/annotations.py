@@ -1,4 +1,4 @@
-"""WFDB annotation files: beats and rhythms in, rhythms out.
+"""Read beats and rhythms from WFDB annotation files, and write rhythms to them.
 
 A file is a run of 16-bit words, each a 6-bit code over a 10-bit time step. Only the rare words that carry
 a payload need a loop, so a day of beats is read in milliseconds.
@@ -41,7 +41,7 @@ class Annotations:
         return np.isin(self.symbols, BEAT_SYMBOLS)
 
     def rhythms(self, end: int) -> list[tuple[int, int, str]]:
-        """(start, end, name), each running to the next different rhythm and the last to `end`."""
+        """Return (start, end, name) in samples. A rhythm lasts until the next one, and the last to `end`."""
         changes: list[tuple[int, str]] = []
         for position, text in self.texts.items():
             start = int(self.samples[position])

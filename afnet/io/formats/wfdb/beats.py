@@ -48,7 +48,7 @@ def _describe(file: Path, header_file: Path, options: ReadOptions) -> Contents:
     seconds = header.frames / header.fs if header and header.frames else 0.0
     times = annotations.samples[annotations.is_beat] / rate
     series = _by_channel(times, annotations.channels[annotations.is_beat])
-    # The first channel that is about complete: the one with the most marks may be the noisiest.
+    # Take the first channel that is nearly complete, since the one with the most beats may be the noisiest.
     most = max(map(len, series.values()))
     default = next(i for i, marks in enumerate(series.values()) if len(marks) >= 0.8 * most)
     if len(series) > 1 and options.lead is None:
@@ -62,7 +62,7 @@ def _describe(file: Path, header_file: Path, options: ReadOptions) -> Contents:
 
 
 def _by_channel(times: np.ndarray, channels: np.ndarray) -> dict[str, np.ndarray]:
-    """One series, unless beats are marked once a channel. An annotator may also just switch channels."""
+    """Split the beats by channel if each is marked on several. A mere change of channel splits nothing."""
     order = np.argsort(times, kind="stable")
     twice = (np.diff(times[order]) < SHORTEST_RR) & (np.diff(channels[order]) != 0)
     if twice.sum() <= 0.02 * len(times):

@@ -8,7 +8,7 @@ from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.header import SignalSpec
 from afnet.io.text_encoding import read_bytes
 
-# So many samples are stored in so many bytes.
+# Each format's smallest whole group, as (samples, bytes).
 PACKING = {8: (1, 1), 16: (1, 2), 24: (1, 3), 32: (1, 4), 61: (1, 2), 80: (1, 1), 160: (1, 2)}
 PACKING |= {212: (2, 3), 310: (3, 4), 311: (3, 4)}
 FLAC_BITS = {508: 8, 516: 16, 524: 24}
@@ -35,7 +35,7 @@ def read_frames(file: Path, spec: SignalSpec, width: int, column: int, first: in
 
 
 def flac_length(file: Path) -> int:
-    """Samples a channel, from the 36-bit count in the stream's first block."""
+    """Return the samples per channel, from the 36-bit count in the stream's first block."""
     start = read_bytes(file, 0, 26)
     if not start.startswith(b"fLaC"):
         raise AfnetError(f"{file}: is not the FLAC file that its header describes. Copy it again.")

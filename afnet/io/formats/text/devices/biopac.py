@@ -34,31 +34,33 @@ def read(head: Head, options: ReadOptions) -> Contents:
         (i + 1, int(match[1])) for i, line in enumerate(lines) if (match := CHANNELS.fullmatch(line))
     )
     pitch = 2 if lines[at : at + 1] == [""] and lines[at - 2] == "" else 1  # an empty line after every line
-    described = lines[at + pitch - 1 :: pitch][: 2 * count]
-    if not seconds or not count or len(described) < 2 * count:
+    descriptions = lines[at + pitch - 1 :: pitch][: 2 * count]
+    if not seconds or not count or len(descriptions) < 2 * count:
         raise AfnetError(f"{head.path}: its BIOPAC header gives no sampling step, or no channels.")
 
     below = [
         (i, line) for i, line in enumerate(head.lines) if i >= at + 2 * count * pitch and line.strip(PADDING)
     ]
-    below, skip, counts, timed = below[:2], at + 2 * count * pitch, [], None
+    below, skip, counts, has_time = below[:2], at + 2 * count * pitch, [], None
     if below and re.search(r"\bCH\d", below[0][1]):
-        skip, timed = below[0][0] + 1, TIME_HEADING.match(below[0][1]) is not None
-        # The next line counts each channel's samples, and must not pass for one.
+        skip, has_time = below[0][0] + 1, TIME_HEADING.match(below[0][1]) is not None
+        # The next line counts each channel's samples, and must not be read as data.
         cells = re.split(r"\s*[,;\t|]\s*|\s+(?=\d)", below[-1][1].replace('"', "").strip(PADDING))
         found = [re.fullmatch(r"([1-9]\d{0,11})( samples)?", cell) for cell in cells]
         if len(found) == count and all(found):
             skip, counts = below[-1][0] + 1, [int(match[1]) for match in found if match]
     layout = sniff_layout(head, skip)
     width = max(i + 1 for i, kind in enumerate(layout.kinds) if kind != "missing")
-    first = int(width > count if timed is None else timed)
+    first = int(width > count if has_time is None else has_time)
     if width > first + count:
         raise AfnetError(
             f"{head.path}: its rows have {width} columns, which its header does not account for."
         )
     columns = [
         DeviceColumn(
-            first + i, Channel(described[2 * i], described[2 * i + 1]), count=counts[i] if counts else None
+            first + i,
+            Channel(descriptions[2 * i], descriptions[2 * i + 1]),
+            count=counts[i] if counts else None,
         )
         for i in range(count)
     ]

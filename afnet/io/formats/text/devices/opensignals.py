@@ -59,7 +59,7 @@ def read(head: Head, options: ReadOptions) -> Contents:
 
 
 def _columns(device: dict[str, Any], first: int, *, convert: bool) -> list[DeviceColumn]:
-    """The sensors' columns come last. Resolutions are given for every column, or for the sensors' alone."""
+    """Describe one device's sensor columns, which come last. `resolution` may list those alone, or all."""
     names, sensors = device["column"], device["sensor"]
     if not 0 < len(sensors) <= len(names):
         raise ValueError("no sensors")

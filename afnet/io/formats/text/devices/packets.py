@@ -1,4 +1,4 @@
-"""A table whose header gives the rate and the channels, and whose rows arrived over a radio link."""
+"""Read a table whose header gives the rate and channels, and whose rows are packets that may get lost."""
 
 import logging
 from dataclasses import dataclass
@@ -80,24 +80,24 @@ class DeviceTable:
             _lost_by_counter(read[self.counter]) if self.counter in clocks else np.zeros(len(values) - 1)
         )
         if self.stamp in clocks:
-            missing += self._paused(read[self.stamp], missing)
+            missing += self._lost_in_pauses(read[self.stamp], missing)
         check_duration(path, float(missing.sum()) / self.fs)
         after = np.flatnonzero(missing)
         return Samples.of(self.fs, values, Segments.around_gaps(len(values), after + 1, missing[after]))
 
-    def _paused(self, stamps: np.ndarray, skipped: np.ndarray) -> np.ndarray:
-        """The samples lost in breaks so long that the counter came round. A late delivery is caught up."""
+    def _lost_in_pauses(self, stamps: np.ndarray, skipped: np.ndarray) -> np.ndarray:
+        """Count the samples lost in pauses so long that the counter wrapped. Late packets are no loss."""
         lost = np.zeros(len(skipped))
         scale = 1.0 if self.layout.kinds[self.stamp or 0] == "clock" else epoch_scale(float(stamps[0]))
         if scale is None or not np.isfinite(stamps).all():
             return lost
         counted = np.append(0, np.cumsum(skipped + 1)) / self.fs
         lag, window = (stamps - stamps[0]) * scale - counted, round(2 * self.fs)
-        settled = 0
+        last_gap = 0
         for row in (np.flatnonzero(np.diff(lag) > LONGEST_DELIVERY_SECONDS / 2) + 1).tolist():
-            lasting = lag[row : row + 5 * window].min() - lag[max(settled, row - window) : row].min()
+            lasting = lag[row : row + 5 * window].min() - lag[max(last_gap, row - window) : row].min()
             if lasting > LONGEST_DELIVERY_SECONDS / 2 and row + window < len(lag):
-                lost[row - 1], settled = np.rint(lasting * self.fs), row
+                lost[row - 1], last_gap = np.rint(lasting * self.fs), row
         warn_if_duration_differs(
             self.layout.path, float(lag[-1] + counted[-1]), float(counted[-1] + lost.sum() / self.fs)
         )

@@ -12,7 +12,7 @@ from afnet.io.contents import Contents, ReadOptions, time_of_day
 from afnet.io.formats.text.head import PADDING, Head
 from afnet.io.intervals import from_intervals
 
-BEAT_TO_BEAT = "238"  # any other interval is the seconds between two heart rates
+BEAT_TO_BEAT = "238"  # any other value of Interval is the seconds between averaged heart rates
 CLOCK = re.compile(r"(\d{1,3}):(\d\d?):(\d\d?(?:\.\d+)?)")
 
 

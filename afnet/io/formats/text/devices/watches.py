@@ -25,7 +25,7 @@ from afnet.io.text_encoding import clean_text
 FITBIT_RATE, FITBIT_COUNTS_PER_MILLIVOLT = 250.0, 10_922.0
 SAMPLES_HEADING = re.compile(r"signal|samples|waveform|voltages?|values|data|e[ck]g")
 RATE_HEADING = re.compile(r"(sampl\w+ )?(frequency|freq)( hz)?|sampl\w+ rate( hz)?|fs")
-FEWEST_SAMPLES = 500  # fewer make a packet, and not a recording
+FEWEST_SAMPLES = 500  # a cell with fewer samples is a packet, not a recording
 TITLE_LINES = 10
 MAX_RECORDINGS = 100_000
 
@@ -43,7 +43,7 @@ def read(head: Head, options: ReadOptions) -> Contents:
     if not (places := _row_places(head)):
         raise AfnetError(f"{head.path}: holds a header, but no recording.")
     with head.path.open(encoding=head.encoding, errors="replace") as stream:
-        stream.readline()  # which settles the byte order
+        stream.readline()  # reads the byte-order mark
         stream.seek(places[recording_index(head.path, len(places), options.part)])
         cells = _split(clean_text(stream.readline()).strip("\n"), delimiter)
     named = head.path if options.part is None else numbered_path(head.path, options.part)
@@ -64,23 +64,16 @@ def read(head: Head, options: ReadOptions) -> Contents:
     if maker == "Fitbit":  # its export states neither rate nor gain, but its Web API does
         fs, rate_from = fs or FITBIT_RATE, "" if fs else "its make"
         if options.unit is None:
-            values, unit = (
-                values / (_number(row.get("scaling factor", "")) or FITBIT_COUNTS_PER_MILLIVOLT),
-                "mV",
-            )
+            gain = _number(row.get("scaling factor", "")) or FITBIT_COUNTS_PER_MILLIVOLT
+            values, unit = values / gain, "mV"
     elif maker == "Withings":
         unit = "uV"
         if fs and (seconds := _number(row.get("duration", ""))):
             warn_if_duration_differs(named, seconds, len(values) / fs)
     track = Track(Channel("ECG", unit), lambda: Samples.of(fs, values, rate_from=rate_from))
     start = start_of_day(row.get("date", ""))
-    return Contents(
-        head.path,
-        maker or "text, samples in a cell",
-        [track],
-        start_s_of_day=start,
-        guessed=("unit",) * (maker == "Fitbit"),
-    )
+    format, guessed = maker or "text, samples in a cell", ("unit",) if maker == "Fitbit" else ()
+    return Contents(head.path, format, [track], start_s_of_day=start, guessed=guessed)
 
 
 def _maker(headings: list[str]) -> str:
@@ -91,7 +84,7 @@ def _maker(headings: list[str]) -> str:
 
 
 def _find_header(head: Head) -> tuple[int, str, list[str]] | None:
-    """Its place among the lines that are not empty, its delimiter and its headings."""
+    """Return the header's position among the lines that are not empty, its delimiter and its headings."""
     lines = [line for line in head.lines[: 5 * TITLE_LINES] if line.strip(PADDING)][:TITLE_LINES]
     for at, line in enumerate(lines):
         if len(line) > 2000 or not SAMPLES_HEADING.search(line.lower()):
@@ -117,7 +110,7 @@ def _row_places(head: Head) -> tuple[int, ...]:
 
 @lru_cache(maxsize=4)
 def _index(path: Path, encoding: str, delimiter: str, skip: int, version: tuple[int, ...]) -> tuple[int, ...]:
-    """Where each row begins. It is kept, or a file would be read anew for each of its recordings."""
+    """Return the offset of each row. Without the cache, a file would be scanned once for each recording."""
     places = []
     with path.open(encoding=encoding, errors="replace") as stream:
         place = stream.tell()
@@ -133,7 +126,7 @@ def _index(path: Path, encoding: str, delimiter: str, skip: int, version: tuple[
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    """The csv module refuses long cells, and knows no brackets."""
+    """Split a line into cells. The csv module refuses long cells, and splits lists in brackets."""
     mark = re.escape(delimiter)
     cells = re.findall(rf'{mark} *("[^"]*+(?:""[^"]*+)*+"?|\[[^\]]*+\]?|[^{mark}]*+)', delimiter + line)
     return [cell.strip(' "') for cell in cells]
