@@ -18,8 +18,8 @@ def without_a_real_gpu():
 
 @pytest.fixture
 def gpus():
-    with stand_in() as two:
-        yield two
+    with stand_in() as two_gpus:
+        yield two_gpus
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +33,7 @@ def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("afnet.workflows.train.write_run_report", lambda folder: folder.report.touch())
     logger = logging.getLogger("afnet")
-    for setting in ("handlers", "propagate", "level"):  # put back afterwards, for tests that use caplog
+    for setting in ("handlers", "propagate", "level"):  # Restored afterwards, for tests that use caplog.
         monkeypatch.setattr(logger, setting, getattr(logger, setting))
 
     def run(line, status=0):

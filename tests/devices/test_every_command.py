@@ -1,4 +1,4 @@
-"""Every command runs on the second of two stand-in GPUs, and answers as it does on the CPU."""
+"""Every command runs on the second of two stand-in GPUs, and gives the results that it gives on the CPU."""
 
 import io
 from pathlib import Path
@@ -40,11 +40,11 @@ def test_no_command_is_left_out():
 def test_commands_on_files(command, line):
     write_record(Path("strip"), 12)
     write_record(Path("long"), 90)
-    here = command(f"{line.partition(' --report')[0]} --format csv --device cpu").out
+    on_cpu = command(f"{line.partition(' --report')[0]} --format csv --device cpu").out
     with stand_in(tf32=True) as gpus:
-        there = command(f"{line} --format csv --device cuda:1").out
+        on_gpu = command(f"{line} --format csv --device cuda:1").out
     assert gpus.used == {1}
-    tables = [pd.read_csv(io.StringIO(text)) for text in (here, there)]
+    tables = [pd.read_csv(io.StringIO(text)) for text in (on_cpu, on_gpu)]
     assert len(tables[0])
     pd.testing.assert_frame_equal(*tables, rtol=1e-4, atol=1e-4)
 
@@ -54,7 +54,8 @@ def test_info_and_export_leave_the_gpus_alone(command):
     command("train data.records=16 cv.folds=2 model=threshold model.detector=sombrero hydra.run.dir=run")
     with stand_in() as gpus:
         assert "250 Hz" in command("info strip.hea").out
-        # A trace cannot be watched. GPUs still seem to be there, and to reach for one fails or warns.
+        # Tracing cannot run under the stand-in's dispatch modes. torch still reports GPUs without them,
+        # so any attempt to use one fails or warns.
         with torch._C.DisableTorchFunction(), _disable_current_modes():
             assert "GPU" not in command("export run --to torchscript --output model.pt").err
     assert Path("model.pt").exists() and not gpus.used
@@ -62,7 +63,9 @@ def test_info_and_export_leave_the_gpus_alone(command):
 
 def test_evaluations(command, monkeypatch, tmp_path):
     monkeypatch.setenv("AFNET_DATA", str(tmp_path))
-    monkeypatch.setattr("afnet.evaluation.scoring.write_evaluation_report", lambda folder: folder.report.touch())
+    monkeypatch.setattr(
+        "afnet.evaluation.scoring.write_evaluation_report", lambda folder: folder.report.touch()
+    )
     for number, code in enumerate(["164889003", "426783006"], 1):
         write_record(tmp_path / "chapman" / f"JS{number:05d}", 10, comments=[f"Dx: {code}"])
     command(f"train {GBM} hydra.run.dir=run")

@@ -22,17 +22,17 @@ SMALL = {"epochs": 1, "rounds": 4, "n_estimators": 3, "inner_folds": 2}
 ADDED = "damage.pause=0.3 'extra=[{name:demo,records:8,seed:3,weight:0.5}]' model.conditioning=level"
 
 
-def shrunk(config):
+def small_config(config):
     if not isinstance(config, dict):
         return config
-    return {key: SMALL.get(key) or shrunk(value) for key, value in config.items()}
+    return {key: SMALL.get(key) or small_config(value) for key, value in config.items()}
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_it_fits_there_and_predicts_as_on_the_cpu_in_three_transfers(name, tmp_path):
+def test_a_model_trains_on_the_gpu_and_predicts_as_on_the_cpu_in_three_transfers(name, tmp_path):
     with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
         composed = compose("train", [f"model={name}", "data.records=24", "cv.folds=2", "device=cuda:1"])
-    config, file = TrainSettings.of(shrunk(OmegaConf.to_container(composed))), tmp_path / "model.afnet"
+    config, file = TrainSettings.of(small_config(OmegaConf.to_container(composed))), tmp_path / "model.afnet"
     with stand_in() as gpus:
         job = prepare(config.changed(cache=False))
         fitting = FitContext(device=config.torch_device)
@@ -41,22 +41,22 @@ def test_it_fits_there_and_predicts_as_on_the_cpu_in_three_transfers(name, tmp_p
         model = afnet.load_model(file, device="cuda:1")
         held_out = [record.load() for record in job.dataset.records[20:]]
         gpus.reset_counts()
-        there = model.probabilities(held_out, 300)
-    assert gpus.used == {1} and gpus.boosted_on <= {"cuda:1"}
+        on_gpu = model.probabilities(held_out, 300)
+    assert gpus.used == {1} and gpus.xgboost_devices <= {"cuda:1"}
     assert gpus.blocking.total() == 3, gpus.blocking
-    np.testing.assert_allclose(there, fold.probabilities, atol=1e-4)
+    np.testing.assert_allclose(on_gpu, fold.probabilities, atol=1e-4)
     np.testing.assert_allclose(
-        there, afnet.load_model(file, device="cpu").probabilities(held_out, 300), atol=1e-4
+        on_gpu, afnet.load_model(file, device="cpu").probabilities(held_out, 300), atol=1e-4
     )
 
 
 def test_a_run_with_added_records_learns_what_it_does_on_the_cpu(command):
-    """The stand-in draws from the CPU's generator, so the two can differ only by a fault or by rounding."""
+    """The stand-in uses the CPU's random generator, so the runs can differ only by a bug or by rounding."""
     run = f"train data.records=16 cv.folds=2 cv.only=0 model.base.epochs=2 model.top.rounds=3 {ADDED}"
     command(f"{run} hydra.run.dir=cpu")
     with stand_in() as gpus:
         command(f"{run} trainer=gpu device=cuda:1 hydra.run.dir=gpu")
-    assert gpus.used == {1} and gpus.boosted_on == {"cuda:1"} and gpus.current == 0
+    assert gpus.used == {1} and gpus.xgboost_devices == {"cuda:1"} and gpus.current == 0
     cpu, gpu = (json.loads(Path(name, "folds/0.json").read_text()) for name in ("cpu", "gpu"))
     np.testing.assert_allclose(gpu["probabilities"], cpu["probabilities"], atol=1e-4)
     losses = [fold["notes"]["curves"]["base_0"]["train_loss"] for fold in (cpu, gpu)]

@@ -38,40 +38,40 @@ def examples():
 
 
 @pytest.mark.parametrize("kind", LEARNERS)
-def test_a_step_waits_for_no_transfer_and_sends_no_samples(gpus, examples, kind):
+def test_a_training_step_makes_no_blocking_transfer_and_uploads_no_samples(gpus, examples, kind):
     counts = []
     for steps in (2, 4):
         gpus.reset_counts()
         LEARNERS[kind](batch_size=12 // steps).fit(examples, FitContext(device=GPU))
         counts.append((gpus.blocking.total(), gpus.queued))
-    # Changes to RR intervals are drawn on the host, so there the intervals and their labels go up.
+    # `Stepwise` augments RR intervals on the host, so each step uploads the intervals and their labels.
     uploads = 2 if kind == "stepwise" else 1
     assert counts[0][0] == counts[1][0] and [queued for _, queued in counts] == [2 * uploads, 4 * uploads]
 
 
 @pytest.mark.parametrize("crop", [None, 6])
 @pytest.mark.parametrize("right", [None, np.tri(4, dtype=bool)])
-def test_batches_cut_on_the_device_are_those_of_the_host(gpus, crop, right):
+def test_batches_cropped_on_the_gpu_equal_those_cropped_on_the_host(gpus, crop, right):
     inputs = [np.random.default_rng(n).random((n, 3), np.float32) for n in (9, 1, 20, 5)]
-    part = Sequences(inputs, [0, 1, 2, 3], crop, right=right)
-    resident = GpuSequences(part, GPU)
+    on_host = Sequences(inputs, [0, 1, 2, 3], crop, right=right)
+    on_gpu = GpuSequences(on_host, GPU)
     for rows in ([2, 0, 3, 2], [1]):
         torch.manual_seed(0)
-        expected = part.collate(rows)
+        expected = on_host.collate(rows)
         torch.manual_seed(0)
-        crops = resident.crops(rows)
-        batch = resident.cut(crops._replace(spans=crops.spans.to(GPU)))
+        crops = on_gpu.crops(rows)
+        batch = on_gpu.cut(crops._replace(spans=crops.spans.to(GPU)))
         torch.testing.assert_close([x.cpu() for x in batch], list(expected), rtol=0, atol=0, equal_nan=True)
 
 
 def test_data_too_large_for_the_gpu_stays_on_the_host(gpus, examples, monkeypatch):
     learner = LEARNERS["recurrent"](validation=0.3, crop=20)
-    resident = learner.fit(examples, FitContext(device=GPU)).state_dict()
+    on_gpu = learner.fit(examples, FitContext(device=GPU)).state_dict()
     queued = gpus.queued
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (10, 16e9))
     streamed = learner.fit(examples, FitContext(device=GPU)).state_dict()
     assert gpus.queued == 3 * queued
-    torch.testing.assert_close(streamed, resident, rtol=0, atol=0)
+    torch.testing.assert_close(streamed, on_gpu, rtol=0, atol=0)
 
 
 def test_running_out_of_memory_in_training_is_explained(gpus, examples):
@@ -84,7 +84,7 @@ def test_running_out_of_memory_in_training_is_explained(gpus, examples):
     ("kind", "device", "precision"),
     [
         ("convnet", CPU, "bf16-mixed"),
-        ("recurrent", GPU, "auto"),  # the stand-in also refuses an LSTM under bf16 autocast
+        ("recurrent", GPU, "auto"),  # The stand-in also refuses an LSTM under bf16 autocast.
         ("convnet", GPU, "16-mixed"),
         ("convnet", GPU, "bf16-true"),
         ("convnet", GPU, "64-true"),
@@ -103,7 +103,7 @@ def test_a_fit_that_diverges_is_an_error(examples):
 
 
 @pytest.mark.parametrize("trainer", [{"deterministic": True}, {"deterministic": "warn"}, {"benchmark": True}])
-def test_a_trainers_settings_end_with_its_fit(gpus, examples, monkeypatch, trainer):
+def test_a_trainers_global_settings_are_restored_after_the_fit(gpus, examples, monkeypatch, trainer):
     def state():
         flags = torch.are_deterministic_algorithms_enabled(), torch.backends.cudnn.benchmark
         return *flags, os.environ.get("CUDA_DEVICE_ORDER"), gpus.current
@@ -117,7 +117,7 @@ def test_a_trainers_settings_end_with_its_fit(gpus, examples, monkeypatch, train
     assert state() == before and during[0][:2] == ("deterministic" in trainer, "benchmark" in trainer)
 
 
-def test_the_median_filter_bears_a_callers_own_determinism(gpus):
+def test_the_median_filter_works_in_deterministic_mode(gpus):
     x = torch.rand(2, 900)
     torch.use_deterministic_algorithms(True)
     try:
@@ -126,27 +126,31 @@ def test_the_median_filter_bears_a_callers_own_determinism(gpus):
         torch.use_deterministic_algorithms(False)
 
 
-def test_shares_of_a_batch_are_normalised_as_the_whole_is(monkeypatch):
+def test_batch_norm_across_processes_equals_batch_norm_on_the_whole_batch(monkeypatch):
     """Two threads stand for two processes."""
-    given, both = [], Barrier(2, timeout=30)
+    contributions, barrier = [], Barrier(2, timeout=30)
 
     def all_reduce(x):
-        given.append(x.clone())
-        both.wait()
-        x.copy_(sum(given[-2:]))
-        both.wait()
+        contributions.append(x.clone())
+        barrier.wait()
+        x.copy_(sum(contributions[-2:]))
+        barrier.wait()
 
-    def step(layer, x, slope, processes):
+    def step(layer, x, output_gradient, processes):
         with patch_layers(layer, processes=processes, bf16_on_cuda=False):
             y = layer(x.requires_grad_())
-        return y, *torch.autograd.grad((y * slope).sum(), [x, layer.weight])
+        return y, *torch.autograd.grad((y * output_gradient).sum(), [x, layer.weight])
 
     monkeypatch.setattr(torch.distributed, "all_reduce", all_reduce)
-    whole, (x, slope) = torch.nn.BatchNorm2d(3), torch.rand(2, 5, 3, 1, 7)
+    whole, (x, output_gradient) = torch.nn.BatchNorm2d(3), torch.rand(2, 5, 3, 1, 7)
     layers = [copy.deepcopy(whole) for _ in range(2)]
     with ThreadPoolExecutor(2) as pool:
-        ys, by_x, by_weight = zip(*pool.map(step, layers, x.split(3), slope.split(3), [2, 2]), strict=True)
-    torch.testing.assert_close((torch.cat(ys), torch.cat(by_x), sum(by_weight)), step(whole, x, slope, 1))
+        ys, x_gradients, weight_gradients = zip(
+            *pool.map(step, layers, x.split(3), output_gradient.split(3), [2, 2]), strict=True
+        )
+    torch.testing.assert_close(
+        (torch.cat(ys), torch.cat(x_gradients), sum(weight_gradients)), step(whole, x, output_gradient, 1)
+    )
     torch.testing.assert_close(layers[1].state_dict(), whole.state_dict())
 
 

@@ -1,4 +1,4 @@
-"""The stand-in refuses what CUDA refuses, and counts what it says. Else the other tests here mean nothing."""
+"""The stand-in refuses what CUDA refuses and counts correctly, which the other device tests rely on."""
 
 import copy
 
@@ -24,7 +24,7 @@ GPU = torch.device("cuda:1")
         (lambda x: x.to("cuda:2"), "invalid device ordinal"),
     ],
 )
-def test_it_refuses(gpus, mistake, message):
+def test_what_cuda_refuses_is_refused(gpus, mistake, message):
     with pytest.raises((RuntimeError, TypeError), match=message):
         mistake(torch.ones(3, device=GPU))
 
@@ -36,7 +36,7 @@ def test_results_copies_and_gradients_stay_on_their_gpu(gpus):
     assert {tensor.device for tensor in tensors} == {GPU} and gpus.used == {1}
 
 
-def test_it_counts_transfers_operations_and_memory(gpus):
+def test_transfers_operations_and_memory_are_counted(gpus):
     x = torch.ones(1000).to(GPU)
     torch.ones(1).pin_memory().to(GPU, non_blocking=True)
     (x + x)[[0, 1]].sum().item()

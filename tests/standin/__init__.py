@@ -3,9 +3,9 @@
     with stand_in() as gpus: ...
     python -m tests.standin train trainer=gpu cv.folds=2
 
-They enforce CUDA's rules on mixing devices, and count operations, transfers and memory. They cannot see
-cuDNN, cuFFT, NCCL, XGBoost's GPU code, other processes or the inside of TorchScript, and say nothing of
-speed.
+The stand-in enforces CUDA's rules on mixing devices, and counts operations, transfers and memory. It does
+not cover cuDNN, cuFFT, NCCL, XGBoost's GPU code, other processes or the inside of TorchScript, and it says
+nothing about speed.
 """
 
 from tests.standin.gpus import Gpus

@@ -1,4 +1,4 @@
-"""What the stand-in GPUs hold and have done. A tensor is on the GPU that its storage is marked with."""
+"""The state and counters of the stand-in GPUs. An attribute on a tensor's storage says which GPU it is on."""
 
 import sys
 import weakref
@@ -9,16 +9,16 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-unwatched = torch._C.DisableTorchFunction
+without_interception = torch._C.DisableTorchFunction
 
 
 def storage_of(tensor):
-    with unwatched():
+    with without_interception():
         return tensor.untyped_storage()
 
 
 def gpu_of(tensor):
-    """None on the host."""
+    """The number of the GPU that holds the tensor, or None if it is on the host."""
     return getattr(storage_of(tensor), "gpu", None)
 
 
@@ -34,15 +34,17 @@ def tensors_in(values):
 
 @dataclass
 class Gpus:
-    """Attributes:
-    memory: Bytes, which all of them draw on. Past it, an allocation fails.
-    fault: What every allocation raises, as under a driver that is too old.
-    tf32: Round the inputs of convolutions as cuDNN does, where torch's settings allow that.
-    xgboost: Whether XGBoost seems to find them too.
-    blocking: The transfers that the host waits for, by kind and by the line that made them.
-    queued: Uploads from pinned memory, which it does not wait for.
-    boosted_on: The devices that XGBoost was asked for.
-    making_on: Where the function now running puts a tensor that it makes from nothing.
+    """The settings of the stand-in GPUs, and counts of what was done on them.
+
+    Attributes:
+        memory: The bytes that all the GPUs share. An allocation beyond this limit fails.
+        fault: A message with which every allocation fails, as it does under a driver that is too old.
+        tf32: Round the inputs of convolutions as cuDNN does, where torch's settings allow that.
+        xgboost: Whether XGBoost also appears to find the GPUs.
+        blocking: The transfers that the host waits for, counted by kind and by the line that made them.
+        queued: The number of uploads from pinned memory, which the host does not wait for.
+        xgboost_devices: The devices that XGBoost was asked to train on.
+        creation_gpu: The GPU on which the running function creates tensors, if it has no tensor argument.
     """
 
     count: int = 2
@@ -59,9 +61,9 @@ class Gpus:
     uploaded_bytes: int = 0
     allocated: int = 0
     peak: int = 0
-    refusals: int = 0
-    boosted_on: set[str] = field(default_factory=set)
-    making_on: int | None = None
+    failed_allocations: int = 0
+    xgboost_devices: set[str] = field(default_factory=set)
+    creation_gpu: int | None = None
 
     def reset_counts(self):
         self.operations.clear()
@@ -69,7 +71,7 @@ class Gpus:
         self.queued, self.uploaded_bytes, self.peak = 0, 0, self.allocated
 
     def number(self, device):
-        """None for the CPU."""
+        """The number of the GPU that `device` names, or None for the CPU."""
         if isinstance(device, int):
             return device
         device = torch.device(device)
@@ -83,7 +85,7 @@ class Gpus:
             raise RuntimeError(self.fault or "CUDA error: invalid device ordinal")
         size = storage.nbytes()
         if self.allocated + size > self.memory:
-            self.refusals += 1
+            self.failed_allocations += 1
             raise torch.OutOfMemoryError(f"CUDA out of memory. Tried to allocate {size} bytes.")
         storage.gpu = gpu
         self.used.add(gpu)
@@ -95,7 +97,7 @@ class Gpus:
     def _release(self, size):
         self.allocated -= size
 
-    def wait_for(self, kind):
+    def count_blocking_transfer(self, kind):
         frame = sys._getframe()
         while frame.f_back and frame.f_globals["__name__"].startswith(("torch.", "tests.standin.")):
             frame = frame.f_back

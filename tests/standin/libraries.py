@@ -1,4 +1,4 @@
-"""Make torch and XGBoost believe in the stand-in GPUs."""
+"""Patch torch and XGBoost so that they report and use the stand-in GPUs."""
 
 import json
 import warnings
@@ -20,24 +20,24 @@ from tests.standin.rules import Rules
 
 @contextmanager
 def stand_in(**settings):
-    """Takes the settings of `Gpus`, and yields those."""
+    """Switch the stand-in on. Takes the settings of `Gpus`, and yields the `Gpus` with its counters."""
     gpus = Gpus(**settings)
     with ExitStack() as stack:
         stack.enter_context(patch.multiple(torch.cuda, **cuda_functions(gpus)))
-        stack.enter_context(patch.object(torch.nn.RNNBase, "flatten_parameters", nothing))
+        stack.enter_context(patch.object(torch.nn.RNNBase, "flatten_parameters", do_nothing))
         stack.enter_context(
-            patch.object(_BaseDataLoaderIter, "__init__", pinning(_BaseDataLoaderIter.__init__))
+            patch.object(_BaseDataLoaderIter, "__init__", with_pinning(_BaseDataLoaderIter.__init__))
         )
         stack.callback(devices._probe_gpu.cache_clear)
         stack.callback(devices.warn_once.cache_clear)
         if gpus.xgboost:
-            stack.enter_context(patch.object(xgboost, "train", boosting_on(gpus, xgboost.train)))
+            stack.enter_context(patch.object(xgboost, "train", patched_xgboost_train(gpus, xgboost.train)))
         stack.enter_context(Rules(gpus))
         stack.enter_context(Kernels(gpus))
         yield gpus
 
 
-def nothing(*args, **kwargs):
+def do_nothing(*args, **kwargs):
     pass
 
 
@@ -58,12 +58,15 @@ def cuda_functions(gpus):
         "get_rng_state_all": list,
         **dict.fromkeys(("memory_allocated", "memory_reserved"), lambda device=None: gpus.allocated),
         **dict.fromkeys(("set_device", "_exchange_device", "_maybe_exchange_device"), exchange),
-        **dict.fromkeys(("set_rng_state_all", "synchronize", "empty_cache"), nothing),
+        **dict.fromkeys(("set_rng_state_all", "synchronize", "empty_cache"), do_nothing),
     }
 
 
-def pinning(construct):
-    """A loader pins only where torch finds an accelerator, and autograd must not find one."""
+def with_pinning(construct):
+    """Wrap the constructor of a data loader's iterator so that it pins memory when asked to.
+
+    torch pins only if it finds an accelerator. That look-up is not patched, since autograd must find none.
+    """
 
     def construct_and_pin(iterator, loader):
         with warnings.catch_warnings(action="ignore"):
@@ -73,16 +76,16 @@ def pinning(construct):
     return construct_and_pin
 
 
-def boosting_on(gpus, train):
-    """`xgboost.train` on the CPU, giving a booster that reports the device that was asked for."""
+def patched_xgboost_train(gpus, train):
+    """Wrap `xgboost.train` so that it trains on the CPU, while its booster reports the requested device."""
 
-    def pretend(params, *args, **kwargs):
+    def train_on_cpu(params, *args, **kwargs):
         device = params.get("device", "cpu")
-        gpus.boosted_on.add(device)
+        gpus.xgboost_devices.add(device)
         booster = train({**params, "device": "cpu"}, *args, **kwargs)
         config = json.loads(booster.save_config())
         config["learner"]["generic_param"]["device"] = device
         booster.save_config = lambda: json.dumps(config)
         return booster
 
-    return pretend
+    return train_on_cpu

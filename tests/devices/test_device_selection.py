@@ -1,4 +1,4 @@
-"""Which device a job gets, and what it is told when that one does not work."""
+"""Which device a job gets, and what the user is told when that device does not work."""
 
 import json
 from contextlib import ExitStack
@@ -28,15 +28,15 @@ def ddp(devices):
     return job("auto", strategy="ddp", devices=devices)
 
 
-def test_a_gpu_that_is_counted_but_does_not_work(command):
+def test_a_gpu_that_is_listed_but_does_not_work_is_reported(command):
     with stand_in(fault=OLD_DRIVER):
         assert command(f"{GBM} device=auto hydra.run.dir=run").err.count("Using the CPU") == 1
         assert "driver on your system is too old" in command(f"{GBM} trainer=gpu", status=1).err
     assert json.loads(Path("run/run.json").read_text())["settings"]["device"] == "cpu"
 
 
-def test_xgboost_is_asked_where_it_really_ran(command):
-    """Here XGBoost is the real one, which finds no GPU."""
+def test_xgboosts_silent_fallback_to_the_cpu_is_reported(command):
+    """XGBoost is not patched here, so it finds no GPU although torch does."""
     with stand_in(xgboost=False):
         assert "error: XGBoost cannot use cuda:1" in command(f"{GBM} device=cuda:1", status=1).err
         assert command(f"{GBM} device=auto").err.count("XGBoost fits on the CPU") == 1
@@ -50,7 +50,7 @@ def test_plain_cuda_follows_the_current_gpu(gpus, signals):
 
 
 @pytest.mark.parametrize(
-    ("jobs", "handed_out"),
+    ("jobs", "assigned_gpus"),
     [
         ([job()] * 5, [[0], [1], [2], [3], [0]]),
         ([ddp(2)] * 3, [[0, 1], [2, 3], [0, 1]]),
@@ -59,11 +59,13 @@ def test_plain_cuda_follows_the_current_gpu(gpus, signals):
         ([job(), ddp(2), job(), job("cuda:3")], [[0], [2, 3], [1], [3]]),
     ],
 )
-def test_jobs_that_run_at_once_on_four_gpus(tmp_path, jobs, handed_out):
+def test_jobs_that_run_at_once_on_four_gpus(tmp_path, jobs, assigned_gpus):
     with stand_in(count=4), ExitStack() as running:
-        for config, expected in zip(jobs, handed_out, strict=True):
-            own = running.enter_context(JobResources(1, tmp_path).applied(config))
-            assert device_arguments(own["trainer"], resolve_device(own["device"]))["devices"] == expected
+        for config, expected in zip(jobs, assigned_gpus, strict=True):
+            applied = running.enter_context(JobResources(1, tmp_path).applied(config))
+            assert (
+                device_arguments(applied["trainer"], resolve_device(applied["device"]))["devices"] == expected
+            )
 
 
 def test_a_finished_job_frees_its_gpu(gpus, tmp_path):
@@ -73,7 +75,7 @@ def test_a_finished_job_frees_its_gpu(gpus, tmp_path):
                 assert resolve_device("cuda").index == 1
 
 
-def test_how_many_run_at_once():
+def test_the_number_of_parallel_jobs_follows_the_gpus():
     configs = [job(), job(jobs_per_gpu=3), ddp(2), ddp(3), ddp("auto"), job("cuda:2", jobs_per_gpu=2)]
     with stand_in(count=4):
         assert [count_workers(-1, 99, [config]) for config in configs] == [4, 12, 2, 1, 1, 2]
@@ -95,7 +97,7 @@ def test_one_setting_makes_folds_share_the_gpus(command, gpus, monkeypatch):
     monkeypatch.setattr(launcher, "count_workers", lambda *a: workers.append(count_workers(*a)) or 1)
     run = f"{GBM} trainer=gpu_shared device=cuda:1 hydra.run.dir=run"
     assert "Starting 3 jobs" in command(run).err and Path("run/metrics.json").exists()
-    command(f"{run} trainer.jobs_per_gpu=2")  # it may change on resuming
+    command(f"{run} trainer.jobs_per_gpu=2")  # This setting may change on resuming.
     assert workers == [3, 2] and gpus.used == {1}
     assert "jobs_per_gpu must be" in command(f"{run} trainer.jobs_per_gpu=0", status=1).err
 
