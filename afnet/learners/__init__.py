@@ -1,4 +1,10 @@
-"""What a model's config may name as its `_target_`. These names are public; the submodules are not."""
+"""Learners, which fit models. A model's config names one as its `_target_`, and gives its arguments.
+
+Every learner lists the "family.column" features that it reads in `features`. Its `fit` returns a torch module
+that maps those features to the probabilities of N (normal), A (AF), O (other rhythm) and `~` (noisy).
+
+The names in `__all__` are public. The submodules are internal.
+"""
 
 from afnet.learners.baselines import HistogramTest, Markov, Threshold
 from afnet.learners.blending import Blend

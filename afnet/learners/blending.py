@@ -1,4 +1,4 @@
-"""Blend several models with weights that are fixed beforehand."""
+"""Blend several models with fixed weights."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,16 +18,30 @@ from afnet.runs.folds import inner_holdout
 
 
 class Blend:
-    """A weighted geometric mean of `members`. One with weight zero is left out.
+    """Fits several learners, and combines their probabilities by a weighted geometric mean.
 
     Args:
-        scale: Sharpens (over 1) or softens the pooled probabilities.
-        calibration: If over zero, this share of the training part is kept from the members, and fits the
-            scale and a bias for each class instead.
-        noise_limits: A record with one of these features above its limit is `~`, whatever the members say.
-        normal_limits: A record with one of these above its limit is O rather than N. Binary data has no O,
-            and ignores them.
-        added: By member, a factor on the weights of the records from `extra` and `damage`.
+        members: The learners, by name.
+        weights: Each member's weight, by name. A member with weight zero is not trained.
+        scale: A factor on the pooled log probabilities. Above 1 it sharpens them, and below 1 it softens
+            them.
+        calibration: If above zero, this share of the training set is held out from the members. It fits the
+            scale, in place of `scale`, and a bias for each class.
+        noise_limits: Upper limits by feature name. A record that exceeds any is `~`, whatever the members
+            predict.
+        normal_limits: Upper limits by feature name. A record that exceeds any is O rather than N. Binary data
+            has no class O, and ignores these limits.
+        added: By member, a factor on the sample weights of the records from `extra` and `damage`.
+
+    Raises:
+        AfnetError: If the names in `weights` differ from those in `members`, a weight is negative, or all are
+            zero. Also if `added` has an unknown name or a factor that is not positive.
+
+    Examples:
+        >>> from afnet.learners import Blend, Markov, Threshold
+        >>> members = {"markov": Markov(), "cells": Threshold("nec_rate")}
+        >>> list(Blend(members, weights={"markov": 1, "cells": 0}).members)
+        ['markov']
     """
 
     def __init__(
@@ -59,17 +73,28 @@ class Blend:
         ]
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
-        aside = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
+        """Fit every member, and then the calibration if there is one.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+        """
+        held_out = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
         members = {}
         for name, member in self.members.items():
             weights = examples.weights * np.where(examples.added, self.added.get(name, 1), 1)
-            members[name] = member.fit(replace(examples, weights=weights)[~aside], fitting.for_member(name))
+            members[name] = member.fit(
+                replace(examples, weights=weights)[~held_out], fitting.for_member(name)
+            )
         scale, bias = self.scale, [0.0] * len(CLASSES)
-        if (aside := aside & ~examples.added).any():
-            pooled = examples[aside].probabilities(
+        if (held_out := held_out & ~examples.added).any():
+            pooled = examples[held_out].probabilities(
                 classifiers.Blend(members, self.weights, 1, bias), fitting.device
             )
-            scale, *bias = fit_scale_and_bias(np.log(pooled), examples.labels[aside])
+            scale, *bias = fit_scale_and_bias(np.log(pooled), examples.labels[held_out])
         blend: nn.Module = classifiers.Blend(members, self.weights, scale, bias)
         if self.normal_limits and OTHER in examples.classes:
             high = torch.tensor(list(self.normal_limits.values()))
@@ -81,7 +106,7 @@ class Blend:
 
 
 def fit_scale_and_bias(logits: np.ndarray, labels: np.ndarray) -> list[float]:
-    """The most likely scale and biases, under a unit normal prior around no change."""
+    """Fit [scale, *biases] to (records, 4) logits, under a unit normal prior around scale 1 and bias 0."""
     unchanged = np.array([1.0, *np.zeros(len(CLASSES))])
 
     def loss(fit: np.ndarray) -> float:

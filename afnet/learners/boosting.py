@@ -19,9 +19,27 @@ from afnet.signal.devices import warn_once
 
 
 class Boosting(TableLearner):
-    """XGBoost over `features`, for a fixed number of `rounds`. `params` are XGBoost's own.
+    """Fits gradient-boosted trees with XGBoost. The fitted trees are converted to tensors.
 
-    A record's weight is its class's size to the power -`balance`: 0 weighs records alike, 1 classes.
+    Missing features (NaN) are handled by the trees. Training never stops early.
+
+    Args:
+        features: The names of features, families or feature sets that have one value for each record.
+        rounds: The number of boosting rounds.
+        params: XGBoost's parameters, such as `max_depth` and `eta`. afnet sets the objective, the number of
+            classes, the seed, the device and the threads.
+        balance: Each record is weighted by its class's size to the power of `-balance`. With 0 all records
+            weigh the same, and with 1 all classes do.
+
+    Raises:
+        AfnetError: If a feature is unknown, or if `params` asks for a booster other than `gbtree` or for
+            parallel trees.
+
+    Examples:
+        >>> from afnet.learners import Boosting
+        >>> learner = Boosting("core36", rounds=140, params={"max_depth": 7, "eta": 0.12}, balance=0.25)
+        >>> len(learner.features)
+        36
     """
 
     def __init__(
@@ -38,20 +56,23 @@ class Boosting(TableLearner):
     def fit_weighted(
         self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: FitContext
     ) -> nn.Module:
+        """Fit with sample weights and partial labels, if any record comes from `extra` or `damage`."""
         if not examples.added.any():
             return super().fit_weighted(x, examples, names, fitting)
-        y, right = (
+        y, accepted = (
             np.searchsorted(examples.classes, examples.labels),
             examples.accepted_labels[:, examples.classes],
         )
-        return self._boost(x, y, examples.weights, right if right.sum() > len(y) else None, names, fitting)
+        return self._boost(
+            x, y, examples.weights, accepted if accepted.sum() > len(y) else None, names, fitting
+        )
 
     def _boost(
         self,
         x: np.ndarray,
         y: np.ndarray,
         weight: np.ndarray,
-        right: np.ndarray | None,
+        accepted: np.ndarray | None,
         names: Sequence[str],
         fitting: FitContext,
     ) -> nn.Module:
@@ -66,7 +87,9 @@ class Boosting(TableLearner):
         weight = weight * balance / np.average(balance, weights=weight)
         rows = xgboost.DMatrix(x, y, weight=weight if (weight != 1).any() else None)
         objective = (
-            None if right is None else partial(_toward_any_of, right.T.copy(), weight.astype(np.float32))
+            None
+            if accepted is None
+            else partial(_partial_label_objective, accepted.T.copy(), weight.astype(np.float32))
         )
         history = dict[str, Any]()
         try:
@@ -90,20 +113,22 @@ class Boosting(TableLearner):
 
 
 def _device_for(fitting: FitContext) -> str:
-    """Left to itself, XGBoost takes the CPU or another GPU with only a warning."""
+    """The device for XGBoost. It is checked, because XGBoost would switch devices with only a warning."""
     if fitting.device.type == "cpu":
         return "cpu"
-    asked = f"cuda:{fitting.device.index or 0}"
-    if not (fault := _fault_on(asked)):
-        return asked
+    requested = f"cuda:{fitting.device.index or 0}"
+    if not (problem := _device_problem(requested)):
+        return requested
     if not fitting.may_fall_back:
-        raise AfnetError(f"XGBoost cannot use {asked}: {fault}. With device=auto it fits on the CPU instead.")
-    warn_once(f"XGBoost fits on the CPU, since it cannot use {asked}: {fault}.")
+        raise AfnetError(
+            f"XGBoost cannot use {requested}: {problem}. With device=auto it fits on the CPU instead."
+        )
+    warn_once(f"XGBoost fits on the CPU, since it cannot use {requested}: {problem}.")
     return "cpu"
 
 
-def _fault_on(device: str) -> str | None:
-    """Fit one tree there, and read back where that happened."""
+def _device_problem(device: str) -> str | None:
+    """Why XGBoost cannot use `device`, or None. It fits one tree and reads back which device was used."""
     try:
         with warnings.catch_warnings(action="ignore"):
             booster = xgboost.train({"device": device}, xgboost.DMatrix(np.eye(2), [0, 1]), 1)
@@ -117,64 +142,68 @@ def _fault_on(device: str) -> str | None:
     return f"it finds no such GPU, and took {used}"
 
 
-def _toward_any_of(
-    right: np.ndarray, weight: np.ndarray, margins: np.ndarray, _: xgboost.DMatrix
+def _partial_label_objective(
+    accepted: np.ndarray, weight: np.ndarray, margins: np.ndarray, _: xgboost.DMatrix
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Gradient and curvature of -log(the probability of any right answer). `right` is (classes, rows).
+    """The gradient and Hessian of -log(the total probability of the accepted classes).
 
-    The curvature is XGBoost's for one label, less what moves between right answers and so changes nothing.
+    `accepted` is a (classes, rows) mask. The Hessian is XGBoost's for a single label, minus the share that
+    only moves probability between accepted classes and so leaves the loss unchanged.
     """
     margins = np.ascontiguousarray(margins.T)
     odds = np.exp(margins - margins.max(0)) + 1e-12
-    p, among_right = odds / odds.sum(0), odds * right / (odds * right).sum(0)
+    p, among_accepted = odds / odds.sum(0), odds * accepted / (odds * accepted).sum(0)
     curvature = 2 * np.maximum(
-        p * (1 - p) - among_right * (1 - among_right), np.abs(p - among_right) * (right.sum(0) > 1) / 2
+        p * (1 - p) - among_accepted * (1 - among_accepted),
+        np.abs(p - among_accepted) * (accepted.sum(0) > 1) / 2,
     )
-    return (weight * (p - among_right)).T, (weight * curvature + 1e-9).T
+    return (weight * (p - among_accepted)).T, (weight * curvature + 1e-9).T
 
 
 def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray) -> Trees:
-    """The trees of a multi-class booster that was trained on `x`."""
+    """Convert a multi-class booster to `Trees`. `x` is its (rows, features) training table."""
     trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
     sizes = [len(tree["left_children"]) for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
 
-    def joined(key: str, dtype: type) -> np.ndarray:
+    def concatenated(key: str, dtype: type) -> np.ndarray:
         return np.concatenate([tree[key] for tree in trees]).astype(dtype)
 
-    children = np.column_stack([joined("left_children", np.int32), joined("right_children", np.int32)])
+    children = np.column_stack(
+        [concatenated("left_children", np.int32), concatenated("right_children", np.int32)]
+    )
     leaf = children[:, 0] < 0
     children = np.where(leaf[:, None], np.arange(len(leaf))[:, None], children + roots.repeat(sizes)[:, None])
-    condition = joined("split_conditions", np.float32)  # at a leaf, its value
-    feature = np.where(leaf, 0, joined("split_indices", np.int32))
-    forks, level = [], roots
+    condition = concatenated("split_conditions", np.float32)  # a leaf stores its value here
+    feature = np.where(leaf, 0, concatenated("split_indices", np.int32))
+    splits, level = [], roots
     while not leaf[level].all():
-        forks.append(level[~leaf[level]])
-        level = children[forks[-1]].ravel()
-    # A fork holds the mean of the leaves below it, which lets a report attribute an answer to features.
-    expected, cover = condition.copy(), joined("sum_hessian", np.float32) + 1e-12
-    for nodes in reversed(forks):
+        splits.append(level[~leaf[level]])
+        level = children[splits[-1]].ravel()
+    # An internal node holds the mean of its leaves, so that a report can attribute a prediction to features.
+    expected, cover = condition.copy(), concatenated("sum_hessian", np.float32) + 1e-12
+    for nodes in reversed(splits):
         expected[nodes] = np.average(expected[children[nodes]], axis=1, weights=cover[children[nodes]])
 
-    # XGBoost's versions store the intercept differently; what its margin holds beyond the leaves is it.
+    # Versions of XGBoost store the intercept differently, so recover it as one row's margin minus its leaves.
     probe = xgboost.DMatrix(x[:1])
     margin = booster.predict(probe, output_margin=True)[0]
     reached = roots + booster.predict(probe, pred_leaf=True).ravel().astype(np.int64)
     return Trees(
         roots=torch.tensor(roots, dtype=torch.int32),
         feature=torch.tensor(feature, dtype=torch.int32),
-        threshold=torch.tensor(_between_values(condition, feature, x)),
-        missing_right=torch.tensor(~joined("default_left", bool)),
+        threshold=torch.tensor(_midpoint_thresholds(condition, feature, x)),
+        missing_right=torch.tensor(~concatenated("default_left", bool)),
         children=torch.tensor(children, dtype=torch.int32),
         values=torch.tensor(expected)[:, None],
         bias=torch.tensor(margin - condition[reached].reshape(-1, len(margin)).sum(0)),
-        depth=len(forks),
+        depth=len(splits),
         softmax=True,
     )
 
 
-def _between_values(threshold: np.ndarray, feature: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Lower each threshold to midway from the next training value below it.
+def _midpoint_thresholds(threshold: np.ndarray, feature: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Lower each threshold to midway between it and the next lower training value.
 
     XGBoost splits at training values, where a rounding difference between devices would change the branch.
     """

@@ -1,4 +1,4 @@
-"""Split the classes off one at a time."""
+"""A cascade of binary classifiers, which separates one class at a time."""
 
 import numpy as np
 from torch import nn
@@ -10,24 +10,43 @@ from afnet.runs.examples import Examples, FitContext
 
 
 class Cascade:
-    """After Behar et al.: a `stage` tells N from the rest, a second A from what is left, a third O from `~`.
+    """Fits a cascade of binary classifiers, after Behar et al. (2017).
 
-    Each learns from the training records of its own class and the later ones. A class that the data lacks
+    The first stage separates N from the rest, the second A from the remainder, and the third O from `~`. Each
+    stage is trained on the records of its own class and of the later classes. A class that the data lacks
     gets no stage.
+
+    Args:
+        stage: The learner that is fitted once for each stage: an `Estimator` or a `Boosting`.
+
+    Examples:
+        >>> from sklearn.svm import SVC
+        >>> from afnet.learners import Cascade, Estimator
+        >>> len(Cascade(Estimator("core36", SVC(kernel="rbf"), max_rows=4000)).features)
+        36
     """
 
     def __init__(self, stage: TableLearner) -> None:
         self.stage, self.features = stage, stage.features
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        """Fit one stage for every class but the last.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+        """
         examples = examples.unweighted(fitting.seed)
         x, names = feature_table(examples, self.features), [*map(column_name, self.features)]
         stages, importances = [], []
-        for own in examples.classes[:-1]:
-            rows = examples.labels >= own
-            later = (examples.labels[rows] > own).astype(np.int64)
+        for label in examples.classes[:-1]:
+            rows = examples.labels >= label
+            later = (examples.labels[rows] > label).astype(np.int64)
             stages.append(
-                self.stage.fit_table(x[rows], later, names, fitting.for_member(f"stage_{own}", own))
+                self.stage.fit_table(x[rows], later, names, fitting.for_member(f"stage_{label}", label))
             )
             if "importance" in fitting.notes:
                 importances.append(list(fitting.notes.pop("importance").values()))

@@ -32,7 +32,7 @@ def build_learner(model: ModelSettings) -> Learner:
 
 
 def build_extractor(model: ModelSettings, learner: Learner, dataset: Dataset) -> Extractor:
-    """At `model.fs`, or else at the data's most common rate."""
+    """The extractor of the learner's features, at `model.fs` or else the data's most common sampling rate."""
     fs = check_sampling_rate(
         model.fs or Counter(record.fs for record in dataset.records).most_common(1)[0][0]
     )
@@ -42,11 +42,11 @@ def build_extractor(model: ModelSettings, learner: Learner, dataset: Dataset) ->
 
 
 def _check_types(node: Mapping[str, Any], key: str) -> None:
-    """Hold plain values to the annotations of each `_target_`. Its constructor checks the rest."""
-    wanted = _annotations(node["_target_"], key) if "_target_" in node else {}
+    """Check plain values against the annotations of each `_target_`. Its constructor checks the others."""
+    annotations = _annotations(node["_target_"], key) if "_target_" in node else {}
     for name, value in node.items():
-        if wanted.get(name) in PLAIN_TYPES:
-            check_type(f"{key}.{name}", value, wanted[name])
+        if annotations.get(name) in PLAIN_TYPES:
+            check_type(f"{key}.{name}", value, annotations[name])
         if isinstance(value, Mapping):
             _check_types(value, f"{key}.{name}")
 
@@ -60,7 +60,7 @@ def _annotations(path: str, key: str) -> dict[str, Any]:
         ) from error
     is_network = inspect.isclass(target) and issubclass(target, Network)
     try:
-        takers = map(inspect.signature, [Schedule, Network, target] if is_network else [target])
-        return {p.name: p.annotation for taker in takers for p in taker.parameters.values()}
+        signatures = map(inspect.signature, [Schedule, Network, target] if is_network else [target])
+        return {p.name: p.annotation for signature in signatures for p in signature.parameters.values()}
     except (TypeError, ValueError):  # it has no signature
         return {}

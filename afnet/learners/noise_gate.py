@@ -14,10 +14,24 @@ from afnet.runs.examples import Examples, FitContext, Learner
 
 
 class Gated:
-    """Class `~` outside a range of each `gate` feature; `classifier` learns the other classes.
+    """Predicts `~` by thresholds on noise features, and leaves the other classes to a classifier.
 
-    Departure from the paper: its thresholds were set by hand and not published. These are fitted on the
-    training part, for the fewest wrong decisions on `~`.
+    This is Model 4 of the boosting-and-stacking entry to the PhysioNet/CinC Challenge 2017. Departure from
+    the paper: its thresholds were set by hand and not published. Here they are fitted on the training set, to
+    minimise the errors on `~`.
+
+    Args:
+        gate: The noise features. A record is `~` if any of them lies outside its fitted range.
+        classifier: The learner of the other classes. It is trained without the records labelled `~`.
+
+    Raises:
+        AfnetError: If a feature in `gate` is unknown.
+
+    Examples:
+        >>> from afnet.learners import Boosting, Gated
+        >>> learner = Gated("noise", Boosting("core34", rounds=420, params={}))
+        >>> len(learner.gate), len(learner.features)
+        (2, 36)
     """
 
     def __init__(self, gate: str | Sequence[str], classifier: Learner) -> None:
@@ -25,15 +39,24 @@ class Gated:
         self.features = [*classifier.features, *self.gate]
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
-        drawn = examples.unweighted(fitting.seed)
-        low, high = map(torch.tensor, fit_ranges(feature_table(drawn, self.gate), drawn.labels == NOISE))
+        """Fit the range of each gate feature, and then the classifier.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+        """
+        sampled = examples.unweighted(fitting.seed)
+        low, high = map(torch.tensor, fit_ranges(feature_table(sampled, self.gate), sampled.labels == NOISE))
         return NoiseGate(
             self.gate, low, high, self.classifier.fit(examples[examples.labels != NOISE], fitting)
         )
 
 
 def fit_ranges(x: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Bounds for each column of x, improved one at a time. A bound that does not help stays infinite."""
+    """Lower and upper bounds for each column of `x`, by coordinate descent. Unused bounds are infinite."""
     signed = np.column_stack([-x, x])  # every bound becomes an upper one
     bounds = np.full(signed.shape[1], np.inf, dtype=np.float32)
     for column in np.tile(np.arange(len(bounds)), 2):
@@ -42,6 +65,6 @@ def fit_ranges(x: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray
         candidates = np.append(np.inf, midpoints[:: -max(1, len(midpoints) // 500)])
         by_others = np.delete(signed > bounds, column, 1).any(1)
         flagged = by_others | (signed[:, column] > candidates[:, None])
-        # Not the best F1 of `~`: these features are weak, and reaching for it flags many readable records.
+        # Minimise errors: these features are weak, so the best F1 of `~` would flag many readable records.
         bounds[column] = candidates[(flagged != noisy).sum(1).argmin()]
     return -bounds[: x.shape[1]], bounds[x.shape[1] :]

@@ -12,11 +12,27 @@ from afnet.runs.folds import assign_folds
 
 
 class Stack:
-    """`top` sees its own features and the four probabilities of `base`.
+    """Stacks two learners: `top` reads its own features and the four probabilities of `base`.
 
-    Those are out of fold within the training part: a base model's answers for records that it was
-    trained on would be too good, and `top` would trust them too much. New records get the mean of the
-    `inner_folds` base models.
+    `top` is trained on out-of-fold probabilities. A base model's predictions for its own training records
+    would be too good, and `top` would trust them too much. New records get the mean of the base models of all
+    inner folds. With an LSTM and XGBoost, this is the stacked model of the boosting-and-stacking entry to the
+    PhysioNet/CinC Challenge 2017.
+
+    Args:
+        base: Any learner. It is fitted once for each inner fold.
+        top: An `Estimator` or a `Boosting`.
+        inner_folds: The number of folds, by person, into which the training set is split.
+
+    Raises:
+        AfnetError: If `inner_folds` is under 2.
+
+    Examples:
+        >>> from afnet.learners import Boosting, Network, Stack
+        >>> lstm = Network("rr_sequence", {"kind": "recurrent"}, epochs=4)
+        >>> stack = Stack(base=lstm, top=Boosting("core36", rounds=140, params={}))
+        >>> stack.features == stack.top.features + lstm.features
+        True
     """
 
     def __init__(self, base: Learner, top: TableLearner, inner_folds: int = 2) -> None:
@@ -26,9 +42,21 @@ class Stack:
         self.features = [*top.features, *base.features]
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        """Fit the base models, and then `top` on their out-of-fold probabilities.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+
+        Raises:
+            AfnetError: If the training set holds only one person.
+        """
         folds = assign_folds(examples.labels, examples.groups, self.inner_folds, fitting.seed)
         if folds.max() == 0:
-            raise AfnetError("A stack needs two people or more in each training part. Add people.")
+            raise AfnetError("A stack needs two people or more in each training set. Add people.")
         out_of_fold = np.empty((len(examples), len(PROBABILITY_COLUMNS)), dtype=np.float32)
         bases = []
         for fold in range(folds.max() + 1):

@@ -14,7 +14,7 @@ from afnet.runs.examples import Examples, FitContext
 
 
 def window_table(examples: Examples, features: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """(windows, features) of one per-step family over all records, and the record of each window."""
+    """The (windows, features) table of one per-step family, and the index of each window's record."""
     (family,) = families_of(features)
     columns = [family_named(family).columns.index(column_name(name)) for name in features]
     sequences = examples.values[family]
@@ -24,7 +24,24 @@ def window_table(examples: Examples, features: Sequence[str]) -> tuple[np.ndarra
 
 
 class WindowVote:
-    """After Hasna and Potolea: `window` learns each step of a per-step family under its record's label."""
+    """Classifies each window of a record, and lets the windows vote.
+
+    After Hasna and Potolea, "Robust Feature Extraction from Noisy ECG for Atrial Fibrillation Detection".
+    Every training window takes its record's label. A record without a whole window is `~`.
+
+    Args:
+        window: An `Estimator` or a `Boosting` over one per-step family, whose steps are the windows.
+
+    Raises:
+        AfnetError: If the features of `window` are not all from one per-step family.
+
+    Examples:
+        >>> from sklearn.tree import DecisionTreeClassifier
+        >>> from afnet.learners import Estimator, WindowVote
+        >>> learner = WindowVote(Estimator("wave_fs5", DecisionTreeClassifier(), max_rows=20_000))
+        >>> {name.split(".")[0] for name in learner.features}
+        {'wave_windows'}
+    """
 
     def __init__(self, window: TableLearner) -> None:
         self.window, self.features = window, window.features
@@ -32,10 +49,22 @@ class WindowVote:
             raise AfnetError("A vote needs the features of one per-step family, such as wave_fs5.")
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        """Fit the classifier of windows.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+
+        Raises:
+            AfnetError: If no record holds a whole window.
+        """
         examples = examples.unweighted(fitting.seed)
         x, record = window_table(examples, self.features)
         if not len(x):
-            raise AfnetError("No record of a training part holds a whole window. Use fewer intervals in one.")
+            raise AfnetError("No record of a training set holds a whole window. Use fewer intervals in one.")
         classes, y = np.unique(examples.labels[record], return_inverse=True)
         estimator = self.window.fit_table(x, y, [*map(column_name, self.features)], fitting)
         return decisions.WindowVote(self.features, estimator, classes.tolist())

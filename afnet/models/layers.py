@@ -25,8 +25,9 @@ class Standardise(nn.Module):
 
 
 def mean_and_max(x: Tensor, valid: Tensor) -> Tensor:
-    """Pool (batch, steps, channels) over the valid steps into (batch, 2 * channels). Zero if none
-    is valid.
+    """Pool (batch, steps, channels) over the valid steps into (batch, 2 * channels).
+
+    A record without valid steps gives zeros.
     """
     weight = valid[..., None].to(x.dtype)
     count = weight.sum(1)

@@ -46,13 +46,13 @@ def storable(kind: str) -> Callable[[M], M]:
         >>> import afnet, torch
         >>> @afnet.storable("mean_pooling")
         ... class MeanPooling(torch.nn.Module):
-        ...     def __init__(self, inputs, classes=4):
+        ...     def __init__(self, inputs, dropout):
         ...         super().__init__()
-        ...         self.head = torch.nn.Linear(inputs, classes)
+        ...         self.dropout, self.head = torch.nn.Dropout(dropout), torch.nn.Linear(inputs, 4)
         ...
         ...     def forward(self, x):
-        ...         return self.head(x.nanmean(1).nan_to_num(0))
-        >>> MeanPooling(inputs=3)(torch.ones(2, 30, 3)).shape
+        ...         return self.head(self.dropout(x.nanmean(1).nan_to_num(0)))
+        >>> MeanPooling(inputs=3, dropout=0.1)(torch.ones(2, 30, 3)).shape
         torch.Size([2, 4])
     """
 

@@ -1,4 +1,4 @@
-"""Turn fitted scikit-learn estimators into tensor steps that give the same answers."""
+"""Convert fitted scikit-learn estimators into tensor steps that give the same predictions."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -42,6 +42,7 @@ def stages_of(estimator: Any) -> list[Any]:
 
 
 def check_convertible(estimator: Any) -> None:
+    """Refuse an estimator that has no tensor form, before any training."""
     *transformers, classifier = stages_of(estimator) or [None]
     for stage, kinds in [*((stage, TRANSFORMERS) for stage in transformers), (classifier, CLASSIFIERS)]:
         if type(stage) not in kinds:
@@ -59,7 +60,7 @@ def check_convertible(estimator: Any) -> None:
 
 
 def tensor_steps(estimator: Any) -> list[nn.Module]:
-    """Steps that end in `predict_proba`, or for a bare support vector machine in `decision_function`."""
+    """The steps that compute `predict_proba`, or `decision_function` for an uncalibrated SVM."""
     return [step for stage in stages_of(estimator) for step in _CONVERTERS[type(stage)](stage)]
 
 
@@ -120,22 +121,22 @@ def _forest(model: Any) -> list[nn.Module]:
     trees = [member.tree_ for member in getattr(model, "estimators_", [model])]
     shares = np.concatenate([tree.value[:, 0] for tree in trees])
     shares /= shares.sum(1, keepdims=True) * len(trees)
-    return [_joined(trees, shares, np.zeros(shares.shape[1]), softmax=False)]
+    return [_as_trees(trees, shares, np.zeros(shares.shape[1]), softmax=False)]
 
 
 def _boosted(model: GradientBoostingClassifier) -> list[nn.Module]:
     trees = [member.tree_ for member in model.estimators_.ravel()]
     values = model.learning_rate * np.concatenate([tree.value[:, 0] for tree in trees])
-    # What the margin of any row holds beyond its leaves is the prior.
+    # The prior is the margin of any one row minus the sum of that row's leaves.
     probe = np.zeros((1, model.n_features_in_), dtype=np.float32)
     leaves = np.reshape([tree.predict(probe) for tree in trees], model.estimators_.shape)
     bias = np.ravel(model.decision_function(probe)) - model.learning_rate * leaves.sum(0)
     if len(bias) == 1:
         values, bias = values * [0, 1], bias * [0, 1]
-    return [_joined(trees, values, bias, softmax=True)]
+    return [_as_trees(trees, values, bias, softmax=True)]
 
 
-def _joined(trees: Sequence[Any], values: np.ndarray, bias: np.ndarray, softmax: bool) -> Trees:
+def _as_trees(trees: Sequence[Any], values: np.ndarray, bias: np.ndarray, softmax: bool) -> Trees:
     sizes = [tree.node_count for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
     left, right, feature, threshold, missing_left = (
@@ -143,7 +144,7 @@ def _joined(trees: Sequence[Any], values: np.ndarray, bias: np.ndarray, softmax:
         for name in ("children_left", "children_right", "feature", "threshold", "missing_go_to_left")
     )
     leaf, children = left < 0, np.column_stack([left, right]) + roots.repeat(sizes)[:, None]
-    # scikit-learn goes right above a float64 threshold: that is from the next float32 on.
+    # scikit-learn goes right above a float64 threshold. `Trees` needs the first float32 that goes right.
     rounded = threshold.astype(np.float32)
     first_right = np.where(rounded > threshold, rounded, np.nextafter(rounded, np.float32(np.inf)))
     return Trees(

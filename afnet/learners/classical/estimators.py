@@ -1,4 +1,4 @@
-"""Fit a scikit-learn estimator, with whatever preparation it needs."""
+"""Fit a scikit-learn estimator, with the preprocessing that it needs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -31,16 +31,30 @@ CALIBRATION_FOLDS = 3
 
 
 class Estimator(TableLearner):
-    """A scikit-learn classifier, or a pipeline that ends in one, over `features`.
+    """Fits a scikit-learn classifier, and converts it to tensors that can be saved and exported.
 
-    All preparation is fitted on the training part. NaN becomes the column's median, unless the estimator
-    routes NaN itself. All but trees get standardised columns. A support vector machine gets its
-    probabilities from a sigmoid per class (Platt), fitted on three inner folds.
+    All preprocessing is fitted on the training set. NaN is replaced by the column's median, unless the
+    estimator handles NaN itself. Columns are standardised, except for trees. A support vector machine gets
+    its probabilities from Platt scaling, which is fitted on three inner folds.
 
     Args:
-        max_rows: Train on a random, stratified sample of about this many rows. A kernel machine's time
-            grows with their square.
-        clip: Pull in this share of each column's values at either end, so that outliers do not set its scale.
+        features: The names of features, families or feature sets that have one value for each record.
+        estimator: An unfitted `DecisionTreeClassifier`, `RandomForestClassifier`, `ExtraTreesClassifier`,
+            `GradientBoostingClassifier`, `SVC` (RBF or linear), `LinearSVC`, `LinearDiscriminantAnalysis` or
+            `LogisticRegression`. It may end a pipeline of `PCA` and `StandardScaler` steps.
+        max_rows: Train on a random, stratified sample of about this many rows, or on all if None. The
+            training time of a kernel SVM grows with the square of the rows.
+        clip: The share of each column's values to clip at either end, so that outliers do not set its scale.
+
+    Raises:
+        AfnetError: If a feature is unknown, the estimator has no tensor form, `max_rows` is under 2, or
+            `clip` is not at least 0 and under 0.5.
+
+    Examples:
+        >>> from sklearn.ensemble import RandomForestClassifier
+        >>> from afnet.learners import Estimator
+        >>> len(Estimator("transitions11", RandomForestClassifier(n_estimators=60)).features)
+        11
     """
 
     def __init__(
@@ -56,10 +70,12 @@ class Estimator(TableLearner):
 
     def fit_table(self, x: np.ndarray, y: np.ndarray, names: Sequence[str], fitting: FitContext) -> nn.Module:
         seed = fitting.seed % 2**32
-        rows = _sample(y, self.max_rows, seed)
+        rows = _stratified_sample(y, self.max_rows, seed)
         x, y = x[rows].astype(np.float64), y[rows]
-        stages = [_seeded(stage, seed) for stage in stages_of(self.estimator)]
-        cleaning = self._cleaning(x, fill=not all(get_tags(stage).input_tags.allow_nan for stage in stages))
+        stages = [_seeded_clone(stage, seed) for stage in stages_of(self.estimator)]
+        cleaning = self._cleaning_steps(
+            x, fill=not all(get_tags(stage).input_tags.allow_nan for stage in stages)
+        )
         x = nn.Sequential(*cleaning)(torch.from_numpy(x)).numpy()
         columns_kept = all(isinstance(stage, StandardScaler) for stage in stages[:-1])
         if not isinstance(stages[0], (*TREE_KINDS, StandardScaler)):
@@ -77,7 +93,7 @@ class Estimator(TableLearner):
             fitting.note_importance(names, weights)
         return Chain([*cleaning, *tensor_steps(pipeline)])
 
-    def _cleaning(self, x: np.ndarray, fill: bool) -> list[nn.Module]:
+    def _cleaning_steps(self, x: np.ndarray, fill: bool) -> list[nn.Module]:
         if not (fill or self.clip):
             return []
         known = np.where(np.isnan(x).all(0), 0, x)
@@ -85,8 +101,8 @@ class Estimator(TableLearner):
         return [*([Fill(median)] if fill else []), *([Clip(low, high)] if self.clip else [])]
 
 
-def _sample(y: np.ndarray, limit: int | None, seed: int) -> np.ndarray:
-    """Rows in their order. Each class keeps its share, rounded up."""
+def _stratified_sample(y: np.ndarray, limit: int | None, seed: int) -> np.ndarray:
+    """The sorted indices of about `limit` rows. Each class keeps its share, rounded up."""
     if limit is None or len(y) <= limit:
         return np.arange(len(y))
     random = np.random.default_rng(seed)
@@ -94,7 +110,7 @@ def _sample(y: np.ndarray, limit: int | None, seed: int) -> np.ndarray:
     return np.sort(np.concatenate([rows[: -(-len(rows) * limit // len(y))] for rows in members]))
 
 
-def _seeded(stage: Any, seed: int) -> Any:
+def _seeded_clone(stage: Any, seed: int) -> Any:
     stage = clone(stage)
     return stage.set_params(random_state=seed) if stage.get_params().get("random_state", 0) is None else stage
 
@@ -110,7 +126,7 @@ def _with_probabilities(svm: Any, y: np.ndarray, seed: int) -> CalibratedClassif
 
 
 def _importance(classifier: Any) -> np.ndarray | None:
-    """Trees' decrease in impurity, or a linear model's absolute weights. A kernel machine has neither."""
+    """The impurity decrease of trees, or the absolute weights of a linear model. None for a kernel SVM."""
     if isinstance(classifier, CalibratedClassifierCV):
         classifier = classifier.calibrated_classifiers_[0].estimator
     if hasattr(classifier, "coef_"):

@@ -1,4 +1,4 @@
-"""From featurised records to an episode model."""
+"""The learner of the episode model."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -28,21 +28,42 @@ WIDEST_ROW = 512
 
 
 class Episodes(Network):
-    """Trains the model that `afnet episodes` takes: AF, not AF or unreadable at every interval.
+    """Trains the model of `afnet episodes`, which classifies each RR interval as AF, not AF or unreadable.
 
-    An interval takes the annotated rhythm at its closing beat or, without one, its record's label.
+    The network reads the RR intervals and, where there is a waveform, each beat's morphology features (the
+    family `beat_signs`). An interval is labelled with the annotated rhythm at its closing beat, or with its
+    record's label if there are no rhythm annotations.
 
     Args:
-        augmentation: Scales the chance of each change to the timing; 0 makes none.
-        hidden: The share of the records with a waveform that are shown without it.
-        grafted: The share of the records without one that borrow its signs from a record of their rhythm.
-        balance: From 0 to 1, how far the records with a waveform are reweighted towards half AF. Among strips
-            AF is rare, and a model that learned so would miss it in any short recording.
-        abstention: What "unreadable" earns, beside 1 for the right rhythm, where damage allows that answer.
-            The model then gives it wherever it is less sure of the rhythm than about this.
-        disorder_limit: Beats more disordered than this are taught as unreadable, whatever their label.
-        thresholds: The fields of `afnet.models.episodes.Thresholds`. They are stored with the model.
-        settings: Those of `Network`. A training row has `crop` intervals.
+        network: `kind` and its arguments, as for `Network`. The network must return (batch, steps, 4) logits,
+            as `dilated` does.
+        augmentation: A factor on the probability of each RR augmentation, such as missed beats and ectopy. 0
+            turns augmentation off.
+        hidden: The share of the records with a waveform that are shown without their morphology features.
+        grafted: The share of the records without a waveform that borrow morphology features from a record of
+            the same rhythm.
+        balance: From 0 to 1, how far the records with a waveform are reweighted towards half AF. AF is rare
+            among strips, and a model that learned this prior would miss AF in any short recording.
+        abstention: A noisy copy may be unreadable, so the loss accepts two predictions. The true rhythm has
+            weight 1, and `~` has this weight. In noise, the model then predicts `~` where its confidence in
+            the rhythm is below about this value.
+        disorder_limit: Beats are labelled unreadable, whatever their record's label, where their disorder
+            exceeds this limit. Disorder is high where beats are wide, dissimilar and on a noisy baseline.
+        thresholds: The thresholds that turn log odds into episodes. They are stored with the model. An
+            episode extends while the log odds of AF exceed `af`, and counts if they exceed `sure` somewhere.
+            `af_with_waveform` and `sure_with_waveform` replace those two where there is a waveform.
+            `unreadable` is the threshold of `~`, and `bridge_s` is the longest break in seconds that an
+            episode continues through.
+        **settings: Further arguments of `Network`. A training row has `crop` intervals, or 512 by default.
+
+    Raises:
+        AfnetError: If an argument is out of range, or the network's kind is unknown.
+
+    Examples:
+        >>> from afnet.learners import Episodes
+        >>> learner = Episodes({"kind": "dilated", "channels": 32}, thresholds={"sure": 2.0}, epochs=8)
+        >>> learner.thresholds.sure, learner.thresholds.bridge_s
+        (2.0, 5.0)
     """
 
     tells_noise = True
@@ -81,22 +102,26 @@ class Episodes(Network):
 
     def sequences(self, examples: Examples) -> EpisodeRows:
         inputs = list(map(_steps, examples.values[RR_FAMILY], examples.values[MORPHOLOGY_FAMILY]))
-        credits = [
-            interval_targets(steps, _of_each_step(record.beat_is_af, right, len(steps)), *self.noise_settings)
-            for record, right, steps in zip(examples.records, accepted_classes(examples), inputs, strict=True)
+        targets = [
+            interval_targets(
+                steps, _accepted_per_step(record.beat_is_af, accepted, len(steps)), *self.noise_settings
+            )
+            for record, accepted, steps in zip(
+                examples.records, accepted_classes(examples), inputs, strict=True
+            )
         ]
         width = self.crop or WIDEST_ROW
         filled = np.array([len(steps) for steps in inputs]) / width
-        seen, is_af = np.array([steps.shape[1] > 1 for steps in inputs]), examples.labels == AF
-        af, other = ((examples.weights * filled)[seen & side].sum() for side in (is_af, ~is_af))
+        has_waveform, is_af = np.array([steps.shape[1] > 1 for steps in inputs]), examples.labels == AF
+        af, other = ((examples.weights * filled)[has_waveform & side].sum() for side in (is_af, ~is_af))
         shares = examples.weights * np.where(
-            seen & is_af, (other / af) ** self.balance if af and other else 1, 1
+            has_waveform & is_af, (other / af) ** self.balance if af and other else 1, 1
         )
         rows = shares * filled
         return EpisodeRows(
             inputs,
-            credits,
-            # However little data there is, an epoch has a whole batch.
+            targets,
+            # Scale the weights up if need be, so that an epoch holds at least one whole batch.
             weights=rows * max(1, (self.schedule.batch_size + 1) / rows.sum()),
             shares=shares,
             width=width,
@@ -106,25 +131,36 @@ class Episodes(Network):
         )
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
-        seen = np.array([len(signs) > 0 for signs in examples.values[MORPHOLOGY_FAMILY]]) & (self.hidden < 1)
-        right = accepted_classes(examples)[seen]
-        # Signs of one rhythm alone would teach that any waveform means that rhythm.
-        takes_waveform = bool(right[:, NORMAL].any() and right[:, AF].any())
+        """Train the network, and attach the thresholds.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+        """
+        has_waveform = np.array(
+            [len(morphology) > 0 for morphology in examples.values[MORPHOLOGY_FAMILY]]
+        ) & (self.hidden < 1)
+        accepted = accepted_classes(examples)[has_waveform]
+        # With waveforms of only one rhythm, the model would learn that any waveform means that rhythm.
+        takes_waveform = bool(accepted[:, NORMAL].any() and accepted[:, AF].any())
         if not takes_waveform:
             examples = examples.without_steps(MORPHOLOGY_FAMILY)
         trained: Any = self.fit_network(examples, fitting)
         return EpisodeClassifier(
-            trained.network, asdict(self.thresholds), takes_waveform, bool(right[:, NOISE].any())
+            trained.network, asdict(self.thresholds), takes_waveform, bool(accepted[:, NOISE].any())
         )
 
 
-def _steps(timing: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    if not len(signs):
-        return timing[:, :1]
-    return np.hstack([timing[:, :1], signs]).reshape(-1, STEP_COLUMNS)
+def _steps(rr_steps: np.ndarray, morphology: np.ndarray) -> np.ndarray:
+    if not len(morphology):
+        return rr_steps[:, :1]
+    return np.hstack([rr_steps[:, :1], morphology]).reshape(-1, STEP_COLUMNS)
 
 
-def _of_each_step(beat_is_af: np.ndarray | None, right: np.ndarray, count: int) -> np.ndarray:
+def _accepted_per_step(beat_is_af: np.ndarray | None, accepted: np.ndarray, count: int) -> np.ndarray:
     if beat_is_af is None:
-        return right
+        return accepted
     return np.eye(len(CLASSES), dtype=bool)[np.where(beat_is_af[1 : count + 1], AF, NORMAL)]

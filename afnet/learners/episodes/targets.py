@@ -1,4 +1,4 @@
-"""What each answer earns at each interval of a record."""
+"""The episode model's targets: the weight with which the loss accepts each class at each interval."""
 
 import numpy as np
 
@@ -9,37 +9,41 @@ from afnet.runs.examples import Examples
 
 DISORDER = {"like_previous": -0.5, "twin": -0.5, "width": 0.5, "background": 0.5}
 DISORDER_RADIUS = 10
-DOUBTFUL_SHARE = 0.75  # of the limit: from there up, "unreadable" is allowed
+DOUBTFUL_SHARE = 0.75  # above this share of the disorder limit, the loss also accepts `~`
 
 
 def accepted_classes(examples: Examples) -> np.ndarray:
-    """(records, 4), with O as N. A strip that is A or O, as AF with a pause is, holds AF."""
-    right = examples.allowed | np.eye(len(CLASSES), dtype=bool)[examples.labels]
-    right[:, NORMAL] |= right[:, OTHER]
-    right[:, NORMAL] &= examples.labels != AF
-    right[:, OTHER] = False
-    right[(examples.labels == NOISE) & (right[:, NORMAL] != right[:, AF]), NORMAL] = False
-    return right
+    """A (records, 4) mask of accepted classes, in which O counts as N (not AF).
+
+    A strip labelled A that also accepts O, such as AF with a pause, counts as AF.
+    """
+    accepted = examples.allowed | np.eye(len(CLASSES), dtype=bool)[examples.labels]
+    accepted[:, NORMAL] |= accepted[:, OTHER]
+    accepted[:, NORMAL] &= examples.labels != AF
+    accepted[:, OTHER] = False
+    accepted[(examples.labels == NOISE) & (accepted[:, NORMAL] != accepted[:, AF]), NORMAL] = False
+    return accepted
 
 
 def interval_targets(
-    steps: np.ndarray, right: np.ndarray, abstention: float, disorder_limit: float
+    steps: np.ndarray, accepted: np.ndarray, abstention: float, disorder_limit: float
 ) -> np.ndarray:
-    """(steps, 4) from the right answers of the record, or of each step.
+    """The (steps, 4) targets, from the accepted classes of the record or of each step.
 
-    A reader can label a strip whose beats are too disordered to show its rhythm. The model sees only the
-    beats, and would learn from such a label to give a rhythm to noise.
+    A cardiologist can label a strip whose detected beats are too disordered to show its rhythm. The model
+    sees only those beats, and such a label would teach it to assign a rhythm to noise. So disordered beats
+    are labelled `~`.
     """
-    credit = np.broadcast_to(right, (len(steps), len(CLASSES))).astype(np.float16)
+    targets = np.broadcast_to(accepted, (len(steps), len(CLASSES))).astype(np.float16)
     if steps.shape[1] > 1:
         disorder = _disorder(steps[:, 1:])
-        credit[disorder > DOUBTFUL_SHARE * disorder_limit, NOISE] = 1
-        credit[disorder > disorder_limit, :NOISE] = 0
-    credit[credit[:, NORMAL] != credit[:, AF], NOISE] *= abstention
-    return credit
+        targets[disorder > DOUBTFUL_SHARE * disorder_limit, NOISE] = 1
+        targets[disorder > disorder_limit, :NOISE] = 0
+    targets[targets[:, NORMAL] != targets[:, AF], NOISE] *= abstention
+    return targets
 
 
-def _disorder(signs: np.ndarray) -> np.ndarray:
-    """High where the beats around are wide, unlike each other and set in a busy background."""
-    weighted = np.nan_to_num(signs) @ [DISORDER.get(name, 0) for name in LocalMorphology.columns]
-    return local_mean(weighted, ~np.isnan(signs[:, 0]), DISORDER_RADIUS)
+def _disorder(morphology: np.ndarray) -> np.ndarray:
+    """A score for each step: high where nearby beats are wide, dissimilar and on a noisy baseline."""
+    weighted = np.nan_to_num(morphology) @ [DISORDER.get(name, 0) for name in LocalMorphology.columns]
+    return local_mean(weighted, ~np.isnan(morphology[:, 0]), DISORDER_RADIUS)

@@ -1,7 +1,7 @@
-"""Where a network is trained: on one device, or by several processes of one machine.
+"""Train a network on one device, or with several processes on one machine (DDP).
 
-The processes are spawned for one fit and hand their weights back. Folds, scoring and the run's folder
-stay with the process that started them.
+The processes are spawned for one fit, and return their weights. The parent process keeps the folds, the
+scoring and the run folder.
 """
 
 import logging
@@ -34,7 +34,7 @@ def quieten_lightning() -> None:
 
 
 def count_processes(settings: Mapping[str, Any], available: int) -> int:
-    """How many train each network. DDP takes all that are `available`, unless it is given a number."""
+    """How many processes train each network. DDP takes all `available` devices unless given a number."""
     count = settings.get("devices", "auto")
     if count == "auto":
         return 1 if settings.get("strategy", "auto") == "auto" else available
@@ -44,7 +44,7 @@ def count_processes(settings: Mapping[str, Any], available: int) -> int:
 
 
 def device_arguments(settings: Mapping[str, Any], device: torch.device) -> dict[str, Any]:
-    """The trainer's arguments that say where it runs. On GPUs, that is from `device` upward."""
+    """The trainer's arguments that choose its devices. GPUs are taken from `device` upward."""
     strategy = settings.get("strategy", "auto")
     if strategy not in ("auto", "ddp", "ddp_spawn") or settings.get("num_nodes", 1) != 1:
         raise AfnetError(
@@ -65,12 +65,12 @@ def device_arguments(settings: Mapping[str, Any], device: torch.device) -> dict[
         "devices": list(range(first, first + count)) if on_gpus else count,
         "strategy": LocalProcesses(max(1, torch.get_num_threads() // count)) if count > 1 else "auto",
         "plugins": [OneMachine()],
-        "sync_batchnorm": False,  # the module sees to that itself, on any device
+        "sync_batchnorm": False,  # `patch_layers` synchronises batch norm, on the CPU too
     }
 
 
 class OneMachine(LightningEnvironment):
-    """A Slurm job is one task here. Lightning would otherwise expect srun to start its processes."""
+    """Treats a Slurm job as a single task. Lightning would otherwise expect srun to start the processes."""
 
     @property
     def main_port(self) -> int:
@@ -78,11 +78,11 @@ class OneMachine(LightningEnvironment):
 
 
 class LocalProcesses(DDPStrategy):
-    """DDP that opens no port to the network, so jobs on one machine cannot collide over one either."""
+    """DDP that opens no port to the network, so jobs on one machine cannot compete for a port."""
 
     def __init__(self, threads: int) -> None:
         super().__init__(start_method="spawn")
-        self.threads, self.meeting_place = threads, ""
+        self.threads, self.rendezvous_url = threads, ""
 
     def _configure_launcher(self) -> None:
         self._launcher = _Spawner(self)
@@ -95,7 +95,7 @@ class LocalProcesses(DDPStrategy):
         self.set_world_ranks()
         torch.distributed.init_process_group(
             self._get_process_group_backend(),
-            init_method=self.meeting_place,
+            init_method=self.rendezvous_url,
             rank=self.global_rank,
             world_size=self.world_size,
         )
@@ -106,17 +106,17 @@ class _Spawner(_MultiProcessingLauncher):
     _strategy: LocalProcesses
 
     def _wrapping_function(self, *args: Any, **kwargs: Any) -> None:
-        """Where each new process begins."""
+        """The entry point of each spawned process."""
         quieten_lightning()
         super()._wrapping_function(*args, **kwargs)
 
     def launch(self, *args: Any, **kwargs: Any) -> Any:
-        # Children inherit the default start method by name, and would not know that of a joblib worker.
+        # Children inherit the default start method by name, and cannot resolve the one that joblib sets.
         method = multiprocessing.get_start_method(allow_none=True)
         multiprocessing.set_start_method("spawn", force=True)
         try:
             with tempfile.TemporaryDirectory(prefix="afnet-") as folder:
-                self._strategy.meeting_place = f"file://{Path(folder, 'store')}"
+                self._strategy.rendezvous_url = f"file://{Path(folder, 'store')}"
                 return super().launch(*args, **kwargs)
         finally:
             multiprocessing.set_start_method(method, force=True)

@@ -1,4 +1,4 @@
-"""Layers that must compute differently during some fits. Their classes and weights stay as they are."""
+"""Replace the `forward` of some layers during a fit. Their classes and weights stay unchanged."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from torch.nn.modules.batchnorm import _BatchNorm
 
 @contextmanager
 def patch_layers(network: nn.Module, *, processes: int, bf16_on_cuda: bool) -> Iterator[None]:
+    """Within the block, synchronise batch norm over processes, and keep recurrent layers out of bf16."""
     forwards: dict[nn.Module, Callable[..., Any]] = {}
     for layer in network.modules():
         if isinstance(layer, _BatchNorm) and processes > 1:
@@ -29,7 +30,7 @@ def patch_layers(network: nn.Module, *, processes: int, bf16_on_cuda: bool) -> I
 
 
 def _in_float32(forward: Callable[..., Any], x: Any, *args: Any, **kwargs: Any) -> Any:
-    """Autocast gives cuDNN's recurrent layers float16 even when asked for bf16, which has no loss scaling."""
+    """Autocast runs cuDNN's recurrent layers in float16 even under bf16, where there is no loss scaling."""
     with torch.autocast("cuda", enabled=False):
         return forward(x.float(), *args, **kwargs)
 
@@ -47,16 +48,18 @@ class _SumOverProcesses(torch.autograd.Function):
 
 
 def normalise_over_processes(layer: _BatchNorm, x: Tensor) -> Tensor:
-    """Batch norm by the whole batch, of which `x` is a share. torch's SyncBatchNorm refuses the CPU."""
+    """Batch norm with statistics from all processes. torch's SyncBatchNorm does not run on the CPU."""
     if not layer.training:
         return type(layer).forward(layer, x)
     axes, by_channel = [0, *range(2, x.ndim)], (-1, *[1] * (x.ndim - 2))
     sums = [power.sum(axes, dtype=torch.float64) for power in (x, x.float().square())]
-    own_count = torch.full_like(sums[0], x.numel() // x.shape[1])
-    total, squares, count = _SumOverProcesses.apply(torch.stack([*sums, own_count]))
+    local_count = torch.full_like(sums[0], x.numel() // x.shape[1])
+    total, squares, count = _SumOverProcesses.apply(torch.stack([*sums, local_count]))
     mean = total / count
     variance = (squares / count - mean.square()).clamp(min=0)
-    _track(layer, mean.detach(), variance.detach() * count.detach() / (count.detach() - 1).clamp(min=1))
+    _update_running_stats(
+        layer, mean.detach(), variance.detach() * count.detach() / (count.detach() - 1).clamp(min=1)
+    )
     scale = (variance + layer.eps).rsqrt().float()
     y = (x - mean.float().view(by_channel)) * scale.view(by_channel)
     if layer.weight is not None:
@@ -64,9 +67,9 @@ def normalise_over_processes(layer: _BatchNorm, x: Tensor) -> Tensor:
     return (y if layer.bias is None else y + layer.bias.view(by_channel)).to(x.dtype)
 
 
-def _track(layer: Any, mean: Tensor, variance: Tensor) -> None:
+def _update_running_stats(layer: Any, mean: Tensor, variance: Tensor) -> None:
     if layer.track_running_stats:
         layer.num_batches_tracked += 1
         share = 1 / layer.num_batches_tracked if layer.momentum is None else layer.momentum
-        for running, now in ((layer.running_mean, mean), (layer.running_var, variance)):
-            running += share * (now - running)
+        for running, current in ((layer.running_mean, mean), (layer.running_var, variance)):
+            running += share * (current - running)

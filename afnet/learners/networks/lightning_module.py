@@ -22,7 +22,7 @@ CURVES = ("train_loss", "validation_loss")
 
 @dataclass(frozen=True)
 class Schedule:
-    """AdamW under a one-cycle learning rate, for a fixed number of epochs: nothing stops early."""
+    """AdamW with a one-cycle learning rate, for a fixed number of epochs. Training never stops early."""
 
     epochs: int = 20
     batch_size: int = 64
@@ -36,21 +36,24 @@ class Schedule:
 
 
 def cross_entropy(logits: Tensor, y: Tensor, smoothing: float) -> Tensor:
-    """`y` holds a class for each row of `logits`, a mask of its right answers, or the credit that each earns.
+    """Cross-entropy of (rows, 4) logits, for three kinds of target `y`.
 
-    Several right answers share the target as the network would have it, which makes their sum the aim.
+    An int64 target holds one class for each row. A boolean target is a partial label: a mask of accepted
+    classes, whose total probability is maximised. A float target holds a weight for each class, and the
+    weighted sum of the probabilities is maximised. A row whose weights are all zero is ignored.
     """
     if y.dtype == torch.int64:
         return F.cross_entropy(logits, y.flatten(), label_smoothing=smoothing)
     if y.dtype == torch.bool:
         target = logits.detach().masked_fill(~y, -torch.inf).softmax(1)
         return F.cross_entropy(logits, target, label_smoothing=smoothing)
-    credit, chances = y.flatten(0, -2).float(), logits.softmax(1)
-    counted, earned = credit.amax(1), (chances * credit).sum(1) + 1e-12
-    # Smoothing spreads over the answers that the network can give.
+    weights, probabilities = y.flatten(0, -2).float(), logits.softmax(1)
+    row_weights, accepted = weights.amax(1), (probabilities * weights).sum(1) + 1e-12
+    # Label smoothing covers only the classes that the network can predict.
     possible = logits.detach() > logits.detach().amax(1, keepdim=True) - 1e3
-    spread = (logits.log_softmax(1) * possible).sum(1) / possible.sum(1)
-    return -(counted * ((1 - smoothing) * earned.log() + smoothing * spread)).sum() / (counted.sum() + 1e-6)
+    mean_log_probability = (logits.log_softmax(1) * possible).sum(1) / possible.sum(1)
+    log_likelihood = (1 - smoothing) * accepted.log() + smoothing * mean_log_probability
+    return -(row_weights * log_likelihood).sum() / (row_weights.sum() + 1e-6)
 
 
 class NetworkModule(lightning.LightningModule):
@@ -61,40 +64,40 @@ class NetworkModule(lightning.LightningModule):
         network: nn.Module,
         schedule: Schedule,
         training_set: Sequences,
-        validation_part: Sequences | None,
+        validation_set: Sequences | None,
         augment: Callable[[Tensor], Tensor] | None,
         seed: int,
     ) -> None:
         super().__init__()
         self.network, self.schedule, self.augment, self.seed = network, schedule, augment, seed
-        self.training_set, self.validation_part = training_set, validation_part
+        self.training_set, self.validation_set = training_set, validation_set
         # A buffer, because only the state dict comes back from spawned processes.
         self.curves = nn.Buffer(torch.full((len(CURVES), schedule.epochs), torch.nan))
-        self.resident: dict[str, GpuSequences] = {}
+        self.gpu_sequences: dict[str, GpuSequences] = {}
         self.during_fit = ExitStack()
 
-    def _loader(self, name: str, part: Sequences) -> DataLoader:
+    def _loader(self, name: str, sequences: Sequences) -> DataLoader:
         ranks = self.global_rank, self.trainer.world_size
-        batches = LengthBucketSampler(part, self.schedule.batch_size, self.seed, *ranks)
-        collate: Callable[[Any], Any] = part.collate
-        if GpuSequences.suits(part, self.device):
-            self.resident[name] = GpuSequences(part, self.device)
-            collate = self.resident[name].crops
-        rows: Any = range(len(part.inputs))
-        # Only from pinned memory does an upload leave the GPU's queue running.
+        batches = LengthBucketSampler(sequences, self.schedule.batch_size, self.seed, *ranks)
+        collate: Callable[[Any], Any] = sequences.collate
+        if GpuSequences.suits(sequences, self.device):
+            self.gpu_sequences[name] = GpuSequences(sequences, self.device)
+            collate = self.gpu_sequences[name].crops
+        rows: Any = range(len(sequences.inputs))
+        # An upload is asynchronous only from pinned memory.
         return DataLoader(rows, batch_sampler=batches, collate_fn=collate, pin_memory=self.on_gpu)
 
     def train_dataloader(self) -> DataLoader:
         return self._loader("training", self.training_set)
 
     def val_dataloader(self) -> Any:
-        return self._loader("validation", self.validation_part) if self.validation_part else []
+        return self._loader("validation", self.validation_set) if self.validation_set else []
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         if not isinstance(batch, Crops):
             return batch
-        resident = self.resident["training" if self.trainer.training else "validation"]
-        return self.trainer.precision_plugin.convert_input(resident.cut(batch))
+        gpu_sequences = self.gpu_sequences["training" if self.trainer.training else "validation"]
+        return self.trainer.precision_plugin.convert_input(gpu_sequences.cut(batch))
 
     def on_fit_start(self) -> None:
         torch.manual_seed(self.seed + self.global_rank)
@@ -105,7 +108,7 @@ class NetworkModule(lightning.LightningModule):
 
     def on_fit_end(self) -> None:
         self.during_fit.close()
-        self.resident.clear()
+        self.gpu_sequences.clear()
 
     def _loss(self, name: str, x: Tensor, y: Tensor) -> Tensor:
         logits = self.network(x).flatten(0, -2).float()

@@ -21,15 +21,32 @@ from afnet.runs.folds import inner_holdout
 
 
 class Network:
-    """Trains a network with Lightning.
+    """Trains a neural network with Lightning, to classify a record from a sequence of features.
+
+    Training uses AdamW with a one-cycle learning rate, for a fixed number of epochs. It never stops early.
 
     Args:
-        features: Per-step features that share one length.
-        network: `kind`, the name of a storable module, and that module's arguments other than `inputs`.
-        validation: The share of the training part that is set aside to draw a validation curve.
-        crop: Longer sequences are cut to this many steps in training, at random.
-        augment: Applied to each training batch, on the device.
-        schedule: The fields of `Schedule`.
+        features: Per-step features with a common length, such as `rr_sequence`, `beat_sequence` or
+            `waveform`.
+        network: `kind`, which names a storable module, and that module's arguments other than `inputs`. The
+            built-in kinds for whole records are `recurrent` and `convnet`. The module maps (batch, steps,
+            inputs), with NaN in padding, to (batch, 4) logits.
+        validation: The share of the training set that is held out, only to plot a validation curve.
+        crop: In training, longer sequences are cropped at random to this many steps. None turns cropping off.
+        augment: A function that is applied to each (batch, steps, inputs) training batch, on the device.
+        **schedule: `epochs` (20), `batch_size` (64), `learning_rate` (0.003), `weight_decay` (0.01) and
+            `label_smoothing` (0). The defaults are in brackets.
+
+    Raises:
+        AfnetError: If the features are not per-step features, the network's kind is unknown, or `epochs`,
+            `batch_size` or `learning_rate` is not positive.
+
+    Examples:
+        >>> import torch
+        >>> from afnet.learners import Network
+        >>> learner = Network("rr_sequence", {"kind": "recurrent", "hidden": 32}, crop=56, epochs=8)
+        >>> learner.build()(torch.zeros(2, 30, learner.inputs)).shape
+        torch.Size([2, 4])
     """
 
     def __init__(
@@ -51,9 +68,11 @@ class Network:
 
     @property
     def inputs(self) -> int:
+        """The number of columns that the network receives at each step."""
         return len(self.features)
 
     def build(self) -> nn.Module:
+        """Return a new, untrained network."""
         arguments = dict(self.network)
         kind = arguments.pop("kind", None)
         if kind not in KINDS:
@@ -63,24 +82,26 @@ class Network:
         return KINDS[kind](inputs=self.inputs, **arguments)
 
     def build_training_module(self) -> nn.Module:
-        """What takes the batches of `sequences`."""
+        """Return the untrained module that receives the batches of `sequences`."""
         return self.build()
 
     def sequences(self, examples: Examples) -> Sequences:
+        """Return the inputs and targets of the examples, ready for batching."""
         families = families_of(self.features)
         if len(families) == 1 and self.features == SelectColumns(families).names:
             inputs = list(examples.values[families[0]])
         else:
             inputs = [self.select(examples.batch(families, [row]))[0].numpy() for row in range(len(examples))]
-        right = examples.accepted_labels if examples.added.any() else None
+        accepted = examples.accepted_labels if examples.added.any() else None
         return Sequences(
-            inputs, examples.labels.tolist(), self.crop, right=right, weights=sampling_weights(examples)
+            inputs, examples.labels.tolist(), self.crop, accepted=accepted, weights=sampling_weights(examples)
         )
 
     def fit_network(self, examples: Examples, fitting: FitContext) -> nn.Module:
-        aside = inner_holdout(examples.labels, examples.groups, self.validation, fitting.seed)
-        training = self.sequences(examples[~aside])
-        validation = self.sequences(examples[aside]) if aside.any() else None
+        """Train a new network, and return it on the CPU in evaluation mode."""
+        held_out = inner_holdout(examples.labels, examples.groups, self.validation, fitting.seed)
+        training = self.sequences(examples[~held_out])
+        validation = self.sequences(examples[held_out]) if held_out.any() else None
         torch.manual_seed(fitting.seed)
         network = self.build_training_module()
         layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
@@ -93,11 +114,23 @@ class Network:
         return network.cpu().float().eval()  # a precision such as 64-true has converted its weights
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        """Train the network.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+
+        Raises:
+            AfnetError: If training diverges, or the device runs out of memory.
+        """
         return NetworkClassifier(self.features, self.fit_network(examples, fitting), examples.classes)
 
 
 def sampling_weights(examples: Examples) -> np.ndarray | None:
-    """None where all are 1. Their sum is at least 1, so that no epoch is empty."""
+    """The records' weights, scaled to sum to at least 1 so that no epoch is empty. None if all are 1."""
     return (
         None if (examples.weights == 1).all() else examples.weights / min(examples.weights.sum() * 0.999, 1)
     )

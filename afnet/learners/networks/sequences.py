@@ -13,10 +13,14 @@ from afnet.runs.examples import pad_steps, sample_by_weight
 
 @dataclass(frozen=True)
 class Sequences:
-    """(steps, columns) inputs with a label each, or with a label per step. Longer ones are cropped.
+    """The inputs and targets of a network.
 
-    `right`, where labels are in doubt, holds (records, 4) right answers in their place. A record is drawn
-    in each epoch about as often as its entry of `weights`.
+    Attributes:
+        inputs: A (steps, columns) array for each record.
+        labels: One label for each record, or an array with one for each step.
+        crop: Longer inputs are cropped at random to this many steps.
+        accepted: Partial labels, as a (records, 4) mask. If given, it replaces `labels`.
+        weights: About how often each record is sampled in an epoch. None means once.
     """
 
     # False where `collate` does more than cut and pad, so that a batch can only be made on the host.
@@ -26,7 +30,7 @@ class Sequences:
     labels: Sequence[Any]
     crop: int | None = None
     _: KW_ONLY
-    right: np.ndarray | None = None
+    accepted: np.ndarray | None = None
     weights: np.ndarray | None = None
 
     def lengths(self) -> np.ndarray:
@@ -41,8 +45,8 @@ class Sequences:
         starts = self.draw_starts(rows).tolist()
         spans = [(row, slice(a, self.crop and a + self.crop)) for row, a in zip(rows, starts, strict=True)]
         x = pad_steps([self.inputs[row][span] for row, span in spans])
-        if self.right is not None:
-            return x, torch.from_numpy(self.right[rows])
+        if self.accepted is not None:
+            return x, torch.from_numpy(self.accepted[rows])
         if np.ndim(self.labels[0]) == 0:
             return x, torch.tensor([self.labels[row] for row in rows])
         y = pad_steps([self.labels[row][span, None] for row, span in spans])
@@ -50,10 +54,15 @@ class Sequences:
 
 
 class LengthBucketSampler:
-    """Batches of rows, new each epoch, that waste little on padding. Processes share out each one."""
+    """Batches of rows of similar length, reshuffled each epoch. Each process takes a share of each batch."""
 
-    def __init__(self, part: Sequences, batch_size: int, seed: int, rank: int, processes: int) -> None:
-        self.lengths, self.weights, self.rank, self.processes = part.lengths(), part.weights, rank, processes
+    def __init__(self, sequences: Sequences, batch_size: int, seed: int, rank: int, processes: int) -> None:
+        self.lengths, self.weights, self.rank, self.processes = (
+            sequences.lengths(),
+            sequences.weights,
+            rank,
+            processes,
+        )
         self.count = max(
             1, round((len(self.lengths) if self.weights is None else self.weights.sum()) / batch_size)
         )
@@ -63,7 +72,7 @@ class LengthBucketSampler:
         return self.count
 
     def __iter__(self) -> Iterator[list[int]]:
-        # A sequence's length follows heart rate and so the label. Loose sorting keeps batches mixed.
+        # Length depends on heart rate, and so on the label. Sorting by a noisy length keeps batches mixed.
         rows = (
             np.arange(len(self.lengths))
             if self.weights is None

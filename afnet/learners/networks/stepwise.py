@@ -1,4 +1,4 @@
-"""The learner of a rhythm for every RR interval."""
+"""The learner that predicts a rhythm for every RR interval."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from afnet.runs.examples import Examples, FitContext
 
 @dataclass(frozen=True)
 class IntervalSequences(Sequences):
-    """Log intervals with a class each. Missed and false beats change both, so it happens before padding."""
+    """Log RR intervals with a class each. Augmentation adds and removes intervals, so it precedes padding."""
 
     only_cropped = False
 
@@ -29,27 +29,41 @@ class IntervalSequences(Sequences):
     def collate(self, rows: Sequence[int]) -> tuple[Tensor, Tensor]:
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
         donors = rng.integers(len(self.inputs), size=len(rows))
-        runs = [
-            augment(rng, self._run(a), self._run(b), self.strength) for a, b in zip(rows, donors, strict=True)
+        augmented = [
+            augment(rng, self._series(a), self._series(b), self.strength)
+            for a, b in zip(rows, donors, strict=True)
         ]
-        inputs = [np.log(rr)[:, None] for rr, _ in runs]
-        labels = [np.where(np.isnan(rr), np.nan, classes) for rr, classes in runs]
-        # One length for all batches spares the convolutions a new plan for each.
+        inputs = [np.log(rr)[:, None] for rr, _ in augmented]
+        labels = [np.where(np.isnan(rr), np.nan, classes) for rr, classes in augmented]
+        # With one length for all batches, the convolutions are planned only once.
         return Sequences(inputs, labels, int(self.lengths().max())).collate(range(len(rows)))
 
-    def _run(self, row: int) -> LabelledIntervals:
+    def _series(self, row: int) -> LabelledIntervals:
         return np.exp(self.inputs[row][:, 0].astype(float)), self.labels[row]
 
 
 class Stepwise(Network):
-    """Trains a network that answers at every interval, which is what `afnet episodes` needs.
+    """Trains a network that predicts a rhythm for every RR interval, from the intervals alone.
 
-    An interval takes the annotated rhythm at its closing beat or, without one, its record's label.
+    `afnet episodes` accepts the resulting model. An interval is labelled with the annotated rhythm at its
+    closing beat, or with its record's label if there are no rhythm annotations.
 
     Args:
-        augmentation: Scales the chance of each change in `rr_augmentation`; 0 makes none. A validation
-            curve is drawn under the same changes.
-        settings: Those of `Network`.
+        network: `kind` and its arguments, as for `Network`. The network must map (batch, steps, 1) log
+            intervals to (batch, steps, 4) logits, as `dilated` does.
+        augmentation: A factor on the probability of each RR augmentation, such as missed beats and ectopy. 0
+            turns augmentation off. The validation curve is measured with the same augmentation.
+        **settings: Further arguments of `Network`.
+
+    Raises:
+        AfnetError: If `augmentation` is negative, or the network's kind is unknown.
+
+    Examples:
+        >>> import torch
+        >>> from afnet.learners import Stepwise
+        >>> learner = Stepwise({"kind": "dilated", "channels": 16}, epochs=8)
+        >>> learner.build()(torch.full((1, 100, 1), 0.8).log()).shape  # 100 intervals of 0.8 s
+        torch.Size([1, 100, 4])
     """
 
     def __init__(self, network: Mapping[str, Any], augmentation: float = 1.0, **settings: Any) -> None:
@@ -66,6 +80,15 @@ class Stepwise(Network):
         )
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
+        """Train the network. The model classifies a whole record by the mean over its intervals.
+
+        Args:
+            examples: The training records, with their features and labels.
+            fitting: The seed, device and logging of this fit.
+
+        Returns:
+            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+        """
         classes = sorted({*examples.classes, NORMAL, AF})
         return StepwiseClassifier(self.features, self.fit_network(examples, fitting), classes)
 

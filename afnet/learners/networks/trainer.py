@@ -28,9 +28,9 @@ from afnet.signal.memory import is_out_of_memory
 log = logging.getLogger(__name__)
 
 LOGGERS: dict[str, Callable[..., Logger]] = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
-# Lightning's arguments that afnet derives, each with the setting to use.
+# Arguments of Lightning's trainer that afnet sets itself, each with the setting that the user should change.
 DERIVED = {"accelerator": "device", "logger": "loggers", "max_epochs": "the network's epochs"}
-GPU_ORDER = "CUDA_DEVICE_ORDER"  # Lightning sets it, and processes started later would number GPUs anew
+GPU_ORDER = "CUDA_DEVICE_ORDER"  # Lightning sets it, which would renumber the GPUs of later processes
 
 
 class EpochProgress(lightning.Callback):
@@ -53,14 +53,14 @@ class EpochProgress(lightning.Callback):
 
 
 def has_native_bf16(device: torch.device) -> bool:
-    """Elsewhere bf16 is emulated, which is slower than float32."""
+    """Whether the hardware supports bf16. Emulated bf16 is slower than float32."""
     if device.type == "cuda":
         return torch.cuda.get_device_capability(device)[0] >= 8
     return torch.cpu._is_avx512_bf16_supported()
 
 
 def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: torch.device) -> None:
-    """Refuse now what would fail at the first network, which may be far into a run."""
+    """Check the trainer's settings now, because the first network may be trained far into a run."""
     if unknown := [kind for kind in loggers if kind not in LOGGERS]:
         raise AfnetError(f"There is no logger {unknown[0]!r}. Choose from {', '.join(LOGGERS)}.")
     if "tensorboard" in loggers and not find_spec("tensorboard"):
@@ -73,7 +73,7 @@ def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: t
             raise AfnetError(f"Lightning's trainer has no setting {key!r}. Remove trainer.{key}.")
     if "bf16" in str(settings.get("precision")) and not has_native_bf16(device):
         log.warning("This %s emulates bf16, which is slow. trainer.precision=auto avoids that.", device.type)
-    with _leaving_no_trace(device):
+    with _restore_global_state(device):
         _trainer(settings, device, logger=False)
 
 
@@ -86,10 +86,10 @@ def _determinism() -> tuple[bool, bool]:
 
 
 @contextmanager
-def _leaving_no_trace(device: torch.device) -> Iterator[None]:
-    """Undo what a trainer sets for the whole process, which would reach the kernels and later jobs.
+def _restore_global_state(device: torch.device) -> Iterator[None]:
+    """Undo the process-wide settings that a trainer makes, which would affect kernels and later jobs.
 
-    CUBLAS_WORKSPACE_CONFIG stays: it must be there before CUDA's first product, and forbids nothing.
+    CUBLAS_WORKSPACE_CONFIG is kept. It must be set before CUDA's first matrix product, and it does no harm.
     """
     determinism, benchmark, order = _determinism(), torch.backends.cudnn.benchmark, os.environ.get(GPU_ORDER)
     try:
@@ -104,7 +104,7 @@ def _leaving_no_trace(device: torch.device) -> Iterator[None]:
             os.environ[GPU_ORDER] = order
 
 
-def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> lightning.Trainer:
+def _trainer(settings: Mapping[str, Any], device: torch.device, **defaults: Any) -> lightning.Trainer:
     quieten_lightning()
     arguments = {
         "enable_checkpointing": False,
@@ -112,7 +112,7 @@ def _trainer(settings: Mapping[str, Any], device: torch.device, **own: Any) -> l
         "enable_progress_bar": False,
         "num_sanity_val_steps": 0,
         "use_distributed_sampler": False,
-        **own,
+        **defaults,
         **_for_lightning(settings),
         **device_arguments(settings, device),
     }
@@ -130,7 +130,7 @@ def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
     loggers = [
         LOGGERS[kind](fitting.log_dir, name, version="") for kind in fitting.loggers if fitting.log_dir
     ]
-    with _leaving_no_trace(fitting.device):
+    with _restore_global_state(fitting.device):
         trainer = _trainer(
             fitting.trainer,
             fitting.device,
@@ -144,14 +144,14 @@ def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
         except RuntimeError as error:
             if not is_out_of_memory(error):
                 raise
-            # Halving these batches would train another model than the config describes.
+            # Do not retry with smaller batches: that would train a different model from the configured one.
             raise AfnetError(
                 f"Device {fitting.device} ran out of memory in training {name}. "
                 "Lower its batch_size or crop, or run fewer jobs at once."
             ) from None
-        except SIGTERMException:  # it would exit with status 0
+        except SIGTERMException:  # Lightning would exit with status 0
             raise SystemExit(128 + signal.SIGTERM) from None
-        except SystemExit as stop:  # Lightning answers Ctrl-C by ignoring later ones, and exiting
+        except SystemExit as stop:  # on Ctrl-C, Lightning ignores further interrupts and exits
             if not isinstance(stop.__context__, KeyboardInterrupt):
                 raise
             signal.signal(signal.SIGINT, on_interrupt)
