@@ -1,4 +1,4 @@
-"""Run a stage on the CPU and on another device, and set the two side by side."""
+"""Run a stage on the CPU and on another device, and compare the results and the times."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,7 @@ COLUMNS = ("stage", "agreement", "needed", "cpu ms", "device ms", "speed-up", "v
 
 
 def compare(stage: Stage, device: torch.device, repeats: int) -> dict[str, Any]:
-    """A row of the table. A stage that raises is a failed row, so that the others are still checked."""
+    """One row of the table. A stage that raises gives a failed row, so that later stages still run."""
     row = dict.fromkeys(COLUMNS) | {"stage": stage.name, "needed": stage.needed}
     try:
         reference, cpu_seconds = _result_and_seconds(stage.on(CPU), CPU, repeats)
@@ -31,7 +31,7 @@ def compare(stage: Stage, device: torch.device, repeats: int) -> dict[str, Any]:
 
 
 def _result_and_seconds(work: Callable[[], Any], device: torch.device, repeats: int) -> tuple[Any, float]:
-    """The result, and the shortest of the first call and its repeats."""
+    """The result of `work`, and the shortest time of 1 + `repeats` calls."""
     times = []
     for _ in range(1 + repeats):
         start = time.perf_counter()

@@ -1,4 +1,4 @@
-"""Every stage of the product, ready to run on any device from the same inputs."""
+"""Every stage of the pipeline, prepared so that it can run on any device from the same inputs."""
 
 import copy
 import dataclasses
@@ -30,15 +30,16 @@ from afnet.signal.resampling import Resample
 from afnet.strips.model import class_probabilities
 
 NETWORK_STEPS = 256
-FEWEST_SEQUENCES = 64  # among fewer, one tipped maximum moves a gradient by a tenth
-ROWS_PER_RECORD = 16  # of the table for the trees, which is thus near a real one's size
+FEWEST_SEQUENCES = 64  # with fewer, one maximum that rounding moves can change a gradient by a tenth
+ROWS_PER_RECORD = 16  # noisy copies of each row, which give the trees a table of realistic size
 XGBOOST_ROUNDS = 50
 
 
 def fraction_close(reference: Tensor, other: Tensor, tolerance: float = 1e-3) -> float:
-    """The share of values that differ by at most `tolerance` of their column's typical size.
+    """The share of values that differ by at most `tolerance` times their column's typical magnitude.
 
-    NaN must meet NaN, but padding does not count. The CPU trims its padding, so lengths may differ.
+    Positions that are NaN on both sides, such as padding, are not counted. The CPU trims its padding, so the
+    lengths may differ.
     """
     a, b = (x.detach().cpu().double() for x in (reference, other))
     if a.ndim == 3:
@@ -53,10 +54,10 @@ def fraction_close(reference: Tensor, other: Tensor, tolerance: float = 1e-3) ->
 
 
 def gradient_agreement(reference: Sequence[Tensor], other: Sequence[Tensor]) -> float:
-    """One less the relative error, in norm, of the worst of a network's gradients.
+    """One minus the largest relative error, in norm, among a network's gradients.
 
-    Value by value they cannot agree: rounding tips ReLUs and maxima, and most values are sums that nearly
-    cancel. A gradient that is next to nothing is measured against a hundredth of the whole.
+    Gradients cannot agree value by value: rounding flips ReLUs and maxima, and most values are sums that
+    nearly cancel. A tiny gradient is measured against a hundredth of the total norm.
     """
     pairs = [(a.cpu().double(), b.cpu().double()) for a, b in zip(reference, other, strict=True)]
     sizes, errors = torch.tensor([[a.norm(), (a - b).norm()] for a, b in pairs]).T
@@ -75,15 +76,23 @@ def beat_agreement(reference: Beats, other: Beats) -> float:
 
 
 def same_class(reference: nn.Module, other: nn.Module, table: Tensor) -> float:
-    """XGBoost bins values differently on a GPU, so two fits agree in their answers, not in their trees."""
+    """The share of rows on which two fits predict the same class.
+
+    XGBoost bins values differently on a GPU, so the trees themselves cannot be compared.
+    """
     return float((reference(table).argmax(1) == other(table).argmax(1)).double().mean())
 
 
 @dataclass(frozen=True)
 class Stage:
-    """`on(device)` moves the inputs there, and returns the work to time.
+    """One stage to compare between devices.
 
-    `agreement` takes two results and gives a share. It need not reach 1, since rounding may tip a threshold.
+    Attributes:
+        name: The stage's name in the table.
+        on: Moves the inputs to a device, and returns the function to time.
+        agreement: Takes two results, and returns their agreement from 0 to 1.
+        needed: The agreement that passes. It is under 1, because rounding may move a value across a
+            threshold.
     """
 
     name: str
@@ -93,7 +102,7 @@ class Stage:
 
 
 def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
-    """Each starts from what the CPU made of the earlier ones, so that a fault shows where it arises."""
+    """Yield every stage. Each takes its inputs from the CPU, so a fault shows only where it arises."""
     labels = [LABEL_CYCLE[row % len(LABEL_CYCLE)] for row in range(records)]
     signals = [simulate(label, seconds=30 - row % 7, seed=row).signal for row, label in enumerate(labels)]
     signals[0][3000:3600], signals[1][2000] = np.nan, 50.0  # a gap and a spike
@@ -101,7 +110,7 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
     columns = SelectColumns("core36")
     extractor = Extractor(FS, families_of(columns.names))
     strips = extractor.strips(ecg, lengths)
-    # cuDNN's algorithms round differently, and a network's layers add that up.
+    # cuDNN's algorithms round differently, and the differences accumulate over a network's layers.
     roughly = partial(fraction_close, tolerance=2e-2)
 
     yield Stage("resampling", _call(Resample(FS, 250), ecg, lengths, keep=lambda out: out[0].view(-1, 1)))
@@ -131,7 +140,7 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
 
 
 def _copy_to(value: Any, device: torch.device) -> Any:
-    """A copy on `device`. That of `Strips` forgets what earlier families computed."""
+    """A copy on `device`. A copy of `Strips` drops the intermediate results that families share."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         parts = {name: _copy_to(part, device) for name, part in vars(value).items() if name != "_shared"}
         return type(value)(**parts)
@@ -142,8 +151,8 @@ def _call(
     module: nn.Module, *inputs: Any, keep: Callable[[Any], Any] = lambda result: result
 ) -> Callable[[torch.device], Callable[[], Any]]:
     def on(device: torch.device) -> Callable[[], Any]:
-        own, placed = copy.deepcopy(module).to(device).eval(), [_copy_to(x, device) for x in inputs]
-        work = torch.no_grad()(lambda: keep(own(*(_copy_to(x, device) for x in placed))))
+        on_device, placed = copy.deepcopy(module).to(device).eval(), [_copy_to(x, device) for x in inputs]
+        work = torch.no_grad()(lambda: keep(on_device(*(_copy_to(x, device) for x in placed))))
         return partial(run_single_batch, work, device)
 
     return on
@@ -159,12 +168,12 @@ def _networks() -> Iterator[tuple[str, nn.Module]]:
 
 
 def _gradients(network: nn.Module, sequences: Tensor, device: torch.device) -> Callable[[], Sequence[Tensor]]:
-    """As in training, where cuDNN may compute in TensorFloat-32."""
-    own, x = copy.deepcopy(network).to(device).train(), sequences.to(device)
+    """A function that computes the gradients in training mode, where cuDNN may use TensorFloat-32."""
+    on_device, x = copy.deepcopy(network).to(device).train(), sequences.to(device)
 
     def step() -> Sequence[Tensor]:
-        loss = -own(x).log_softmax(-1)[..., 0].mean()
-        return torch.autograd.grad(loss, list(own.parameters()), materialize_grads=True)
+        loss = -on_device(x).log_softmax(-1)[..., 0].mean()
+        return torch.autograd.grad(loss, list(on_device.parameters()), materialize_grads=True)
 
     return step
 
@@ -172,5 +181,5 @@ def _gradients(network: nn.Module, sequences: Tensor, device: torch.device) -> C
 def _classify(
     pipeline: Pipeline, signals: Sequence[np.ndarray], device: torch.device
 ) -> Callable[[], Tensor]:
-    own = copy.deepcopy(pipeline).to(device)
-    return lambda: torch.from_numpy(class_probabilities(own, signals, FS, device))
+    on_device = copy.deepcopy(pipeline).to(device)
+    return lambda: torch.from_numpy(class_probabilities(on_device, signals, FS, device))

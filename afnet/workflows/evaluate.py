@@ -1,4 +1,4 @@
-"""Do the evaluation that a config asks for. No stored config is ever instantiated."""
+"""Run the evaluation that a config asks for. No stored config is ever instantiated."""
 
 import logging
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outcome:
-    """What to tell the user: lines of text, a table and where the report is."""
+    """What to show the user: lines of text, a table with its number of digits, and the report's path."""
 
     report: Path
     rows: list[dict[str, Any]]
@@ -65,7 +65,9 @@ def evaluate(config: EvaluateSettings) -> Outcome:
         return Outcome(job.output / "report.html", rows)
     if config.data:
         job = _job(config, f"on_{config.data.name}")
-        return _figures(score_model(job, open_trained_model(sources[0]), build_dataset(config.data.given)))
+        return _metrics_outcome(
+            score_model(job, open_trained_model(sources[0]), build_dataset(config.data.given))
+        )
     return _report(sources[0], config)
 
 
@@ -86,6 +88,7 @@ def _job(config: EvaluateSettings, purpose: str) -> Job:
 
 
 def _report(source: str, config: EvaluateSettings) -> Outcome:
+    """Rewrite the report of a stored run or evaluation, and return its metrics."""
     path = results_folder(source)
     if config.output is not None:
         log.info("A run's own report stays in its folder: nothing is written to %s.", config.output)
@@ -94,7 +97,7 @@ def _report(source: str, config: EvaluateSettings) -> Outcome:
     facts = folder.facts()
     for warning in [SIMULATED_WARNING] * facts["data"]["simulated"] + facts.get("warnings", []):
         log.warning("%s", warning)
-    return _figures(folder)
+    return _metrics_outcome(folder)
 
 
 def _comparison(job: Job, sources: list[str]) -> Outcome:
@@ -139,7 +142,7 @@ def _with_interval(row: Mapping[str, Any], name: str) -> str:
     return "-" if value is None else f"{value:.3f}" + ("" if low is None else f" ({low:.2f}-{high:.2f})")
 
 
-def _figures(folder: RunFolder) -> Outcome:
+def _metrics_outcome(folder: RunFolder) -> Outcome:
     facts, metrics = folder.facts(), folder.read_json("metrics.json")
     low, high = metrics["score_interval"]
     spread = (
@@ -172,17 +175,16 @@ def _episode_lines(scores: Mapping[str, Any]) -> list[str]:
     lines = [f"Episodes by EC57, from {origin}: {scores['recordings']} recordings, {scores['people']} people"]
     if scores["people_held_out"]:
         lines.append(
-            f"{scores['people_held_out']} people were answered by a fold's model that did not see them"
+            f"{scores['people_held_out']} people were scored with the model of the fold that held them out"
         )
-    for name, part in (("whole", scores["whole"]), ("after 5 min", scores["after_learning"])):
-        if part["scored_s"]:
-            shares = (
-                f"{key} {number(part[key], 4)}" for key in ("sensitivity", "specificity", "predictivity")
-            )
+    for name, score in (("whole", scores["whole"]), ("after 5 min", scores["after_learning"])):
+        if score["scored_s"]:
+            labels = {"sensitivity": "sensitivity", "specificity": "specificity", "predictivity": "PPV"}
+            shares = (f"{label} {number(score[key], 4)}" for key, label in labels.items())
             lines.append(
-                f"{name}: {'  '.join(shares)}  unreadable {part['unreadable_s'] / part['scored_s']:.2%}; "
-                f"{part['reference_episodes_found']} of {part['reference_episodes']} episodes found, "
-                f"{part['detected_episodes_true']} of {part['detected_episodes']} detections true"
+                f"{name}: {'  '.join(shares)}  unreadable {score['unreadable_s'] / score['scored_s']:.2%}; "
+                f"{score['reference_episodes_found']} of {score['reference_episodes']} episodes found, "
+                f"{score['detected_episodes_true']} of {score['detected_episodes']} detections true"
             )
     errors = ", ".join(f"{name} {percent(size, 2)}" for name, size in scores["burden_error"].items())
     lines.append(f"error of a person's burden: {errors}")

@@ -1,7 +1,8 @@
-"""Tell whether torch still has its own NCCL. This imports no torch, which does not load with another.
+"""Check that torch's NCCL library has not been overwritten.
 
-`nvidia-nccl-cu12`, which XGBoost asks for, and torch's `nvidia-nccl-cu13` install the same file.
-`python -m afnet.workflows.nccl` prints the package to install again, or nothing.
+`nvidia-nccl-cu12`, which XGBoost requires, and torch's `nvidia-nccl-cu13` install the same file. torch fails
+to load with the wrong one, so this module does not import torch. `python -m afnet.workflows.nccl` prints the
+package to reinstall, or nothing.
 """
 
 import csv
@@ -13,13 +14,13 @@ from afnet.errors import AfnetError
 
 
 def overwritten_nccl() -> str | None:
-    """torch's NCCL as NAME==VERSION, if its library is gone or is not the one that it installed."""
+    """torch's NCCL package as NAME==VERSION if its library is missing or replaced, and otherwise None."""
     names = (re.match(r"nvidia-nccl-cu\d+", wanted) for wanted in metadata.requires("torch") or ())
     name = next((found[0] for found in names if found), None)
     package = next(iter(metadata.distributions(name=name)), None) if name else None
     if package is None:
         return None
-    # Not `package.files`, which leaves out those that are gone.
+    # Read RECORD directly, because `package.files` leaves out missing files.
     for path, _, size in csv.reader((package.read_text("RECORD") or "").splitlines()):
         library = Path(str(package.locate_file(path)))
         if "libnccl.so" in path and size and (not library.exists() or library.stat().st_size != int(size)):

@@ -1,4 +1,4 @@
-"""One training run: cross-validate, fit on everything, report."""
+"""One training run: cross-validate, fit the final model on all records, and write the report."""
 
 import hashlib
 import logging
@@ -47,10 +47,11 @@ class PreparedRun:
 
 
 def train(config: TrainSettings, path: Path, *, shared: bool = False) -> dict[str, Any] | None:
-    """Do the parts of the run in `path` that are still missing, or those of them that `cv.only` names.
+    """Do the fits that the run in `path` still lacks, or only those that `cv.only` names.
 
-    Returns the metrics, or None while other parts are missing. To find this same run finished is an error,
-    unless it is `shared` with other jobs, as `cv.only` implies.
+    A run has one fit for each fold, and the final fit on all records. Returns the metrics, or None while
+    other fits are missing. It is an error if the run is already finished, unless it is `shared` with other
+    jobs, as `cv.only` implies.
     """
     set_up(config)
     shared = shared or config.cv.only not in (None, EACH)
@@ -60,11 +61,13 @@ def train(config: TrainSettings, path: Path, *, shared: bool = False) -> dict[st
 
 
 def set_up(config: TrainSettings) -> None:
+    """Check the trainer's settings, set the thread count and import the plugins."""
     check_trainer(config.trainer, config.loggers, config.torch_device)
     config.apply_globally()
 
 
 def prepare(config: TrainSettings) -> PreparedRun:
+    """Build the learner, load the data and extract its features."""
     learner = build_learner(config.model)
     dataset = build_dataset(config.data.given)
     labels = np.array([CLASSES.index(record.label) for record in dataset.records])
@@ -82,16 +85,16 @@ def prepare(config: TrainSettings) -> PreparedRun:
 def complete_run(
     config: TrainSettings, path: Path, job: PreparedRun, *, shared: bool, warnings: Sequence[str] = ()
 ) -> dict[str, Any] | None:
-    """As `train`, from features on. The report shows the `warnings`."""
+    """Do the work of `train` on a prepared run. The report shows the `warnings`."""
     folder, examples = RunFolder(path), job.examples
     folds = assign_folds(examples.labels, examples.groups, config.cv.folds, config.seed)
     count = int(folds.max()) + 1
-    everything, parts = chosen_fits(None, count), chosen_fits(config.cv.only, count)
+    all_fits, fits = chosen_fits(None, count), chosen_fits(config.cv.only, count)
     facts = {
         "afnet": afnet.__version__,
         "model": config.model.name,
-        "data": _facts_of(job.dataset) | {"records": len(examples)},
-        **({"extra": list(map(_facts_of, job.extras))} if job.extras else {}),
+        "data": _dataset_facts(job.dataset) | {"records": len(examples)},
+        **({"extra": list(map(_dataset_facts, job.extras))} if job.extras else {}),
         **({"extra_folds": job.additions.fold_of} if job.additions and job.additions.fold_of else {}),
         "seed": config.seed,
         "settings": config.fixed,
@@ -100,31 +103,31 @@ def complete_run(
     }
     if config.overwrite:
         with folder.lock():
-            if parts != everything and folder.matches(facts):
-                folder.discard(parts)  # the others may be a sibling's fresh work
+            if fits != all_fits and folder.matches(facts):
+                folder.discard(fits)  # a parallel job may just have written the other fits
             else:
                 folder.clear()
-    whole = {**config.given, "cv": {**config.cv.given, "only": None}}
-    folder.begin(facts, OmegaConf.to_yaml(whole), shared=shared)
-    if not folder.finished and (done := sum(map(folder.has_fit, everything))):
-        log.info("%d of the %d parts of %s are done already.", done, len(everything), path)
+    whole_run = {**config.given, "cv": {**config.cv.given, "only": None}}
+    folder.begin(facts, OmegaConf.to_yaml(whole_run), shared=shared)
+    if not folder.finished and (done := sum(map(folder.has_fit, all_fits))):
+        log.info("%d of the %d fits of %s are done already.", done, len(all_fits), path)
 
     try:
-        for part in parts:
-            if not (folder.finished or folder.has_fit(part)):
-                _fit_part(part, config, job, folds, folder, facts)
+        for fit in fits:
+            if not (folder.finished or folder.has_fit(fit)):
+                _run_fit(fit, config, job, folds, folder, facts)
     except AfnetError:
-        # Nothing is lost, and the folder stays free for the corrected command.
-        if parts == everything and folder.matches(facts) and not any(map(folder.has_fit, everything)):
+        # No fit has finished, so clearing loses nothing and frees the folder for a corrected command.
+        if fits == all_fits and folder.matches(facts) and not any(map(folder.has_fit, all_fits)):
             folder.clear()
         raise
 
     with folder.lock():
         if not folder.finished:
-            if missing := [str(part) for part in everything if not folder.has_fit(part)]:
-                log.info("%s still lacks these parts: %s.", path, ", ".join(missing))
+            if missing := [str(fit) for fit in all_fits if not folder.has_fit(fit)]:
+                log.info("%s still lacks these fits: %s.", path, ", ".join(missing))
                 return None
-            _check_still_ours(folder, facts)
+            _check_not_replaced(folder, facts)
             write_results(folder, job.extractor, examples, folds, list(map(folder.read_fold, range(count))))
         elif folder.report.exists():
             log.info("%s is finished already, and stays as it is.", path)
@@ -133,8 +136,8 @@ def complete_run(
         return folder.read_json("metrics.json")
 
 
-def _fit_part(
-    part: int | str,
+def _run_fit(
+    fit: int | str,
     config: TrainSettings,
     job: PreparedRun,
     folds: np.ndarray,
@@ -142,13 +145,13 @@ def _fit_part(
     facts: Mapping[str, Any],
 ) -> None:
     count = int(folds.max()) + 1
-    number, logs = count if part == FINAL else int(part), folder.path / "logs" / str(part)
-    shutil.rmtree(logs, ignore_errors=True)  # those of an attempt that was cut short
+    number, logs = count if fit == FINAL else int(fit), folder.path / "logs" / str(fit)
+    shutil.rmtree(logs, ignore_errors=True)  # left by an interrupted attempt
     seed, device = 1000 * config.seed + 10 * number, config.torch_device
     fitting = FitContext(
         seed, device, config.trainer, logs, config.loggers, may_fall_back=config.device == "auto"
     )
-    if part == FINAL:
+    if fit == FINAL:
         log.info("Fitting the final model on all records.")
         pipeline, result = (
             fit_pipeline(job.learner, job.extractor, job.examples, fitting, job.additions),
@@ -160,7 +163,7 @@ def _fit_part(
         )
     about = {key: facts[key] for key in ("model", "data", "extra", "seed") if key in facts}
     with folder.lock():
-        _check_still_ours(folder, facts)
+        _check_not_replaced(folder, facts)
         save_pipeline(pipeline, folder.fold_model(number) if result else folder.model, about)
         if result:
             folder.write_fold(number, result)
@@ -168,29 +171,30 @@ def _fit_part(
             log.info("Fold %d (%d in all): score %.3f.", number, count, score)
 
 
-def _check_still_ours(folder: RunFolder, facts: Mapping[str, Any]) -> None:
+def _check_not_replaced(folder: RunFolder, facts: Mapping[str, Any]) -> None:
     if not folder.matches(facts):
         raise AfnetError(f"{folder.path}: another run replaced this one meanwhile. Give each its own folder.")
 
 
 def chosen_fits(only: Any, count: int) -> list[int | str]:
-    """The parts that `cv.only` names in a run of `count` folds."""
-    everything: list[int | str] = [*range(count), FINAL]
-    chosen = everything if only in (None, EACH) else only if isinstance(only, list) else [only]
-    if any(part not in everything or type(part) not in (int, str) for part in chosen):
+    """The fits that `cv.only` names in a run of `count` folds: fold numbers, and `FINAL`."""
+    all_fits: list[int | str] = [*range(count), FINAL]
+    chosen = all_fits if only in (None, EACH) else only if isinstance(only, list) else [only]
+    if any(fit not in all_fits or type(fit) not in (int, str) for fit in chosen):
         raise AfnetError(f"cv.only takes folds 0 to {count - 1} and {FINAL}, or {EACH}, not {only!r}.")
     return chosen
 
 
 def data_digest(examples: Examples, folds: np.ndarray, additions: Additions | None = None) -> str:
+    """A hash of the records, their labels and their folds, which a resumed run must match."""
     names = [record.name for record in examples.records]
     content: tuple[Any, ...] = names, examples.digests.tolist(), examples.labels.tolist(), folds.tolist()
-    if additions:  # damaged copies follow from the rest, and round differently on another processor
+    if additions:  # skip augmented copies: they follow from the rest, and their rounding varies by CPU
         extra = additions.examples[: additions.extra_count]
         content += extra.digests.tolist(), extra.labels.tolist()
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 
-def _facts_of(dataset: Dataset) -> dict[str, Any]:
+def _dataset_facts(dataset: Dataset) -> dict[str, Any]:
     facts = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
     return {**facts, "records": len(dataset.records)}

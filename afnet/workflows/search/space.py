@@ -36,8 +36,8 @@ def _distribution(key: str, entry: Any) -> Any:
     try:
         if isinstance(entry, list):
             return kinds.CategoricalDistribution(entry)
-        whole = type(entry["low"]) is int and type(entry["high"]) is int
-        return (kinds.IntDistribution if whole else kinds.FloatDistribution)(**entry)
+        is_integer = type(entry["low"]) is int and type(entry["high"]) is int
+        return (kinds.IntDistribution if is_integer else kinds.FloatDistribution)(**entry)
     except (KeyError, TypeError, ValueError) as error:
         raise AfnetError(
             f"search.space.{key} must list choices, or give low up to high (above 0 with log), not {entry}."
@@ -47,13 +47,13 @@ def _distribution(key: str, entry: Any) -> Any:
 def propose(
     space: Mapping[str, Any], history: Sequence[Mapping[str, Any]], model: Mapping[str, Any], seed: int
 ) -> dict[str, Any]:
-    """The next trial's values. They follow from the seed and the history alone, so a search resumes exactly.
+    """The next trial's values. They depend only on the seed and the history, so a search resumes exactly.
 
-    The first trial keeps the model's own values, where they lie in the space.
+    The first trial uses the model's configured values, where those lie in the space.
     """
     optuna = _optuna()
-    own_seed = int(np.random.default_rng([seed, len(history)]).integers(2**32))
-    sampler = optuna.samplers.TPESampler(seed=own_seed, n_startup_trials=RANDOM_TRIALS)
+    trial_seed = int(np.random.default_rng([seed, len(history)]).integers(2**32))
+    sampler = optuna.samplers.TPESampler(seed=trial_seed, n_startup_trials=RANDOM_TRIALS)
     study = optuna.create_study(direction="maximize", sampler=sampler)
     for trial in history:
         # A failure counts as the worst score, which steers the sampler away from it.
@@ -71,6 +71,7 @@ def _inside(distribution: Any, value: Any) -> bool:
 
 
 def with_values(model: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a model's config, with `values` set by dotted key."""
     changed = copy.deepcopy(dict(model))
     for key, value in values.items():
         *groups, name = key.split(".")

@@ -48,9 +48,9 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
         raise AfnetError("search.space is empty. Name a setting to search.")
     base = prepare(config)
     held_out = holdout_mask(base.examples.groups, options.holdout, config.seed)
-    seen = base.examples[~held_out]
-    check_folds(seen.labels, len(np.unique(seen.groups)), config.cv.folds)
-    log.info("Searching %s on %d records; %d are held out.", ", ".join(space), len(seen), held_out.sum())
+    searched = base.examples[~held_out]
+    check_folds(searched.labels, len(np.unique(searched.groups)), config.cv.folds)
+    log.info("Searching %s on %d records; %d are held out.", ", ".join(space), len(searched), held_out.sum())
 
     try:
         with folder.lock().acquire(timeout=0):
@@ -78,14 +78,14 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
 
 
 def holdout_mask(groups: np.ndarray, share: float, seed: int) -> np.ndarray:
-    """Whole groups, drawn without a look at any label: stratifying would let held-out labels choose."""
+    """A mask of whole groups, chosen at random. Stratifying would let held-out labels affect the search."""
     names = np.unique(groups)
     count = max(1, round(share * len(names))) if share else 0
     return np.isin(groups, np.random.default_rng(seed).permutation(names)[:count])
 
 
 def search_conclusion(state: Mapping[str, Any]) -> str:
-    """What the search's figures are worth."""
+    """A caution about the searched score, with the hold-out score if there is one."""
     if not (metrics := state["holdout"].get(state["best"])):
         return f"{OPTIMISTIC} For a fair figure, search with search.holdout=0.2, or score it on other data."
     low, high = metrics["score_interval"]
@@ -93,16 +93,19 @@ def search_conclusion(state: Mapping[str, Any]) -> str:
         f"{OPTIMISTIC} On {metrics['records']} held-out records that no trial saw, {state['best']} "
         f"scores {metrics['score']:.3f} (95% interval {low:.3f} to {high:.3f})."
     )
-    if (looks := len(state["holdout"])) > 1:
-        return f"{text} The search was extended, and {looks} winners have now been scored there."
+    if (winners := len(state["holdout"])) > 1:
+        return f"{text} The search was extended, and {winners} winners have now been scored there."
     return f"{text} Quote that figure."
 
 
 def _begin(folder: RunFolder, config: TrainSettings, digest: str) -> dict[str, Any]:
+    """The state of the search in `folder`: the stored one if it can resume, or else a new one."""
     settings = {key: value for key, value in config.fixed.items() if key != "search.trials"}
     if not (folder.path / SEARCH_FILE).exists():
-        if held := sorted(entry.name for entry in folder.path.glob("[!.]*")):
-            raise AfnetError(f"{folder.path} is not a search, but holds {held[0]}. Choose an empty folder.")
+        if existing := sorted(entry.name for entry in folder.path.glob("[!.]*")):
+            raise AfnetError(
+                f"{folder.path} is not a search, but holds {existing[0]}. Choose an empty folder."
+            )
     elif config.overwrite:
         folder.report.unlink(missing_ok=True)
         for entry in [*folder.path.glob("trial_[0-9]*/"), *folder.path.glob("holdout/")]:
@@ -122,13 +125,13 @@ def _run_trials(
     folder: RunFolder,
     state: dict[str, Any],
     config: TrainSettings,
-    wanted: int,
+    count: int,
     space: Mapping[str, Any],
     base: PreparedRun,
     held_out: np.ndarray,
 ) -> None:
     trials = state["trials"]
-    for number in range(max(wanted, len(trials))):
+    for number in range(max(count, len(trials))):
         if number == len(trials):
             values = propose(space, trials, config.model.given, config.seed)
             trials.append({"name": f"trial_{number}", "values": values, "score": None, "error": None})
@@ -137,12 +140,12 @@ def _run_trials(
         if trial["score"] is not None or trial["error"]:
             continue
         try:
-            own, path = _trial_settings(config, trial), folder.path / trial["name"]
-            job = _for_model(base, own)
+            settings, path = _trial_settings(config, trial), folder.path / trial["name"]
+            job = _for_model(base, settings)
             job = replace(job, examples=job.examples[~held_out])
-            metrics = complete_run(own, path, job, shared=True, warnings=[OPTIMISTIC])
+            metrics = complete_run(settings, path, job, shared=True, warnings=[OPTIMISTIC])
             trial["score"] = metrics and metrics["score"]
-            log.info("Trial %d (%d in all): score %.3f.", number, wanted, trial["score"])
+            log.info("Trial %d (%d in all): score %.3f.", number, count, trial["score"])
         except Exception as error:  # the space may hold values that the learner cannot take
             trial["error"] = str(error) if isinstance(error, AfnetError) else f"{error!r:.300}"
             log.warning("Trial %d failed: %s", number, trial["error"])
@@ -155,13 +158,13 @@ def _trial_settings(config: TrainSettings, trial: Mapping[str, Any]) -> TrainSet
 
 
 def _for_model(base: PreparedRun, config: TrainSettings) -> PreparedRun:
-    """The same records and groups for a trial's model, with new features only if it reads others."""
+    """Prepare a trial's model on the same records and groups. Features are extracted only if they differ."""
     learner = build_learner(config.model)
     extractor = build_extractor(config.model, learner, base.dataset)
     if extractor.configuration == base.extractor.configuration:
         return replace(base, learner=learner, extractor=extractor)
-    own = featurise(base.dataset, extractor, config.torch_device, config.feature_cache)
-    examples = replace(own, groups=base.examples.groups)
+    extracted = featurise(base.dataset, extractor, config.torch_device, config.feature_cache)
+    examples = replace(extracted, groups=base.examples.groups)
     additions = prepare_additions(config, base.dataset, examples, base.extras, extractor)
     return PreparedRun(base.dataset, learner, extractor, examples, base.extras, additions)
 

@@ -39,17 +39,17 @@ class Run:
 
 
 def plan(master: DictConfig, context: HydraContext, folder: Path) -> list[Run]:
-    """A run for each combination of values. Jobs that differ only in `cv.only` share theirs."""
+    """One run for each combination of swept values. Jobs that differ only in `cv.only` share a run."""
     loader = context.config_loader
     arguments = [f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()]
     overrides = OverridesParser.create(loader).parse_overrides([*arguments, *master.hydra.overrides.task])
     grouped: dict[tuple[str, ...], list[str]] = {}
     for job in BasicSweeper.split_arguments(overrides, None)[0]:
-        parts = grouped.setdefault(tuple(word for word in job if not word.startswith(ONLY)), [])
-        parts.extend(word for word in job if word.startswith(ONLY) and word not in parts)
+        fits = grouped.setdefault(tuple(word for word in job if not word.startswith(ONLY)), [])
+        fits.extend(word for word in job if word.startswith(ONLY) and word not in fits)
     runs = []
-    for number, (common, parts) in enumerate(grouped.items()):
-        composed = loader.load_sweep_config(master, [*common, *parts[:1]])
+    for number, (common, fits) in enumerate(grouped.items()):
+        composed = loader.load_sweep_config(master, [*common, *fits[:1]])
         with open_dict(composed):
             composed.hydra.job.num = composed.hydra.job.id = number
             subdir = str(composed.hydra.sweep.subdir)
@@ -59,9 +59,9 @@ def plan(master: DictConfig, context: HydraContext, folder: Path) -> list[Run]:
         if len(grouped) == 1 and (config["cv"]["only"] is not None or config.get("search")):
             subdir = "."  # one run in several jobs, or one search: there is nothing to compare it with
         if config["cv"]["only"] == EACH:
-            parts = [f"{ONLY}{part}" for part in chosen_fits(None, _count_folds(config))]
-        place = [f"hydra.sweep.dir={_quoted(str(folder))}", f"hydra.sweep.subdir={_quoted(subdir)}"]
-        jobs = [[*common, part, *place] for part in parts] or [[*common, *place]]
+            fits = [f"{ONLY}{fit}" for fit in chosen_fits(None, _count_folds(config))]
+        location = [f"hydra.sweep.dir={_quoted(str(folder))}", f"hydra.sweep.subdir={_quoted(subdir)}"]
+        jobs = [[*common, fit, *location] for fit in fits] or [[*common, *location]]
         runs.append(Run(folder / subdir, config, jobs))
     if len({run.path for run in runs}) < len(runs):
         raise AfnetError("hydra.sweep.subdir gives two runs one folder. Put ${hydra.job.num} in it.")
@@ -76,10 +76,10 @@ def _count_folds(config: Mapping[str, Any]) -> int:
     folds = config["cv"]["folds"]
     if folds != LEAVE_ONE_OUT:
         return check_type("cv.folds", folds, Folds)
-    # Identical signals merge people, so it takes the data to tell. A cluster's login node may have no GPU.
-    here = TrainSettings.of({**config, "device": "cpu", "trainer": {}})
-    set_up(here)
-    return len(set(prepare(here).examples.groups.tolist()))
+    # Identical signals merge people, so the data must be read. A cluster's login node may have no GPU.
+    on_cpu = TrainSettings.of({**config, "device": "cpu", "trainer": {}})
+    set_up(on_cpu)
+    return len(set(prepare(on_cpu).examples.groups.tolist()))
 
 
 def launch(
@@ -105,6 +105,7 @@ def launch(
 
 
 def _launch_all(launcher: Any, jobs: Sequence[Sequence[str]], on_submitit: bool) -> list[str | None]:
+    """Launch the jobs, and return the cause of each one's failure, or None for a success."""
     if on_submitit:
         with _waiting_for_every_job():
             return [_cause(result) for result in launcher.launch(jobs, 0)]
@@ -130,7 +131,7 @@ def _cause(result: Any) -> str | None:
 
 @contextmanager
 def _waiting_for_every_job() -> Iterator[None]:
-    """Hydra's launcher gives up at the first job that ends without a result, while the others run on."""
+    """Patch submitit, so that Hydra waits for all jobs and does not stop at the first without a result."""
     import submitit
 
     results = submitit.Job.results
