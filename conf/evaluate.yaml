@@ -9,7 +9,7 @@ defaults:
 run: null  # a run folder, a model file, `shipped` or `shipped_episodes`; a list or a sweep's folder is compared
 stress: null  # all, beats (shifted, missed, extra), noise (bw, em, ma), one of those kinds, or a list
 severity:
-  shares: [0.02, 0.05, 0.1, 0.2, 0.4]  # of the beats that are shifted, missed or added
+  shares: [0.02, 0.05, 0.1, 0.2, 0.4]  # the shares of the beats that are shifted, missed or added
   shift_ms: [120, 80]  # mean and standard deviation
   snr_db: [18, 12, 6, 0, -6]
 min_duration: 10  # seconds; an episode model reports nothing shorter
@@ -20,7 +20,7 @@ overwrite: false  # replace the evaluation that it holds
 device: cpu  # cpu, cuda, cuda:N or auto
 threads: null  # null leaves the choice to torch
 cache: true  # keep features in the user's cache folder; false, or another folder
-cache_gb: 5  # past this size, the features that were used longest ago are deleted
+cache_gb: 5  # above this size, the least recently used features are deleted
 plugins: []  # modules to import, which register features or networks
 
 hydra:

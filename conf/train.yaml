@@ -11,11 +11,11 @@ defaults:
 seed: 0
 cv:
   folds: 10  # or leave_one_out, which makes each person a fold
-  only: null  # a fold's number, `final`, or a list of those: do just these parts of the run; `each` makes a job of each
+  only: null  # do only these fits: a fold's number, `final`, or a list; `each` makes one job for each fit
 
-# More records for every training part. They are never scored.
+# More records for every training set. They are never scored.
 extra: []  # databases: [chapman,afpdb], or with settings [{name:chapman,weight:0.3,lead:[I,II]}]
-damage:  # the share of the records that get a copy with each fault
+damage:  # augmentation: for each fault, the share of the records that get a copy with it
   short: 0
   pause: 0
   ectopy: 0
@@ -30,19 +30,19 @@ damage:  # the share of the records that get a copy with each fault
   heavy_motion: 0
   buried: 0
   rate: 0
-  impostor: 0  # signals that are no ECG
+  impostor: 0  # synthetic non-ECG signals, labelled as noise
 
-# What every model has. Its own file adds the learner.
+# The settings of every model. A file in conf/model adds the learner.
 model:
   fs: null  # Hz; null takes the data's rate
   detector: judged  # or shannon, pan_tompkins or sombrero
-  conditioning: null  # level evens out band and gain before the features
+  conditioning: null  # `level` normalises bandwidth and gain before features are extracted
   feature_settings: {}  # keyword arguments by feature family
 
 device: cpu  # cpu, cuda, cuda:N or auto: where kernels, networks and XGBoost all run
 threads: null  # null leaves the choice to torch
 cache: true  # keep features in the user's cache folder; false, or another folder
-cache_gb: 5  # past this size, the features that were used longest ago are deleted
+cache_gb: 5  # above this size, the least recently used features are deleted
 loggers: [csv]  # and/or tensorboard
 plugins: []  # modules to import, which register features or networks
 overwrite: false  # replace the run that the folder holds

@@ -5,6 +5,6 @@ defaults:
   - override /model: svm_cascade
 
 model:
-  detector: shannon  # that of the published figures
+  detector: shannon  # the detector with which afnet's published figures were measured
 cv:
   folds: 10

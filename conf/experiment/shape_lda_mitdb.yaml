@@ -1,5 +1,5 @@
 # @package _global_
-# Chou's classifier on the normal and AF stretches of the recordings that have AF, a person left out.
+# Chou's classifier on the normal and AF segments of the recordings with AF, leaving one person out.
 defaults:
   - override /data: mitdb
   - override /model: shape_lda
@@ -7,6 +7,6 @@ defaults:
 data:
   segments: true
 model:
-  detector: shannon  # that of the published figures
+  detector: shannon  # the detector with which afnet's published figures were measured
 cv:
   folds: leave_one_out

@@ -7,7 +7,7 @@ defaults:
 seed: 3
 extra:
   - name: chapman
-    records: ["JS00*", "JS010*", "JS011[0-4]*", "JS0115[0-6]*"]  # the first 1,100
+    records: ["JS00*", "JS010*", "JS011[0-4]*", "JS0115[0-6]*"]  # the first 1,100 records
     lead: [I, II, III, aVL, V1, V5]
     weight: 0.2
   - name: afpdb

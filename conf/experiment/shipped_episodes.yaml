@@ -25,7 +25,7 @@ extra:
   - name: cinc2017
     weight: 2.8
   - name: chapman
-    records: ["JS00*", "JS010*", "JS011[0-4]*", "JS0115[0-6]*"]  # the first 1,100
+    records: ["JS00*", "JS010*", "JS011[0-4]*", "JS0115[0-6]*"]  # the first 1,100 records
     lead: [I, II, III, aVF, V1, V2, V5]
     weight: 2.1
 damage:

@@ -1,5 +1,6 @@
 # @package _global_
-# Johnston's forest on the beats of section 9: spikes blanked, Pan-Tompkins, lost beats imputed.
+# Johnston's forest with the detector of that paper's section 9: Pan-Tompkins after spike blanking,
+# with the lost beats imputed.
 defaults:
   - override /data: cinc2017
   - override /model: forest

@@ -6,6 +6,6 @@ defaults:
 
 model:
   features: transitions12
-  detector: shannon  # that of the published figures
+  detector: shannon  # the detector with which afnet's published figures were measured
 cv:
   folds: 5

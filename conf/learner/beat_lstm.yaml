@@ -1,4 +1,4 @@
-# An LSTM over each beat's timing, measures and outline.
+# An LSTM over each beat's timing, morphology features and waveform.
 _target_: afnet.learners.Network
 features: beat_sequence
 network:

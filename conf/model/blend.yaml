@@ -1,4 +1,5 @@
-# Trees and a per-beat network, over a signal that is evened out. `experiment=shipped` trains it.
+# A blend of trees and a per-beat network, on a signal with normalised bandwidth and gain.
+# `experiment=shipped` trains it.
 defaults:
   - /learner@members.trees: fusion_trees
   - /learner@members.beat_lstm: beat_lstm
@@ -33,13 +34,13 @@ members:
     learning_rate: 0.01
     weight_decay: 0.45
     label_smoothing: 0.01
-weights:  # fixed beforehand
+weights:  # fixed, not fitted
   trees: 3
   beat_lstm: 2
-added:  # how much the records of `extra` and `damage` count for each
+added:  # by member, a factor on the weight of the records from `extra` and `damage`
   trees: 0.6
   beat_lstm: 0.35
 scale: 1.0
-calibration: 0.0  # a share of the training part that fits scale and biases instead; use it on your own data
-normal_limits:
+calibration: 0.0  # the share of the training set held out to fit scale and biases; use it on your own data
+normal_limits:  # a record above one of these limits is O rather than N
   silence: 1.8  # a quiet pause of 3.6 s, or of 1.8 s at a strip's end, where no interval shows it

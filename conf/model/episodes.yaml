@@ -1,16 +1,16 @@
-# AF, not AF or unreadable at every beat, from its timing and its waveform: what `afnet episodes` takes.
+# The model for `afnet episodes`. It classifies each beat as AF, not AF or unreadable, by timing and waveform.
 _target_: afnet.learners.Episodes
 name: episodes
 network:
   kind: dilated
   channels: 32
   dilations: [1, 1, 2, 4, 8, 16, 32, 64, 1]
-augmentation: 1.0  # scales the chance of missed and false beats, ectopy, spliced onsets and the like
-hidden: 0.25  # how often a waveform is hidden, so that the model serves beats alone too
-grafted: 0.4  # how often a run of beats borrows the waveform's signs from a strip of its rhythm
+augmentation: 1.0  # scales the probability of missed and false beats, ectopy, spliced onsets and so on
+hidden: 0.25  # how often the waveform is hidden, so that the model also works from beat times alone
+grafted: 0.4  # how often an RR series borrows morphology features from a strip of the same rhythm
 balance: 0.6  # how far strips are reweighted towards half AF
-disorder_limit: 1.2  # beats more disordered than this are taught as unreadable
-abstention: 0.85  # in noise, answer "unreadable" where less sure of the rhythm than this
+disorder_limit: 1.2  # beats more disordered than this are labelled unreadable in training
+abstention: 0.85  # in noise, predict "unreadable" where the confidence in the rhythm is below this
 thresholds:  # log odds; they are stored in the model's file
   af: -2.0
   sure: 2.0

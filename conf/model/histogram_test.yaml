@@ -2,4 +2,4 @@
 name: histogram_test
 _target_: afnet.learners.HistogramTest
 series: change  # or rr
-significance: 0.01  # null fits the threshold on the training part
+significance: 0.01  # null fits the threshold on the training set

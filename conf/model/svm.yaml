@@ -2,7 +2,7 @@
 name: svm
 _target_: afnet.learners.Estimator
 features: transitions11
-max_rows: 4000  # a sample of the training part, since its time grows with the square of this; null takes all
+max_rows: 4000  # train on a sample, since the time grows with the square of the rows; null takes all
 estimator:
   _target_: sklearn.svm.SVC
   kernel: rbf

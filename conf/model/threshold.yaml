@@ -1,4 +1,4 @@
-# A threshold on one feature, fitted on the training part: AF against the rest.
+# A threshold on one feature, fitted on the training set: AF against the rest.
 name: threshold
 _target_: afnet.learners.Threshold
 features: nec_rate

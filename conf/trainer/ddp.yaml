@@ -1,5 +1,5 @@
 # @package _global_
-# Each network is trained by several processes on one machine, which share out its batches.
+# Each network is trained by several processes on one machine, which split each batch between them.
 device: auto
 trainer:
   precision: 32-true

@@ -1,5 +1,5 @@
 # @package _global_
-# Every fold is a job, and several jobs share each GPU: one small network cannot fill it.
+# Every fold is a job, and several jobs share each GPU, because one small network cannot fill a GPU.
 defaults:
   - override /hydra/launcher: joblib
 
