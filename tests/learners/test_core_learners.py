@@ -57,14 +57,12 @@ def test_calibration_undoes_overconfidence():
 def test_a_blend_calibrates_on_records_that_its_members_never_saw():
     examples, seen = featurise(load_dataset("demo", records=40), Extractor(300, ["noise"]), CPU), []
 
-    class Watched(Boosting):
-        def fit(self, part, fitting):
-            seen.append(len(part))
-            return super().fit(part, fitting)
+    class Spy(Boosting):
+        def fit(self, training_set, fitting):
+            seen.append(len(training_set))
+            return super().fit(training_set, fitting)
 
-    blend = Blend({"trees": Watched("noise", 3, {})}, {"trees": 1}, calibration=0.25).fit(
-        examples, FitContext()
-    )
+    blend = Blend({"trees": Spy("noise", 3, {})}, {"trees": 1}, calibration=0.25).fit(examples, FitContext())
     assert seen == [30] and blend.scale != 1
 
 
@@ -77,7 +75,7 @@ def test_augmentation_runs_on_meta_and_spares_the_timing_column():
     assert changed[..., 0].nan_to_num(1).min() < 0 and changed[..., 0].nan_to_num(1).abs().min() >= 0.75
 
 
-def test_beat_augmentation_changes_a_records_outlines_alike_and_nothing_else():
+def test_beat_augmentation_changes_all_beat_waveforms_equally_and_nothing_else():
     x = torch.ones(3, 5, 53)
     changed = BeatAugmentation()(x)
     assert torch.equal(changed[..., :16], x[..., :16]) and (changed[..., 16:] != 1).all()

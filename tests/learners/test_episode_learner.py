@@ -33,7 +33,7 @@ def strips():
     return examples[examples.values["readable"]]
 
 
-def saved(learner, examples, folder):
+def fit_and_save(learner, examples, folder):
     save_pipeline(fit_pipeline(learner, EXTRACTOR, examples, FitContext(loggers=())), folder / "model.afnet")
     return folder
 
@@ -45,20 +45,20 @@ def test_a_row_has_the_rhythm_of_each_closing_beat(beats_alone):
     assert x[..., 1:].isnan().all()
 
 
-def test_grafted_signs_come_from_a_strip_of_the_same_rhythm(beats_alone, strips):
+def test_grafted_morphology_comes_from_a_strip_of_the_same_rhythm(beats_alone, strips):
     rows = Episodes(NETWORK, augmentation=0, grafted=1, **QUICK).sequences(concatenate([beats_alone, strips]))
     (x,), (y,) = rows.collate([3])
     of_af = {
         tuple(step)
-        for signs in strips[strips.labels == AF].values[MORPHOLOGY_FAMILY]
-        for step in signs.tolist()
+        for morphology in strips[strips.labels == AF].values[MORPHOLOGY_FAMILY]
+        for step in morphology.tolist()
     }
     assert not x.isnan().any()
     assert [tuple(step) in of_af for step in x[:, 1:].tolist()] == (y[:, AF] == 1).tolist()
 
 
 @pytest.mark.parametrize("hidden", [0, 1])
-def test_gaps_earn_nothing_and_noise_is_taught_only_with_a_waveform(strips, hidden):
+def test_gaps_have_no_target_and_noise_is_a_target_only_with_a_waveform(strips, hidden):
     torch.manual_seed(0)
     x, y = Episodes(NETWORK, hidden=hidden, **QUICK).sequences(strips).collate(range(len(strips)))
     assert torch.equal(x[..., 0].isnan(), y.sum(2) == 0)
@@ -66,28 +66,28 @@ def test_gaps_earn_nothing_and_noise_is_taught_only_with_a_waveform(strips, hidd
 
 
 def test_damage_lets_the_model_abstain_where_it_is_unsure(strips):
-    doubted = replace(strips, allowed=np.tile(np.array(CLASSES) == "~", (len(strips), 1)))
-    credits = Episodes(NETWORK, abstention=0.75).sequences(doubted).labels
-    assert credits[list(strips.labels).index(AF)][0].tolist() == [0, 1, 0, 0.75]
+    maybe_noisy = replace(strips, allowed=np.tile(np.array(CLASSES) == "~", (len(strips), 1)))
+    targets = Episodes(NETWORK, abstention=0.75).sequences(maybe_noisy).labels
+    assert targets[list(strips.labels).index(AF)][0].tolist() == [0, 1, 0, 0.75]
 
-    def loss(answer, share_of_af):
-        logits = torch.eye(4)[answer].expand(100, 4) * 4
+    def loss(predicted, share_of_af):
+        logits = torch.eye(4)[predicted].expand(100, 4) * 4
         rhythms = torch.where(torch.arange(100) < share_of_af * 100, AF, NORMAL)
         return cross_entropy(logits, (torch.eye(4)[rhythms] + 0.75 * torch.eye(4)[NOISE])[None], 0)
 
     assert loss(AF, 0.99) < loss(NOISE, 0.99) and loss(NOISE, 0.7) < loss(AF, 0.7)
 
 
-def test_disordered_beats_are_taught_as_unreadable_whatever_their_label(strips):
+def test_disordered_beats_get_the_target_unreadable_whatever_their_label(strips):
     noisy = strips[strips.labels == NOISE]
     mislabelled = replace(noisy, labels=np.full(len(noisy), AF))
-    for limit, answer in ((-9, NOISE), (99, AF)):
-        credits = Episodes(NETWORK, disorder_limit=limit).sequences(mislabelled).labels
-        assert np.concatenate(credits).max(0).tolist() == np.eye(4)[answer].tolist()
+    for limit, predicted in ((-9, NOISE), (99, AF)):
+        targets = Episodes(NETWORK, disorder_limit=limit).sequences(mislabelled).labels
+        assert np.concatenate(targets).max(0).tolist() == np.eye(4)[predicted].tolist()
 
 
 def test_a_run_on_beats_alone_needs_no_further_step_and_says_what_it_cannot_see(beats_alone, tmp_path):
-    model = saved(Episodes(NETWORK, augmentation=0, epochs=15, **QUICK), beats_alone, tmp_path)
+    model = fit_and_save(Episodes(NETWORK, augmentation=0, epochs=15, **QUICK), beats_alone, tmp_path)
     rr, labels = half_af(0, 400)
     found = afnet.find_episodes(beats=np.r_[0, rr.cumsum()], model=model)
     assert found.af_s == pytest.approx(rr[labels == AF].sum(), rel=0.05) and not found.warnings
@@ -95,8 +95,8 @@ def test_a_run_on_beats_alone_needs_no_further_step_and_says_what_it_cannot_see(
     assert from_ecg.burden > 0.8 and "no noisy waveform" in from_ecg.warnings[-1]
 
 
-def test_the_thresholds_travel_in_the_file(beats_alone, tmp_path):
-    model = saved(
+def test_the_thresholds_are_stored_in_the_model_file(beats_alone, tmp_path):
+    model = fit_and_save(
         Episodes(NETWORK, thresholds={"af": -99, "sure": -99}, epochs=1, **QUICK), beats_alone, tmp_path
     )
     assert afnet.find_episodes(beats=np.arange(100.0), model=model).burden == 1
@@ -114,6 +114,6 @@ def test_sinus_rhythm_stays_regular_between_ventricular_beats_and_af_does_not():
     sinus = np.where(wide, 0.5, np.where(odd, 1.1, 0.8))
     rr = torch.tensor(np.array([sinus, np.random.default_rng(0).uniform(0.5, 1.1, 120), sinus]))
     like_previous = torch.tensor(np.array([*2 * [np.where(odd, -2.0, 1)], np.full(120, np.nan)]))
-    between, in_af, unseen = irregularity_of_similar_beats(rr.log(), like_previous)[:, 60]
-    assert between[1] < -1.3 and in_af[1] > 1.3 and not unseen.any()
+    between, in_af, without_waveform = irregularity_of_similar_beats(rr.log(), like_previous)[:, 60]
+    assert between[1] < -1.3 and in_af[1] > 1.3 and not without_waveform.any()
     assert between[2] == in_af[2] == pytest.approx(0.5, abs=0.03)

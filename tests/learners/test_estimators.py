@@ -47,18 +47,18 @@ def table(classes, seed, rows=160, missing=0.0):
     return x.astype(np.float32), y
 
 
-def answers(module, x):
+def probabilities(module, x):
     return module(torch.from_numpy(x)).numpy()
 
 
 @pytest.mark.parametrize("classes", [2, 4])
 @pytest.mark.parametrize("name", ESTIMATORS)
-def test_tensors_answer_as_scikit_learn_does(name, classes):
+def test_tensors_predict_as_scikit_learn_does(name, classes):
     (x, y), (new, _) = table(classes, 0), table(classes, 1)
     fitted = clone(ESTIMATORS[name]).fit(x.astype(float), y)
     tensors = {}
     module = deserialise(serialise(Chain(tensor_steps(fitted)), tensors), tensors)
-    np.testing.assert_allclose(answers(module, new), fitted.predict_proba(new.astype(float)), atol=2e-6)
+    np.testing.assert_allclose(probabilities(module, new), fitted.predict_proba(new.astype(float)), atol=2e-6)
     assert module.to("meta")(torch.empty(3, 5, device="meta")).shape == (3, classes)
 
 
@@ -75,7 +75,9 @@ def test_missing_values_and_scales_are_prepared_from_the_training_rows(estimator
     fitting = FitContext()
     module = Estimator("rr14", estimator).fit_table(x, y, NAMES, fitting)
     expected = make_pipeline(*preparation, clone(estimator)).fit(x.astype(float), y)
-    np.testing.assert_allclose(answers(module, new), expected.predict_proba(new.astype(float)), atol=2e-6)
+    np.testing.assert_allclose(
+        probabilities(module, new), expected.predict_proba(new.astype(float)), atol=2e-6
+    )
     assert max(NAMES, key=fitting.notes["importance"].get) == "a"
 
 
@@ -85,8 +87,8 @@ def test_a_capped_svm_keeps_a_class_of_one_and_an_empty_column():
     module = Estimator("rr14", SVC(), max_rows=60).fit_table(x, y, NAMES, FitContext())
     (kernel,) = [step for step in module.steps if hasattr(step, "centres")]
     assert len(kernel.centres) <= 63
-    assert answers(module, x).shape == (600, 3)
-    assert np.mean(answers(module, x).argmax(1) == y) > 0.75
+    assert probabilities(module, x).shape == (600, 3)
+    assert np.mean(probabilities(module, x).argmax(1) == y) > 0.75
 
 
 def test_clipping_keeps_an_outlier_from_setting_the_scale():
@@ -94,14 +96,16 @@ def test_clipping_keeps_an_outlier_from_setting_the_scale():
     x = x[:, :1].copy()
     x[0] = 1e6
     modules = [Estimator("rr14", SVC(), clip=clip).fit_table(x, y, ["a"], FitContext()) for clip in (0, 0.02)]
-    plain, clipped = (np.mean(answers(module, x).argmax(1) == y) for module in modules)
+    plain, clipped = (np.mean(probabilities(module, x).argmax(1) == y) for module in modules)
     assert plain < 0.6 < 0.8 < clipped
 
 
 def test_the_seed_decides_the_fit():
     x, y = table(2, 0)
     learner = Estimator("rr14", RandomForestClassifier(3), max_rows=80)
-    first, again, other = (answers(learner.fit_table(x, y, NAMES, FitContext(seed)), x) for seed in (1, 1, 2))
+    first, again, other = (
+        probabilities(learner.fit_table(x, y, NAMES, FitContext(seed)), x) for seed in (1, 1, 2)
+    )
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 

@@ -42,7 +42,7 @@ def examples_of(learner, labels):
     return extractor, featurise(Dataset("rhythms", records), extractor, CPU)
 
 
-def held_out_answers(learner, kinds):
+def held_out_predictions(learner, kinds):
     extractor, examples = examples_of(learner, kinds * 14)
     _, result = run_fold(
         learner, extractor, examples, np.arange(len(examples)) < 2 * len(kinds), FitContext()
@@ -54,12 +54,12 @@ def held_out_answers(learner, kinds):
 @pytest.mark.parametrize(
     "learner", [Markov(), HistogramTest(), HistogramTest("rr", None), Threshold("nec")], ids=type
 )
-def test_a_baseline_tells_af_from_the_rest(learner):
-    assert held_out_answers(learner, "NAO") == "NANNAN"
+def test_a_baseline_separates_af_from_the_rest(learner):
+    assert held_out_predictions(learner, "NAO") == "NANNAN"
 
 
 def test_a_threshold_finds_af_below_it_too():
-    assert held_out_answers(Threshold("min_rr"), "NA") == "NANA"
+    assert held_out_predictions(Threshold("min_rr"), "NA") == "NANA"
 
 
 def test_the_threshold_lies_midway_at_the_best_sum_of_sensitivity_and_specificity():
@@ -80,7 +80,7 @@ def test_the_histogram_statistic_is_scipys_and_its_threshold_the_one_percent_poi
     _, examples = examples_of(learner, "AAAON")
     score = learner.fit_score(examples, examples.labels == 1, FitContext())
     binned = [steps[:, 1] // 10 for steps in examples.values["rr_changes"]]
-    distances = [ks_2samp(own, np.concatenate(binned[:3]), method="asymp").statistic for own in binned]
+    distances = [ks_2samp(bins, np.concatenate(binned[:3]), method="asymp").statistic for bins in binned]
     scaled = np.array(distances) * (98**0.5 + 0.12 + 0.11 / 98**0.5)
     np.testing.assert_allclose(-score(examples.batch(["rr_changes"])["rr_changes"])[:, 0], scaled, rtol=1e-5)
     assert learner.threshold == pytest.approx(-1.628, abs=1e-3)
@@ -100,12 +100,12 @@ def test_each_heart_rate_has_its_own_standard():
 
 def test_a_baseline_needs_af_to_learn_from():
     with pytest.raises(AfnetError, match="records with AF and without"):
-        held_out_answers(Markov(), "NO")
+        held_out_predictions(Markov(), "NO")
 
 
 @pytest.mark.parametrize("kinds", ["NAO~", "NA", "A~"])
 def test_the_cascade_has_a_stage_for_each_class_but_the_last(kinds):
-    assert held_out_answers(Cascade(Estimator(["rr_time", "cosen"], SVC())), kinds) == 2 * kinds
+    assert held_out_predictions(Cascade(Estimator(["rr_time", "cosen"], SVC())), kinds) == 2 * kinds
 
 
 class Column(nn.Module):
@@ -119,9 +119,11 @@ class Column(nn.Module):
 
 def test_the_first_stage_over_one_half_decides():
     cascade = decisions.Cascade(["rr_scatter"], [Column(0), Column(1), Column(2)], [0, 1, 2, 3])
-    answers = cascade({"rr_scatter": torch.tensor([[0.6, 0.5, 0.5], [0.45, 0.6, 0.9], [0.1, 0.4, 0.2]])})
-    assert answers.argmax(1).tolist() == [0, 1, 3]
-    np.testing.assert_allclose(answers[0], [0.6, 0.2, 0.1, 0.1], atol=1e-6)
+    probabilities = cascade(
+        {"rr_scatter": torch.tensor([[0.6, 0.5, 0.5], [0.45, 0.6, 0.9], [0.1, 0.4, 0.2]])}
+    )
+    assert probabilities.argmax(1).tolist() == [0, 1, 3]
+    np.testing.assert_allclose(probabilities[0], [0.6, 0.2, 0.1, 0.1], atol=1e-6)
 
 
 def test_the_majority_wins_then_confidence_and_no_window_is_noise():
@@ -131,9 +133,9 @@ def test_the_majority_wins_then_confidence_and_no_window_is_noise():
     assert vote({"rr_changes": chance_of_n[..., None]}).argmax(1).tolist() == [0, 2, 0, 3]
 
 
-def test_weak_windows_vote_their_way_to_the_right_answer():
+def test_a_vote_of_weak_windows_predicts_the_right_class():
     learner = WindowVote(Estimator("rr_changes", DecisionTreeClassifier(max_depth=5)))
-    assert held_out_answers(learner, "NAO") == "NAONAO"
+    assert held_out_predictions(learner, "NAO") == "NAONAO"
 
 
 @pytest.mark.parametrize(

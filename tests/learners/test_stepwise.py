@@ -61,13 +61,13 @@ def test_a_change_to_one_rhythm_spares_the_other(change, spared):
 
 
 @pytest.mark.parametrize("count", [3, 120])
-def test_any_mix_of_changes_gives_a_valid_run_and_spares_its_input(count):
-    run, rng = half_af(0, count), np.random.default_rng(0)
+def test_any_mix_of_changes_gives_a_valid_series_and_leaves_its_input_unchanged(count):
+    series, rng = half_af(0, count), np.random.default_rng(0)
     for _ in range(100):
-        rr, labels = changes.augment(rng, run, half_af(1, 50), strength=2)
+        rr, labels = changes.augment(rng, series, half_af(1, 50), strength=2)
         assert len(rr) == len(labels)
         assert changes.SHORTEST_RR <= np.nanmin(rr) <= np.nanmax(rr) < np.inf
-    np.testing.assert_array_equal(run, half_af(0, count))
+    np.testing.assert_array_equal(series, half_af(0, count))
 
 
 def test_each_interval_has_the_rhythm_of_its_closing_beat(examples):
@@ -99,7 +99,7 @@ def test_learns_where_in_a_window_the_af_is(examples, tmp_path):
     )
 
 
-def test_a_step_sees_exactly_its_reach():
+def test_reach_is_the_exact_receptive_field():
     torch.manual_seed(0)
     network, x = DilatedNetwork(1, 16, [1, 2, 4]), (0.1 * torch.randn(1, 60, 1)).requires_grad_()
     network(x)[0, 30].sum().backward()

@@ -1,4 +1,4 @@
-"""Added records count by their weight, and one with several right answers takes no side between them."""
+"""Added records count by their weight, and a partial label favours none of the classes that it accepts."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ LEARNERS = {
 }
 
 
-def alike(scored, added, weight=1.0, allowed=()):
+def identical_examples(scored, added, weight=1.0, allowed=()):
     """Records that no feature tells apart, so that a model can only learn their shares."""
     labels, rows = np.array([*scored, *added]), np.arange(len(scored) + len(added))
     values = {
@@ -35,23 +35,27 @@ def alike(scored, added, weight=1.0, allowed=()):
     )
 
 
-def shares(name, examples):
+def fitted_probabilities(name, examples):
     return examples[:1].probabilities(LEARNERS[name].fit(examples, FitContext()), torch.device("cpu"))[0]
 
 
 @pytest.mark.parametrize("name", LEARNERS)
 @pytest.mark.parametrize(("weight", "af_share"), [(0.25, 0.2), (3, 0.75)])
 def test_weights(name, weight, af_share):
-    assert shares(name, alike([NORMAL] * 100, [AF] * 100, weight))[AF] == pytest.approx(af_share, abs=0.04)
+    assert fitted_probabilities(name, identical_examples([NORMAL] * 100, [AF] * 100, weight))[
+        AF
+    ] == pytest.approx(af_share, abs=0.04)
 
 
 @pytest.mark.parametrize("name", ["trees", "network"])
 def test_not_af_says_nothing_of_normal_against_other(name):
-    examples = alike([NORMAL] * 20 + [OTHER] * 60 + [AF] * 20, [NORMAL] * 100, allowed=(NORMAL, OTHER))
-    assert shares(name, examples)[:3] == pytest.approx([0.225, 0.1, 0.675], abs=0.04)
+    examples = identical_examples(
+        [NORMAL] * 20 + [OTHER] * 60 + [AF] * 20, [NORMAL] * 100, allowed=(NORMAL, OTHER)
+    )
+    assert fitted_probabilities(name, examples)[:3] == pytest.approx([0.225, 0.1, 0.675], abs=0.04)
 
 
-def test_rows_are_drawn_as_often_as_their_weight():
+def test_rows_are_sampled_as_often_as_their_weight():
     weights, random = np.array([1, 0.25, 2.5, 0.75, 0.5]), np.random.default_rng(0)
     counts = np.array([np.bincount(sample_by_weight(weights, random), minlength=5) for _ in range(2000)])
     assert (counts.sum(1) == 5).all() and (np.abs(counts - weights) < 1).all()

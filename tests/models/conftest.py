@@ -19,10 +19,10 @@ MODELS = sorted(path.stem for path in Path(CONFIG_FOLDER, "model").glob("*.yaml"
 SMALL = {"epochs": 1, "rounds": 8, "n_estimators": 5, "inner_folds": 2}
 
 
-def shrunk(config):
+def small_config(config):
     if not isinstance(config, dict):
         return config
-    return {key: SMALL.get(key) or shrunk(value) for key, value in config.items()}
+    return {key: SMALL.get(key) or small_config(value) for key, value in config.items()}
 
 
 @functools.cache
@@ -32,7 +32,7 @@ class Trial:
     def __init__(self, name):
         dataset = load_dataset("demo", records=48)
         with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
-            given = shrunk(OmegaConf.to_container(compose("train", [f"model={name}"]).model))
+            given = small_config(OmegaConf.to_container(compose("train", [f"model={name}"]).model))
         config = ModelSettings.of(given)
         self.learner = build_learner(config)
         self.extractor = build_extractor(config, self.learner, dataset)

@@ -18,7 +18,7 @@ def test_held_out_labels_touch_nothing(trial, name):
     np.testing.assert_array_equal(result.probabilities, fitted.result.probabilities)
 
 
-def test_training_labels_do(trial):
+def test_training_labels_change_the_predictions(trial):
     fitted = trial("stack")
     labels = np.where(fitted.held_out, fitted.examples.labels, (fitted.examples.labels + 1) % 4)
     _, result = fitted.fit(replace(fitted.examples, labels=labels))
@@ -39,12 +39,14 @@ def test_its_file_predicts_what_cross_validation_did_and_exports(trial, name, tm
 
 def test_runs_on_meta(trial, name):
     pipeline = copy.deepcopy(trial(name).pipeline).to("meta")
-    answer = pipeline(torch.empty(3, 2000, device="meta"), torch.empty(3, dtype=torch.int64, device="meta"))
-    assert answer.is_meta and answer.shape == (3, 4)
+    probabilities = pipeline(
+        torch.empty(3, 2000, device="meta"), torch.empty(3, dtype=torch.int64, device="meta")
+    )
+    assert probabilities.is_meta and probabilities.shape == (3, 4)
 
 
 @pytest.mark.parametrize("name", ["stack", "fusion"])
-def test_composites_keep_their_members_apart_from_the_held_out_part(trial, name, monkeypatch):
+def test_the_members_of_a_composite_never_see_held_out_records(trial, name, monkeypatch):
     from afnet.learners.networks.network import Network
 
     fitted, seen, fit = trial(name), [], Network.fit

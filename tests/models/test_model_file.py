@@ -19,8 +19,8 @@ def saved(trial, tmp_path):
     return tmp_path / "model.afnet"
 
 
-def rewritten(path, change):
-    """A copy whose description is changed, under a checksum that fits."""
+def edited_copy(path, change):
+    """A copy of a model file with a changed description and a matching checksum."""
     text, tensors = model_file._read(path)
     content = json.loads(text)
     change(content)
@@ -59,17 +59,17 @@ def test_a_foreign_file_is_refused(tmp_path, save):
 def test_a_file_names_kinds_and_no_classes(saved):
     assert b"afnet.models" not in saved.read_bytes()
     with pytest.raises(afnet.AfnetError, match=r"unknown kind 'collections\.Counter'"):
-        afnet.load_model(rewritten(saved, lambda c: c["pipeline"].update(module="collections.Counter")))
+        afnet.load_model(edited_copy(saved, lambda c: c["pipeline"].update(module="collections.Counter")))
 
 
 @quick
 @given(share=st.floats(0, 1, exclude_max=True), bit=st.integers(0, 7), cut=st.booleans())
 def test_damage_is_refused_or_harmless(saved, share, bit, cut):
     content = bytearray(saved.read_bytes())
-    place = int(share * len(content))
-    content[place] ^= 1 << bit
+    position = int(share * len(content))
+    content[position] ^= 1 << bit
     damaged = saved.with_name("damaged.afnet")
-    damaged.write_bytes(content[:place] if cut else content)
+    damaged.write_bytes(content[:position] if cut else content)
     try:
         loaded = model_file._read(damaged)
     except afnet.AfnetError as error:
@@ -91,7 +91,7 @@ def test_a_wrong_description_is_refused_at_once_or_works(saved, data, junk):
         node[key] = junk
 
     try:
-        model = afnet.load_model(rewritten(saved, spoil))
+        model = afnet.load_model(edited_copy(saved, spoil))
     except afnet.AfnetError as error:
         assert "changed.afnet" in str(error)
     else:

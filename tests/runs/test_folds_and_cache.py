@@ -42,7 +42,7 @@ def test_a_scarce_class_is_named():
         check_folds(np.repeat([0, 1], [30, 3]), 33, 10)
 
 
-def test_the_cache_goes_by_content_and_settings(tmp_path, monkeypatch):
+def test_the_cache_is_keyed_by_content_and_settings(tmp_path, monkeypatch):
     dataset, extractor = load_dataset("demo", records=8), Extractor(300, ["noise", "rr_sequence"])
     first = featurise(dataset, extractor, CPU, FeatureCache(tmp_path))
     computed, features = [], Extractor.features
@@ -72,15 +72,15 @@ def test_a_waveform_model_refuses_annotations_before_it_starts():
         featurise(beats_only, Extractor(250, ["moments"]), CPU)
 
 
-def test_past_its_limit_the_cache_drops_what_was_used_longest_ago_and_nothing_else(tmp_path):
-    dataset, stranger = load_dataset("demo", records=4), tmp_path / "notes" / "mine.npz"
-    stranger.parent.mkdir()
-    stranger.write_bytes(bytes(100_000))
-    os.utime(stranger, (0, 0))
+def test_the_cache_evicts_its_least_recently_used_files_and_nothing_else(tmp_path):
+    dataset, foreign_file = load_dataset("demo", records=4), tmp_path / "notes" / "mine.npz"
+    foreign_file.parent.mkdir()
+    foreign_file.write_bytes(bytes(100_000))
+    os.utime(foreign_file, (0, 0))
 
     def files_after(fs, max_bytes=np.inf):
         featurise(dataset, Extractor(fs, ["noise"]), CPU, FeatureCache(tmp_path, max_bytes))
-        return set(tmp_path.glob("*/*.npz")) - {stranger}
+        return set(tmp_path.glob("*/*.npz")) - {foreign_file}
 
     first = files_after(300)
     second = files_after(250) - first
@@ -90,4 +90,4 @@ def test_past_its_limit_the_cache_drops_what_was_used_longest_ago_and_nothing_el
     files_after(300)  # which makes the older pair the one used last
     kept = files_after(200, sum(file.stat().st_size for file in first | second))
     assert first < kept and len(kept) == 4 and not kept & second
-    assert stranger.exists() and len(list(tmp_path.iterdir())) == 5
+    assert foreign_file.exists() and len(list(tmp_path.iterdir())) == 5

@@ -55,7 +55,7 @@ def test_cuda_agrees_with_the_cpu_at_every_stage(capsys):
 
 
 @needs_gpu
-def test_a_stack_trained_on_cuda_answers_alike_on_the_cpu(afnet_train):
+def test_a_stack_trained_on_cuda_predicts_the_same_on_the_cpu(afnet_train):
     result = afnet_train("trainer=gpu model=stack model.base.epochs=2 model.top.rounds=20 hydra.run.dir=run")
     assert result.status == 0 and len(pd.read_csv(Path("run/predictions.csv"))) == 24
     ecgs = [simulate(label, seed=seed).signal for seed, label in enumerate("NAO" * 8)]

@@ -52,8 +52,8 @@ def test_a_missing_launcher_names_its_package(afnet_train, monkeypatch):
 
 def test_jobs_share_the_threads(tmp_path):
     for asked, given in ((None, 3), (1, 1)):
-        with JobResources(3, tmp_path).applied({"device": "cpu", "threads": asked}) as own:
-            assert own == {"device": "cpu", "threads": given}
+        with JobResources(3, tmp_path).applied({"device": "cpu", "threads": asked}) as config:
+            assert config == {"device": "cpu", "threads": given}
     on_cpu = [{"device": "cpu", "trainer": {}}]
     assert (count_workers(4, 9, on_cpu), count_workers(4, 3, on_cpu)) == (4, 3)
 

@@ -37,7 +37,7 @@ def predictions(folder):
     return Path(folder, "predictions.csv").read_text()
 
 
-def stamps(folder):
+def modification_times(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("[!.]*") if path.is_file()}
 
 
@@ -126,13 +126,13 @@ class TestFolders:
             patch.setattr(NetworkModule, "on_train_start", press)
             stopped = afnet_train(f"{LSTM} overwrite=true 'hydra.run.dir=\"cut short\"'")
         assert stopped.status == 130 and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
-        kept = stamps("cut short/folds")
+        kept = modification_times("cut short/folds")
         assert sorted(path.name for path in kept) == ["0.afnet", "0.json"]
         command = shlex.split(stopped.err.splitlines()[-1])
         assert command[:2] == ["afnet", "train"]
         assert afnet_train(shlex.join(command[2:]), small="").status == 0
         assert predictions("cut short") == predictions("whole")
-        assert kept.items() <= stamps("cut short/folds").items()
+        assert kept.items() <= modification_times("cut short/folds").items()
         assert "train_loss" in Path("whole/logs/0/network/metrics.csv").read_text()
 
     @pytest.mark.slow
@@ -149,23 +149,23 @@ class TestFolders:
     def test_a_finished_run_is_replaced_only_on_request(self, afnet_train):
         afnet_train(f"{GBM} hydra.run.dir=run")
         Path("run/notes.txt").write_text("mine")
-        before, first = stamps("run"), predictions("run")
+        before, first = modification_times("run"), predictions("run")
         assert "holds a finished run" in afnet_train(f"{GBM} hydra.run.dir=run").err
         assert "other settings (seed)" in afnet_train(f"{GBM} hydra.run.dir=run seed=1 cv.only=0").err
         assert afnet_train(f"{GBM} hydra.run.dir=run overwrite=true model.rounds=x").status == 1
         assert (
             afnet_train(f"{GBM} hydra.run.dir=run cv.only=0").status == 0
         )  # as if a sibling had finished it
-        assert stamps("run") == before
+        assert modification_times("run") == before
         assert afnet_train(f"{GBM} hydra.run.dir=run seed=1 overwrite=true").status == 0
         assert predictions("run") != first and Path("run/notes.txt").exists()
 
-    def test_jobs_that_overwrite_keep_each_others_parts(self, afnet_train):
+    def test_jobs_that_overwrite_keep_each_others_fits(self, afnet_train):
         afnet_train(f"{GBM} hydra.run.dir=whole")
         afnet_train(f"{GBM} hydra.run.dir=run seed=1")
-        for part in ("final", 1, 0):
-            assert not Path("run/metrics.json").exists() or part == "final"
-            assert afnet_train(f"{GBM} hydra.run.dir=run overwrite=true cv.only={part}").status == 0
+        for fit in ("final", 1, 0):
+            assert not Path("run/metrics.json").exists() or fit == "final"
+            assert afnet_train(f"{GBM} hydra.run.dir=run overwrite=true cv.only={fit}").status == 0
         assert predictions("run") == predictions("whole")
 
     def test_a_job_adds_nothing_to_a_run_that_replaced_its_own(self, afnet_train, monkeypatch):
