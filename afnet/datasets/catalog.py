@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from afnet.datasets import demo, folder
-from afnet.datasets.databases import chapman, cinc2017, cinc2021, ptbxl
+from afnet.datasets.databases import challenge2015, chapman, cinc2017, cinc2021, ptbxl
 from afnet.datasets.holter import loader as holter
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
@@ -24,9 +24,12 @@ LOADERS: dict[str, Callable[..., Dataset]] = {
     "chapman": chapman.load,
     "ptbxl": ptbxl.load,
     "cinc2021": cinc2021.load,
+    "challenge2015": challenge2015.load,
     **{name: holter.loader(name) for name in holter.DATABASES},
 }
-PUBLIC = tuple(name for name in LOADERS if name not in ("demo", "folder"))
+OWN_DATA = ("folder", "holters")
+PUBLIC = tuple(name for name in LOADERS if name not in ("demo", *OWN_DATA))
+PUBLIC_WITH_AF_LABELS = tuple(name for name in PUBLIC if name not in ("svdb", "cudb", "challenge2015"))
 SHARE_PEOPLE = ({"cinc2021", "chapman"}, {"cinc2021", "ptbxl"}, {"aftdb", "ltafdb"})
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from afnet.datasets.catalog import PUBLIC
+from afnet.datasets.catalog import PUBLIC_WITH_AF_LABELS
 from afnet.datasets.leads import ALL, STANDARD_SPELLING, TWELVE_LEADS
 from afnet.settings.job import Data, JobSettings
 from afnet.settings.training import Folds, ModelSettings
@@ -51,7 +51,7 @@ class Study(Group):
 
 
 def _are_public(names: Any) -> bool:
-    return all(name in PUBLIC for name in as_list(names))
+    return all(name in PUBLIC_WITH_AF_LABELS for name in as_list(names))
 
 
 def _are_leads(leads: Any) -> bool:
@@ -66,7 +66,9 @@ def _only_selects_files(data: Mapping[str, Any]) -> bool:
     )
 
 
-Databases = Annotated[list[str] | str | None, Constraint(f"a list out of {', '.join(PUBLIC)}", _are_public)]
+Databases = Annotated[
+    list[str] | str | None, Constraint(f"a list out of {', '.join(PUBLIC_WITH_AF_LABELS)}", _are_public)
+]
 
 
 @dataclass(frozen=True, kw_only=True)

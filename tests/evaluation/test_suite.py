@@ -83,7 +83,7 @@ def suite(tmp_path, monkeypatch):
 
 def test_every_record_is_counted_where_it_belongs(suite, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("afnet.evaluation.suite.predictions.RECORDS_AT_ONCE", 5)
-    absent = dict.fromkeys(["cinc2021", "afdb", "mitdb", "ltafdb", "afpdb", "cpsc2021"], "absent")
+    absent = dict.fromkeys(["cinc2021", "afdb", "mitdb", "ltafdb", "afpdb", "cpsc2021", "nsr2db"], "absent")
     assert suite(by_hydra=True) == {"cinc2017": "trained on", "ptbxl": "cannot be scored", **absent}
     table = pd.read_csv(tmp_path / "out" / "suite.csv", index_col=list(range(5))).sort_index()
 

@@ -4,9 +4,9 @@ Written from the published layout, and not run on the real files.
 
 Traps:
     - data_P_N is excerpt N of person P, who may have excerpts with and without AF.
-    - Only AF, flutter and their ends are noted. Time before the first note, and the note N, mean "not AF".
+    - Only AF, flutter and their ends are annotated. Time before the first note is not AF, nor is the note N.
     - A header's comment says whether the excerpt has no, paroxysmal or persistent AF.
-    - The Challenge counts flutter as AF. Here that takes flutter=af.
+    - The Challenge counts flutter as AF. To do the same, set data.flutter=af.
     - Some excerpts are shorter than a window of 30 s.
 """
 
@@ -15,6 +15,7 @@ from pathlib import Path
 
 from afnet.datasets.diagnoses import NOT_AF
 from afnet.datasets.holter.database import HolterDatabase
+from afnet.datasets.holter.reference import Reference
 from afnet.datasets.holter.rhythms import AF, NORMAL, Rhythms
 from afnet.errors import AfnetError
 from afnet.io.limits import MAX_HEADER_BYTES
@@ -30,18 +31,19 @@ def _diagnosis(header: Path) -> str:
     return comment[1]
 
 
-def _from_the_start(header: Path, noted: Rhythms, end: int) -> Rhythms:
-    diagnosis = _diagnosis(header)
-    if not noted and diagnosis == PERSISTENT_AF:
+def _complete_rhythms(header: Path, reference: Reference) -> Rhythms:
+    """Label the time before the first rhythm note, with the help of the header's diagnosis."""
+    diagnosis, annotated, end = _diagnosis(header), reference.rhythms, reference.end
+    if not annotated and diagnosis == PERSISTENT_AF:
         return [(0, end, AF)]
-    if (diagnosis == NO_AF) != all(name == NORMAL for _, _, name in noted):
+    if (diagnosis == NO_AF) != all(name == NORMAL for _, _, name in annotated):
         raise AfnetError(f"{header}: says {diagnosis!r}, which its rhythm notes contradict.")
-    if not noted:
+    if not annotated:
         return [(0, end, NORMAL)]
-    start, stop, name = noted[0]
+    start, stop, name = annotated[0]
     if start == 0 or name == NORMAL or diagnosis == PERSISTENT_AF:
-        return [(0, stop, name), *noted[1:]]
-    return [(0, start, NORMAL), *noted]
+        return [(0, stop, name), *annotated[1:]]
+    return [(0, start, NORMAL), *annotated]
 
 
 DATABASE = HolterDatabase(
@@ -49,11 +51,12 @@ DATABASE = HolterDatabase(
     url="https://physionet.org/files/cpsc2021/1.0.0",
     credit="China Physiological Signal Challenge 2021 (Wang et al.), from PhysioNet (Goldberger et al. 2000)",
     record_count=1436,
+    fs=200,
     signals_by_default=True,
     record_pattern=r"data_\d+_\d+",
     in_subfolders=True,
     person_of=lambda name: name.split("_")[1],
     meaning_of_n=NOT_AF,
-    complete_rhythms=_from_the_start,
+    complete_rhythms=_complete_rhythms,
     diagnosis_of=_diagnosis,
 )

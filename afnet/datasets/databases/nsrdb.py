@@ -14,5 +14,7 @@ DATABASE = HolterDatabase(
     url="https://physionet.org/files/nsrdb/1.0.0",
     credit="MIT-BIH Normal Sinus Rhythm Database, from PhysioNet (Goldberger et al. 2000)",
     record_count=18,
-    complete_rhythms=lambda header, noted, end: [(0, end, NORMAL)],
+    fs=128,
+    published_names=r"1\d{4}",
+    complete_rhythms=lambda header, reference: [(0, reference.end, NORMAL)],
 )

@@ -62,7 +62,7 @@ def is_web_page(start: bytes) -> bool:
 def ends_properly(file: Path, target: Path) -> bool:
     """Whether `file`, which is to become `target`, ends as its format demands."""
     try:
-        if target.suffix in (".atr", ".qrs"):
+        if target.suffix in (".atr", ".qrs", ".ecg"):
             read_annotations(file)
         elif target.suffix == ".hea":
             read_header(file)

@@ -1,25 +1,32 @@
-"""The Holter databases, as whole recordings or as windows with binary labels."""
+"""Open the Holter databases, as whole recordings or as windows labelled AF or not AF."""
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from afnet.datasets.databases import afdb, afpdb, aftdb, cpsc2021, ltafdb, mitdb, nsrdb
+from afnet.datasets.databases import afdb, afpdb, aftdb, cpsc2021, cudb, ltafdb, mitdb, nsr2db, nsrdb, svdb
 from afnet.datasets.diagnoses import check_flutter
-from afnet.datasets.holter import windows
+from afnet.datasets.holter import own, windows
+from afnet.datasets.holter.database import HolterDatabase
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.rhythms import AF, FLUTTER
 from afnet.datasets.leads import Leads, LeadSelection
-from afnet.datasets.left_out import LeftOut
+from afnet.datasets.left_out import LeftOut, abbreviated_list
 from afnet.datasets.records import Dataset, Record
 from afnet.datasets.subset import Names, check_limit, stratified_subset
 from afnet.errors import AfnetError
 
-DATABASES = {m.DATABASE.name: m.DATABASE for m in (afdb, mitdb, ltafdb, afpdb, aftdb, nsrdb, cpsc2021)}
+DATABASES: dict[str, HolterDatabase] = {
+    module.DATABASE.name: module.DATABASE
+    for module in (afdb, mitdb, ltafdb, afpdb, aftdb, nsrdb, cpsc2021, nsr2db, svdb, cudb)
+} | {own.NAME: own.own_holters()}
 DEFAULT_WINDOW_SECONDS = 30.0
 UPSTREAM = "upstream"
 BEATS = ("reference", "detected")
+OWN_SETTINGS = inspect.signature(own.own_holters).parameters
 
 
 def open_database(
@@ -30,23 +37,33 @@ def open_database(
     records: Names = None,
     exclude: Names = None,
     url: str | None = UPSTREAM,
-    announce: bool = True,
 ) -> list[AnnotatedRecording]:
-    """Whole recordings with every lead. Missing files are downloaded, signal files as `signals` says.
+    """The whole recordings of a database, with every lead. Missing files are downloaded.
 
-    None stands for the database's default: in `exclude`, for its doubtful records.
+    `signals` says whether signal files are required. For `signals` and `exclude`, None means the database's
+    default.
     """
     if name not in DATABASES:
         raise AfnetError(f"{name!r} is not a database of long recordings. Use {', '.join(DATABASES)}.")
     left_out = LeftOut(name)
-    recordings = _open(name, root, left_out, signals, records, exclude, url)
-    if announce:
-        left_out.report(len(recordings))
+    recordings = _open(DATABASES[name], root, left_out, signals, records, exclude, url)
+    left_out.report(len(recordings))
     return recordings
 
 
+def configured_recordings(data: Mapping[str, Any]) -> list[AnnotatedRecording]:
+    """The whole recordings that a full data config selects. Loading its dataset reports what is left out."""
+    database = _own_holters(data) if data["name"] == own.NAME else DATABASES[data["name"]]
+    selection = data["signals"], data["records"], data["exclude"], data.get("url")
+    return _open(database, data["root"], LeftOut(database.name), *selection)
+
+
+def _own_holters(settings: Mapping[str, Any]) -> HolterDatabase:
+    return own.own_holters(**{key: value for key, value in settings.items() if key in OWN_SETTINGS})
+
+
 def _open(
-    name: str,
+    database: HolterDatabase,
     root: str | Path | None,
     left_out: LeftOut,
     signals: bool | None,
@@ -54,7 +71,11 @@ def _open(
     exclude: Names,
     url: str | None,
 ) -> list[AnnotatedRecording]:
-    database = DATABASES[name]
+    if signals and not database.has_signals:
+        raise AfnetError(
+            f"{database.name} has beat annotations and no signals. Use it with data.beats=reference, "
+            "data.signals=false and no data.lead, and with a model that needs only RR intervals."
+        )
     return database.open(
         root,
         left_out,
@@ -66,20 +87,30 @@ def _open(
 
 
 def loader(name: str) -> Callable[..., Dataset]:
-    """`load`, with the defaults of that database's config."""
-    own = DATABASES[name]
-    return partial(
+    """The loader of one database. Its signature has the keys and defaults of the file in conf/data/."""
+    database = DATABASES[name]
+    with_defaults = partial(
         load,
-        name,
-        url=own.url,
-        exclude=own.doubtful,
-        beats=own.beats_by_default,
-        signals=own.signals_by_default,
+        database,
+        url=database.url,
+        exclude=database.doubtful,
+        beats=database.beats_by_default,
+        signals=database.signals_by_default,
     )
+    if name != own.NAME:
+        return with_defaults
+
+    def load_own(**settings: Any) -> Dataset:
+        shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
+        return load(_own_holters(settings), **(with_defaults.keywords | shared))
+
+    shared = [one for one in inspect.signature(with_defaults).parameters.values() if one.name != "url"]
+    load_own.__signature__ = inspect.Signature([*shared, *OWN_SETTINGS.values()])  # type: ignore[attr-defined]
+    return load_own
 
 
 def load(
-    name: str,
+    database: HolterDatabase,
     /,
     *,
     root: str | Path | None = None,
@@ -98,6 +129,13 @@ def load(
     pure: bool = False,
     limit: int | None = None,
 ) -> Dataset:
+    """Cut the recordings into windows labelled A or N. The files in conf/data/ explain the settings."""
+    name = database.name
+    if not database.has_af_labels:
+        raise AfnetError(
+            f"{name} neither marks AF nor rules it out, so it cannot train or score an AF classifier. "
+            "Holter databases with AF labels include mitdb, afdb and ltafdb."
+        )
     if beats not in BEATS:
         raise AfnetError(f"data.beats must be {' or '.join(BEATS)}, not {beats!r}.")
     check_flutter(flutter)
@@ -109,16 +147,26 @@ def load(
     _check_amount("skip_seconds", skip_seconds or None)
     check_limit(limit)
 
-    database, leads, left_out = DATABASES[name], LeadSelection(lead), LeftOut(name)
+    leads, left_out = LeadSelection(lead), LeftOut(name)
     signals = database.signals_by_default if signals is None else signals
     signals = signals or beats == "detected" or lead is not None
     af_rhythms = {AF, FLUTTER} if flutter == "af" else {AF}
-    cut: list[list[Record]] = []  # each window, in each lead
-    for recording in _open(name, root, left_out, signals, records, exclude, url):
-        offered = list(recording.leads)
-        chosen = [offered[position] for position in leads.positions_in(offered)] if signals else []
+    recordings = _open(database, root, left_out, signals, records, exclude, url)
+    database.warn_of_unknown_people(recordings)
+    if beats == "reference" and recordings and not any(len(one.beats) for one in recordings):
+        raise AfnetError(
+            f"No beats are annotated in {abbreviated_list([one.name for one in recordings], 6)}. "
+            "Set data.beats=detected to find them in the signal."
+        )
+    by_window: list[list[Record]] = []  # For each window, a record for each lead.
+    for recording in recordings:
+        available = list(recording.leads)
+        chosen = [available[position] for position in leads.positions_in(available)] if signals else []
         if signals and not chosen:
-            left_out.add(recording.name, leads.missing_reason if offered else "no signal was published")
+            left_out.add(recording.name, leads.missing_reason if available else "no ECG signal")
+            continue
+        if beats == "reference" and not len(recording.beats):
+            left_out.add(recording.name, "no beats are annotated")
             continue
         start = round((skip_seconds or 0) * recording.fs)
         if segments:
@@ -148,18 +196,18 @@ def load(
                 )
                 for one in chosen
             ]
-            cut.append(in_leads or [window])
+            by_window.append(in_leads or [window])
     leads.check_all_found(name)
-    if not cut and not left_out.names:
+    if not by_window and not left_out.names:
         raise AfnetError(
             f"These settings leave nothing of {name}. Choose more records or shorter windows, "
             "or change data.exclude."
         )
-    cut = stratified_subset(cut, [in_leads[0].label for in_leads in cut], limit)
-    kept = [record for in_leads in cut for record in in_leads]
-    return Dataset(
-        name, kept, database.credit, binary=True, left_out=left_out.report(len(kept)), part=left_out.part
-    )
+    by_window = stratified_subset(by_window, [in_leads[0].label for in_leads in by_window], limit)
+    examples = [record for in_leads in by_window for record in in_leads]
+    credit = database.credit_for(recordings)
+    part = left_out.part if credit else ""
+    return Dataset(name, examples, credit, binary=True, left_out=left_out.report(len(examples)), part=part)
 
 
 def _check_amount(key: str, value: float | None, *, whole: bool = False) -> None:

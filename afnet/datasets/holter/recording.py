@@ -1,43 +1,31 @@
-"""A long recording with its beats and rhythms."""
+"""A long recording with its reference beats and rhythms."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from afnet.datasets.holter.rhythms import Rhythms
-from afnet.io.recording import Source
+from afnet.datasets.multi_lead import MultiLeadRecording
 
 
-@dataclass(frozen=True, eq=False)
-class AnnotatedRecording:
-    """A whole recording. Positions are samples.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AnnotatedRecording(MultiLeadRecording):
+    """A whole recording and its annotations. All positions are samples at `fs`.
 
     Attributes:
-        beats: int64, beats only: no flutter waves or other marks.
-        symbols: The WFDB symbol of each beat.
-        rhythms: (start, end, name such as "AFIB"). Time outside them is not annotated.
-        leads: By name and in the header's order. Empty where the signal file is not on disk.
+        beats: (beats,) int64, in order. Flutter waves and other non-beat annotations are not included.
+        symbols: (beats,) The WFDB symbol of each beat, such as N, A, S or V.
+        rhythms: (start, end, note) with a note such as "AFIB". Time outside them is not annotated.
+        vf_episodes: (episodes, 2) int64. The start and end of each ventricular flutter or fibrillation.
         identity: As in `Record`.
-        diagnosis: What the database says of the recording as a whole. Only cpsc2021 says anything.
+        diagnosis: The database's label for the recording as a whole. Only cpsc2021 has one.
+        is_published: Whether it is a record of the public database that it was opened as.
     """
 
-    name: str
-    person: str
-    fs: float
-    samples: int
     beats: np.ndarray = field(repr=False)
     symbols: np.ndarray = field(repr=False)
     rhythms: Rhythms = field(repr=False)
-    leads: Mapping[str, Source] = field(default_factory=dict, repr=False)
+    vf_episodes: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64), repr=False)
     identity: str | None = None
     diagnosis: str = ""
-
-    @property
-    def source(self) -> Source | None:
-        """The first lead."""
-        return next(iter(self.leads.values()), None)
-
-    def load_signal(self) -> np.ndarray | None:
-        """The first lead as float32 mV."""
-        return None if self.source is None else self.source.read()
+    is_published: bool = False

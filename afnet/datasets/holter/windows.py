@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from afnet.datasets.holter.recording import AnnotatedRecording
-from afnet.datasets.holter.rhythms import FLUTTER, NORMAL, rhythm_name
+from afnet.datasets.holter.rhythms import FLUTTER, NORMAL, RHYTHM_NAMES
 from afnet.datasets.records import Record
 from afnet.io.recording import Source
 
@@ -29,7 +29,7 @@ def spans_by_beats(recording: AnnotatedRecording, start: int, count: int, step: 
 
 
 def spans_by_rhythm(recording: AnnotatedRecording, start: int, af_rhythms: set[str]) -> np.ndarray:
-    """Each normal or AF stretch, provided that the recording has AF."""
+    """One span for each normal or AF rhythm. A recording without AF gives none."""
     has_af = any(name in af_rhythms for _, _, name in recording.rhythms)
     spans = [
         (max(begin, start), end)
@@ -41,13 +41,13 @@ def spans_by_rhythm(recording: AnnotatedRecording, start: int, af_rhythms: set[s
 
 def samples_in_rhythms(recording: AnnotatedRecording, rhythms: set[str], spans: np.ndarray) -> np.ndarray:
     """How many samples of each span lie in the named rhythms."""
-    stretches = np.array([(start, end) for start, end, name in recording.rhythms if name in rhythms])
-    if not len(stretches):
+    intervals = np.array([(start, end) for start, end, name in recording.rhythms if name in rhythms])
+    if not len(intervals):
         return np.zeros(len(spans), np.int64)
-    starts, lengths = stretches[:, 0], stretches[:, 1] - stretches[:, 0]
+    starts, lengths = intervals[:, 0], intervals[:, 1] - intervals[:, 0]
     latest = np.maximum(np.searchsorted(starts, spans, side="right") - 1, 0)
-    so_far = (np.cumsum(lengths) - lengths)[latest] + np.clip(spans - starts[latest], 0, lengths[latest])
-    return so_far[:, 1] - so_far[:, 0]
+    cumulative = (np.cumsum(lengths) - lengths)[latest] + np.clip(spans - starts[latest], 0, lengths[latest])
+    return cumulative[:, 1] - cumulative[:, 0]
 
 
 def label_spans(
@@ -60,9 +60,9 @@ def label_spans(
     reference_beats: bool,
     meaning_of_n: str,
 ) -> list[tuple[int, Record]]:
-    """Each span's first sample, and its record without a waveform.
+    """For each labelled span, its first sample and a record that has no waveform yet.
 
-    A span is AF when most of its annotated time is. One that is mostly unannotated has no label.
+    A span is labelled A if AF fills most of its annotated time. A mostly unannotated span is dropped.
     """
     names = sorted({name for _, _, name in recording.rhythms})
     if not names:
@@ -76,14 +76,14 @@ def label_spans(
     if pure:
         keep &= times.max(1) == lengths
     is_af = 2 * times[:, counts_as_af].sum(1) > annotated
-    # The longest of the rhythms that agree with the label.
+    # The record's `rhythm` is the longest of the rhythms that agree with its label.
     longest = np.where(counts_as_af == is_af[:, None], times, -1).argmax(1)
-    words = [meaning_of_n if name == NORMAL else rhythm_name(name) for name in names]
+    rhythm_names = [meaning_of_n if name == NORMAL else RHYTHM_NAMES[name] for name in names]
 
     beats = recording.beats
     beat_is_af = samples_in_rhythms(recording, af_rhythms, np.stack([beats, beats + 1], axis=1)) > 0
     columns = spans, np.searchsorted(beats, spans), is_af, longest
-    kept = zip(*(column[keep].tolist() for column in columns), strict=True)
+    rows = zip(*(column[keep].tolist() for column in columns), strict=True)
     return [
         (
             start,
@@ -95,15 +95,22 @@ def label_spans(
                 samples=stop - start,
                 beats=beats[first:last] - start if reference_beats else None,
                 beat_is_af=beat_is_af[first:last] if reference_beats else None,
-                rhythm=words[rhythm],
+                rhythm=rhythm_names[rhythm],
                 identity=recording.identity,
             ),
         )
-        for (start, stop), (first, last), af, rhythm in kept
+        for (start, stop), (first, last), af, rhythm in rows
     ]
 
 
 def with_waveform(window: Record, start: int, name: str, source: Source) -> Record:
+    """The window with one lead as its waveform. A slower lead of the recording keeps its own rate."""
+    ratio = source.fs / window.fs
+    first, stop = round(start * ratio), round((start + window.samples) * ratio)
+    beats = window.beats
+    if beats is not None and ratio != 1:
+        beats = (np.rint((beats + start) * ratio).astype(np.int64) - first).clip(0, stop - first - 1)
+    load = partial(source.read, first, stop)
     return replace(
-        window, name=name, lead=source.lead, load=partial(source.read, start, start + window.samples)
+        window, name=name, lead=source.lead, fs=source.fs, samples=stop - first, beats=beats, load=load
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from afnet.datasets.holter.loader import loader, open_database
+from afnet.datasets.holter.loader import configured_recordings, loader
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.leads import LeadSelection
 from afnet.episodes.detection import analyse
@@ -46,7 +46,7 @@ def predict_timelines(
 ) -> Iterator[tuple[AnnotatedRecording, Timeline]]:
     """Each recording with its predicted timeline.
 
-    Recordings without rhythm annotations or without the chosen lead are skipped silently. The loader of
+    Recordings that lack the chosen lead or the needed annotations are skipped silently. The loader of
     windows leaves out the same recordings, and names them.
     """
 
@@ -55,15 +55,14 @@ def predict_timelines(
         return EpisodeModel(path, str(job.device))
 
     leads = LeadSelection(data["lead"])
-    files = {key: data[key] for key in ("signals", "records", "exclude", "url")}
-    for recording in track(open_database(data["name"], data["root"], **files, announce=False), "Recordings"):
+    for recording in track(configured_recordings(data), "Recordings"):
         available = list(recording.leads.values())
         inputs: LeadsOrBeats = [available[index] for index in leads.positions_in(list(recording.leads))]
         if not data["signals"]:
             times = np.unique(recording.beats) / recording.fs
             seconds = recording.samples / recording.fs
             inputs = BeatSeries(recording.name, times, np.diff(times) <= LONGEST_RR, seconds)
-        if recording.rhythms and inputs:
+        if recording.rhythms and inputs and (len(recording.beats) or data["beats"] == "detected"):
             fold = fold_of.get(recording.person)
             path = trained.run.fold_model(fold) if trained.run and fold is not None else trained.path
             yield recording, analyse(inputs, model(path), job.config.min_duration).timeline

@@ -55,13 +55,12 @@ def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteD
             load_dataset(name, **settings) if name == "cinc2017" else _twelve_lead(name, suite, settings)
         )
         return SuiteDatabase(dataset, [record.lead for record in dataset.records])
-    if may_fetch or records_on_disk(folder, (".dat",)):
+    if HOLTER[name].has_signals and (may_fetch or records_on_disk(folder, (".dat",))):
         dataset = load_dataset(name, beats="detected", lead=ALL, **settings)
         return SuiteDatabase(dataset, _lead_ordinals(dataset))
     if trained.pipeline.extractor.needs_waveform:
-        raise NotScored(
-            UNUSABLE, f"The model needs waveforms, and the folder has none. {fetch} fetches them."
-        )
+        remedy = f"{fetch} fetches them." if HOLTER[name].has_signals else "None were published."
+        raise NotScored(UNUSABLE, f"The model needs waveforms, and the folder has none. {remedy}")
     dataset = load_dataset(name, beats="reference", signals=False, **settings)
     return SuiteDatabase(dataset, ["none"] * len(dataset.records))
 

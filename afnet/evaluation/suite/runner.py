@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from afnet.datasets.catalog import PUBLIC
+from afnet.datasets.catalog import OWN_DATA, PUBLIC_WITH_AF_LABELS
 from afnet.errors import AfnetError
 from afnet.evaluation.job import Job, log_messages
 from afnet.evaluation.suite.breakdown import breakdown
@@ -35,7 +35,7 @@ class SuiteResults:
 
 def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
     results = SuiteResults(warnings=_suite_warnings(trained, suite))
-    for name in dict.fromkeys(as_list(suite.databases) or PUBLIC):
+    for name in dict.fromkeys(as_list(suite.databases) or PUBLIC_WITH_AF_LABELS):
         try:
             _score_database(job, trained, suite, name, results)
         except (NotScored, AfnetError) as error:
@@ -98,7 +98,7 @@ def _suite_warnings(trained: TrainedModel, suite: Suite) -> list[str]:
         cautions.append(
             "The model's file does not name its training data. The model may have seen any of these records."
         )
-    elif any(facts.get("name") == "folder" for facts in unlisted):
+    elif any(facts.get("name") in OWN_DATA for facts in unlisted):
         cautions.append(
             "The model was trained on a folder whose records are not listed. If any came from these "
             "databases, the figures are optimistic."

@@ -40,20 +40,6 @@ class Annotations:
     def is_beat(self) -> np.ndarray:
         return np.isin(self.symbols, BEAT_SYMBOLS)
 
-    def rhythms(self, end: int) -> list[tuple[int, int, str]]:
-        """Return (start, end, name) in samples. A rhythm lasts until the next one, and the last to `end`."""
-        changes: list[tuple[int, str]] = []
-        for position, text in self.texts.items():
-            start = int(self.samples[position])
-            if self.symbols[position] != "+" or not text.startswith("(") or start >= end:
-                continue
-            if changes and changes[-1][0] == start:
-                changes.pop()
-            if not changes or changes[-1][1] != text[1:]:
-                changes.append((start, text[1:]))
-        ends = [start for start, _ in changes[1:]] + [end]
-        return [(start, stop, name) for (start, name), stop in zip(changes, ends, strict=False)]
-
 
 def read_annotations(path: Path) -> Annotations:
     with explain_os_errors(path):

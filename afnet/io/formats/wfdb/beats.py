@@ -47,24 +47,43 @@ def _describe(file: Path, header_file: Path, options: ReadOptions) -> Contents:
     rate = resolve_rate(file, annotations.fs or (header.fs if header else None), options.fs)
     seconds = header.frames / header.fs if header and header.frames else 0.0
     times = annotations.samples[annotations.is_beat] / rate
-    series = _by_channel(times, annotations.channels[annotations.is_beat])
-    # Take the first channel that is nearly complete, since the one with the most beats may be the noisiest.
-    most = max(map(len, series.values()))
-    default = next(i for i, marks in enumerate(series.values()) if len(marks) >= 0.8 * most)
+    if mismatch := length_mismatch(times, seconds):
+        logger.warning("%s: %s. Check that the file counts samples at %g Hz.", file, mismatch, rate)
+    series = beats_by_channel(times, annotations.channels[annotations.is_beat])
+    default = first_complete_channel(list(series.values()))
     if len(series) > 1 and options.lead is None:
         logger.info("%s: marks each beat on several channels; using %s", file, list(series)[default])
     tracks = [
-        Track(Channel(name, "samples"), partial(from_times, file, marks, seconds))
-        for name, marks in series.items()
+        Track(Channel(name, "samples"), partial(from_times, file, times[rows], seconds))
+        for name, rows in series.items()
     ]
     start = header.start_s_of_day if header else None
     return Contents(file, "WFDB annotations", tracks, start_s_of_day=start, default=default)
 
 
-def _by_channel(times: np.ndarray, channels: np.ndarray) -> dict[str, np.ndarray]:
-    """Split the beats by channel if each is marked on several. A mere change of channel splits nothing."""
+def beats_by_channel(times: np.ndarray, channels: np.ndarray) -> dict[str, np.ndarray]:
+    """The indices of each channel's beats, if beats are marked on several channels, and otherwise of all.
+
+    A mere change of channel splits nothing.
+    """
     order = np.argsort(times, kind="stable")
     twice = (np.diff(times[order]) < SHORTEST_RR) & (np.diff(channels[order]) != 0)
     if twice.sum() <= 0.02 * len(times):
-        return {"beats": times}
-    return {f"channel {channel}": times[channels == channel] for channel in np.unique(channels)}
+        return {"beats": np.arange(len(times))}
+    return {f"channel {channel}": np.flatnonzero(channels == channel) for channel in np.unique(channels)}
+
+
+def first_complete_channel(beats: list[np.ndarray]) -> int:
+    """The first channel that is nearly complete. The one with the most beats may be the noisiest."""
+    most = max(map(len, beats))
+    return next(i for i, marks in enumerate(beats) if len(marks) >= 0.8 * most)
+
+
+def length_mismatch(times: np.ndarray, seconds: float, shortest_share: float = 0.9) -> str:
+    """How beats at `times` disagree with a recording of `seconds`. Empty if they fit, or the length is 0."""
+    last = times.max(initial=0)
+    if seconds and (times > seconds + 1).sum() > 2:
+        return f"its beats go on to {last:,.0f} s, but the recording ends at {seconds:,.0f} s"
+    if 0 < last < min(shortest_share * seconds, seconds - 10):
+        return f"its beats stop at {last:,.0f} s, but the recording lasts {seconds:,.0f} s"
+    return ""

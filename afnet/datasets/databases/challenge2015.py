@@ -1,0 +1,119 @@
+"""The PhysioNet/CinC Challenge 2015 training set: 750 intensive care alarms, with two ECG leads at 250 Hz.
+
+Traps:
+    - The alarm sounds at 300 s. Records whose name ends in s stop there, and those in l go on for 30 s.
+    - The label says only whether that alarm was true. A false alarm does not mean a normal rhythm, and
+      nothing is known of the rhythm before the last seconds. No beats are annotated, and AF is not marked.
+    - No subject is named, and records with close numbers can come from one recording. So each block of
+      `BLOCK` consecutive numbers counts as one person. A patient may still lie across two blocks.
+    - The first lead is usually II, but some records have no lead II. Pulse, pressure and respiration
+      channels are not read.
+    - The ECG may have gaps, which are NaN, and some records have no ECG at all before the alarm.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from afnet.datasets.left_out import LeftOut
+from afnet.datasets.multi_lead import MultiLeadRecording, require_ecg_leads
+from afnet.datasets.records import Dataset
+from afnet.datasets.subset import Names
+from afnet.datasets.wfdb_database import WfdbDatabase
+from afnet.errors import AfnetError
+from afnet.io.formats.wfdb.header import read_header
+from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.text_encoding import read_text
+
+DATABASE = WfdbDatabase(
+    name="challenge2015",
+    url="https://physionet.org/files/challenge-2015/1.0.0",
+    credit="PhysioNet/CinC Challenge 2015 (Clifford et al.), ODC-By 1.0, "
+    "from PhysioNet (Goldberger et al. 2000)",
+    record_count=750,
+    record_pattern=r"[abftv]\d{3}[ls]",
+    subfolder="training/",
+    in_subfolders=True,
+)
+ALARM_SECONDS = 300
+BLOCK = 50
+# The spelling in the headers, and the name here.
+ALARM_TYPES = {
+    "asystole": "asystole",
+    "bradycardia": "bradycardia",
+    "tachycardia": "tachycardia",
+    "ventricular_tachycardia": "vt",
+    "ventricular_flutter_fib": "vf",
+}
+COMMENT = re.compile(r"^\s*#\s*(.*\S)", re.MULTILINE)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Alarm(MultiLeadRecording):
+    """A recording that leads up to an alarm.
+
+    Attributes:
+        alarm_type: One of the values of `ALARM_TYPES`. "vf" stands for ventricular flutter or fibrillation.
+        is_true: Whether the Challenge's annotators found the alarm to be true.
+    """
+
+    alarm_type: str
+    is_true: bool
+
+    @property
+    def alarm_sample(self) -> int:
+        return round(ALARM_SECONDS * self.fs)
+
+
+def block_of(name: str) -> int:
+    """The first number of the block that holds a record: 100 for v131l."""
+    return int(name[1:4]) // BLOCK * BLOCK
+
+
+def open_alarms(
+    root: str | Path | None = None,
+    *,
+    records: Names = None,
+    exclude: Names = None,
+    url: str | None = DATABASE.url,
+) -> list[Alarm]:
+    """Every alarm with its ECG leads and its label. Missing files are downloaded."""
+    left_out = LeftOut(DATABASE.name)
+    alarms = DATABASE.read_records(
+        read_alarm, root, left_out, url=url, signals=True, records=records, exclude=exclude
+    )
+    left_out.report(len(alarms))
+    return alarms
+
+
+def load(
+    *,
+    root: str | Path | None = None,
+    url: str | None = DATABASE.url,
+    records: Names = None,
+    exclude: Names = (),
+) -> Dataset:
+    raise AfnetError(
+        "challenge2015 labels its alarms as true or false and does not mark AF, so it cannot train or score "
+        "an AF classifier."
+    )
+
+
+def read_alarm(name: str, header: Path) -> Alarm:
+    comments = set(COMMENT.findall(read_text(header, MAX_HEADER_BYTES).lower()))
+    types, truths = comments & ALARM_TYPES.keys(), comments & {"true alarm", "false alarm"}
+    if len(types) != 1 or len(truths) != 1:
+        raise AfnetError(f"{header}: its comments do not give the alarm's type and truth. Copy it again.")
+    leads, fs, samples = require_ecg_leads(read_header(header))
+    if samples < ALARM_SECONDS * fs:
+        raise AfnetError(f"{header}: ends before the alarm, which is at {ALARM_SECONDS} s.")
+    first = block_of(header.stem)
+    return Alarm(
+        name=name,
+        person=f"{first}-{first + BLOCK - 1}",
+        fs=fs,
+        samples=samples,
+        leads=leads,
+        alarm_type=ALARM_TYPES[types.pop()],
+        is_true="true alarm" in truths,
+    )

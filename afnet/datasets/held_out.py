@@ -1,0 +1,39 @@
+"""The test people of each database, on whom no stage of a shipped model may be trained or tuned.
+
+The detector feeds the beat types, and both feed the classifier and the episode model. So one set of people
+is held out from all of them. The rules read only record names and PTB-XL's own folds. They were fixed before
+any result was seen, do not depend on which records are on disk, and must never change.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from afnet.datasets.databases import challenge2015, mitdb, ptbxl
+from afnet.datasets.locations import database_folder
+
+PTBXL_TEST_FOLDS = (9, 10)
+RULES: dict[str, Callable[[str], bool]] = {
+    "mitdb": lambda name: name in mitdb.DS2 or name == "201",  # 201 is the same person as 202.
+    "svdb": lambda name: int(name) % 3 == 0,
+    "cudb": lambda name: int(name.removeprefix("cu")) % 3 == 0,
+    "nsr2db": lambda name: int(name.removeprefix("nsr")) % 3 == 0,
+    "challenge2015": lambda name: challenge2015.block_of(name) // challenge2015.BLOCK % 3 == 0,
+}
+
+
+def is_held_out(database: str, name: str) -> bool:
+    """Whether a recording of one of the databases in `RULES`, such as "cu03", belongs to a test person."""
+    return RULES[database](name)
+
+
+def ptbxl_held_out(root: str | Path | None = None) -> set[str]:
+    """The names, such as "00009", of all ECGs of the people who have an ECG in a test fold."""
+    import pandas as pd
+
+    table = pd.read_csv(database_folder("ptbxl", root) / ptbxl.TABLE, index_col="ecg_id")
+    in_test = table["strat_fold"].isin(PTBXL_TEST_FOLDS)
+    for pair in ptbxl.SAME_SIGNAL.items():
+        rows = table.index.isin([int(name) for name in pair])
+        in_test[rows] = in_test[rows].any()
+    people = table["patient_id"]
+    return {f"{number:05d}" for number in table.index[people.isin(people[in_test])]}

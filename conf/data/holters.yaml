@@ -1,0 +1,21 @@
+# Your own long recordings, as WFDB records with beat and rhythm annotations.
+name: holters
+root: null  # the folder of records, which may have subfolders
+people: null  # a table with rows of record,person
+person_pattern: null  # a regular expression that finds the person in a record's name, such as p\d+
+beat_annotator: atr  # the extension of the files of beats
+rhythm_annotator: atr  # the extension of the files of rhythm notes
+notes: null  # what rhythm notes of your own mean, such as {VHF: AFIB, ARTEFACT: null}
+records: null  # a list of names, or of patterns with a *; null takes all
+exclude: []
+lead: null  # a name, a number from 0, a list or all; null takes the first. Setting it needs the signals
+beats: reference  # or detected, which needs the signals
+signals: true  # whether records carry their waveform
+window_seconds: null  # set one of these two; with neither, windows last 30 s
+window_beats: null
+step: null  # in the window's unit; null gives windows that do not overlap
+segments: false  # true gives one record for each normal or AF rhythm of the recordings with AF
+skip_seconds: 0  # seconds to leave out at the start of each recording
+flutter: non_af  # or af, or exclude
+pure: false  # keep only windows that lie within one rhythm
+limit: null  # a fixed, stratified subset of this many windows, for quick trials
