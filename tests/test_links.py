@@ -1,4 +1,4 @@
-"""Every relative link and anchor in the README and the manual leads somewhere."""
+"""Every relative link and anchor in the README, the changelog and the manual leads somewhere."""
 
 import re
 from collections import Counter
@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", *sorted(str(path.relative_to(ROOT)) for path in (ROOT / "docs").rglob("*.md"))]
+PAGES = sorted(str(path.relative_to(ROOT)) for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 LINK = re.compile(r"""\]\(\s*<?([^)\s>]+)|^\[[^\]]+\]:\s*(\S+)|(?:href|src)=["']([^"']+)""", re.MULTILINE)
 
 
@@ -17,7 +17,7 @@ def prose(page):
 
 
 def anchors(page):
-    """As GitHub makes them of headings. A repeated one gets a number."""
+    """The anchors that GitHub makes from the page's headings. A repeated heading gets a number."""
     headings = re.findall(r"^#+ +(.*?) *$", re.sub(r"\]\([^)]*\)", "]", prose(page)), re.MULTILINE)
     counts = Counter(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings)
     return {f"{slug}-{n}" if n else slug for slug, count in counts.items() for n in range(count)}
