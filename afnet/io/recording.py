@@ -17,7 +17,9 @@ class Recording:
         lead: The name of the channel that was read.
 
     Examples:
-        >>> Recording("strip", 250.0, np.zeros(2500, np.float32), lead="II").seconds
+        >>> import afnet
+        >>> import numpy as np
+        >>> afnet.Recording("strip", 250.0, np.zeros(2500, np.float32), lead="II").seconds
         10.0
     """
 
