@@ -93,9 +93,8 @@ plugins:
               returns_multiple_items: false
               returns_named_value: false
             extensions: [docs/tools/lazy_names.py]
-            filters: ["!^_"]
             heading_level: 3
-            members_order: source
+            members: false  # Most methods are internal, so each entry lists its public ones.
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
