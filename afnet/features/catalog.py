@@ -72,8 +72,8 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]
-# Nothing here changes with gain, offset or polarity, and nothing is marked as patented.
-_ANY_DEVICE = [
+# These features do not depend on a recorder's gain, offset or polarity, and none is marked as patented.
+_RECORDER_INDEPENDENT = [
     *("kurtosis", "rr_variability", "noise"),
     *(name for name in Spectrum.columns if name.startswith("ratio")),
     *(name for name in QrsShape.columns if name.startswith(("qrs_malinowska", "qrs_fast"))),
@@ -83,10 +83,10 @@ _ANY_DEVICE = [
 SETS: dict[str, list[str]] = {
     "core34": _CORE34,
     "core36": [*_CORE34, "noise"],
-    "fusion": [*_ANY_DEVICE, "beat_consistency", "signal_quality"],
-    # Beats are scaled by their median height, so that is a constant plus rounding error.
+    "fusion": [*_RECORDER_INDEPENDENT, "beat_consistency", "signal_quality"],
+    # Beats are scaled by their median height, so `height_p50` is a constant plus rounding error.
     "portable": [
-        *_ANY_DEVICE,
+        *_RECORDER_INDEPENDENT,
         *(name for name in BeatConsistency.columns if name != "height_p50"),
         *(name for name in SignalQuality.columns if name.startswith(("residual_slope", "typical"))),
         *("background", "p_waves", "rr_patterns"),
@@ -106,10 +106,41 @@ SETS: dict[str, list[str]] = {
 
 
 def register_features(name: str, family: type[FeatureFamily]) -> None:
-    """Make a `FeatureFamily` subclass available as `name` wherever features are chosen."""
-    known = FAMILIES.get(name, family)
-    if name in (*SETS, "all", "readable") or not name.isidentifier() or known.__module__ != family.__module__:
-        raise AfnetError(f"A feature family cannot be called {name!r}: that is taken, or not a plain name.")
+    """Make a feature family available by name wherever features are chosen.
+
+    A model file stores only the family's name. Register the family again before loading such a model.
+
+    Args:
+        name: The family's name, which must be a Python identifier. One of its features can then be chosen as
+            "name.column".
+        family: A subclass of `FeatureFamily`.
+
+    Raises:
+        AfnetError: If `name` is not an identifier, or belongs to a feature set or to another module's family.
+
+    Examples:
+        >>> import afnet
+        >>> from sleepecg import get_toy_ecg
+        >>> class Duration(afnet.FeatureFamily):
+        ...     columns = ("intact_seconds",)
+        ...
+        ...     def forward(self, strips):
+        ...         return {"intact_seconds": strips.seconds}
+        >>> afnet.register_features("intact_duration", Duration)
+        >>> ecg, fs = get_toy_ecg()
+        >>> afnet.extract_features(ecg[: 10 * fs], fs, features="intact_duration")
+           intact_seconds
+        0            10.0
+    """
+    registered = FAMILIES.get(name, family)
+    if (
+        name in (*SETS, "all", "readable")
+        or not name.isidentifier()
+        or registered.__module__ != family.__module__
+    ):
+        raise AfnetError(
+            f"A feature family cannot be called {name!r}: the name is taken, or is not a Python identifier."
+        )
     FAMILIES[name] = family
 
 
@@ -126,7 +157,7 @@ def resolve(features: str | Iterable[str]) -> list[str]:
 
 
 def families_of(features: Iterable[str]) -> list[str]:
-    """The families that resolved features come from."""
+    """The families of these "family.column" names, each once and in order."""
     return list(dict.fromkeys(feature.partition(".")[0] for feature in features))
 
 
@@ -135,9 +166,9 @@ def column_name(feature: str) -> str:
 
 
 def _expand(name: str) -> list[str]:
-    tables = [family for family in FAMILIES if not FAMILIES[family].per_step]
+    per_record = [family for family in FAMILIES if not FAMILIES[family].per_step]
     if name == "all":
-        return resolve(tables)
+        return resolve(per_record)
     if name in SETS:
         return resolve(SETS[name])
     if name in FAMILIES:
@@ -145,7 +176,7 @@ def _expand(name: str) -> list[str]:
     family, dot, column = name.partition(".")
     if dot and column in family_named(family).columns:
         return [name]
-    for family in tables:
+    for family in per_record:
         if name in FAMILIES[family].columns:
             return [f"{family}.{name}"]
     raise AfnetError(

@@ -10,9 +10,13 @@ from torch import Tensor
 
 from afnet.errors import AfnetError
 from afnet.features.family import Columns, FeatureFamily
+from afnet.signal.masked import masked_quantiles
 from afnet.signal.memory import is_out_of_memory
 
 Key = str | tuple[str, ...]
+
+VALID = "<valid>"
+"""The key of an optional mask in a family's output. Where the mask is False, every column becomes NaN."""
 
 
 def stack_columns(family: FeatureFamily, output: Columns | Tensor) -> Tensor:
@@ -42,15 +46,20 @@ def stack_columns(family: FeatureFamily, output: Columns | Tensor) -> Tensor:
     wrong_width = not torch.jit.is_tracing() and stacked.shape[-1] != len(family.columns)
     if wrong_width or stacked.ndim != (3 if family.per_step else 2):
         raise _shape_error(family, output)
-    return stacked if stacked.dtype == torch.float32 else stacked.float()
+    if stacked.dtype != torch.float32:
+        stacked = stacked.float()
+    return torch.where(output[VALID][..., None], stacked, torch.nan) if VALID in output else stacked
 
 
-def mask_steps(columns: Columns, valid: Tensor) -> Columns:
-    """The columns of a per-step family, with NaN wherever the (batch, steps) mask `valid` is False."""
-    return {
-        key: torch.where(valid if isinstance(key, str) else valid[..., None], values, torch.nan)
-        for key, values in columns.items()
-    }
+def percentile_names(prefix: str, percentiles: Sequence[int]) -> tuple[str, ...]:
+    """Column names such as `prefix` + "p10"."""
+    return tuple(f"{prefix}p{percentile}" for percentile in percentiles)
+
+
+def percentile_columns(prefix: str, x: Tensor, mask: Tensor, percentiles: Sequence[int]) -> Columns:
+    """A column for each percentile of the masked (batch, steps) values, named by `percentile_names`."""
+    levels = (percentile / 100 for percentile in percentiles)
+    return {percentile_names(prefix, percentiles): masked_quantiles(x, mask, *levels)}
 
 
 @functools.lru_cache(maxsize=256)
@@ -58,6 +67,7 @@ def _ordered_groups(
     family: str, columns: tuple[str, ...], keys: tuple[Key, ...]
 ) -> list[list[str] | tuple[str, ...]]:
     """The keys in the order of `columns`, with each run of single names gathered in a list."""
+    keys = tuple(key for key in keys if key != VALID)
     returned = _names(keys)
     missing = [name for name in columns if name not in returned]
     undeclared = [name for name in returned if name not in columns]

@@ -28,7 +28,7 @@ def regroup(monkeypatch):
 
 
 @pytest.mark.parametrize("fs", [300, 250])
-def test_regrouping_changes_no_feature_and_no_answer(signals, regroup, fs):
+def test_regrouping_changes_no_feature_and_no_prediction(signals, regroup, fs):
     def results():
         return afnet.extract_features(signals, fs, features="portable"), model.probabilities(signals, fs)
 

@@ -16,12 +16,12 @@ def heights(signal, beats):
 
 
 @pytest.mark.parametrize(("count", "lifted"), [(1, False), (2, False), (5, True)])
-def test_a_run_of_weak_beats_is_lifted_and_an_odd_one_is_not(count, lifted):
+def test_only_a_run_of_weak_beats_is_amplified(count, amplified):
     signal, beats = simulate("N", seed=1)
     weak = signal - np.median(signal)
     weak[beats[10] - 90 : beats[10 + count] - 90] *= 0.2
     shares = heights(weak, beats) / heights(signal, beats)
-    assert shares[10 : 10 + count] == pytest.approx(1 if lifted else 0.2, rel=0.15)
+    assert shares[10 : 10 + count] == pytest.approx(1 if amplified else 0.2, rel=0.15)
     assert np.delete(shares, range(10, 10 + count)) == pytest.approx(1, rel=0.02)
 
 

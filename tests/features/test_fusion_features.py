@@ -1,14 +1,16 @@
-"""Worked examples: an ECG drawn from Gaussian waves, whose timing and sizes are known."""
+"""Worked examples: a synthetic ECG made of Gaussian waves, whose timing and sizes are known."""
 
 import numpy as np
 import pytest
 import torch
 
 import afnet
+from afnet.beats.series import Beats
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import resolve
 from afnet.features.extractor import Extractor
-from afnet.features.rhythm.distribution import NAMES, describe_intervals
+from afnet.features.family import Strips
+from afnet.features.rhythm.distribution import NAMES
 from afnet.features.shape.beat_measures import BeatSequence
 from afnet.signal.batch import pad
 
@@ -19,7 +21,7 @@ NORMAL = [(-0.16, 0.02, 0.12), (0, 0.012, 1.0), (0.04, 0.01, -0.25), (0.28, 0.04
 VENTRICULAR = [(0, 0.03, -1.6), (0.25, 0.06, 0.6)]
 
 
-def draw(beats, waves=NORMAL):
+def synthetic_ecg(beats, waves=NORMAL):
     ecg = sum(
         size * np.exp(-0.5 * ((TIME - beat - at) / sigma) ** 2) for beat in beats for at, sigma, size in waves
     )
@@ -30,8 +32,8 @@ def features(ecg):
     return afnet.extract_features(ecg, FS, features="fusion").loc[0]
 
 
-def test_median_beat_finds_the_drawn_waves():
-    row = features(draw(REGULAR))
+def test_median_beat_finds_the_synthetic_waves():
+    row = features(synthetic_ecg(REGULAR))
     height = 1.25
     assert row.pr_interval == pytest.approx(0.16) and row.rt_interval == pytest.approx(0.28)
     assert row.rt_corrected == pytest.approx(0.28 / 0.8**0.5, rel=1e-3)
@@ -46,7 +48,7 @@ def test_median_beat_finds_the_drawn_waves():
 
 
 def test_widths_grow_with_the_complex():
-    narrow, wide = (features(draw(REGULAR, [(0, sigma, 1)])) for sigma in (0.015, 0.03))
+    narrow, wide = (features(synthetic_ecg(REGULAR, [(0, sigma, 1)])) for sigma in (0.015, 0.03))
     # The squared slope of a Gaussian has a standard deviation of sigma sqrt(1.5).
     assert narrow.qrs_spread == pytest.approx(0.015 * 1.5**0.5, rel=0.05)
     assert wide.width_p50 == pytest.approx(0.03 * 1.5**0.5, rel=0.05)
@@ -55,11 +57,11 @@ def test_widths_grow_with_the_complex():
     assert narrow.qrs_steepness == pytest.approx(2 * wide.qrs_steepness, rel=0.1)
 
 
-def test_an_early_beat_is_told_apart_by_its_shape():
+def test_a_pac_and_a_pvc_are_distinguished_by_shape():
     others, early = np.delete(REGULAR, 10), REGULAR[10] - 0.2
     atrial, ventricular = (
-        features(draw([*others, early])),
-        features(draw(others) + draw([early], VENTRICULAR)),
+        features(synthetic_ecg([*others, early])),
+        features(synthetic_ecg(others) + synthetic_ecg([early], VENTRICULAR)),
     )
     one = pytest.approx(1 / len(REGULAR))
     assert atrial.early_typical_share == one and atrial.early_odd_share == 0
@@ -76,24 +78,25 @@ def test_an_early_beat_is_told_apart_by_its_shape():
 
 def test_patterns_and_pauses():
     every = np.arange(len(REGULAR))
-    bigeminy, trigeminy = (features(draw(REGULAR - 0.2 * (every % n == 1))) for n in (2, 3))
+    bigeminy, trigeminy = (features(synthetic_ecg(REGULAR - 0.2 * (every % n == 1))) for n in (2, 3))
     assert bigeminy.bigeminy_share > 0.4 and bigeminy.trigeminy_share == 0
     assert trigeminy.trigeminy_share > 0.25 and trigeminy.bigeminy_share == 0
-    dropped = features(draw(np.delete(REGULAR, 12)))
+    dropped = features(synthetic_ecg(np.delete(REGULAR, 12)))
     assert dropped.longest_pause == pytest.approx(1) and dropped.doubled_share == pytest.approx(1 / 35)
 
 
 def test_atrial_activity_finds_the_f_waves():
     beats = 0.6 + np.cumsum(np.random.default_rng(1).uniform(0.6, 1.0, 34))
-    row = features(draw(beats, NORMAL[1:]) + 0.05 * np.sin(2 * np.pi * 6 * TIME))
+    row = features(synthetic_ecg(beats, NORMAL[1:]) + 0.05 * np.sin(2 * np.pi * 6 * TIME))
     assert row.atrial_peak_hz == pytest.approx(6, abs=0.3) and row.atrial_share_5_7 > 0.6
     assert row.residual_slope_p50 == pytest.approx(0.05 / 2**0.5 / 1.25 * 2 * np.pi * 6 / 100, rel=0.3)
-    assert row.p_likeness_p50 < 0.6 < features(draw(REGULAR)).p_likeness_p10
+    assert row.p_likeness_p50 < 0.6 < features(synthetic_ecg(REGULAR)).p_likeness_p10
 
 
 def test_interval_distribution_matches_numpy():
     rr = np.random.default_rng(2).integers(150, 400, 25)
-    values = describe_intervals(torch.tensor(rr)[None], torch.ones(1, 25, dtype=torch.bool), FS)[0]
+    strips = Strips(Beats.from_arrays([np.cumsum([0, *rr])], FS), torch.tensor([rr.sum() / FS]))
+    values = Extractor(FS, ["rr_distribution"]).features(strips)["rr_distribution"][0]
     median, levels = np.median(rr), np.array([0, 10, 25, 50, 75, 90, 100])
     lag1, lag2, lag3 = (np.abs(rr[lag:] - rr[:-lag]) / median for lag in (1, 2, 3))
     bend, run = np.abs(np.diff(rr, 2)) / median, np.convolve(rr, np.ones(5) / 5, "valid") / FS
@@ -111,8 +114,8 @@ def test_interval_distribution_matches_numpy():
     np.testing.assert_allclose(values, expected, rtol=1e-5)
 
 
-def test_sequences_hold_the_drawn_beats():
-    values = Extractor(FS, ["beat_sequence", "waveform", "rr_sequence"])(*pad([draw(REGULAR)]))
+def test_sequences_hold_the_synthetic_beats():
+    values = Extractor(FS, ["beat_sequence", "waveform", "rr_sequence"])(*pad([synthetic_ecg(REGULAR)]))
     steps = values["beat_sequence"][0]
     assert (~steps[:, 0].isnan()).sum() == len(REGULAR) - 1
     step = dict(zip(BeatSequence.columns, steps[5].tolist(), strict=True))

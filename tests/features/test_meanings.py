@@ -1,4 +1,4 @@
-"""Every built-in feature has words of its own, and they fit what it computes."""
+"""Every built-in feature has its own description, which agrees with what the feature computes."""
 
 import re
 
@@ -18,7 +18,7 @@ FEATURES = resolve("all")
 TIMING = [name for name in FEATURES if not FAMILIES[name.partition(".")[0]].needs_waveform]
 
 
-def of_intervals(intervals, fs=1000):
+def timing_features(intervals, fs=1000):
     """The features of beats that lie these many samples apart."""
     beats = Beats.from_arrays([np.cumsum([0, *intervals])], fs)
     extractor = Extractor(fs, list({name.partition(".")[0] for name in TIMING}))
@@ -27,7 +27,7 @@ def of_intervals(intervals, fs=1000):
 
 
 @pytest.fixture(scope="module")
-def measured():
+def features_at_two_gains():
     """Every feature of three strips, and of the same at twice the gain."""
     signals = [simulate(label, seconds=30, seed=1).signal for label in "NAO"]
     table = afnet.extract_features([*signals, *(2 * signal for signal in signals)], 300, features="all")
@@ -45,7 +45,7 @@ def test_each_feature_of_a_table_has_a_sentence_of_its_own_and_a_unit():
 
 
 def test_the_words_hold_the_numbers_and_the_statistic_in_the_name():
-    statistics = {"p0": "lowest", "p50": "median", "p100": "highest", "p10": "low side", "p90": "high side"}
+    statistics = {"p0": "lowest", "p50": "median", "p100": "highest", "p10": "10th", "p90": "90th"}
     statistics |= {"mean": "mean", "max": "highest|longest", "min": "lowest|shortest", "minus": "before"}
     for name in resolve(["all", "wave_windows"]):
         words = meaning_of(name).words.lower()
@@ -55,17 +55,17 @@ def test_the_words_hold_the_numbers_and_the_statistic_in_the_name():
                 assert number[1] in re.findall(r"\d+", words), name
 
 
-def test_a_value_follows_the_gain_just_as_its_unit_says(measured):
-    plain, doubled = measured
+def test_a_value_follows_the_gain_just_as_its_unit_says(features_at_two_gains):
+    plain, doubled = features_at_two_gains
     for name in FEATURES:
         power = {"mV": 1, "mV·ms": 1, "mV²": 2}.get(meaning_of(name).unit, 0)
         np.testing.assert_allclose(doubled[name], plain[name] * 2**power, rtol=1e-3, atol=1e-6, err_msg=name)
 
 
-def test_a_value_follows_the_tempo_just_as_its_unit_says():
+def test_a_value_scales_with_the_heart_rate_as_its_unit_says():
     intervals = np.random.default_rng(0).integers(500, 1000, 40)
-    plain, slow = of_intervals(intervals), of_intervals(intervals, fs=500)
-    powers = {"s": 1, "s²": 2, "per second": -1, "per minute": -1, "× median interval": 0, "correlation": 0}
+    plain, slow = timing_features(intervals), timing_features(intervals, fs=500)
+    powers = {"s": 1, "s²": 2, "per second": -1, "bpm": -1, "× median RR": 0, "correlation": 0}
     for name in TIMING:
         growth, unit = slow[name] / (plain[name] or np.nan), meaning_of(name).unit
         if unit in powers:
@@ -74,34 +74,34 @@ def test_a_value_follows_the_tempo_just_as_its_unit_says():
             assert growth != pytest.approx(2, rel=1e-3), name
 
 
-def test_a_value_lies_where_its_unit_allows(measured):
+def test_a_value_lies_where_its_unit_allows(features_at_two_gains):
     ranges = {"share, 0 to 1": (0, 1), "correlation": (-1, 1), "1 - correlation": (0, 2), "Hz": (3.5, 10)}
-    ranges |= {"s": (0, 3), "ms": (1, 125), "per minute": (30, 220), "dB": (-200, 0)}
+    ranges |= {"s": (0, 3), "ms": (1, 125), "bpm": (30, 220), "dB": (-200, 0)}
     for name in FEATURES:
         low, high = ranges.get(meaning_of(name).unit, (-np.inf, np.inf))
-        assert measured[0][name].dropna().between(low - 1e-5, high + 1e-5).all(), name
+        assert features_at_two_gains[0][name].dropna().between(low - 1e-5, high + 1e-5).all(), name
 
 
 @pytest.mark.parametrize(
     ("words", "value"),
     [
-        ("Shortest interval between beats", 0.6),
-        ("Interval between beats: the median", 0.8),
-        ("Interval between beats, against the median one: the highest", 1.25),
-        ("Size of the change from one interval to the next: the highest", 0.5),
-        ("Unevenness of three intervals in a row (how much their change changes): the highest", 0.75),
-        ("Mean interval of the fastest run of five", 0.76),
-        ("Intervals within 5% of the median one", 19 / 21),
-        ("Pairs in which a short interval precedes a long one", 1 / 20),
-        ("Pairs in which a long interval precedes a short one", 0),
+        ("Shortest RR interval", 0.6),
+        ("Length of the RR interval: the median", 0.8),
+        ("RR interval relative to the median: the highest", 1.25),
+        ("Absolute difference between successive RR intervals: the highest", 0.5),
+        ("Absolute second difference of the RR intervals: the highest", 0.75),
+        ("Mean RR interval of the fastest run of five", 0.76),
+        ("RR intervals within 5% of the median", 19 / 21),
+        ("Transitions from a short RR interval to a long one", 1 / 20),
+        ("Transitions from a long RR interval to a short one", 0),
     ],
 )
 def test_a_reader_can_work_the_value_out_from_the_words(words, value):
     (name,) = (name for name in TIMING if meaning_of(name).words == words)
-    assert of_intervals([*[800] * 10, 600, 1000, *[800] * 9])[name] == pytest.approx(value, abs=1e-5)
+    assert timing_features([*[800] * 10, 600, 1000, *[800] * 9])[name] == pytest.approx(value, abs=1e-5)
 
 
-def test_a_plugins_feature_has_no_words_and_puts_a_namesake_in_doubt():
+def test_plugin_features_and_ambiguous_names_have_no_description():
     class Own(afnet.FeatureFamily):
         columns = ("rmssd", "novelty")
 

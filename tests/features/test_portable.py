@@ -13,8 +13,8 @@ from afnet.features.family import Strips
 from afnet.signal.batch import pad
 
 
-def moved_by_rounding(features, conditioning=None):
-    """The features that a gain, which changes nothing but the rounding, moves as much as the heart does."""
+def rounding_sensitive_features(features, conditioning=None):
+    """The features that vary with rounding error (from a change of gain) by over 1% of their spread."""
     signals = [simulate(label, seconds=9 + seed, seed=seed).signal for seed, label in enumerate("NAOO" * 6)]
     signals[0][900:1500], signals[1][:1200] = np.nan, 0.002 * signals[1][:1200]
     extractor = Extractor(300, families_of(resolve(features)), conditioning=conditioning)
@@ -27,11 +27,11 @@ def moved_by_rounding(features, conditioning=None):
 
 
 def test_no_feature_is_mere_rounding():
-    assert moved_by_rounding("portable", "level") == []
+    assert rounding_sensitive_features("portable", "level") == []
 
 
-def test_that_check_finds_the_one_that_is():
-    assert moved_by_rounding("fusion") == ["height_p50"]
+def test_the_rounding_check_flags_the_median_height():
+    assert rounding_sensitive_features("fusion") == ["height_p50"]
 
 
 def test_patented_features_stay_out():

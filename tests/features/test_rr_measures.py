@@ -6,6 +6,7 @@ from afnet.beats.series import Beats
 from afnet.beats.timing import samples_under, samples_within, time_bins
 from afnet.datasets.catalog import load_dataset
 from afnet.features.catalog import FAMILIES, resolve
+from afnet.features.columns import stack_columns
 from afnet.features.family import Strips
 from afnet.features.rhythm.af_evidence import grid_segments
 from afnet.features.rhythm.transitions import running_mean
@@ -16,8 +17,9 @@ def beats_of(series, fs):
     return Beats.from_arrays([np.cumsum([7, *rr]) for rr in series], fs)
 
 
-def measured(family, beats, **settings):
-    values = FAMILIES[family](beats.fs, **settings)(Strips(beats, torch.ones(len(beats.valid))))
+def features_of(family, beats, **settings):
+    module = FAMILIES[family](beats.fs, **settings)
+    values = stack_columns(module, module(Strips(beats, torch.ones(len(beats.valid)))))
     return dict(zip(FAMILIES[family].columns, values.numpy().T, strict=True))
 
 
@@ -40,7 +42,7 @@ def rhythms(fs):
 def test_each_feature_equals_its_oracle(family, fs):
     series = rhythms(fs)
     expected = [ORACLES[family](rr, fs) for rr in series]
-    for name, values in measured(family, beats_of(series, fs)).items():
+    for name, values in features_of(family, beats_of(series, fs)).items():
         np.testing.assert_allclose(
             values, [row[name] for row in expected], rtol=2e-4, atol=1e-5, err_msg=name
         )
@@ -61,27 +63,27 @@ def test_every_bin_of_the_lorenz_grid_is_in_its_segment():
     assert grid_segments().tolist() == [[lorenz_segment(r, c) for c in range(30)] for r in range(30)]
 
 
-def test_a_metronome():
+def test_a_perfectly_regular_rhythm():
     beats = beats_of([[200] * 29], 250)
-    assert measured("af_evidence", beats)["afev"] == -27
-    assert measured("rr_matching", beats)["cosen"] == pytest.approx(np.log(60 / 800))
-    assert measured("rr_scatter", beats) == {"nec": 1, "nec_rate": pytest.approx(1 / 30), "ddrr": 0}
-    assert np.isnan(measured("rr_spectrum", beats)["lf_share"])
+    assert features_of("af_evidence", beats)["afev"] == -27
+    assert features_of("rr_matching", beats)["cosen"] == pytest.approx(np.log(60 / 800))
+    assert features_of("rr_scatter", beats) == {"nec": 1, "nec_rate": pytest.approx(1 / 30), "ddrr": 0}
+    assert np.isnan(features_of("rr_spectrum", beats)["lf_share"])
 
 
 def test_one_premature_beat():
-    shares = measured("transitions", beats_of([[200, 200, 120, 280, 200, 200]], 250))
+    shares = features_of("transitions", beats_of([[200, 200, 120, 280, 200, 200]], 250))
     seen = {name: round(5 * float(share[0])) for name, share in shares.items() if share[0]}
     assert seen == {"normal_to_normal": 2, "normal_to_short": 1, "short_to_long": 1, "long_to_normal": 1}
 
 
 def test_an_interval_on_the_limit_is_normal_or_when_interpolated_half_short():
     beats = beats_of([[210, 170]], 250)  # the mean becomes 200, of which 170 is 85%
-    assert measured("transitions", beats)["normal_to_normal"] == 1
-    assert measured("transitions", beats, interpolate=True)["normal_to_short"] == pytest.approx(0.5)
+    assert features_of("transitions", beats)["normal_to_normal"] == 1
+    assert features_of("transitions", beats, interpolate=True)["normal_to_short"] == pytest.approx(0.5)
 
 
-def test_a_pause_leaves_the_running_mean_alone():
+def test_a_pause_does_not_update_the_running_mean():
     assert running_mean(beats_of([[400, 200, 375, 240]], 250))[0, :4].tolist() == [200, 200, 200, 210]
 
 
@@ -92,14 +94,14 @@ def test_an_interval_across_damage_does_not_count(family):
     for across in (150, 900):
         beats = beats_of([[*rr[:14], across, *rr[14:]]], 250)
         beats.joined[0, 14] = False
-        results.append(measured(family, beats))
+        results.append(features_of(family, beats))
     assert results[0] == results[1]
 
 
 @pytest.mark.parametrize("family", ORACLES)
 def test_too_few_beats_give_nan(family):
     beats = Beats.from_arrays([np.array([], dtype=int), np.array([5])], 250)
-    assert all(np.isnan(values).all() for values in measured(family, beats).values())
+    assert all(np.isnan(values).all() for values in features_of(family, beats).values())
 
 
 def test_transition_shares_on_afdb_are_near_the_published_ones(real_data):
@@ -112,5 +114,5 @@ def test_transition_shares_on_afdb_are_near_the_published_ones(real_data):
     }
     for label, expected in published.items():
         beats = Beats.from_arrays([record.beats for record in data.records if record.label == label], 250)
-        shares = [np.nanmean(values) for values in measured("transitions", beats).values()]
+        shares = [np.nanmean(values) for values in features_of("transitions", beats).values()]
         np.testing.assert_allclose(shares, expected, atol=0.01)

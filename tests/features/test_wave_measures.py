@@ -9,6 +9,7 @@ from afnet.beats.series import Beats
 from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
 from afnet.features.catalog import FAMILIES, resolve
+from afnet.features.columns import stack_columns
 from afnet.features.extractor import Extractor
 from afnet.features.quality.beat_agreement import BeatAgreement, matched_beats
 from afnet.features.shape.wave_windows import WaveWindows
@@ -31,13 +32,17 @@ def upright_strip(label, fs=300):
             return strips, ecg, beats
 
 
+def table(family, strips):
+    return stack_columns(family, family(strips))
+
+
 def points_of(waves, intervals):
     return torch.stack([waves.s, waves.t, waves.p, waves.q], 2)[0, :intervals].numpy()
 
 
 @pytest.mark.parametrize("label", "NA")
 @pytest.mark.parametrize(("search", "adjust"), STRATEGIES)
-def test_wave_points_equal_the_oracle_whichever_way_up(label, search, adjust):
+def test_wave_points_equal_the_oracle_in_either_polarity(label, search, adjust):
     strips, ecg, beats = upright_strip(label)
     _, expected = oracle.wave_points(ecg, beats, search, adjust)
     for sign in (1, -1):
@@ -45,7 +50,7 @@ def test_wave_points_equal_the_oracle_whichever_way_up(label, search, adjust):
         np.testing.assert_array_equal(points_of(waves, len(expected)), expected)
 
 
-def test_drawn_waves_are_found_and_the_slope_search_passes_over_a_spike():
+def test_synthetic_waves_are_found_and_the_slope_search_ignores_a_spike():
     time, peaks = np.arange(1200), np.array([200, 440, 680, 920])
     parts = [(0, 1.0, 2), (-12, -0.3, 3), (12, -0.4, 3), (70, 0.3, 12), (-55, 0.2, 10)]
     ecg = sum(h * np.exp(-0.5 * ((time - r - at) / w) ** 2) for r in peaks for at, h, w in parts)
@@ -68,7 +73,7 @@ def test_windows_equal_the_oracle(intervals, step):
     rows = [
         oracle.wave_window(x, beats[i : i + intervals + 1], points[i : i + intervals], 300) for i in starts
     ]
-    values = WaveWindows(300, intervals, step)(strips)[0].numpy()
+    values = table(WaveWindows(300, intervals, step), strips)[0].numpy()
     expected = [[row[name] for name in WaveWindows.columns] for row in rows]
     np.testing.assert_allclose(values[: len(rows)], expected, atol=1e-5)
     assert np.isnan(values[len(rows) :]).all()
@@ -77,7 +82,7 @@ def test_windows_equal_the_oracle(intervals, step):
 def test_no_window_spans_damage():
     strips, _, beats = upright_strip("N")
     strips.beats.joined[0, 4] = False
-    whole = ~WaveWindows(300, 3)(strips)[0, :, 0].isnan()
+    whole = ~table(WaveWindows(300, 3), strips)[0, :, 0].isnan()
     assert whole.nonzero().ravel().tolist() == [0, 1, *range(5, len(beats) - 3)]
 
 
@@ -91,7 +96,7 @@ def test_bad_window_settings_are_refused(settings):
         WaveWindows(300, **settings)
 
 
-def test_the_median_baseline_equals_scipy_and_thinning_hardly_moves_it():
+def test_the_median_baseline_equals_scipy_and_decimation_hardly_moves_it():
     _, ecg, _ = upright_strip("N", 360)
     ecg = ecg + np.sin(np.arange(len(ecg)) / 360)
     exact = oracle.median_baseline(ecg, 360)
@@ -103,20 +108,20 @@ def test_the_median_baseline_equals_scipy_and_thinning_hardly_moves_it():
 def test_fourier_bins_and_beat_shape_equal_their_oracles(fs):
     strips, ecg, beats = upright_strip("A", fs)
     np.testing.assert_allclose(
-        FAMILIES["fourier"](fs)(strips)[0], oracle.fourier(ecg[: 20 * fs], fs), atol=0.01
+        table(FAMILIES["fourier"](fs), strips)[0], oracle.fourier(ecg[: 20 * fs], fs), atol=0.01
     )
-    shape = FAMILIES["wavelet_shape"](fs)(strips)[0]
+    shape = table(FAMILIES["wavelet_shape"](fs), strips)[0]
     np.testing.assert_allclose(shape, oracle.wavelet_shape(ecg, beats, fs), atol=1e-4)
 
 
-def test_beat_noise_equals_its_oracle_and_finds_the_odd_beat():
+def test_beat_noise_equals_its_oracle_and_finds_the_noisy_beat():
     strips, _, beats = upright_strip("N")
     strips.signal.ecg[0, beats[5] - 60 : beats[5] + 120] += torch.sin(torch.arange(180) * torch.pi / 30)
     expected = oracle.beat_noise(BandPassStage(300)(strips)[0].double().numpy(), beats, 300)
-    scores = FAMILIES["beat_noise_sequence"](300)(strips)[0, : len(beats), 0]
+    scores = table(FAMILIES["beat_noise_sequence"](300), strips)[0, : len(beats), 0]
     np.testing.assert_allclose(scores, expected, atol=1e-5)
     np.testing.assert_allclose(
-        FAMILIES["beat_noise"](300)(strips)[0], [expected.mean(), expected[5]], atol=1e-5
+        table(FAMILIES["beat_noise"](300), strips)[0], [expected.mean(), expected[5]], atol=1e-5
     )
 
 
@@ -129,7 +134,9 @@ def test_beats_match_one_to_one_within_150_ms():
 def test_only_the_matched_form_of_bsqi_sees_misplaced_beats():
     strips, _, beats = upright_strip("N")
     count, agreement = len(beats), BeatAgreement(300)
-    assert agreement(strips).tolist() == [[1, 1]]
+    assert table(agreement, strips).tolist() == [[1, 1]]
     beats[3] += 60
     changed = replace(strips, beats=Beats.from_arrays([beats[2:]], 300))
-    assert agreement(changed)[0].tolist() == pytest.approx([(count - 2) / count, (count - 3) / (count + 1)])
+    assert table(agreement, changed)[0].tolist() == pytest.approx(
+        [(count - 2) / count, (count - 3) / (count + 1)]
+    )

@@ -13,7 +13,7 @@ def band_pass(x, low, high, fs):
     return signal.sosfiltfilt(sos, np.pad(x, held, "edge"))[held:-held]
 
 
-def around(x, beat, before, after):
+def window(x, beat, before, after):
     return np.pad(x, (before, after + 1))[beat : beat + before + after + 1]
 
 
@@ -44,7 +44,7 @@ def core36(ecg, beats, fs):
 
     for width in (50, 60):
         radius = round(width * fs / 1000)
-        qrs = np.array([around(x, beat, radius, radius) for beat in beats])
+        qrs = np.array([window(x, beat, radius, radius) for beat in beats])
         speed = np.abs(np.diff(qrs))
         factors = {
             "area": np.abs(qrs).sum(1),
@@ -59,7 +59,7 @@ def core36(ecg, beats, fs):
     rr, step = np.diff(beats), round(0.04 * fs)
     snr = [
         np.sqrt(
-            np.mean(around(x, beat, step, step - 1) ** 2) / np.mean(x[beat - 3 * step : beat - step] ** 2)
+            np.mean(window(x, beat, step, step - 1) ** 2) / np.mean(x[beat - 3 * step : beat - step] ** 2)
         )
         for beat in beats
         if beat >= 3 * step

@@ -14,7 +14,7 @@ def test_a_runs_feature_importance_is_in_words_where_there_are_any(tmp_path):
     (run / "details.json").write_text(json.dumps(details))
     page = write_run_report(RunFolder.open(run)).read_text("utf-8")
     assert (
-        "Mean interval between beats. mean_rr (s) 50.0% "
+        "Mean RR interval. mean_rr (s) 50.0% "
         "The base model&#39;s probability of class ~. base_p_noise (probability) 30.0% "
         "&lt;own&gt; 20.0%"
     ) in " ".join(re.sub("<[^>]+>", " ", page).split())

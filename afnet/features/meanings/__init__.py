@@ -1,1 +1,1 @@
-"""Each built-in feature in plain words, for reports. Internal."""
+"""A description and a unit for each built-in feature, for reports. Internal."""

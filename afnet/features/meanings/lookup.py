@@ -1,4 +1,4 @@
-"""Find a feature's words by its name."""
+"""Look up a feature's description by its name."""
 
 from afnet.features.catalog import FAMILIES
 from afnet.features.meanings.phrases import Meaning
@@ -10,9 +10,10 @@ MEANINGS = RHYTHM | SHAPE | QUALITY
 
 
 def meaning_of(feature: str) -> Meaning | None:
-    """Takes "family.column", or a column alone.
+    """The description of "family.column", or of a column name alone.
 
-    None for a plugin's feature, and for a lone column that a plugin has too: no words beat the wrong ones.
+    Returns None for a plugin's feature. It also returns None for a bare column name that a plugin shares,
+    because the description might then be wrong.
     """
     family, dot, column = feature.partition(".")
     if not dot:

@@ -1,4 +1,4 @@
-"""Words for the families that tell signal from noise."""
+"""Descriptions of the signal-quality features."""
 
 from afnet.features.meanings.phrases import (
     BEAT_MEASURES,
@@ -12,23 +12,29 @@ from afnet.features.meanings.phrases import (
 )
 from afnet.features.quality.consistency import PERCENTILES
 
-UNLIKE = Meaning("How unlike a beat is to all the others", "1 - correlation")
-LEFT_OVER = Meaning("Size of what is left in a second once its beats are removed", OF_QRS)
-BACKGROUND = Meaning("Noise and atrial waves in a second, without its beats and its drift", OF_QRS)
-HISS = Meaning("Hiss in a second, as the step per 10 ms once its beats are removed", OF_QRS)
+DISSIMILARITY = Meaning("Dissimilarity of a beat to all other beats", "1 - correlation")
+RESIDUAL = Meaning("RMS of each second after QRST cancellation", OF_QRS)
+BACKGROUND = Meaning("Noise and atrial activity in each second, without beats or baseline drift", OF_QRS)
+RESIDUAL_SLOPE = Meaning(
+    "High-frequency noise in each second (RMS change per 10 ms after QRST cancellation)", OF_QRS
+)
 
 QUALITY: dict[str, Meanings] = {
     "noise": {
-        "beats_per_second": Meaning("Beats found, over the undamaged time", "per second"),
-        "qrs_snr": Meaning("Size of a QRS complex over that of the signal just before it: the mean", RATIO),
+        "beats_per_second": Meaning("Detected beats per second of intact signal", "per second"),
+        "qrs_snr": Meaning("QRS signal-to-noise ratio, against the signal just before it: the mean", RATIO),
     },
     "beat_agreement": {
-        "bsqi_count": Meaning("Agreement of two beat detectors: the smaller count over the larger", RATIO),
-        "bsqi_matched": Meaning("Beats that two detectors both find, among all that either does", SHARE),
+        "bsqi_count": Meaning(
+            "Agreement of two beat detectors (bSQI): the smaller count over the larger", RATIO
+        ),
+        "bsqi_matched": Meaning(
+            "Beats that both of two detectors find, among those that either finds (bSQI)", SHARE
+        ),
     },
     "beat_noise": {
-        "beat_noise_mean": qualified(UNLIKE, "the mean"),
-        "beat_noise_max": qualified(UNLIKE, "the highest"),
+        "beat_noise_mean": qualified(DISSIMILARITY, "the mean"),
+        "beat_noise_max": qualified(DISSIMILARITY, "the highest"),
     },
     "beat_consistency": {
         column: meaning
@@ -36,19 +42,19 @@ QUALITY: dict[str, Meanings] = {
         for column, meaning in percentiles(f"{name}_", measure, PERCENTILES).items()
     },
     "signal_quality": {
-        **percentiles("residual_rms_", LEFT_OVER, PERCENTILES),
-        **percentiles("residual_slope_", HISS, PERCENTILES),
-        "quiet_share": Meaning("Seconds that are quiet once their beats are removed", SHARE),
-        "typical_share": Meaning("Beats that look like the median beat", SHARE),
+        **percentiles("residual_rms_", RESIDUAL, PERCENTILES),
+        **percentiles("residual_slope_", RESIDUAL_SLOPE, PERCENTILES),
+        "quiet_share": Meaning("Seconds with a small residual after QRST cancellation", SHARE),
+        "typical_share": Meaning("Beats that correlate well with the median beat", SHARE),
     },
     "background": {
         **percentiles("background_", BACKGROUND, PERCENTILES),
-        "background_quiet": Meaning("Seconds with almost nothing between their beats", SHARE),
-        "background_loud": Meaning("Seconds with much noise between their beats", SHARE),
+        "background_quiet": Meaning("Seconds with almost no activity between the beats", SHARE),
+        "background_loud": Meaning("Seconds with much noise between the beats", SHARE),
         "damaged_share": Meaning("Time lost to gaps, flat runs and spikes", SHARE),
-        "farthest_from_beat": Meaning("The furthest that any moment lies from a beat: half of a pause", "s"),
+        "farthest_from_beat": Meaning("Largest distance to the nearest beat, which is half of a pause", "s"),
         "silence": Meaning(
-            "The furthest from a beat in a quiet stretch: half a pause, or all of one at an end", "s"
+            "Largest distance to a beat in a quiet stretch: half a pause, or a whole pause at an end", "s"
         ),
         "beatless_share": Meaning("Seconds that lie in a long stretch without beats", SHARE),
         "beatless_background": Meaning(

@@ -1,4 +1,4 @@
-"""Words for the families over the waveform's shape and spectrum."""
+"""Descriptions of the morphology and spectral features."""
 
 from itertools import pairwise
 
@@ -15,12 +15,12 @@ from afnet.features.meanings.phrases import (
 )
 from afnet.features.shape import atrial, fourier, median_beat, p_waves, qrs, spectrum, wavelet
 
-ATRIAL = "what is left once QRS complexes and T waves are removed"
-FIBRILLATION_BAND = "from {:g} to {:g} Hz, where AF's waves lie".format(*atrial.FIBRILLATION_HZ)
+ATRIAL = "the residual after QRST cancellation"
+FIBRILLATION_BAND = "in the f-wave band ({:g} to {:g} Hz)".format(*atrial.FIBRILLATION_HZ)
 SUMMARIES = {"min": "the lowest", "max": "the highest", "mean": "the mean", "sd": "the standard deviation"}
 QRS_FACTORS = {
     "area": Meaning("Area of the signal", "mV·ms"),
-    "malinowska": Meaning("Bluntness of the signal (its area over its rises and falls)", "ms"),
+    "malinowska": Meaning("Malinowska shape factor (area over path length)", "ms"),
     "fast": Meaning("Time spent on steep slopes", "ms"),
     "positive": Meaning("Time spent above the baseline", "ms"),
 }
@@ -33,43 +33,45 @@ WAVE_MEASURES = {
     },
     **{f"{w * 2}_change": Meaning(f"Change in the time between {w.upper()} peaks", "s") for w in "rp"},
     **{
-        f"{w}t_share": Meaning(f"Time from a beat's {w.upper()} to its T, over the interval", RATIO)
+        f"{w}t_share": Meaning(f"Time from a beat's {w.upper()} to its T, over the RR interval", RATIO)
         for w in "qs"
     },
     **{f"{wave}_height": Meaning(f"Height of the {wave.upper()} peak", "mV") for wave in "prt"},
     **{
-        f"{peak}_over_{dip}": Meaning(f"Height of the {peak.upper()} peak above the {dip.upper()} dip", "mV")
+        f"{peak}_over_{dip}": Meaning(
+            f"Height of the {peak.upper()} peak above the {dip.upper()} trough", "mV"
+        )
         for peak, dip in zip("prt", "qss", strict=True)
     },
 }
 
 
-def _outline_point(ms: int) -> tuple[str, Meaning]:
+def _median_beat_sample(ms: int) -> tuple[str, Meaning]:
     when = f"{abs(ms)} ms {'before' if ms < 0 else 'after'}" if ms else "0 ms from"
     column = f"median_at_{'minus_' * (ms < 0)}{abs(ms)}ms"
-    return column, Meaning(f"Height of the median beat {when} its mark", OF_QRS)
+    return column, Meaning(f"Height of the median beat {when} its R peak", OF_QRS)
 
 
 def _wavelet_point(point: int) -> Meaning:
-    eighths = point - wavelet.POINTS_A_SIDE - 1
+    eighths = point - wavelet.POINTS_PER_SIDE - 1
     neighbour = "next" if eighths > 0 else "previous"
     where = f"{abs(eighths)}/8 of the way to the {neighbour} beat" if eighths else "at its peak"
-    return Meaning(f"Sharpness of the mean beat {where} (wavelet point {point})", "mV")
+    return Meaning(f"Mexican-hat transform of the mean beat {where} (wavelet point {point})", "mV")
 
 
 P_MEASURES = {
-    "agreement": Meaning("How well beats agree in their P wave, which AF lacks", CORRELATION),
-    "steady_share": Meaning("How much of the atrial signal repeats at every beat", RATIO),
-    "steady_size": Meaning("Size of the P wave that repeats at every beat", "no unit"),
-    "loose_size": Meaning("Size of the atrial signal that differs from beat to beat", LOG_OF_QRS),
+    "agreement": Meaning("Correlation of the P wave between beats, which is low in AF", CORRELATION),
+    "steady_share": Meaning("Fraction of the atrial signal's energy that repeats at every beat", RATIO),
+    "steady_size": Meaning("Amplitude of the P wave that repeats at every beat", "no unit"),
+    "loose_size": Meaning("Amplitude of the atrial signal that differs from beat to beat", LOG_OF_QRS),
     "matched": Meaning("Beats whose P wave matches the other beats'", SHARE),
 }
 
 SHAPE: dict[str, Meanings] = {
     "moments": {
-        "variance": Meaning("Overall strength of the signal (variance)", "mV²"),
-        "skewness": Meaning("How much further the signal swings up than down (skewness)", NUMBER),
-        "kurtosis": Meaning("How far sharp peaks stand out from the rest of the signal (kurtosis)", NUMBER),
+        "variance": Meaning("Variance of the filtered signal", "mV²"),
+        "skewness": Meaning("Skewness of the filtered signal", NUMBER),
+        "kurtosis": Meaning("Excess kurtosis of the filtered signal", NUMBER),
     },
     "spectrum": {
         **{
@@ -91,39 +93,37 @@ SHAPE: dict[str, Meanings] = {
     },
     "median_beat": {
         "p_height": Meaning("Height of the median beat's P wave", OF_QRS),
-        "pr_interval": Meaning("Time from the peak of the median beat's P wave to its mark", "s"),
-        "p_dip": Meaning("Depth of the deepest dip where the median beat's P wave belongs", OF_QRS),
-        "p_dip_time": Meaning(
-            "Time from the deepest dip of the P-wave stretch to the median beat's mark", "s"
-        ),
-        "p_rms": Meaning("Size of the signal where the median beat's P wave belongs", OF_QRS),
+        "pr_interval": Meaning("Time from the peak of the median beat's P wave to its R peak", "s"),
+        "p_dip": Meaning("Depth of the trough in the median beat's P-wave segment", OF_QRS),
+        "p_dip_time": Meaning("Time from the trough of the median beat's P-wave segment to its R peak", "s"),
+        "p_rms": Meaning("RMS amplitude of the median beat's P-wave segment", OF_QRS),
         "qrs_duration": Meaning("Duration of the median beat's QRS complex", "s"),
         "qrs_spread": Meaning("Spread in time of the slopes of the median beat's QRS complex", "s"),
         "qrs_steepness": Meaning("Largest step in 10 ms within the median beat's QRS complex", OF_QRS),
-        "qrs_path": Meaning("All rises and falls of the median beat's QRS complex together", OF_QRS),
-        "q_depth": Meaning("Depth of the median beat's Q wave, just before its mark", OF_QRS),
-        "s_depth": Meaning("Depth of the median beat's S wave, just after its mark", OF_QRS),
+        "qrs_path": Meaning("Path length (summed absolute slope) of the median beat's QRS complex", OF_QRS),
+        "q_depth": Meaning("Depth of the median beat's Q wave, just before its R peak", OF_QRS),
+        "s_depth": Meaning("Depth of the median beat's S wave, just after its R peak", OF_QRS),
         "t_height": Meaning("Height of the median beat's T wave", OF_QRS),
-        "t_dip": Meaning("Depth of the deepest dip where the median beat's T wave belongs", OF_QRS),
-        "rt_interval": Meaning("Time from the median beat's mark to the peak of its T wave", "s"),
-        "rt_corrected": Meaning("Time from the median beat's mark to its T peak, as if at 60 a minute", "s"),
-        **dict(_outline_point(10 * hundredths) for hundredths in median_beat.OUTLINE),
+        "t_dip": Meaning("Depth of the trough in the median beat's T-wave segment", OF_QRS),
+        "rt_interval": Meaning("Time from the median beat's R peak to its T peak", "s"),
+        "rt_corrected": Meaning("Time from the median beat's R peak to its T peak, corrected to 60 bpm", "s"),
+        **dict(_median_beat_sample(10 * hundredths) for hundredths in median_beat.SAMPLE_TIMES),
     },
     "atrial_activity": {
         **{
             f"atrial_share_{low}_{high}": Meaning(f"Power from {low} to {high} Hz in {ATRIAL}", SHARE)
             for low, high in pairwise(atrial.EDGES)
         },
-        "atrial_power": Meaning(f"Power between the beats {FIBRILLATION_BAND}", "ln, against the QRS"),
-        "atrial_peak_hz": Meaning(f"Strongest frequency between the beats {FIBRILLATION_BAND}", "Hz"),
+        "atrial_power": Meaning(f"Atrial power {FIBRILLATION_BAND}", "ln, against the QRS"),
+        "atrial_peak_hz": Meaning(f"Dominant atrial frequency {FIBRILLATION_BAND}", "Hz"),
         "atrial_peak_share": Meaning(
-            f"The strongest frequency's part of the power {FIBRILLATION_BAND}", SHARE
+            f"The dominant frequency's share of the atrial power {FIBRILLATION_BAND}", SHARE
         ),
-        "atrial_entropy": Meaning(f"How evenly the power between beats spreads {FIBRILLATION_BAND}", "bits"),
+        "atrial_entropy": Meaning(f"Spectral entropy of the atrial signal {FIBRILLATION_BAND}", "bits"),
     },
     "fourier": {
         f"fourier_{low}_{high}": Meaning(
-            f"The unfiltered signal from {low} to {high} Hz, against all of it", "dB"
+            f"Relative magnitude of the unfiltered spectrum from {low} to {high} Hz", "dB"
         )
         for low, high in pairwise(range(0, fourier.BIN_HZ * fourier.BINS + 1, fourier.BIN_HZ))
     },
@@ -135,10 +135,10 @@ SHAPE: dict[str, Meanings] = {
             for name, measure in P_MEASURES.items()
             for place, (start, stop) in p_waves.SPANS.items()
         },
-        "p_clear_share": Meaning("Beats that come late enough for a P wave to show after the T wave", SHARE),
+        "p_clear_share": Meaning("Beats whose P wave is clear of the previous T wave", SHARE),
     },
     "wavelet_shape": {
-        **{f"wavelet_{point}": _wavelet_point(point) for point in range(1, 2 * wavelet.POINTS_A_SIDE + 2)},
+        **{f"wavelet_{point}": _wavelet_point(point) for point in range(1, 2 * wavelet.POINTS_PER_SIDE + 2)},
         "beat_length": Meaning("Mean length of a beat, from halfway to one neighbour to the other", "s"),
     },
     "wave_windows": {

@@ -1,1 +1,1 @@
-"""Families that tell signal from noise. Internal."""
+"""Feature families that measure signal quality. Internal."""

@@ -1,16 +1,16 @@
-"""Two signs of a noisy record."""
+"""The two noise features of the set `core36`."""
 
-import torch
-from torch import Tensor
-
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.features.stages.band_pass import BandPassStage
 from afnet.signal.batch import windows
 from afnet.signal.masked import masked_mean
 
 
 class Noise(FeatureFamily):
-    """Beats per second, and the mean ratio of RMS within 40 ms of a beat to RMS 120 to 40 ms before it."""
+    """The beat rate and the QRS signal-to-noise ratio, from the boosting-and-stacking paper.
+
+    A beat's ratio is the RMS within 40 ms of the beat, over the RMS from 120 to 40 ms before it.
+    """
 
     columns = ("beats_per_second", "qrs_snr")
 
@@ -19,11 +19,14 @@ class Noise(FeatureFamily):
         self.filtered = BandPassStage(fs)
         self.radius = round(0.04 * fs)
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         beats = strips.beats
         power = windows(
             strips.once(self.filtered), beats.positions, 3 * self.radius, self.radius - 1
         ).square()
         noise, qrs = power[..., : 2 * self.radius].sum(2), power[..., 2 * self.radius :].sum(2)
         measurable = beats.valid & (beats.positions >= 3 * self.radius) & (noise > 0)
-        return torch.stack([beats.count / strips.seconds, masked_mean((qrs / noise).sqrt(), measurable)], 1)
+        return {
+            "beats_per_second": beats.count / strips.seconds,
+            "qrs_snr": masked_mean((qrs / noise).sqrt(), measurable),
+        }

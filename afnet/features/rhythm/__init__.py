@@ -1,1 +1,1 @@
-"""Families over the timing of beats. Internal."""
+"""Feature families over RR intervals and ectopic beats. Internal."""

@@ -2,11 +2,10 @@
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from afnet.beats.series import differences
 from afnet.beats.timing import samples_under, samples_within, time_bins
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.signal.filters import constant
 
 GRID, BIN_MS = 30, 40
@@ -27,14 +26,19 @@ def grid_segments() -> np.ndarray:
         (row_off < 2, np.where(column_low, 6, 8)),
     ]
     corners = np.where(row_low, np.where(column_low, 2, 1), np.where(column_low, 3, 4))
-    return np.select([fits for fits, _ in rules], [segment for _, segment in rules], corners)
+    return np.select([condition for condition, _ in rules], [segment for _, segment in rules], corners)
 
 
 class AfEvidence(FeatureFamily):
-    """Occupied bins away from the centre, less points at the origin, less twice the evidence of ectopy.
+    """AFEv = irregularity evidence - origin count - 2 x PAC evidence.
 
-    That evidence is the surplus of points over occupied bins in the segments that premature beats fill,
-    less the surplus in the opposite ones. It is a count, so compare only windows of like length.
+    Each pair of successive RR differences is a point in a 2-D histogram. Irregularity evidence is the number
+    of occupied bins outside the centre. PAC evidence is the excess of points over occupied bins in the
+    segments that premature beats fill, minus that excess in the opposite segments. AFEv is a count, so
+    compare it only between windows of similar length.
+
+    It is one of the 14 features in Li et al., "Anti-Interference Ability Analysis for Common Atrial
+    Fibrillation Features". That paper gives no formula, so this follows public implementations.
     """
 
     columns = ("afev",)
@@ -46,19 +50,19 @@ class AfEvidence(FeatureFamily):
         ectopy = np.isin(segment, ECTOPIC_SEGMENTS).astype(float) - np.isin(segment, OPPOSITE_SEGMENTS)
         self.per_point, self.per_bin = constant(-2 * ectopy), constant((segment > 0) + 2 * ectopy)
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         rr = strips.beats.intervals.float()
         change, paired = differences(rr, strips.beats.joined)
         fast = rr[:, 1:].minimum(rr[:, :-1]) <= samples_under(500, self.fs)
         slow = rr[:, 1:].maximum(rr[:, :-1]) > samples_within(1000, self.fs)
-        # Changes count double at fast rates and half at slow ones. In half samples they stay whole.
+        # Differences count double at fast rates and half at slow ones. Half-sample units keep them whole.
         change, fs = change * torch.where(fast, 4.0, torch.where(slow, 1.0, 2.0)), 2 * self.fs
         size, point = change[:, 1:].abs().maximum(change[:, :-1].abs()), paired[:, 1:] & paired[:, :-1]
         at_origin = (point & (size <= samples_within(ORIGIN_MS, fs))).sum(1)
-        kept = (point & (size <= samples_within(FARTHEST_MS, fs))).float()
+        on_grid = (point & (size <= samples_within(FARTHEST_MS, fs))).float()
 
-        line = (time_bins(change, BIN_MS, fs) + GRID // 2).clamp(0, GRID - 1).long()
+        bin_index = (time_bins(change, BIN_MS, fs) + GRID // 2).clamp(0, GRID - 1).long()
         empty = torch.zeros_like(rr[:, :1]).expand(-1, GRID**2)
-        counts = empty.scatter_add(1, line[:, 1:] * GRID + line[:, :-1], kept)
+        counts = empty.scatter_add(1, bin_index[:, 1:] * GRID + bin_index[:, :-1], on_grid)
         evidence = counts @ self.per_point + counts.clamp(max=1) @ self.per_bin - at_origin
-        return torch.where(point.any(1), evidence, torch.nan)[:, None]
+        return {"afev": torch.where(point.any(1), evidence, torch.nan)}

@@ -1,22 +1,26 @@
-"""Intervals and their changes in whole milliseconds, for histograms."""
-
-import torch
-from torch import Tensor
+"""RR intervals and their successive differences in whole milliseconds, for histograms."""
 
 from afnet.beats.series import differences
 from afnet.beats.timing import time_bins
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.columns import VALID
+from afnet.features.family import Columns, FeatureFamily, Strips
 
 
 class RrChanges(FeatureFamily):
-    """A step per interval that follows another: its length and its change, both rounded down."""
+    """One step per interval that follows another: its length and its difference, both rounded down to 1 ms.
+
+    These are the inputs of the histogram method of Tateno and Glass (2000), as Johnston (2019) describes it.
+    """
 
     columns = ("rr_ms", "change_ms")
     needs_waveform = False
     per_step = True
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         rr = strips.beats.intervals
         change, paired = differences(rr, strips.beats.joined)
-        ms = time_bins(torch.stack([rr[:, 1:], change], 2), 1, self.fs).float()
-        return torch.where(paired[..., None], ms, torch.nan)
+        return {
+            "rr_ms": time_bins(rr[:, 1:], 1, self.fs),
+            "change_ms": time_bins(change, 1, self.fs),
+            VALID: paired,
+        }

@@ -7,21 +7,24 @@ from afnet.signal.masked import masked_sum
 
 
 def sample_entropy(x: Tensor, valid: Tensor, tolerance: Tensor) -> Tensor:
-    """-ln(A / B): B pairs of 2-step templates match within `tolerance` (batch,), A still do a step later.
+    """Sample entropy with m = 2: ln((B + 1) / (A + 0.5)).
 
-    Takes (batch, steps), returns (batch,). Half a match is added to A and one to B, because short
-    irregular series often have none. NaN without two templates.
+    B pairs of 2-step templates match within `tolerance`, and A of those pairs still match one step later. The
+    added constants keep the result finite, because a short irregular series often has no match. Takes (batch,
+    steps) and a (batch,) tolerance. Returns (batch,), with NaN for fewer than two templates.
     """
     close = ((x[:, :, None] - x[:, None, :]).abs() <= tolerance[:, None, None]).float()
-    whole = (valid[:, :-2] & valid[:, 1:-1] & valid[:, 2:]).float()
-    two = close[:, :-2, :-2] * close[:, 1:-1, 1:-1] * whole[:, :, None] * whole[:, None, :]
-    templates = whole.sum(1)
-    b, a = ((matches.sum((1, 2)) - templates) / 2 for matches in (two, two * close[:, 2:, 2:]))
+    complete = (valid[:, :-2] & valid[:, 1:-1] & valid[:, 2:]).float()
+    pair_matches = close[:, :-2, :-2] * close[:, 1:-1, 1:-1] * complete[:, :, None] * complete[:, None, :]
+    templates = complete.sum(1)
+    b, a = (
+        (matches.sum((1, 2)) - templates) / 2 for matches in (pair_matches, pair_matches * close[:, 2:, 2:])
+    )
     return torch.where(templates >= 2, ((b + 1).double() / (a + 0.5)).log().float(), torch.nan)
 
 
 def shannon_entropy(bin_index: Tensor, valid: Tensor, bins: int) -> Tensor:
-    """Entropy in bits of the histogram of int64 (batch, steps). The last bin is open."""
+    """The entropy in bits of the histogram of int64 (batch, steps). The last bin has no upper limit."""
     counts = torch.zeros_like(bin_index[:, :1], dtype=torch.float32).expand(-1, bins)
     counts = counts.scatter_add(1, bin_index.clamp(0, bins - 1), valid.float())
     share = (counts / counts.sum(1, keepdim=True)).double()

@@ -1,15 +1,28 @@
-"""Order that is left in an irregular rhythm. Ectopy, block and flutter leave some, and AF none."""
+"""Structure within an irregular rhythm. Ectopy, block and flutter leave some, and AF leaves none."""
 
 import torch
 from torch import Tensor
 
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.signal.batch import shifted
 from afnet.signal.masked import masked_correlation, masked_mean, masked_median, masked_quantiles
 
+SIMILARITY_SIGMA = 0.03
+
+
+def _similarity(log_ratio: Tensor) -> Tensor:
+    return (-0.5 * (log_ratio / SIMILARITY_SIGMA).square()).clamp(min=-30).exp()
+
+
+def _nanmean(x: Tensor) -> Tensor:
+    return masked_mean(x, ~x.isnan())
+
 
 class RrPatterns(FeatureFamily):
-    """Two intervals are alike to the degree that a bell of 3% gives their ratio."""
+    """Clusters and repeating patterns in the logarithm of the RR intervals.
+
+    The similarity of two intervals is a Gaussian of their log ratio, with a standard deviation of 3%.
+    """
 
     columns = (
         *("rr_largest_cluster", "rr_clustering", "rr_widest_gap", "rr_skew"),
@@ -18,35 +31,34 @@ class RrPatterns(FeatureFamily):
     )
     needs_waveform = False
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         valid = strips.beats.joined
         rr = torch.where(valid, strips.beats.intervals.float(), torch.nan)
-        log_rr, usual = rr.log(), masked_median(rr, valid)[:, None]
-        earlier = [shifted(log_rr, lag, torch.nan) for lag in (1, 2, 3)]
+        log_rr, median_rr = rr.log(), masked_median(rr, valid)[:, None]
+        lag1, lag2, lag3 = (shifted(log_rr, lag, torch.nan) for lag in (1, 2, 3))
+        change = log_rr - lag1
+        similar_to_previous, direction = _similarity(change), change / SIMILARITY_SIGMA
+        pair_mean = (rr + shifted(rr, 1, torch.nan)) / (2 * median_rr)
 
-        def alike(difference: Tensor) -> Tensor:
-            return (-0.5 * (difference / 0.03).square()).clamp(min=-30).exp()
+        # Comparing with a grid of quantiles, instead of all pairs, keeps the cost linear in the beats.
+        grid = masked_quantiles(log_rr, valid, *(step / 20 for step in range(1, 20)))
+        density = masked_mean(_similarity(log_rr[:, None] - grid[..., None]), valid[:, None])
+        p5, p10, p25, p50, p75, p90, p95 = (grid[:, p // 5 - 1] for p in (5, 10, 25, 50, 75, 90, 95))
+        spread = p95 - p5 + 0.02
 
-        def mean(x: Tensor) -> Tensor:
-            return masked_mean(x, ~x.isnan())
-
-        # A grid of quantiles in place of all pairs keeps the cost linear in the beats.
-        levels = masked_quantiles(log_rr, valid, *(step / 20 for step in range(1, 20)))
-        company = masked_mean(alike(log_rr[:, None] - levels[..., None]), valid[:, None])
-        spread = levels[:, 18] - levels[:, 0] + 0.02
-        change, next_to = log_rr - earlier[0], alike(log_rr - earlier[0])
-        pair = (rr + shifted(rr, 1, torch.nan)) / (2 * usual)
-        columns = [
-            company.amax(1),
-            company.mean(1) * spread,
-            levels.diff().amax(1) / spread,
-            (levels[:, 17] + levels[:, 1] - 2 * levels[:, 9]) / spread,
-            *(mean(alike(log_rr - before)) for before in earlier),
-            mean(next_to * shifted(next_to, 1, torch.nan)),
-            mean(alike(pair.log()) * (1 - next_to)),
-            *(masked_correlation(log_rr, before, valid & ~before.isnan()) for before in earlier[1:]),
-            mean(-(change / 0.03).tanh() * shifted(change / 0.03, 1, torch.nan).tanh()),
-            (levels[:, 4] - levels[:, 0]) / spread,
-            (levels[:, 18] - levels[:, 14]) / spread,
-        ]
-        return torch.stack(columns, 1)
+        return {
+            "rr_largest_cluster": density.amax(1),
+            "rr_clustering": density.mean(1) * spread,
+            "rr_widest_gap": grid.diff().amax(1) / spread,
+            "rr_skew": (p90 + p10 - 2 * p50) / spread,
+            "rr_alike_1": _nanmean(similar_to_previous),
+            "rr_alike_2": _nanmean(_similarity(log_rr - lag2)),
+            "rr_alike_3": _nanmean(_similarity(log_rr - lag3)),
+            "rr_alike_runs": _nanmean(similar_to_previous * shifted(similar_to_previous, 1, torch.nan)),
+            "rr_compensated": _nanmean(_similarity(pair_mean.log()) * (1 - similar_to_previous)),
+            "rr_echo_2": masked_correlation(log_rr, lag2, valid & ~lag2.isnan()),
+            "rr_echo_3": masked_correlation(log_rr, lag3, valid & ~lag3.isnan()),
+            "rr_turns": _nanmean(-direction.tanh() * shifted(direction, 1, torch.nan).tanh()),
+            "rr_short_spread": (p25 - p5) / spread,
+            "rr_long_spread": (p95 - p75) / spread,
+        }

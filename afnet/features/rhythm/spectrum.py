@@ -1,10 +1,9 @@
 """Low- and high-frequency power of the interval series."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.signal.filters import constant
 from afnet.signal.masked import masked_mean
 
@@ -13,7 +12,11 @@ LOW_BINS = int((FREQUENCIES < 0.15).sum())
 
 
 def lomb_scargle(times: Tensor, x: Tensor, valid: Tensor, angular: Tensor) -> Tensor:
-    """(batch, frequencies): half the energy of the least-squares sinusoid through (batch, steps) samples."""
+    """The Lomb-Scargle periodogram of x, sampled at `times`, as (batch, frequencies).
+
+    `times`, `x` and `valid` are (batch, steps), and `angular` is in radians per second. Each value is half
+    the energy of the least-squares sinusoid at that frequency.
+    """
     weight = valid.float()
     x = ((x - masked_mean(x, valid)[:, None]) * weight)[:, None]
     phase = times[..., None] * angular
@@ -26,10 +29,11 @@ def lomb_scargle(times: Tensor, x: Tensor, valid: Tensor, angular: Tensor) -> Te
 
 
 class RrSpectrum(FeatureFamily):
-    """LF is 0.04 to 0.15 Hz and HF 0.15 to 0.4 Hz; the first two columns are shares of their sum.
+    """Normalised LF (0.04 to 0.15 Hz) and HF (0.15 to 0.4 Hz) power of the RR intervals, and their ratio.
 
-    Li et al. name no estimator. This is the Lomb-Scargle periodogram, which needs no resampling and
-    passes over gaps. All three are NaN for a perfectly regular rhythm.
+    These are among the 14 features in Li et al., "Anti-Interference Ability Analysis for Common Atrial
+    Fibrillation Features", which names no estimator. afnet uses the Lomb-Scargle periodogram, which needs no
+    resampling and tolerates gaps. All three features are NaN for a perfectly regular rhythm.
     """
 
     columns = ("lf_share", "hf_share", "lf_hf_ratio")
@@ -39,9 +43,9 @@ class RrSpectrum(FeatureFamily):
         super().__init__(fs)
         self.angular = constant(2 * np.pi * FREQUENCIES)
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         beats = strips.beats
         times = (beats.positions[:, 1:] - beats.positions[:, :1]).float() / self.fs
         power = lomb_scargle(times, beats.intervals.float(), beats.joined, self.angular)
         low, high = power[:, :LOW_BINS].sum(1), power[:, LOW_BINS:].sum(1)
-        return torch.stack([low / (low + high), high / (low + high), low / high], 1)
+        return {"lf_share": low / (low + high), "hf_share": high / (low + high), "lf_hf_ratio": low / high}

@@ -1,10 +1,7 @@
-"""The seven RR features of the 36."""
-
-import torch
-from torch import Tensor
+"""The seven RR features of the set `core36`."""
 
 from afnet.beats.series import differences
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.features.rhythm.entropy import sample_entropy, shannon_entropy
 from afnet.signal.masked import masked_correlation, masked_var
 
@@ -13,7 +10,11 @@ BINS = 64
 
 
 class RrVariability(FeatureFamily):
-    """Departures from the paper: RR stays in seconds, unstandardised, and histograms have 40 ms bins."""
+    """The Lorenz-plot correlation, variances and entropies of RR, from the boosting-and-stacking paper.
+
+    `rr1` and `rr2` are the first and second differences of RR. Departures from the paper: RR stays in seconds
+    and is not standardised, and the histograms have bins of 40 ms.
+    """
 
     columns = (
         *("lorenz_correlation", "rr_variance", "rr1_variance", "rr2_variance"),
@@ -21,19 +22,18 @@ class RrVariability(FeatureFamily):
     )
     needs_waveform = False
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         rr, valid = strips.beats.intervals.float(), strips.beats.joined
         rr1, valid1 = differences(rr, valid)
         rr2, valid2 = differences(rr1, valid1)
         variance = masked_var(rr, valid)
-        width = round(BIN_SECONDS * self.fs)
-        columns = [
-            masked_correlation(rr[:, :-1], rr[:, 1:], valid1),
-            variance / self.fs**2,
-            masked_var(rr1, valid1) / self.fs**2,
-            masked_var(rr2, valid2) / self.fs**2,
-            sample_entropy(rr, valid, 0.1 * variance.sqrt()),
-            shannon_entropy(rr.long() // width, valid, BINS),
-            shannon_entropy(rr1.abs().long() // width, valid1, BINS),
-        ]
-        return torch.stack(columns, 1)
+        bin_width = round(BIN_SECONDS * self.fs)
+        return {
+            "lorenz_correlation": masked_correlation(rr[:, :-1], rr[:, 1:], valid1),
+            "rr_variance": variance / self.fs**2,
+            "rr1_variance": masked_var(rr1, valid1) / self.fs**2,
+            "rr2_variance": masked_var(rr2, valid2) / self.fs**2,
+            "rr_sample_entropy": sample_entropy(rr, valid, 0.1 * variance.sqrt()),
+            "rr_entropy": shannon_entropy(rr.long() // bin_width, valid, BINS),
+            "rr1_entropy": shannon_entropy(rr1.abs().long() // bin_width, valid1, BINS),
+        }

@@ -1,1 +1,1 @@
-"""Families over the waveform's shape and spectrum. Internal."""
+"""Feature families over the waveform's morphology and spectrum. Internal."""

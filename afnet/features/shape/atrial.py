@@ -4,9 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.features.shape.waveform import CancelBeats
 from afnet.signal.batch import blocks
 from afnet.signal.filters import constant
@@ -15,15 +14,16 @@ from afnet.signal.masked import masked_median
 FRAME = 256
 EDGES = (1, 3, 5, 7, 10, 15, 25, 40)
 FIBRILLATION_HZ = (3.5, 10)
+BAND_SHARES = tuple(f"atrial_share_{low}_{high}" for low, high in pairwise(EDGES))
 
 
 class AtrialActivity(FeatureFamily):
-    """The spectrum is the median over 2.6 s frames, so that a burst of noise does not count."""
+    """Band powers of the residual's slope, and the power, peak and entropy of its f-wave band.
 
-    columns = (
-        *(f"atrial_share_{low}_{high}" for low, high in pairwise(EDGES)),
-        *("atrial_power", "atrial_peak_hz", "atrial_peak_share", "atrial_entropy"),
-    )
+    The spectrum is the median over frames of 2.6 s, so that a burst of noise does not affect it.
+    """
+
+    columns = (*BAND_SHARES, "atrial_power", "atrial_peak_hz", "atrial_peak_share", "atrial_entropy")
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
@@ -33,9 +33,9 @@ class AtrialActivity(FeatureFamily):
         self.bands = constant(np.stack([(hz >= low) & (hz < high) for low, high in pairwise(EDGES)], 1))
         self.first, self.last = np.searchsorted(hz, FIBRILLATION_HZ).tolist()
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         cancelled = strips.once(self.cancel)
-        # What cancellation leaves of a QRS complex is larger than any f-wave.
+        # Mask the QRS complexes, because their residue after cancellation is larger than any f-wave.
         away_from_qrs = ((cancelled.to_beat - 0.05) / 0.04).clamp(0, 1)
         framed = blocks(cancelled.residual.diff(prepend=cancelled.residual[:, :1]) * away_from_qrs, FRAME)
         power = torch.view_as_real(torch.fft.rfft(framed * self.window)).square().sum(3).transpose(1, 2)
@@ -46,5 +46,10 @@ class AtrialActivity(FeatureFamily):
         share = atrial / atrial.sum(1, keepdim=True)
         highest, index = share.max(1)
         peak_hz = torch.where(highest.isnan(), torch.nan, (index + self.first) * (self.cancel.rate / FRAME))
-        singles = [(atrial.sum(1) / FRAME).log(), peak_hz, highest, -(share * (share + 1e-12).log2()).sum(1)]
-        return torch.cat([bands / bands.sum(1, keepdim=True), torch.stack(singles, 1)], 1)
+        return {
+            BAND_SHARES: bands / bands.sum(1, keepdim=True),
+            "atrial_power": (atrial.sum(1) / FRAME).log(),
+            "atrial_peak_hz": peak_hz,
+            "atrial_peak_share": highest,
+            "atrial_entropy": -(share * (share + 1e-12).log2()).sum(1),
+        }

@@ -2,9 +2,8 @@
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.signal.batch import length_mask
 from afnet.signal.filters import constant
 
@@ -12,10 +11,12 @@ BIN_HZ, BINS = 10, 20
 
 
 class Fourier(FeatureFamily):
-    """Each bin's summed magnitude over that of all 20, in decibels. NaN from half the sampling rate up.
+    """The summed magnitude in each 10 Hz bin, relative to all 20 bins, in decibels.
 
-    Departure from Chou et al.: magnitudes are summed over half-overlapping Hann frames of 1 s, each less
-    its mean. One transform of a whole record would depend on its padding, and on its offset.
+    Bins from half the sampling rate upwards are NaN. The features come from Chou, Tamura and Wong, "Detection
+    of Atrial Fibrillation in ECGs". Departure from the paper: magnitudes are summed over half-overlapping
+    Hann frames of 1 s, each with its mean removed. One transform of a whole record would depend on its
+    padding and its offset.
     """
 
     columns = tuple(f"fourier_{BIN_HZ * index}_{BIN_HZ * (index + 1)}" for index in range(BINS))
@@ -27,11 +28,12 @@ class Fourier(FeatureFamily):
         self.bins = constant(hz[:, None] // BIN_HZ == np.arange(BINS))
         self.taper, self.frequencies = constant(np.hanning(self.size + 1)[:-1]), len(hz)
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         frames = strips.signal.ecg.unfold(1, self.size, self.hop)
         spectra = torch.fft.rfft((frames - frames.mean(2, keepdim=True)) * self.taper)
         real, imaginary = torch.view_as_real(spectra)[:, :, : self.frequencies].unbind(3)
         inside = length_mask(frames, (strips.signal.lengths - self.size) // self.hop + 1)
         binned = (real * real + imaginary * imaginary).sqrt() @ self.bins
         sums = (binned * inside[..., None]).sum(1, dtype=torch.float64)
-        return torch.where(sums > 0, 20 * (sums / sums.sum(1, keepdim=True)).log10(), torch.nan).float()
+        decibels = 20 * (sums / sums.sum(1, keepdim=True)).log10()
+        return {self.columns: torch.where(sums > 0, decibels, torch.nan)}

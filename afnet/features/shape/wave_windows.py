@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from afnet.beats.delineation import Delineator, Waves
 from afnet.beats.series import Beats
 from afnet.errors import AfnetError
-from afnet.features.family import FeatureFamily, Strips
+from afnet.features.columns import VALID
+from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.signal.batch import shifted, take
 from afnet.signal.masked import masked_max, masked_mean, masked_min, masked_std
 
@@ -22,25 +23,50 @@ STATISTICS = {"min": masked_min, "max": masked_max, "mean": masked_mean, "sd": m
 
 
 def with_times(*measures: str) -> list[str]:
-    """The features of every timing, and of these further measures."""
+    """The feature names for every measure in `TIMES`, and for these further measures."""
     return [f"wave_windows.{measure}_{name}" for measure in (*TIMES, *measures) for name in STATISTICS]
 
 
-def interval_measures(waves: Waves, beats: Beats) -> Tensor:
-    """(batch, measures, intervals), in seconds and mV."""
-    first, last, rr = beats.positions[:, :-1], beats.positions[:, 1:], beats.intervals
-    pp, opening_q, st = waves.p - shifted(waves.p, 1), shifted(waves.q, 1), waves.t - waves.s
-    lengths = [rr, pp, waves.q - waves.p, last - waves.p, waves.s - opening_q, st]
-    times = [samples.float() / beats.fs for samples in (*lengths, rr - shifted(rr, 1), pp - shifted(pp, 1))]
-    p, q, r, s, t = (take(waves.ecg, point) for point in (waves.p, waves.q, first, waves.s, waves.t))
-    return torch.stack([*times, (waves.t - opening_q) / rr, st / rr, p, r, t, p - q, r - s, t - s], 1)
+def interval_measures(waves: Waves, beats: Beats) -> dict[str, Tensor]:
+    """A (batch, intervals) tensor for each of `MEASURES`. Times are in seconds, and heights in mV."""
+    first_r, last_r, rr = beats.positions[:, :-1], beats.positions[:, 1:], beats.intervals
+    pp, first_q, st = waves.p - shifted(waves.p, 1), shifted(waves.q, 1), waves.t - waves.s
+    p, q, r, s, t = (take(waves.ecg, point) for point in (waves.p, waves.q, first_r, waves.s, waves.t))
+    durations = {
+        "rr": rr,
+        "pp": pp,
+        "pq": waves.q - waves.p,
+        "pr": last_r - waves.p,
+        "qs": waves.s - first_q,
+        "st": st,
+        "rr_change": rr - shifted(rr, 1),
+        "pp_change": pp - shifted(pp, 1),
+    }
+    return {
+        **{name: samples.float() / beats.fs for name, samples in durations.items()},
+        "qt_share": (waves.t - first_q) / rr,
+        "st_share": st / rr,
+        "p_height": p,
+        "r_height": r,
+        "t_height": t,
+        "p_over_q": p - q,
+        "r_over_s": r - s,
+        "t_over_s": t - s,
+    }
 
 
 class WaveWindows(FeatureFamily):
-    """A step per window of `intervals` unbroken intervals, with one starting every `step` intervals.
+    """One step per window of RR intervals, with the `STATISTICS` of each measure over that window.
 
-    Nothing outside a window enters it, so a measure that spans two intervals has one value fewer.
-    `delineation` holds the settings of `Delineator`.
+    The features come from Hasna and Potolea, "Robust Feature Extraction from Noisy ECG for Atrial
+    Fibrillation Detection". A window uses nothing outside itself, so a measure that spans two intervals has
+    one value fewer. A window that spans damaged signal is NaN.
+
+    Args:
+        fs: The sampling rate in Hz.
+        intervals: The number of intervals in a window.
+        step: The number of intervals between the starts of two windows.
+        **delineation: Settings for `Delineator`.
     """
 
     columns = tuple(f"{measure}_{name}" for measure in MEASURES for name in STATISTICS)
@@ -57,9 +83,10 @@ class WaveWindows(FeatureFamily):
     def _windows(self, x: Tensor) -> Tensor:
         return F.pad(x, (0, self.intervals + self.step)).unfold(-1, self.intervals, self.step)
 
-    def forward(self, strips: Strips) -> Tensor:
+    def forward(self, strips: Strips) -> Columns:
         beats = strips.beats
-        measures = self._windows(interval_measures(self.delineate(strips.signal.ecg, beats), beats))
+        by_name = interval_measures(self.delineate(strips.signal.ecg, beats), beats)
+        measures = self._windows(torch.stack([by_name[name] for name in MEASURES], 1))
+        # (batch, measures, windows, statistics)
         table = torch.stack([statistic(measures, self.within) for statistic in STATISTICS.values()], 3)
-        whole = self._windows(beats.joined).all(2, keepdim=True)
-        return torch.where(whole, table.transpose(1, 2).flatten(2), torch.nan)
+        return {self.columns: table.transpose(1, 2).flatten(2), VALID: self._windows(beats.joined).all(2)}

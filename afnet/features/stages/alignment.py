@@ -1,4 +1,4 @@
-"""The signal and its beats in a form that depends on no device: unit QRS size, upright, 0.5-40 Hz."""
+"""Normalise the signal and its beats across recorders: unit QRS height, upright, and 0.5-40 Hz."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,12 @@ from afnet.signal.filter_design import butterworth_taps, low_pass_taps
 from afnet.signal.filters import LongFilter
 from afnet.signal.masked import masked_median
 
-RATE = 100  # of the samples of a beat
-BEFORE, AFTER = 36, 52
+RATE = 100  # Hz, at which each beat's waveform is sampled
+BEFORE, AFTER = 36, 52  # samples at that rate, around the R peak
 
 
 def span(start: float, stop: float) -> slice:
-    """The samples of a beat from `start` up to `stop`, in seconds from its mark."""
+    """The samples of a beat from `start` up to `stop`, in seconds from its R peak."""
     return slice(BEFORE + round(start * RATE), BEFORE + round(stop * RATE))
 
 
@@ -26,10 +26,12 @@ P_WAVE, QRS, T_WAVE = span(-0.30, -0.06), span(-0.08, 0.11), span(0.12, 0.42)
 
 @dataclass(frozen=True)
 class AlignedBeats:
-    """Attributes:
-    signal: (batch, samples) at the strips' rate.
-    beats: (batch, slots, 88): each beat from -0.36 to 0.51 s at 100 Hz, less its own baseline.
-    median: (batch, 88), the median beat.
+    """The normalised signal and its beats, in units of the median QRS height.
+
+    Attributes:
+        signal: (batch, samples), at the strips' sampling rate.
+        beats: (batch, slots, 88), each beat from -0.36 to 0.51 s at 100 Hz, minus its own baseline.
+        median: (batch, 88), the median beat.
     """
 
     signal: Tensor
@@ -60,7 +62,7 @@ class AlignBeats(nn.Module):
 
 
 def detrend(x: Tensor) -> Tensor:
-    """Less the straight line that fits the last axis best."""
+    """Subtract the least-squares line along the last axis."""
     time = torch.arange(x.shape[-1], device=x.device) - (x.shape[-1] - 1) / 2
     x = x - x.mean(-1, keepdim=True)
     return x.sub_((time * (x * time).sum(-1, keepdim=True)).div_(time.square().sum()))

@@ -8,7 +8,7 @@ from afnet.signal.filters import BandPass
 
 
 class BandPassStage(BandPass):
-    """(batch, samples), zero past each record's end."""
+    """The band-passed signal as (batch, samples), which is zero past each record's end."""
 
     def __init__(self, fs: float) -> None:
         super().__init__(1, 25, fs)

@@ -1,4 +1,4 @@
-"""Even out what recorders differ in, after the beats are found and before any feature sees the signal."""
+"""Reduce the differences between recorders, after beat detection and before feature extraction."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,14 +15,14 @@ from afnet.signal.filters import ShortFilter
 from afnet.signal.masked import masked_quantiles
 from afnet.signal.repair import RepairedSignal
 
-WEAK = 0.55  # of the usual height: breathing changes less
+WEAK = 0.55  # of the typical QRS height; breathing alone does not shrink a beat this far
 
 
 class Level(nn.Module):
-    """Keep the band under 33 Hz, and lift runs of three or more weak beats to the usual height.
+    """Low-pass at 33 Hz, and amplify runs of three or more weak beats to the typical QRS height.
 
-    Mains hum lies above that band even where a rate of 100 Hz has aliased it. Single small beats, which
-    may be ectopic, stay as they are.
+    Mains hum lies above 33 Hz even when sampling at 100 Hz has aliased it. Single small beats may be ectopic,
+    so they are left unchanged.
     """
 
     def __init__(self, fs: float) -> None:
@@ -42,7 +42,7 @@ class Level(nn.Module):
 
     @staticmethod
     def _beat_of_block(signal: RepairedSignal, beats: Beats) -> Tensor:
-        """A beat owns the blocks from 60% of the interval before it to 60% of the one after."""
+        """The index of the beat whose gain each block takes. The index changes 60% into each RR interval."""
         handover = (beats.positions[:, :-1] + beats.positions.diff() * 3 // 5) // signal.block
         marks = torch.zeros_like(signal.steepest)
         last = steps(marks)[-1:]
