@@ -17,7 +17,7 @@ from omegaconf import OmegaConf
 
 import afnet
 from afnet.beats.catalog import DEFAULT_DETECTOR, DETECTORS
-from afnet.beats.detection import CHUNK_SECONDS, MARGIN_SECONDS
+from afnet.beats.chunks import CHUNK_SECONDS, MARGIN_SECONDS
 from afnet.beats.memory_bounds import waveform_bytes
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.printing.results import as_table

@@ -1,1 +1,1 @@
-"""How the weights that are fixed in the package were fitted."""
+"""The programs that trained the fixed weights in the package."""

@@ -1,4 +1,4 @@
-"""Beat detectors by name. Each is built with a rate, and maps a `Repaired` batch to `Beats`."""
+"""Beat detectors by name. Each is built with a sampling rate, and maps a `RepairedSignal` to `Beats`."""
 
 from collections.abc import Callable
 

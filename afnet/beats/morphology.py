@@ -1,4 +1,4 @@
-"""What the waveform says of each beat: whether it is a usual one, a real one, and led by a P wave."""
+"""Morphology features of each beat, which show whether it is typical, real, and preceded by a P wave."""
 
 import numpy as np
 import torch
@@ -15,13 +15,13 @@ SMOOTHING = 0.008  # seconds; removes mains hum and, unlike a band-pass, spreads
 QRS_SPAN, P_SPAN, STEP = (-0.08, 0.12), (-0.28, -0.08), 0.01
 NEIGHBOURS = 8
 SAME_SHAPE = 0.8
-SMALLEST_P = 0.008  # of the QRS height: what is smaller may be steady, and is still no P wave
-T_WAVE_ENDS = (0.45, 0.65)  # intervals over which the previous T wave leaves the P wave's span
-PROBES = 24
+SMALLEST_P = 0.008  # of the QRS height; a smaller wave is not a P wave, even if it repeats
+T_WAVE_ENDS = (0.45, 0.65)  # RR intervals, in seconds, over which the previous T wave moves out of `P_SPAN`
+PROBES = 24  # points between two beats at which the slope is sampled
 
 
 class Segment(nn.Module):
-    """The samples from `span[0]` to `span[1]` seconds around each beat, less their polynomial trend."""
+    """The samples from `span[0]` to `span[1]` seconds around each beat, minus their polynomial trend."""
 
     def __init__(self, span: tuple[float, float], fs: float, degree: int = 1) -> None:
         super().__init__()
@@ -47,14 +47,14 @@ def neighbour_products(segments: Tensor) -> Tensor:
 
 
 class BeatMorphology(nn.Module):
-    """Returns (batch, slots, columns), zero in unused slots. No column depends on gain or polarity.
+    """Returns (batch, slots, columns), with zeros in unused slots. No column depends on gain or polarity.
 
     Columns:
-        like_previous: How alike this QRS complex and the one before are in shape and size, up to 1.
-        twin: Likeness to the second most alike of 16 neighbours. Ectopic beats recur; noise does not.
-        background: The mean slope since the previous beat, over the steepest slope of this one.
-        p_wave: The mean correlation of the stretch before the QRS with that of like-shaped neighbours.
-        p_weight: From 0 to 1, how much `p_wave` rests on: stretches that a T wave reaches do not count.
+        like_previous: The similarity in shape and size of this QRS complex to the previous one, at most 1.
+        twin: The similarity to the second most similar of 16 neighbours. Ectopic beats recur; noise does not.
+        background: The mean slope since the previous beat, over the steepest slope of this beat.
+        p_wave: The mean correlation of the P-wave segment with that of neighbours with the same QRS shape.
+        p_weight: The weight of evidence for `p_wave`, from 0 to 1. Segments under a T wave do not count.
     """
 
     columns = ("like_previous", "twin", "background", "p_wave", "p_weight")
@@ -71,25 +71,23 @@ class BeatMorphology(nn.Module):
         intervals = F.pad(beats.intervals, (1, 0))
         qrs = self.qrs(ecg, beats.positions) * present[..., None]
         energy = qrs.square().sum(2)
-        likeness = 2 * neighbour_products(qrs) / (energy[..., None] + neighbours(energy)).clamp(min=1e-20)
+        similarity = 2 * neighbour_products(qrs) / (energy[..., None] + neighbours(energy)).clamp(min=1e-20)
 
         atrial = self.before_qrs(ecg, beats.positions)
         floor = SMALLEST_P * (qrs.amax(2) - qrs.amin(2))
         size = (atrial.square() + floor[..., None].square()).sum(2, keepdim=True).sqrt()
-        clear = ((intervals / self.fs - T_WAVE_ENDS[0]) / (T_WAVE_ENDS[1] - T_WAVE_ENDS[0])).clamp(0, 1)
-        weights = clear[..., None] * neighbours(clear) * (likeness > SAME_SHAPE)
-        p_wave = (weights * neighbour_products(atrial / size.clamp(min=1e-20))).sum(2) / weights.sum(2).clamp(
-            min=1e-6
-        )
+        p_visible = ((intervals / self.fs - T_WAVE_ENDS[0]) / (T_WAVE_ENDS[1] - T_WAVE_ENDS[0])).clamp(0, 1)
+        weights = p_visible[..., None] * neighbours(p_visible) * (similarity > SAME_SHAPE)
+        p_correlation = neighbour_products(atrial / size.clamp(min=1e-20))
 
-        columns = [
-            likeness[..., NEIGHBOURS - 1],
-            sort_last_axis(likeness)[..., -2],
-            self._background(ecg, beats.positions, intervals),
-            p_wave,
-            weights.mean(2),
-        ]
-        return torch.stack(columns, 2) * present[..., None]
+        by_name = {
+            "like_previous": similarity[..., NEIGHBOURS - 1],
+            "twin": sort_last_axis(similarity)[..., -2],
+            "background": self._background(ecg, beats.positions, intervals),
+            "p_wave": (weights * p_correlation).sum(2) / weights.sum(2).clamp(min=1e-6),
+            "p_weight": weights.mean(2),
+        }
+        return torch.stack([by_name[name] for name in self.columns], 2) * present[..., None]
 
     def _background(self, ecg: Tensor, positions: Tensor, intervals: Tensor) -> Tensor:
         def slopes(at: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""What detectors share: from an envelope to candidates, and from candidates to placed beats."""
+"""Steps that the detectors share: picking the peaks of an envelope, and placing beats on the ECG."""
 
 import torch
 import torch.nn.functional as F
@@ -15,11 +15,12 @@ ENVELOPE_HZ = 100
 
 
 def envelope_stride(fs: float) -> int:
-    """Envelopes are slow, so detectors keep only every n-th sample of their first filter."""
+    """The decimation factor after a detector's first filter. An envelope needs only about 100 Hz."""
     return max(1, round(fs / ENVELOPE_HZ))
 
 
 def compact(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
+    """`pack` the entries that `keep` marks, and `trim` the unused slots."""
     return trim(*pack(keep, *values), at_least=MIN_SLOTS)
 
 
@@ -41,25 +42,25 @@ def separated_peaks(envelope: Tensor, distance: int) -> tuple[Tensor, ...]:
 
 
 def local_level(envelope: Tensor, radius: int) -> Tensor:
-    """For each of (batch, blocks, samples), the median of the blocks' maxima around it, silent ones aside."""
+    """For each block of (batch, blocks, samples), the median of the nonzero maxima within `radius` blocks."""
     maxima = envelope.amax(2)
     return rolling_quantile(maxima, maxima > 0, radius)
 
 
-def gaps_to_kept(position: Tensor, kept: Tensor) -> tuple[Tensor, Tensor]:
-    """For each slot, the distance to the nearest other kept slot before it and after it. NaN for none."""
-    rank = kept.cumsum(1)
-    _, packed = pack(kept, position)
-    previous = rank - kept.long() - 1
+def distances_to_selected(position: Tensor, selected: Tensor) -> tuple[Tensor, Tensor]:
+    """For each slot, the distances to the previous and the next selected slot. NaN where there is none."""
+    rank = selected.cumsum(1)
+    _, packed = pack(selected, position)
+    previous = rank - selected.long() - 1
     before = torch.where(previous >= 0, position - take(packed, previous), torch.nan)
     after = torch.where(rank < rank[:, -1:], take(packed, rank) - position, torch.nan)
     return before, after
 
 
 def undamaged_intervals(signal: RepairedSignal, position: Tensor) -> Tensor:
-    """(batch, slots - 1): no damage from half a second before an interval to 0.3 s after it.
+    """(batch, slots - 1), True where the signal is intact from 0.5 s before an interval to 0.3 s after it.
 
-    The T or P wave of a hidden beat can pass for a beat, and would make an interval that looks ectopic.
+    The T or P wave of a hidden beat can be mistaken for a beat, and the interval would then look ectopic.
     """
     damage_so_far = F.pad(~signal.intact, (1, 0)).cumsum(1)
     start = position[:, :-1] - round(0.5 * signal.fs)
@@ -70,7 +71,7 @@ def undamaged_intervals(signal: RepairedSignal, position: Tensor) -> Tensor:
 class PlaceBeats(nn.Module):
     """Move each candidate to the largest deflection within 70 ms, at the full sampling rate.
 
-    The record's usual polarity is favoured, so that marks do not jump between R and S waves of like size.
+    The record's dominant polarity is favoured, so that beats do not jump between R and S waves of equal size.
     """
 
     OPPOSITE_WEIGHT = 0.5
@@ -79,12 +80,12 @@ class PlaceBeats(nn.Module):
         super().__init__()
         self.search = round(0.07 * fs)
         taps = mexican_hat_taps(0.012, fs, 0.04)
-        self.reach = self.search + len(taps) // 2
+        self.radius = self.search + len(taps) // 2
         self.deflection = constant(convolution_matrix(taps, 2 * self.search + 1))
 
     def forward(self, signal: RepairedSignal, position: Tensor, keep: Tensor) -> Beats:
         valid, position = compact(keep, position)
-        deflection = windows(signal.ecg, position, self.reach, self.reach) @ self.deflection
+        deflection = windows(signal.ecg, position, self.radius, self.radius) @ self.deflection
         (up, up_at), (down, down_at) = deflection.max(2), deflection.min(2)
         down = -down
         upright = masked_sum((up - down) / (up + down).clamp(min=1e-12), valid)[:, None] >= 0

@@ -14,13 +14,16 @@ MIN_SLOTS = 12
 
 @dataclass(frozen=True)
 class Beats:
-    """Beats packed to the front of each row. There are always at least `MIN_SLOTS` slots.
+    """The beats of a batch, packed to the front of each row. A slot is a place for one beat.
+
+    There are always at least `MIN_SLOTS` slots.
 
     Attributes:
-        positions: int64 (batch, slots), rising sample indices.
+        positions: int64 (batch, slots), ascending sample indices.
         valid: (batch, slots), False in unused slots.
-        joined: (batch, slots - 1), True where two beats have no damage between them. Only those
-            intervals count.
+        joined: (batch, slots - 1), True where the signal between two beats is intact. Only those intervals
+            count as RR intervals.
+        fs: The sampling rate in Hz.
     """
 
     positions: Tensor

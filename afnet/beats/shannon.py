@@ -18,14 +18,14 @@ from afnet.signal.repair import RepairedSignal
 class ShannonDetector(nn.Module):
     """Band-pass, difference, normalise, take the Shannon energy, smooth, and keep its peaks.
 
-    After Kathirvel et al. (2011). Departures:
+    The method comes from Kathirvel et al. (2011). Departures from the paper:
 
     - The band is 5-22 Hz at order 2, not 6-20 Hz, which keeps more of a wide ventricular beat.
     - The squared slope is normalised by the median of the nearby 2 s maxima, not by the record's maximum,
       and enters -u ln u on its rising side. So a spike hides nothing, and a larger beat never scores less.
     - One Gaussian of 40 ms smooths it. Its maxima are the paper's falling zero crossings.
-    - In place of one amplitude threshold, peaks are judged by their strength (1 for a typical beat), the
-      noise floor around them, and whether the rhythm has room for them.
+    - In place of one amplitude threshold, a peak is tested on its strength (1 for a typical beat), the
+      noise floor around it, and whether the rhythm has room for it.
 
     Every constant is a duration or a ratio, so none depends on a device's gain or rate.
     """
@@ -55,28 +55,28 @@ class ShannonDetector(nn.Module):
 
         keep = valid & (strength > (0.1 + 3 * floor).clamp(max=0.45))
         valid, position, strength, floor = compact(keep, position, strength, floor)
-        usual = usual_interval(position, valid & (strength > (0.2 + 15 * floor).clamp(max=0.65)))
+        median_rr = local_median_interval(position, valid & (strength > (0.2 + 15 * floor).clamp(max=0.65)))
         for _ in range(2):
-            keep = valid & (strength >= self.strength_needed(position, strength, floor, usual))
-            valid, position, strength, floor, usual = compact(keep, position, strength, floor, usual)
+            keep = valid & (strength >= self.strength_needed(position, strength, floor, median_rr))
+            valid, position, strength, floor, median_rr = compact(keep, position, strength, floor, median_rr)
         return self.place(signal, position * self.stride, valid)
 
-    def strength_needed(self, position: Tensor, strength: Tensor, floor: Tensor, usual: Tensor) -> Tensor:
-        """What each peak must reach, given its neighbours. All are (batch, slots)."""
+    def strength_needed(self, position: Tensor, strength: Tensor, floor: Tensor, median_rr: Tensor) -> Tensor:
+        """The strength that each peak must reach, given its neighbours. All tensors are (batch, slots)."""
         previous, following = shifted(strength, 1), shifted(strength, -1)
         before = torch.where(previous > 0, position - shifted(position, 1), math.inf)
         after = torch.where(following > 0, shifted(position, -1) - position, math.inf)
-        # Between two peaks that are one usual interval apart, a third is likely noise where there is noise.
-        crowded = ((1.6 - (before + after) / usual) / 0.4).clamp(0, 1).nan_to_num(0)
-        intruder = crowded * (0.2 + 20 * floor).clamp(max=1) * previous.minimum(following).clamp(max=1)
+        # In a noisy stretch, a peak between two others that are one median interval apart is probably noise.
+        crowded = ((1.6 - (before + after) / median_rr) / 0.4).clamp(0, 1).nan_to_num(0)
+        extra_peak = crowded * (0.2 + 20 * floor).clamp(max=1) * previous.minimum(following).clamp(max=1)
         t_wave = 0.5 * previous * (before < 0.36 * self.rate)
         p_wave = 0.5 * following * (after < 0.28 * self.rate)
-        return intruder.maximum(t_wave).maximum(p_wave)
+        return extra_peak.maximum(t_wave).maximum(p_wave)
 
 
-def usual_interval(position: Tensor, sure: Tensor) -> Tensor:
-    """For each slot, the median of the 13 nearest intervals between sure beats."""
-    valid, sure_position = compact(sure, position)
-    medians = rolling_quantile(sure_position.diff().float(), valid[:, 1:], 6)
-    rank = sure.cumsum(1)
+def local_median_interval(position: Tensor, confident: Tensor) -> Tensor:
+    """For each slot, the median of the 13 nearest intervals between confident beats."""
+    valid, confident_position = compact(confident, position)
+    medians = rolling_quantile(confident_position.diff().float(), valid[:, 1:], 6)
+    rank = confident.cumsum(1)
     return take(medians, (rank - 1).minimum(rank[:, -1:] - 2))

@@ -1,6 +1,7 @@
-"""Compare and bin whole samples against times, in integers.
+"""Compare and bin sample counts against times, using integer arithmetic.
 
-Intervals fall exactly on limits such as 50 ms, where floating point would decide by its precision and device.
+Intervals often fall exactly on a limit such as 50 ms. In floating point, the result would then depend on the
+precision and the device.
 """
 
 from torch import Tensor
@@ -11,12 +12,12 @@ def _millihertz(fs: float) -> int:
 
 
 def samples_within(ms: int, fs: float) -> int:
-    """The most samples that last `ms` or less."""
+    """The largest number of samples that lasts `ms` or less."""
     return ms * _millihertz(fs) // 10**6
 
 
 def samples_under(ms: int, fs: float) -> int:
-    """The most samples that last less than `ms`."""
+    """The largest number of samples that lasts less than `ms`."""
     return (ms * _millihertz(fs) - 1) // 10**6
 
 

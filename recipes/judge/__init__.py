@@ -1,1 +1,1 @@
-"""The judge of the `judged` detector."""
+"""Training for the QRS classifier of the `judged` detector."""

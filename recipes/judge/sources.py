@@ -15,7 +15,7 @@ SECONDS = 30
 
 
 def agree(first: np.ndarray, second: np.ndarray, fs: float, seconds: float) -> bool:
-    """On every beat but those at the very ends."""
+    """Whether two detectors agree on every beat, except within 0.3 s of the ends."""
     inner = [beats[(beats > 0.3 * fs) & (beats < (seconds - 0.3) * fs)] for beats in (first, second)]
     return len(inner[0]) > 3 and not any(
         match_beats(own, other, fs).missed for own, other in zip(inner, (second, first), strict=True)
@@ -23,30 +23,35 @@ def agree(first: np.ndarray, second: np.ndarray, fs: float, seconds: float) -> b
 
 
 def chapman() -> Iterator[Strip]:
-    """Every lead of a record in which nine leads or more mark each beat, and at most three anything else."""
+    """Every lead of the records in which nine or more leads find each beat, and at most three a false one."""
     for file in sorted(database_folder("chapman", None).rglob("*.mat")):
         leads = np.fromfile(file, "<i2", offset=24).reshape(-1, 12).T.astype(np.float32) / 1000
-        marks = np.sort(np.concatenate(afnet.find_beats(leads, 500, detector="shannon"))) / 500
-        clusters = np.split(marks, np.flatnonzero(np.diff(marks) > 0.07) + 1)
+        detections = np.sort(np.concatenate(afnet.find_beats(leads, 500, detector="shannon"))) / 500
+        clusters = np.split(detections, np.flatnonzero(np.diff(detections) > 0.07) + 1)
         beats = np.array([np.median(cluster) for cluster in clusters if len(cluster) > 3])
-        doubtful = [c for c in clusters if not (len(c) <= 3 or 9 <= len(c) <= 12) and 0.2 < c[0] < 9.8]
-        if len(beats) > 5 and not doubtful:
+        ambiguous = [c for c in clusters if not (len(c) <= 3 or 9 <= len(c) <= 12) and 0.2 < c[0] < 9.8]
+        if len(beats) > 5 and not ambiguous:
             yield from (Strip(lead, 500, beats) for lead in leads if np.ptp(lead) > 0.1)
 
 
 def afpdb() -> Iterator[Strip]:
-    """Both leads of each half minute in which `shannon` agrees with the database's own detector on one.
+    """Both leads of each 30 s window in which `shannon` agrees with the database's detector on either lead.
 
-    Of the half minutes without an early beat, a quarter are kept.
+    Only a quarter of the windows without a premature beat are kept.
     """
     for file in sorted(database_folder("afpdb", None).glob("*.qrs")):
         record = str(file.with_suffix(""))
-        leads, theirs = wfdb.rdrecord(record).p_signal.T.astype(np.float32), wfdb.rdann(record, "qrs").sample
-        ours = afnet.find_beats(leads, 128, detector="shannon")
+        leads, database_beats = (
+            wfdb.rdrecord(record).p_signal.T.astype(np.float32),
+            wfdb.rdann(record, "qrs").sample,
+        )
+        shannon_beats = afnet.find_beats(leads, 128, detector="shannon")
         for number, start in enumerate(range(0, leads.shape[1] - 128 * SECONDS + 1, 128 * SECONDS)):
             stop = start + 128 * SECONDS
-            given, *found = (beats[(beats >= start) & (beats < stop)] - start for beats in (theirs, *ours))
-            beats = next((own for own in found if agree(own, given, 128, SECONDS)), None)
+            reference, *found = (
+                beats[(beats >= start) & (beats < stop)] - start for beats in (database_beats, *shannon_beats)
+            )
+            beats = next((own for own in found if agree(own, reference, 128, SECONDS)), None)
             if beats is None or (np.diff(beats).min() > 0.8 * np.median(np.diff(beats)) and number % 4):
                 continue
             for lead, own in zip(leads, found, strict=True):

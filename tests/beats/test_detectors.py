@@ -4,7 +4,8 @@ import sleepecg
 from scipy.signal import resample_poly
 
 import afnet
-from afnet.beats import detection as beat_finding
+from afnet.beats.chunks import chunk_spans
+from afnet.beats.detection import find_beats_in_chunks
 from afnet.datasets.holter.loader import open_database
 from afnet.datasets.simulator import simulate, simulate_holter
 from afnet.features.extractor import Extractor
@@ -47,11 +48,11 @@ def test_damage_costs_only_the_beats_under_it(detector, value, samples, start):
     ecg[start : start + samples] = value
     found = afnet.find_beats(ecg, 300, detector=detector)
 
-    def away(beats, margin):
+    def beats_outside_damage(beats, margin):
         return set(beats[(beats < start - margin) | (beats >= start + samples + margin)].tolist())
 
-    assert away(clean, 45) <= set(found.tolist())
-    assert away(found, 120) <= set(clean.tolist())
+    assert beats_outside_damage(clean, 45) <= set(found.tolist())
+    assert beats_outside_damage(found, 120) <= set(clean.tolist())
     assert not np.any((found > start + 30) & (found < start + samples - 30))
 
 
@@ -63,7 +64,7 @@ def test_no_interval_spans_damage():
 
 
 @each_detector
-def test_nothing_to_find(detector):
+def test_flat_and_empty_signals_have_no_beats(detector):
     empty = [np.zeros(3000), np.full(3000, 7.0), np.full(3000, np.nan), np.ones(1), np.empty(0)]
     assert [len(beats) for beats in afnet.find_beats(empty, 300, detector=detector)] == [0] * 5
     assert afnet.find_beats([], 300) == []
@@ -72,9 +73,9 @@ def test_nothing_to_find(detector):
 def test_chunks_lose_and_double_no_beat(monkeypatch):
     holter = simulate_holter([("N", 300), ("A", 400)], fs=128, seed=1)
     whole = afnet.find_beats(holter.signal, 128)
-    monkeypatch.setattr(beat_finding.chunk_spans, "__defaults__", (47,))
-    assert len(list(beat_finding.chunk_spans(len(holter.signal), 128))) > 10
-    chunked = beat_finding.find_beats_in_chunks(lambda a, b: holter.signal[a:b], len(holter.signal), 128)
+    monkeypatch.setattr(chunk_spans, "__defaults__", (47,))
+    assert len(list(chunk_spans(len(holter.signal), 128))) > 10
+    chunked = find_beats_in_chunks(lambda a, b: holter.signal[a:b], len(holter.signal), 128)
     assert chunked.tolist() == whole.tolist() == afnet.find_beats(holter.signal, 128).tolist()
 
 

@@ -21,16 +21,16 @@ CASES = [
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case[0].__name__)
 @pytest.mark.parametrize("seed", range(4))
-def test_a_fault_leaves_the_records_own_beats(case, seed):
+def test_a_fault_adds_and_hides_no_beat(case, seed):
     make, *size = case
     signal, fs, beats = make(*simulate("N", seed=seed), *size)
     assert faults.beats_match(beats, afnet.find_beats(signal, fs), len(signal), fs)
 
 
-def test_hiss_has_no_beats():
+def test_white_noise_has_no_beats():
     noises = np.random.default_rng(0).normal(size=(5, 9000))
     assert sum(map(len, afnet.find_beats(noises, 300))) <= 2
 
 
-def test_the_weights_are_those_that_stored_models_rest_on():
+def test_the_weights_that_stored_models_depend_on_are_unchanged():
     assert hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()[:16] == "504c7b15189b64e8"

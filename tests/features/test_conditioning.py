@@ -15,7 +15,7 @@ def heights(signal, beats):
     return np.array([np.ptp(ecg[max(beat - 15, 0) : beat + 15]) for beat in beats])
 
 
-@pytest.mark.parametrize(("count", "lifted"), [(1, False), (2, False), (5, True)])
+@pytest.mark.parametrize(("count", "amplified"), [(1, False), (2, False), (5, True)])
 def test_only_a_run_of_weak_beats_is_amplified(count, amplified):
     signal, beats = simulate("N", seed=1)
     weak = signal - np.median(signal)

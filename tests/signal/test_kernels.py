@@ -139,7 +139,7 @@ def test_windows_hold_each_rows_own_ends():
 
 
 @pytest.mark.parametrize("width", [1, 9, 41, 300])
-def test_ordered_gives_what_torch_sorts_and_leaves_its_input_alone(width):
+def test_sort_last_axis_equals_torch_and_does_not_change_its_input(width):
     values = np.random.default_rng(width).choice([np.nan, np.inf, -np.inf, 0, 1, -2.5, 3e-40], (5, width, 4))
     x = torch.tensor(values, dtype=torch.float32).transpose(1, 2)
     for given in (x, x.contiguous()):
@@ -147,7 +147,7 @@ def test_ordered_gives_what_torch_sorts_and_leaves_its_input_alone(width):
         np.testing.assert_array_equal(given, values.astype(np.float32).transpose(0, 2, 1))
 
 
-def test_ordered_passes_gradients():
+def test_sort_last_axis_passes_gradients():
     x = torch.tensor([3.0, 1.0, 2.0], requires_grad=True)
     sort_last_axis(x)[0].backward()
     assert x.grad.tolist() == [0, 1, 0]

@@ -1,1 +1,1 @@
-"""The default detector: an envelope proposes candidates, and a small fixed network judges them. Internal."""
+"""The default detector, in which a small network classifies candidate QRS peaks. Internal."""

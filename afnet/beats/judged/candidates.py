@@ -1,4 +1,4 @@
-"""A candidate for every 120 ms: the highest peak of the slope's envelope there, and what it looks like."""
+"""Propose one QRS candidate for each 120 ms cell: the highest peak of the slope's envelope in that cell."""
 
 from dataclasses import dataclass
 
@@ -13,121 +13,133 @@ from afnet.signal.filter_design import butterworth_taps, derivative_of, gaussian
 from afnet.signal.filters import ShortFilter, constant
 from afnet.signal.repair import RepairedSignal
 
-CELL_SECONDS, CELLS_IN_A_BLOCK = 0.12, 8
-OUTLINE_SECONDS = np.arange(-11.5, 12) * 0.013
+CELL_SECONDS, CELLS_PER_BLOCK = 0.12, 8
+WAVEFORM_SECONDS = np.arange(-11.5, 12) * 0.013
 SIDE_CELLS, NEAR_CELLS = 12, 3
-SIZES = ("over_earlier", "over_later", "over_near", "over_troughs", "sharpness", "breadth", "place", "damage")
+FEATURES = (
+    "over_earlier",
+    "over_later",
+    "over_near",
+    "over_troughs",
+    "sharpness",
+    "breadth",
+    "place",
+    "damage",
+)
 TINY = 1e-30
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """(batch, cells) each, but for `outline` and `sizes`, whose channels are each `by_place`.
+    """The candidates of a batch. Each attribute is (batch, cells), unless it says otherwise.
 
-    Only `level` depends on the gain, and only `outline` on the polarity.
+    Only `level` depends on the gain, and only `waveform` depends on the polarity.
 
     Attributes:
-        position: In samples.
-        seconds: The same in seconds.
-        inside: The cell lies within its record.
-        found: The cell has a peak. Where it has none, the attributes below are zero.
-        outline: The tapered slope within 150 ms, with unit norm.
+        position: The peak's position in samples.
+        seconds: The same position in seconds.
+        inside: Whether the cell lies within its record.
+        has_peak: Whether the cell has a peak. Where it has none, the attributes below are zero.
+        waveform: The tapered slope within 150 ms of the peak, with unit norm. Its shape is (channels, cells
+            in a block, batch, blocks).
         level: The logarithm of the peak's height.
-        sizes: A channel for each of `SIZES`, mostly logarithms of ratios.
+        features: A channel for each of `FEATURES`, in the same layout as `waveform`. Most are log ratios.
     """
 
     position: Tensor
     seconds: Tensor
     inside: Tensor
-    found: Tensor
-    outline: Tensor
+    has_peak: Tensor
+    waveform: Tensor
     level: Tensor
-    sizes: Tensor
+    features: Tensor
 
 
-def by_place(x: Tensor) -> Tensor:
-    """From (batch, cells) to (places in a block, batch, blocks), where work on blocks runs along rows."""
-    return x.unflatten(1, (-1, CELLS_IN_A_BLOCK)).permute(2, 0, 1)
+def to_block_layout(x: Tensor) -> Tensor:
+    """Reshape (batch, cells) to (cells in a block, batch, blocks), so that work on blocks runs along rows."""
+    return x.unflatten(1, (-1, CELLS_PER_BLOCK)).permute(2, 0, 1)
 
 
-def in_time(x: Tensor) -> Tensor:
-    """Undo `by_place`."""
+def to_time_layout(x: Tensor) -> Tensor:
+    """The inverse of `to_block_layout`."""
     return x.permute(1, 2, 0).flatten(1)
 
 
-def outline_matrix(rate: float, reach: int) -> np.ndarray:
-    """From the steps within `reach` samples of a peak to its tapered slope at `OUTLINE_SECONDS`."""
-    lag = np.arange(-reach, reach + 1)[:, None] - OUTLINE_SECONDS * rate
+def waveform_matrix(rate: float, radius: int) -> np.ndarray:
+    """The matrix that maps the first differences around a peak to its tapered slope at `WAVEFORM_SECONDS`."""
+    lag = np.arange(-radius, radius + 1)[:, None] - WAVEFORM_SECONDS * rate
 
-    def interpolating(lag: np.ndarray) -> np.ndarray:
+    def lanczos_weights(lag: np.ndarray) -> np.ndarray:
         weights = np.sinc(lag) * np.sinc(lag / 3) * (np.abs(lag) < 3)
         return weights / weights.sum(0)
 
     half_step = 0.0065 * rate
-    slope = interpolating(lag - half_step) - interpolating(lag + half_step)
-    return -slope.cumsum(0)[:-1].T * np.exp(-0.5 * (OUTLINE_SECONDS[:, None] / 0.09) ** 2)
+    slope = lanczos_weights(lag - half_step) - lanczos_weights(lag + half_step)
+    return -slope.cumsum(0)[:-1].T * np.exp(-0.5 * (WAVEFORM_SECONDS[:, None] / 0.09) ** 2)
 
 
 class ProposeCandidates(nn.Module):
+    """Find each cell's candidate in a `RepairedSignal`, and compute the classifier's inputs for it."""
+
     def __init__(self, fs: float) -> None:
         super().__init__()
         self.fs, self.stride = fs, envelope_stride(fs)
         rate = fs / self.stride
-        self.cell, self.reach = round(CELL_SECONDS * rate), round(0.16 * rate) + 2
-        self.block = CELLS_IN_A_BLOCK * self.cell
-        # Sampled at 100 Hz, 60 Hz mains lands on 40 Hz.
+        self.cell, self.radius = round(CELL_SECONDS * rate), round(0.16 * rate) + 2
+        self.block = CELLS_PER_BLOCK * self.cell
+        # The cutoff is low because sampling at 100 Hz aliases 60 Hz mains hum to 40 Hz.
         self.low_pass = ShortFilter(low_pass_taps(30, 18, fs), self.stride)
         self.slope = ShortFilter(derivative_of(butterworth_taps(7, 25, rate, 0.15, order=2)) * rate)
         self.smooth = ShortFilter(gaussian_taps(0.026, rate))
-        self.outline = constant(outline_matrix(rate, self.reach) / 0.013)
+        self.waveform = constant(waveform_matrix(rate, self.radius) / 0.013)
 
     def forward(self, signal: RepairedSignal) -> Candidates:
         ecg = self.low_pass(signal.ecg)
         envelope = self.smooth(signal.zero_damage(self.slope(ecg), self.stride).square_())
-        # Whole blocks only. What that cuts off is the margin that repair added.
+        # Keep whole blocks only. The rest lies within the margin that `Repair` added.
         envelope = envelope.unfold(1, self.block, self.block).flatten(1)
         rising = F.pad(envelope.diff(), (1, 1)).sign_()
         peaks = (rising[:, :-1] - rising[:, 1:]).sub_(1).relu_().mul_(envelope)
-        energy, within = peaks.unfold(1, self.cell, self.cell).max(2)
+        energy, offset = peaks.unfold(1, self.cell, self.cell).max(2)
         trough = -F.max_pool1d(-envelope, self.cell)
-        start = steps(within) * self.cell
-        at = start + within
-        position = at * self.stride
+        start = steps(offset) * self.cell
+        index = start + offset
+        position = index * self.stride
         intact, lengths = take(signal.intact, position // signal.block), signal.lengths[:, None]
         inside = start * self.stride < lengths
-        found = (energy > TINY) & intact & (position < lengths)
-        counted = found.float()
-        energy = energy * counted
+        has_peak = (energy > TINY) & intact & (position < lengths)
+        peak_mask = has_peak.float()
+        energy = energy * peak_mask
 
-        outline = self._outlines(ecg, by_place(at).contiguous())
-        power = outline.square().sum(0) + TINY
-        # The unfiltered slope tells a pacing spike from a narrow QRS complex, as the outline cannot.
+        waveform = self._waveforms(ecg, to_block_layout(index).contiguous())
+        power = waveform.square().sum(0) + TINY
+        # Only the unfiltered slope distinguishes a pacing spike from a narrow QRS complex.
         before, after = ((position + round(side * self.fs)) // signal.block for side in (-0.025, 0.025))
         steepest = take(signal.steepest, before).maximum(take(signal.steepest, after)) * self.fs
         side = F.max_pool1d(F.pad(energy, (SIDE_CELLS, SIDE_CELLS)), SIDE_CELLS, 1)
-        against = [
+        references = [
             side[:, : -SIDE_CELLS - 1],
             side[:, SIDE_CELLS + 1 :],
             F.max_pool1d(energy, 2 * NEAR_CELLS + 1, 1, NEAR_CELLS),
             F.avg_pool1d(trough * inside, 2 * NEAR_CELLS + 1, 1, NEAR_CELLS) * 10,
             steepest.square() / 10,
-            in_time(power) / 20,
+            to_time_layout(power) / 20,
         ]
         energy = energy + TINY
-        ratios = (energy / torch.stack(against).add_(TINY)).log_().clamp_(-10, 6).div_(3)
-        place = 2 * ((within + 0.5) / self.cell - 0.5)
-        sizes = torch.cat([ratios.mul_(counted), (place * counted)[None], (~intact)[None].float()])
+        ratios = (energy / torch.stack(references).add_(TINY)).log_().clamp_(-10, 6).div_(3)
+        phase = 2 * ((offset + 0.5) / self.cell - 0.5)
+        features = torch.cat([ratios.mul_(peak_mask), (phase * peak_mask)[None], (~intact)[None].float()])
         return Candidates(
             position,
             position.float() / self.fs,
             inside,
-            found,
-            outline.mul_(power.rsqrt() * by_place(counted)),
-            energy.log() * counted / 2,
-            sizes.unflatten(2, (-1, CELLS_IN_A_BLOCK)).permute(0, 3, 1, 2).contiguous(),
+            has_peak,
+            waveform.mul_(power.rsqrt() * to_block_layout(peak_mask)),
+            energy.log() * peak_mask / 2,
+            features.unflatten(2, (-1, CELLS_PER_BLOCK)).permute(0, 3, 1, 2).contiguous(),
         )
 
-    def _outlines(self, ecg: Tensor, at: Tensor) -> Tensor:
-        # Of steps, not samples, so that an offset costs no digits.
-        around = segments_from(hold_ends(ecg, self.reach, self.reach).diff(), at, 2 * self.reach)
-        return (self.outline @ around.T).unflatten(1, at.shape)
+    def _waveforms(self, ecg: Tensor, index: Tensor) -> Tensor:
+        # Using first differences means that a large offset costs no precision.
+        segments = segments_from(hold_ends(ecg, self.radius, self.radius).diff(), index, 2 * self.radius)
+        return (self.waveform @ segments.T).unflatten(1, index.shape)

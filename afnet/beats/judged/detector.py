@@ -1,4 +1,4 @@
-"""From verdicts on candidates to beats."""
+"""Turn the classifier's scores for the candidates into beats."""
 
 import functools
 from pathlib import Path
@@ -23,9 +23,9 @@ def _weights() -> dict[str, Tensor]:
 
 
 class JudgedDetector(nn.Module):
-    """Keep the candidates that the judge favours and, of two within 200 ms, the likelier.
+    """Keep the candidates that the network classifies as beats. Of two within 200 ms, keep the likelier.
 
-    Stored models name this detector, so its weights never change. Other weights need another name.
+    Stored models refer to this detector by name, so its weights never change. New weights need a new name.
     """
 
     def __init__(self, fs: float) -> None:
@@ -37,9 +37,9 @@ class JudgedDetector(nn.Module):
 
     def forward(self, signal: RepairedSignal) -> Beats:
         cells = self.propose(signal)
-        _, _, odds, chosen = classify_candidates({name: getattr(self, name) for name in self.names}, cells)
+        _, _, logits, chosen = classify_candidates({name: getattr(self, name) for name in self.names}, cells)
         position = cells.position.gather(1, chosen)
-        odds = odds * cells.found.gather(1, chosen)
-        close, earlier_wins = position - shifted(position, 1) < self.refractory, shifted(odds, 1) >= odds
-        keep = (odds > 0) & ~(close & earlier_wins) & ~shifted(close & ~earlier_wins, -1)
+        logits = logits * cells.has_peak.gather(1, chosen)
+        close, earlier_wins = position - shifted(position, 1) < self.refractory, shifted(logits, 1) >= logits
+        keep = (logits > 0) & ~(close & earlier_wins) & ~shifted(close & ~earlier_wins, -1)
         return self.place(signal, position, keep)
