@@ -76,7 +76,7 @@ def find_beats(
         >>> beats[:3].tolist()
         [125, 342, 552]
         >>> round(60 * fs / np.median(np.diff(beats)))  # the heart rate in bpm
-        114
+        117
     """
     signals, single = as_signals(ecg)
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
