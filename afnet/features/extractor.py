@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +13,7 @@ from afnet.beats.series import Beats
 from afnet.errors import AfnetError
 from afnet.features.catalog import column_name, family_named, resolve
 from afnet.features.columns import stack_columns
-from afnet.features.family import Strips
+from afnet.features.family import FeatureFamily, Strips
 from afnet.features.stages.conditioning import build_conditioning
 from afnet.signal.batch import column_slices
 from afnet.signal.repair import Repair
@@ -90,7 +90,9 @@ class Extractor(nn.Module):
         readable = (strips.beats.joined.sum(1) >= MIN_INTERVALS) & (strips.seconds >= MIN_SECONDS)
         features = {"readable": readable}
         for name, family in zip(self.settings, self.families, strict=True):
-            values = stack_columns(family, family(strips)).nan_to_num(torch.nan, torch.nan, torch.nan)
+            values = stack_columns(cast(FeatureFamily, family), family(strips)).nan_to_num(
+                torch.nan, torch.nan, torch.nan
+            )
             rows = readable[:, None, None] if family.per_step else readable[:, None]
             features[name] = torch.where(rows, values, torch.nan)
         return features

@@ -113,7 +113,7 @@ def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_m
     assert passed.attributions and not passed.breaches
     assert [breach.name for breach in stopped.breaches] == ["moments.variance"] and not stopped.attributions
     run("predict", "b.csv", "--model", model, "--report", "r.html")
-    line = r"strength of the signal \(variance\)\.\s+variance[\d.]+ mV²\s+at most 0\.2"
+    line = r"Variance of the filtered signal\.\s+variance[\d.]+ mV²\s+at most 0\.2"
     assert re.search(line, Page("r.html").text)
 
 
