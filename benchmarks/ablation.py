@@ -1,4 +1,4 @@
-"""Score every subset of a blend's members from a run's answers: `python -m benchmarks.ablation RUN`."""
+"""Score every subset of a blend's members from a run's predictions: `python -m benchmarks.ablation RUN`."""
 
 import argparse
 from itertools import combinations
@@ -24,17 +24,19 @@ def main() -> None:
     table, groups = folder.read_table("predictions.csv"), folder.read_table("records.csv").group.to_numpy()
     labels, folds = table.label.map(CLASSES.index).to_numpy(), table.fold.to_numpy()
     results, settings = list(map(folder.read_fold, range(folds.max() + 1))), folder.facts()["settings"]
-    parts = {name: in_record_order([r.members[name] for r in results], folds) for name in results[0].members}
-    whole = bootstrap_scores(labels, table.predicted.map(CLASSES.index).to_numpy(), groups)
+    by_member = {
+        name: in_record_order([r.members[name] for r in results], folds) for name in results[0].members
+    }
+    full_blend = bootstrap_scores(labels, table.predicted.map(CLASSES.index).to_numpy(), groups)
 
-    print(f"{'Members':32} score  less the run's (95%)  log loss  calibration error")
-    for size in range(1, len(parts) + 1):
-        for members in combinations(parts, size):
+    print(f"{'Members':32} score  minus the run (95%)   log loss  calibration error")
+    for size in range(1, len(by_member) + 1):
+        for members in combinations(by_member, size):
             weights = [settings[f"model.weights.{name}"] for name in members]
-            logs = np.average([np.log(parts[name] + Blend.FLOOR) for name in members], 0, weights)
+            logs = np.average([np.log(by_member[name] + Blend.FLOOR) for name in members], 0, weights)
             pooled = np.exp(settings["model.scale"] * logs)
             pooled /= pooled.sum(1, keepdims=True)
-            low, high = confidence_interval(bootstrap_scores(labels, pooled.argmax(1), groups) - whole)
+            low, high = confidence_interval(bootstrap_scores(labels, pooled.argmax(1), groups) - full_blend)
             loss = -np.log(pooled[np.arange(len(labels)), labels]).mean()
             print(
                 f"{' + '.join(members):32}{challenge_score(labels, pooled.argmax(1)):.4f}  "

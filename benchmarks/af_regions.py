@@ -1,7 +1,7 @@
 """Chou's two measurements on mitdb: errors on rhythm segments, and on whole recordings by a sliding vote.
 
-Each is made with the person left out, which is the result, and as in the paper, where the model has seen
-other parts of the same recording.
+Each is measured twice. The valid result leaves the person out of training. The other follows the paper,
+whose model has seen other parts of the same recording.
 
     python -m benchmarks.af_regions [--window SECONDS] [--step SECONDS] [--segments-only] [OVERRIDE ...]
 """
@@ -25,24 +25,24 @@ from benchmarks.sliding import af_regions, af_share, af_votes, sliding_spans
 PERSON, SEEN = "person left out", "person seen (LEAKED)"
 
 
-def show(name: str, truth: np.ndarray, called: np.ndarray) -> None:
+def print_scores(name: str, truth: np.ndarray, predicted_af: np.ndarray) -> None:
     error, sensitivity, specificity = (
-        np.mean(truth != called),
-        called[truth].mean(),
-        1 - called[~truth].mean(),
+        np.mean(truth != predicted_af),
+        predicted_af[truth].mean(),
+        1 - predicted_af[~truth].mean(),
     )
     print(f"  {name:38} error {error:.4f}  sensitivity {sensitivity:.4f}  specificity {specificity:.4f}")
 
 
-def leave_out(job: PreparedRun, groups: np.ndarray) -> tuple[np.ndarray, dict[Any, Pipeline]]:
-    """Each segment's class, and each group's model, from a fit without that group."""
-    answers, models = np.empty(len(groups), dtype=int), {}
+def leave_one_group_out(job: PreparedRun, groups: np.ndarray) -> tuple[np.ndarray, dict[Any, Pipeline]]:
+    """Leave-one-group-out: the predicted class of each segment, and the model fitted without each group."""
+    predictions, models = np.empty(len(groups), dtype=int), {}
     for group in track(np.unique(groups), "Folds"):
         models[group], result = run_fold(
             job.learner, job.extractor, job.examples, groups == group, FitContext()
         )
-        answers[groups == group] = result.probabilities.argmax(1)
-    return answers, models
+        predictions[groups == group] = result.probabilities.argmax(1)
+    return predictions, models
 
 
 def score_segments(job: PreparedRun) -> dict[str, Pipeline]:
@@ -51,41 +51,47 @@ def score_segments(job: PreparedRun) -> dict[str, Pipeline]:
     print(
         f"{len(truth)} segments, {truth.sum()} of AF. {(~readable).sum()} are too short, and count as errors."
     )
-    by_person, models = leave_out(job, np.array([record.person for record in examples.records]))
-    for name, answers in ((PERSON, by_person), (SEEN, leave_out(job, np.arange(len(truth)))[0])):
-        called = np.where(answers == NOISE, ~truth, answers == AF)
-        show(name, truth, called)
-        show(f"{name}, readable only", truth[readable], called[readable])
+    by_person, models = leave_one_group_out(job, np.array([record.person for record in examples.records]))
+    for name, predictions in (
+        (PERSON, by_person),
+        (SEEN, leave_one_group_out(job, np.arange(len(truth)))[0]),
+    ):
+        predicted_af = np.where(predictions == NOISE, ~truth, predictions == AF)
+        print_scores(name, truth, predicted_af)
+        print_scores(f"{name}, readable only", truth[readable], predicted_af[readable])
     return models
 
 
 def score_recordings(
     job: PreparedRun, models: dict[str, Pipeline], data: dict[str, Any], *seconds: float
 ) -> None:
-    on_everything = fit_pipeline(job.learner, job.extractor, job.examples, FitContext())
+    final_model = fit_pipeline(job.learner, job.extractor, job.examples, FitContext())
     names = sorted({record.name.partition("@")[0] for record in job.examples.records})
     af_rhythms = {rhythms.AF, rhythms.FLUTTER} if data["flutter"] == "af" else {rhythms.AF}
-    truths, calls = [], []
+    truths, all_predicted = [], []
     print("Whole recordings, by time\n  record  AF share  error, left out  regions  error, seen  regions")
     for recording in open_database(data["name"], data["root"], signals=True, records=names, url=data["url"]):
         spans = sliding_spans(recording.samples, recording.fs, *seconds)
         beats = recording.beats if data["beats"] == "reference" else None
-        pipelines = [models[recording.person], on_everything]
+        pipelines = [models[recording.person], final_model]
         votes = af_votes(pipelines, recording.load_signal(), recording.fs, spans, beats)
-        truth, called = np.zeros(recording.samples, dtype=bool), np.zeros((2, recording.samples), dtype=bool)
+        truth, predicted_af = (
+            np.zeros(recording.samples, dtype=bool),
+            np.zeros((2, recording.samples), dtype=bool),
+        )
         for start, stop, rhythm in recording.rhythms:
             truth[start:stop] = rhythm in af_rhythms
         line = f"  {recording.name:6} {truth.mean():9.3f}"
-        for own_votes, own_calls in zip(votes, called, strict=True):
-            regions = af_regions(af_share(spans, own_votes))
+        for model_votes, model_af in zip(votes, predicted_af, strict=True):
+            regions = af_regions(af_share(spans, model_votes))
             for start, stop in regions:
-                own_calls[start:stop] = True
-            line += f" {np.mean(own_calls != truth):14.3f} {len(regions):8}"
+                model_af[start:stop] = True
+            line += f" {np.mean(model_af != truth):14.3f} {len(regions):8}"
         print(line)
         truths.append(truth)
-        calls.append(called)
-    for name, called in zip((PERSON, SEEN), np.concatenate(calls, 1), strict=True):
-        show(name, np.concatenate(truths), called)
+        all_predicted.append(predicted_af)
+    for name, predicted_af in zip((PERSON, SEEN), np.concatenate(all_predicted, 1), strict=True):
+        print_scores(name, np.concatenate(truths), predicted_af)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""This checkout's speed over that of an earlier commit, at one thread each and in the same run.
+"""The speed of this checkout relative to an earlier commit, both on one thread and in the same run.
 
 python -m benchmarks.against_release [classifier] [stack] [--commit 11fba25]
 """
@@ -50,25 +50,27 @@ def stack(code: Path) -> tuple[float, str]:
     return seconds, f"{seconds:.0f} s of CPU, score {metrics['score']:.3f} ({low:.3f} to {high:.3f}; F1 {f1})"
 
 
-PARTS = {part.__name__: part for part in (classifier, stack)}
-TURNS = {"classifier": 3, "stack": 1}  # a machine's speed drifts, so what is short runs in turns
+BENCHMARKS = {run.__name__: run for run in (classifier, stack)}
+REPEATS = {"classifier": 3, "stack": 1}  # A machine's speed drifts, so short benchmarks alternate.
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; both by default")
+    parser.add_argument("benchmarks", nargs="*", help=f"of {', '.join(BENCHMARKS)}; both by default")
     parser.add_argument("--commit", default="11fba25")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()}")
+    if unknown := set(arguments.benchmarks) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {unknown.pop()}")
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        for name in arguments.parts or PARTS:
-            turns = [[PARTS[name](code) for code in (Path(earlier), CHECKOUT)] for _ in range(TURNS[name])]
-            (then, said_then), (now, said_now) = map(statistics.median_low, zip(*turns, strict=True))
+        for name in arguments.benchmarks or BENCHMARKS:
+            repeats = [
+                [BENCHMARKS[name](code) for code in (Path(earlier), CHECKOUT)] for _ in range(REPEATS[name])
+            ]
+            (then, summary_then), (now, summary_now) = map(statistics.median_low, zip(*repeats, strict=True))
             print(
-                f"{name}: {then / now:.2f} x. At {arguments.commit}: {said_then}. Now: {said_now}.",
+                f"{name}: {then / now:.2f} x. At {arguments.commit}: {summary_then}. Now: {summary_now}.",
                 flush=True,
             )
 

@@ -1,7 +1,7 @@
 """How much of the time `afnet episodes` is wrong on hard signals, made from many `mitdb` records.
 
-Each case lasts five minutes. Time is wrong where it gets the other rhythm, and where it is called readable
-though it holds no ECG. Recorded noise is the first channel, which no model trains on.
+Each case lasts five minutes. Time counts as wrong if it gets the wrong rhythm, or if it holds no ECG and is
+called readable. The recorded noise is its first channel, which no model trains on.
 
     python -m benchmarks.episode_faults [MODEL] [--only fast_sinus pauses]
 """
@@ -31,21 +31,21 @@ LOOSE = np.array([[60.0, 120.0], [180.0, 240.0]])
 
 @dataclass(frozen=True)
 class Case:
-    """`beats` are in seconds, and `lost` are the spans that hold no ECG."""
+    """`beats` are in seconds, and `no_ecg` are the spans that hold no ECG."""
 
     signal: np.ndarray
     beats: np.ndarray
     is_af: bool
-    lost: np.ndarray
+    no_ecg: np.ndarray
 
 
-def excerpts(rhythm: str, most_of_each: int) -> list[Case]:
-    """Stretches that lie wholly within that rhythm."""
+def excerpts(rhythm: str, per_recording: int) -> list[Case]:
+    """Five-minute excerpts that lie wholly within `rhythm`, at most `per_recording` of each recording."""
     cases = []
     for recording in open_database("mitdb"):
         within = rhythm_spans(recording, [rhythm])
         starts = [start for a, b in within for start in np.arange(np.ceil(a), b - SECONDS, SECONDS)]
-        for start in starts[:most_of_each]:
+        for start in starts[:per_recording]:
             signal = recording.source.read(start * FS, start * FS + SAMPLES).astype(float)
             beats = recording.beats / FS - start
             beats = beats[(beats > 0) & (beats < SECONDS)]
@@ -62,7 +62,7 @@ def fast_sinus(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
     for bpm in (130, 160, 190):
         for case in sinus:
             up = round(100 * len(case.beats) / (SECONDS / 60) / bpm)
-            yield f"{bpm} a minute", replace(case, signal=resample_poly(case.signal, up, 100, padtype="line"))
+            yield f"{bpm} bpm", replace(case, signal=resample_poly(case.signal, up, 100, padtype="line"))
 
 
 def noise_only(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
@@ -79,7 +79,7 @@ def in_motion(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
 
 
 def loose_lead(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
-    """Twice, for a minute, the ECG gives way to what an open electrode picks up."""
+    """Replace two separate minutes of the ECG with what an open electrode picks up."""
     rng, loose = np.random.default_rng(0), (np.searchsorted(LOOSE.ravel(), TIME) % 2).astype(bool)
     for number, case in enumerate([*sinus[::2], *af[::2]]):
         hiss = rng.normal(0, 0.01, SAMPLES)
@@ -91,17 +91,17 @@ def loose_lead(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
             "muscle": 3 * noise("ma", number),
         }
         for name, pickup in pickups.items():
-            yield name, replace(case, signal=np.where(loose, pickup, case.signal), lost=LOOSE)
+            yield name, replace(case, signal=np.where(loose, pickup, case.signal), no_ecg=LOOSE)
 
 
 def wrong_seconds(case: Case, found: Timeline) -> float:
     readable = readable_spans(found)
     other = spans.without(readable, af_spans(found)) if case.is_af else af_spans(found)
-    return spans.total(spans.union(np.concatenate([other, spans.intersection(readable, case.lost)])))
+    return spans.total(spans.union(np.concatenate([other, spans.intersection(readable, case.no_ecg)])))
 
 
 def gaps(cases: list[Case]) -> Iterator[tuple[str, np.ndarray, float]]:
-    """Signals in which no beat shows for a while from a given time: one pause, and three lost signals."""
+    """Yield (name, signal, time of the gap's middle) for a true pause and for three kinds of signal loss."""
     rng = np.random.default_rng(0)
     for number, case in enumerate(cases):
         before, after = case.beats[case.beats > 60][:2]
@@ -153,22 +153,24 @@ def main() -> None:
         shares = defaultdict(list)
         for size, case in FAULTS[fault](sinus, af):
             found = timeline(case.signal)
-            # A loose lead is judged against the time that it is loose.
-            seconds = spans.total(case.lost) or found.seconds
+            # For a loose lead, the share is of the time that the lead is loose.
+            seconds = spans.total(case.no_ecg) or found.seconds
             shares[size].append((wrong_seconds(case, found) / seconds, found.unreadable_s / found.seconds))
         for size, rows in shares.items():
             wrong, unreadable = np.array(rows).T
             figures = f"{len(rows):5} {wrong.mean():6.1%} {wrong.max():6.1%} {unreadable.mean():11.1%}"
             print(f"{f'{fault}, {size}':32}{figures}")
     if "pauses" in arguments.only:
-        answers = defaultdict(list)
+        outcomes = defaultdict(list)
         for name, signal, middle in gaps([*sinus, *af]):
             there = [pause for pause in timeline(signal).pauses if pause.start_s < middle < pause.end_s]
-            answers[name].append(
+            outcomes[name].append(
                 "no pause" if not there else "pause" if there[0].confirmed else "cannot tell"
             )
-        for name, own in answers.items():
-            print(f"{name}:", ", ".join(f"{own.count(a)} {a}" for a in ("pause", "cannot tell", "no pause")))
+        for name, results in outcomes.items():
+            print(
+                f"{name}:", ", ".join(f"{results.count(a)} {a}" for a in ("pause", "cannot tell", "no pause"))
+            )
         print(recorded_pauses(model))
 
 

@@ -11,7 +11,7 @@ from afnet.workflows.train import PreparedRun, prepare, set_up
 
 
 def prepare_experiment(experiment: str, *overrides: str) -> tuple[dict[str, Any], PreparedRun]:
-    """The resolved config too. `overrides` are as for train.py."""
+    """Return the resolved config and the prepared run. `overrides` are as for train.py."""
     with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
         config: Any = OmegaConf.to_container(
             compose("train", [f"experiment={experiment}", *overrides]), resolve=True

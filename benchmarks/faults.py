@@ -1,9 +1,9 @@
-"""Hard signals, on many records and at several sizes: `python -m benchmarks.faults [RUN]`.
+"""Synthetic faults of several sizes, added to many records: `python -m benchmarks.faults [RUN]`.
 
 The records are Challenge strips on which three detectors find the same beats, and which are
 clean by the rule of `benchmarks.robustness`. Given a RUN on that set, each goes to the fold model that did
-not train on it. Otherwise the shipped classifier answers, and it has seen them undamaged.
-A fault that should keep the class is tried on records whose undamaged answer is their label.
+not train on it. Otherwise the shipped classifier is used, which has seen the undamaged records.
+A fault that should keep the class is tried on records that are classified correctly without it.
 """
 
 import argparse
@@ -67,13 +67,17 @@ def clipped(x: np.ndarray, beats: np.ndarray, share: float) -> Changed:
 
 @dataclass(frozen=True)
 class Fault:
-    """`answers` are the right classes: None is the record's own, and empty is any."""
+    """A fault at several `sizes`, added to records with one of `labels`.
+
+    `accepted` lists the predictions that count as correct. None means the record's label, and empty means
+    any. With `score_beats`, the detected beats must be correct too.
+    """
 
     make: Callable[..., Changed]
     sizes: list[dict[str, float]]
     labels: str = "NA"
-    answers: str | None = None
-    judge_beats: bool = True
+    accepted: str | None = None
+    score_beats: bool = True
 
 
 def sizes(names: str, *rows: tuple[float, ...]) -> list[dict[str, float]]:
@@ -90,13 +94,13 @@ FAULTS = [
     Fault(tall_t, sizes("height sigma_s", (0.7, 0.028), (1, 0.028), (1, 0.04), (1.4, 0.028))),
     Fault(pacing_spikes, sizes("lead_s mv", (0.25, 4), (0.25, 1.5), (0.16, 4), (0.2, 8)), "N", ""),
     Fault(amplitude_dip, sizes("gain seconds", (0.3, 5), (0.1, 5), (0.1, 10), (0.05, 5))),
-    Fault(hum_at_100_hz, sizes("mv", (0.1,), (0.3,), (0.6,)), judge_beats=False),
-    Fault(clipped, sizes("share", (0.7,), (0.5,), (0.3,)), judge_beats=False),
+    Fault(hum_at_100_hz, sizes("mv", (0.1,), (0.3,), (0.6,)), score_beats=False),
+    Fault(clipped, sizes("share", (0.7,), (0.5,), (0.3,)), score_beats=False),
 ]
 
 
 def clean_records(run: RunFolder | None, model: str | None, count: int) -> pd.DataFrame:
-    """Columns signal, beats, label and model."""
+    """A table of `count` clean records of each class, with the columns signal, beats, label and model."""
     records = [r for r in load_dataset("cinc2017").records if r.label in "NA" and r.samples == 30 * FS]
     table = pd.DataFrame({"record": r.name, "label": r.label, "load": r.load} for r in records)
     table = table.sample(frac=1, random_state=0).groupby("label").head(6 * count)
@@ -106,20 +110,20 @@ def clean_records(run: RunFolder | None, model: str | None, count: int) -> pd.Da
     )
     typical = afnet.extract_features(signals, FS, features="typical_share", detector="shannon").typical_share
     agreed = [
-        all(match_beats(own, each, FS).f1 == 1 for each in rest)
-        for own, *rest in zip(first, *others, strict=True)
+        all(match_beats(beats, each, FS).f1 == 1 for each in rest)
+        for beats, *rest in zip(first, *others, strict=True)
     ]
     table = table.assign(beats=first, model=str(model or ""))[(typical.to_numpy() >= 0.9) & agreed]
     if run:
         folds = run.read_table("predictions.csv").set_index("record").fold
         table["model"] = [str(run.fold_model(fold)) for fold in folds[table.record]]
-    return table[answers(table, list(table.signal), FS) == table.label].groupby("label").head(count)
+    return table[predicted_classes(table, list(table.signal), FS) == table.label].groupby("label").head(count)
 
 
 MODELS: dict[str, afnet.Model] = {}
 
 
-def answers(table: pd.DataFrame, signals: list[np.ndarray], fs: int) -> np.ndarray:
+def predicted_classes(table: pd.DataFrame, signals: list[np.ndarray], fs: int) -> np.ndarray:
     predicted = np.empty(len(table), str)
     for path, rows in table.reset_index().groupby("model").indices.items():
         if path not in MODELS:
@@ -129,7 +133,7 @@ def answers(table: pd.DataFrame, signals: list[np.ndarray], fs: int) -> np.ndarr
 
 
 def beats_match(true: np.ndarray, found: np.ndarray, samples: int, fs: int) -> bool:
-    """None missed and none added, more than 0.3 s from the ends."""
+    """Whether no beat is missed or added, apart from the first and last 0.3 s."""
 
     def inner(beats: np.ndarray) -> np.ndarray:
         return beats[(beats > 0.3 * fs) & (beats < samples - 0.3 * fs)]
@@ -147,21 +151,21 @@ def fault_rows(table: pd.DataFrame, detector: str) -> Iterator[dict[str, object]
             signals, (fs, *_), truths = map(list, zip(*changed, strict=True))
             found = afnet.find_beats(signals, fs, detector=detector)
             beats = np.array(list(map(beats_match, truths, found, map(len, signals), [fs] * len(signals))))
-            predicted = answers(chosen, signals, fs)
-            wanted = chosen.label if fault.answers is None else [fault.answers or "NAO~"] * len(chosen)
-            classes = np.array([answer in right for answer, right in zip(predicted, wanted, strict=True)])
+            predicted = predicted_classes(chosen, signals, fs)
+            wanted = chosen.label if fault.accepted is None else [fault.accepted or "NAO~"] * len(chosen)
+            classes = np.array([one in accepted for one, accepted in zip(predicted, wanted, strict=True)])
             yield {
                 "fault": fault.make.__name__,
                 "size": " ".join(f"{name}={value}" for name, value in size.items()),
                 "signals": len(chosen),
                 "beats": beats.mean(),
                 "class": classes.mean(),
-                "right": (classes & (beats | (not fault.judge_beats))).mean(),
+                "right": (classes & (beats | (not fault.score_beats))).mean(),
             }
 
 
 def pulse_rows(model: afnet.Model) -> Iterator[dict[str, object]]:
-    """Real pulse and pressure waves, of which training has seen only drawn ones. They are of few people."""
+    """Results on real PPG and pressure waves of three people. Training has seen only synthetic ones."""
     for record, channel in (("a103l", "PLETH"), ("v102s", "PLETH"), ("mixedsignals", "ABP")):
         wave = afnet.read(database_folder("formats", None) / record, lead=channel, unit="mV")
         for seconds in (10, 30):
@@ -170,10 +174,10 @@ def pulse_rows(model: afnet.Model) -> Iterator[dict[str, object]]:
             right = (
                 model.predict([wave.signal[a : a + size] for a in starts], wave.fs).predicted == "~"
             ).mean()
-            shown = f"{record} {channel} {seconds} s"
+            description = f"{record} {channel} {seconds} s"
             yield {
                 "fault": "pulse_wave",
-                "size": shown,
+                "size": description,
                 "signals": len(starts),
                 "class": right,
                 "right": right,

@@ -1,4 +1,4 @@
-"""Operations, transfers and memory, counted on a stand-in GPU: `python -m benchmarks.gpu_counts`.
+"""Operations, transfers and memory, operation_counts on a stand-in GPU: `python -m benchmarks.gpu_counts`.
 
 It says nothing of speed, and does not see what cuDNN, cuFFT and sorting allocate for themselves.
 """
@@ -42,25 +42,25 @@ STRIPS = ((300, 3), (300, 30), (300, 300), (128, 300), (64, 330), (20_000, 330))
 Row = dict[str, Any]
 
 
-def counted(gpus: Gpus, work: Callable[[], Any]) -> Row:
+def operation_counts(gpus: Gpus, work: Callable[[], Any]) -> Row:
     gpus.reset_counts()
     work()
     return {"operations": gpus.operations.total(), "blocking": gpus.blocking.total(), "queued": gpus.queued}
 
 
-def predicting(gpus: Gpus, model: Model) -> Iterator[Row]:
+def prediction_rows(gpus: Gpus, model: Model) -> Iterator[Row]:
     signals = [record.load() for record in load_dataset("demo", records=RECORDS).records if record.load]
     for name, work in {
         "a batch of predict": partial(model.probabilities, signals, 300),
         "a batch of predict, resampled": partial(model.probabilities, signals, 250),
         "a batch of find_beats": partial(afnet.find_beats, signals, 300, device=DEVICE),
     }.items():
-        work()  # moves the constants
-        yield {"work": name} | counted(gpus, work)
+        work()  # The first call moves the constants to the GPU.
+        yield {"work": name} | operation_counts(gpus, work)
 
 
 def training(gpus: Gpus) -> Iterator[Row]:
-    """A step is what a fit of four does beyond a fit of two, halved. Lightning's own work counts too."""
+    """Counts for one training step: half the difference between four steps and two, Lightning included."""
     dataset = load_dataset("demo", records=RECORDS)
     for path in sorted(Path(CONFIG_FOLDER, "model").glob("*.yaml")):
         with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
@@ -71,7 +71,7 @@ def training(gpus: Gpus) -> Iterator[Row]:
             examples = replace(examples, weights=100 * examples.weights)  # so that an epoch has the steps
             for steps in (2, 4):
                 fitting = FitContext(device=GPU, trainer={"limit_train_batches": steps})
-                fits.append(counted(gpus, partial(learner.fit, examples, fitting)))
+                fits.append(operation_counts(gpus, partial(learner.fit, examples, fitting)))
             yield {"work": f"a step of {path.stem}"} | {
                 key: (fits[1][key] - fits[0][key]) // 2 for key in fits[0]
             }
@@ -81,14 +81,14 @@ def memory(gpus: Gpus, model: Model, whole: bool) -> Iterator[Row]:
     def largest_batch(
         work: Callable[..., Any], footprint: Callable[[float], float], fs: int, seconds: int
     ) -> Row:
-        """No shape depends on a value, and n rows take at most n times what one does."""
+        """Memory of the largest batch. No shape depends on a value, so n rows take at most n times one."""
         signal = np.zeros(fs * seconds, np.float32)
         rows = max(1, int(batch_bytes(GPU) // signal_workload([len(signal)], fs, footprint).bytes_of([0])))
         work([signal[:fs]], fs)
         before = gpus.allocated
-        counted(gpus, partial(work, [signal] * (rows if whole else 1), fs))
-        taken = (gpus.peak - before) * (1 if whole else rows)
-        return {"Hz": fs, "seconds": seconds, "rows": rows, "GB": taken / 1e9}
+        operation_counts(gpus, partial(work, [signal] * (rows if whole else 1), fs))
+        peak_bytes = (gpus.peak - before) * (1 if whole else rows)
+        return {"Hz": fs, "seconds": seconds, "rows": rows, "GB": peak_bytes / 1e9}
 
     def extract(extractor: Extractor, signals: list[np.ndarray], fs: float) -> None:
         list(
@@ -120,7 +120,10 @@ def main() -> None:
     options = parser.parse_args()
     with stand_in(memory=80e9) as gpus:
         model = afnet.load_model(options.model, device=DEVICE)
-        for rows in ([*predicting(gpus, model), *training(gpus)], list(memory(gpus, model, options.whole))):
+        for rows in (
+            [*prediction_rows(gpus, model), *training(gpus)],
+            list(memory(gpus, model, options.whole)),
+        ):
             print(as_table(rows, list(rows[0]), ".2f"))
 
 

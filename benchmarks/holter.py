@@ -1,4 +1,4 @@
-"""Time and peak memory of `afnet episodes` on a day of ECG and on ten days, from process start to answer.
+"""Time and peak memory of `afnet episodes` on a day of ECG and on ten days, from process start to result.
 
 The recording is a simulated hour with AF, ectopy and noise, repeated, as a WFDB record in a temporary folder.
 
@@ -51,14 +51,14 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             command = ["episodes", str(write_record(folder, hours, arguments.fs)), "--format", "json"]
-            command += ["--output", str(folder / "answer.json")]
+            command += ["--output", str(folder / "result.json")]
             command += ["--report", str(folder / "report.html")] * arguments.report
             seconds, megabytes = run(command)
-            answer = json.loads((folder / "answer.json").read_text())
+            result = json.loads((folder / "result.json").read_text())
         results.append((seconds, megabytes))
         print(
             f"{hours} h at {arguments.fs} Hz: {seconds:.1f} s, {megabytes:.0f} MB; "
-            f"{len(answer['episodes'])} episodes (simulated: {hours}), burden {answer['burden']:.1%}"
+            f"{len(result['episodes'])} episodes (simulated: {hours}), burden {result['burden']:.1%}"
         )
     (short_s, short_mb), (long_s, long_mb) = results
     print(f"Ten times the length: time x{long_s / short_s:.1f}, memory x{long_mb / short_mb:.2f}.")

@@ -16,17 +16,17 @@ RECORDINGS_AT_ONCE = 50
 CONFIDENT = 0.8
 
 
-def figures(answers: pd.DataFrame, af: np.ndarray) -> dict[str, float]:
-    called, unread = (answers.predicted.to_numpy() == label for label in "A~")
-    confident = np.where(af, answers.p_N + answers.p_O, answers.p_A) > CONFIDENT
+def af_metrics(predictions: pd.DataFrame, af: np.ndarray) -> dict[str, float]:
+    predicted_af, unreadable = (predictions.predicted.to_numpy() == label for label in "A~")
+    confident = np.where(af, predictions.p_N + predictions.p_O, predictions.p_A) > CONFIDENT
     return {
-        "sensitivity": called[af].mean(),
-        "specificity": 1 - called[~af].mean(),
-        "F1": 2 * (called & af).sum() / (called.sum() + af.sum()),
-        "missed": (af & ~called).sum(),
-        "false": (called & ~af).sum(),
+        "sensitivity": predicted_af[af].mean(),
+        "specificity": 1 - predicted_af[~af].mean(),
+        "F1": 2 * (predicted_af & af).sum() / (predicted_af.sum() + af.sum()),
+        "missed": (af & ~predicted_af).sum(),
+        "false": (predicted_af & ~af).sum(),
         f"wrong at over {CONFIDENT}": confident.sum(),
-        "~": unread.sum(),
+        "~": unreadable.sum(),
     }
 
 
@@ -44,16 +44,16 @@ def main() -> None:
     if af.all() or not af.any():
         parser.error("These records need some with AF and some without. Raise --records.")
 
-    answers = defaultdict(list)
+    predictions = defaultdict(list)
     for start in range(0, len(ecgs), RECORDINGS_AT_ONCE):
         batch = [
             {r.lead: afnet.Recording(r.name, r.fs, r.load(), r.lead) for r in leads}
             for leads in ecgs[start : start + RECORDINGS_AT_ONCE]
         ]
-        answers["lead I"].append(model.predict([leads["I"] for leads in batch]))
-        answers["all leads"].append(model.predict([list(leads.values()) for leads in batch]))
+        predictions["lead I"].append(model.predict([leads["I"] for leads in batch]))
+        predictions["all leads"].append(model.predict([list(leads.values()) for leads in batch]))
     print(f"{arguments.data}: {len(ecgs)} recordings, {af.sum()} with AF")
-    table = {name: figures(pd.concat(parts), af) for name, parts in answers.items()}
+    table = {name: af_metrics(pd.concat(batches), af) for name, batches in predictions.items()}
     print(pd.DataFrame.from_dict(table, orient="index").round(3).to_string())
 
 

@@ -1,8 +1,8 @@
 """Do clean records keep their class under disturbances? `python -m benchmarks.robustness RUN`
 
 RUN is a run on the Challenge set. Each record goes to the fold model that did not train on it.
-Clean is judged from the signal alone: nine beats in ten correlate over 0.8 with the
-median beat. A record counts whether or not its undisturbed class was right.
+A record is clean if nine beats in ten correlate over 0.8 with its median beat, so no label decides
+that. A record counts whether or not its undisturbed class was right.
 """
 
 import argparse
@@ -33,21 +33,21 @@ def main() -> None:
         model, clean = afnet.load_model(folder.fold_model(fold)), [signals[name]() for name in rows.record]
         for name, disturb in DISTURBANCES.items():
             changed, rates = zip(*(disturb(signal, FS) for signal in clean), strict=True)
-            kept = model.predict(changed, rates[0]).predicted.to_numpy() == rows.predicted
-            table.loc[rows.index, name] = kept.astype(float)
+            unchanged = model.predict(changed, rates[0]).predicted.to_numpy() == rows.predicted
+            table.loc[rows.index, name] = unchanged.astype(float)
     print(f"Per cent that keep their class, of {table.label.value_counts().to_dict()}")
     print((100 * table.groupby("label")[list(DISTURBANCES)].mean().T).round(1).to_string())
 
     model, random = afnet.load_model(folder.model), np.random.default_rng(0)
-    answers = [
-        answer
+    predictions = [
+        prediction
         for fs in (128, 300, 1000)
         for seconds in (5, 10, 30, 60)
-        for answer in model.predict(
+        for prediction in model.predict(
             [random.normal(0, sd, seconds * fs) for sd in (0, 0.01, 0.1, 1, 5)], fs
         ).predicted
     ]
-    print(f"Flat lines and white noise called ~: {answers.count('~')} of {len(answers)}")
+    print(f"Flat lines and white noise called ~: {predictions.count('~')} of {len(predictions)}")
 
 
 if __name__ == "__main__":

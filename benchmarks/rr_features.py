@@ -61,18 +61,21 @@ def main() -> None:
     for name, cut in WINDOWS.items():
         records, select = load_dataset("afdb", **cut).records, SelectColumns(name)
         windows = [r.beats for r in records if r.beats is not None and len(r.beats) > MIN_INTERVALS]
-        ours = theirs = compared = differing = 0
+        afnet_time = oracle_time = compared = differing = 0
         # The two sides take turns on parts of the data, so that they meet the same load on the machine.
         for part in (windows[start::ROUNDS] for start in range(ROUNDS)):
             started = time.process_time()
             table = batched(select, part)[::every]
             between = time.process_time()
             expected = one_by_one(select, part[::every])
-            ours, theirs = ours + between - started, theirs + time.process_time() - between
+            afnet_time, oracle_time = (
+                afnet_time + between - started,
+                oracle_time + time.process_time() - between,
+            )
             compared += len(expected)
             differing += (~np.isclose(table, expected, rtol=1e-3, atol=1e-4, equal_nan=True)).any(1).sum()
-        ours, theirs = 1e6 * ours / len(windows), 1e6 * theirs / compared
-        speeds = f"{ours:9.1f} {theirs:10.0f} {theirs / ours:6.1f}"
+        afnet_time, oracle_time = 1e6 * afnet_time / len(windows), 1e6 * oracle_time / compared
+        speeds = f"{afnet_time:9.1f} {oracle_time:10.0f} {oracle_time / afnet_time:6.1f}"
         print(f"{name:14} {len(windows):7} {speeds} {compared:9} {differing:10}")
 
 

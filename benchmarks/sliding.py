@@ -33,10 +33,10 @@ def af_votes(
     spans: np.ndarray,
     beats: np.ndarray | None = None,
 ) -> np.ndarray:
-    """(pipelines, windows): whether each calls that span of the signal AF.
+    """Whether each pipeline predicts AF for each span of the signal, as (pipelines, windows).
 
-    The pipelines are folds of one run, on the CPU, so the first one's features serve them all. Given
-    `beats`, in samples of the signal, take the detector's place.
+    The pipelines are folds of one run, on the CPU, so the first one's features serve them all. If given,
+    `beats` (in samples of the signal) replace the detector.
     """
     extractor, votes = pipelines[0].extractor, np.zeros((len(pipelines), len(spans)), dtype=bool)
     windows = [signal[start:stop] for start, stop in spans]
@@ -49,8 +49,10 @@ def af_votes(
         return [pipeline.classify(features).argmax(1).numpy() == AF for pipeline in pipelines]
 
     with progress("Windows", len(spans)) as advance:
-        for rows, cast in map_batches(vote, signal_workload(map(len, windows), fs, extractor.footprint), CPU):
-            votes[:, rows] = cast
+        for rows, batch_votes in map_batches(
+            vote, signal_workload(map(len, windows), fs, extractor.footprint), CPU
+        ):
+            votes[:, rows] = batch_votes
             advance(len(rows))
     return votes
 
@@ -58,11 +60,13 @@ def af_votes(
 def af_share(spans: np.ndarray, votes: np.ndarray) -> np.ndarray:
     """For each sample, the share of the windows over it that voted AF."""
     edges = spans.max() + 1
-    ayes, voters = (
-        (np.bincount(part[:, 0], minlength=edges) - np.bincount(part[:, 1], minlength=edges)).cumsum()[:-1]
-        for part in (spans[votes], spans)
+    af_counts, window_counts = (
+        (np.bincount(subset[:, 0], minlength=edges) - np.bincount(subset[:, 1], minlength=edges)).cumsum()[
+            :-1
+        ]
+        for subset in (spans[votes], spans)
     )
-    return ayes / voters
+    return af_counts / window_counts
 
 
 def af_regions(share: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [one_thread] [busy] [scaling] [compiled] [--rounds 5]
 
-The stages of a part are timed in turn, several times over, and their medians compared. Run nothing else.
+The stages of a benchmark are timed in turn, several times over, and their medians compared. Run nothing else.
 """
 
 import argparse
@@ -46,7 +46,7 @@ def strips() -> list[np.ndarray]:
 
 
 def medians(stages: Mapping[str, Stage], rounds: int) -> dict[str, float]:
-    """In seconds. A first round is not counted."""
+    """The median time of each stage in seconds, after one warm-up round."""
 
     def seconds(stage: Stage) -> float:
         start = time.perf_counter()
@@ -66,8 +66,8 @@ def against_sleepecg(signals: list[np.ndarray], fs: int, stages: Mapping[str, St
 
 
 @contextmanager
-def beside(count: int, code: str) -> Iterator[None]:
-    """Other processes, each from when it has printed a line."""
+def background_processes(count: int, code: str) -> Iterator[None]:
+    """Run `count` other processes meanwhile. Each prints a line when it is ready."""
     others = [subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in range(count)]
     try:
         for other in others:
@@ -106,7 +106,7 @@ def one_thread(signals: list[np.ndarray], rounds: int) -> None:
 def busy(signals: list[np.ndarray], rounds: int) -> None:
     """Default threads, beside two processes that only spin."""
     torch.set_num_threads(DEFAULT_THREADS)
-    with beside(2, "print(flush=True)\nwhile True: pass"):
+    with background_processes(2, "print(flush=True)\nwhile True: pass"):
         stage = {"beats and the 36 features": lambda: afnet.extract_features(signals, 300, device="cpu")}
         against_sleepecg(signals, 300, stage, rounds)
 
@@ -118,7 +118,7 @@ def scaling(signals: list[np.ndarray], rounds: int) -> None:
         return lambda: (torch.set_num_threads(threads), afnet.extract_features(signals, 300, device="cpu"))
 
     one, two = medians({"one": on(1), "two": on(2)}, rounds).values()
-    with beside(1, FEATURES_FOREVER):
+    with background_processes(1, FEATURES_FOREVER):
         (shared,) = medians({"one": on(1)}, rounds).values()
     print(
         f"  the 36 features on two threads: {one / two:.2f} x one; in two processes: {2 * one / shared:.2f} x"
@@ -158,20 +158,22 @@ def compiled(signals: list[np.ndarray], rounds: int) -> None:
     print(f"  compiled beats: {plain / fast:.2f} x plain, after {first:.0f} s of compiling; it pays {pays}")
 
 
-PARTS = {part.__name__: part for part in (one_thread, busy, scaling, compiled)}
+BENCHMARKS = {run.__name__: run for run in (one_thread, busy, scaling, compiled)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all but the last by default")
+    parser.add_argument(
+        "benchmarks", nargs="*", help=f"of {', '.join(BENCHMARKS)}; all but the last by default"
+    )
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()}")
+    if unknown := set(arguments.benchmarks) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {unknown.pop()}")
     signals = strips()
-    for name in arguments.parts or list(PARTS)[:-1]:
+    for name in arguments.benchmarks or list(BENCHMARKS)[:-1]:
         print(f"{name}:")
-        PARTS[name](signals, arguments.rounds)
+        BENCHMARKS[name](signals, arguments.rounds)
 
 
 if __name__ == "__main__":

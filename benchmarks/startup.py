@@ -1,4 +1,4 @@
-"""Time from process start to answer, against `import torch`: `python -m benchmarks.startup`."""
+"""Time from process start to prediction, against `import torch`: `python -m benchmarks.startup`."""
 
 import argparse
 import statistics
@@ -49,7 +49,7 @@ def main() -> None:
             ],
             "afnet --help": ["-m", "afnet", "--help"],
         }
-        # In turn, so that a busy moment slows them alike. The median drops a first, cold round.
+        # The commands alternate, so that load slows them alike. The median drops a first, cold round.
         rounds = [list(map(seconds_to_run, commands.values())) for _ in range(arguments.rounds)]
     medians = [statistics.median(times) for times in zip(*rounds, strict=True)]
     for name, seconds in zip(commands, medians, strict=True):

@@ -32,15 +32,15 @@ def main() -> None:
     }
     print(f"{len(x)} windows of {len(examples)} records\nsplit               windows' score  votes' score")
     for name, folds in splits.items():
-        answers = np.empty_like(labels)
+        predictions = np.empty_like(labels)
         for fold in track(range(count), name):
             classes, y = np.unique(labels[folds != fold], return_inverse=True)
             tree = learner.fit_table(x[folds != fold], y, learner.features, FitContext(seed))
-            answers[folds == fold] = classes[tree(torch.from_numpy(x[folds == fold])).argmax(1).numpy()]
+            predictions[folds == fold] = classes[tree(torch.from_numpy(x[folds == fold])).argmax(1).numpy()]
         votes = np.zeros((len(examples), len(CLASSES)))
-        np.add.at(votes, (record, answers), 1)
+        np.add.at(votes, (record, predictions), 1)
         voted = np.where(votes.any(1), votes.argmax(1), NOISE)
-        by_window, by_vote = challenge_score(labels, answers), challenge_score(examples.labels, voted)
+        by_window, by_vote = challenge_score(labels, predictions), challenge_score(examples.labels, voted)
         print(f"{name:19} {by_window:14.3f} {by_vote:13.3f}")
 
 

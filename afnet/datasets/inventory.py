@@ -1,4 +1,7 @@
-"""Which WFDB records a folder holds, and which it should. A record is its path without an extension."""
+"""List the WFDB records that a folder holds, and those that its database publishes.
+
+A record is given by its path in the folder, without an extension.
+"""
 
 import os
 import re
@@ -20,7 +23,7 @@ MAX_DEPTH = 6
 def records_on_disk(folder: Path, extensions: tuple[str, ...] = (".hea",)) -> list[str]:
     found, visited = set(), set()
     for parent, folders, files in os.walk(folder, followlinks=True):
-        visited.add(os.path.realpath(parent))  # a link may lead in a circle
+        visited.add(os.path.realpath(parent))  # Symbolic links may form a cycle.
         folders[:] = [n for n in folders if n[0] != "." and os.path.realpath(Path(parent, n)) not in visited]
         prefix = "".join(f"{part}/" for part in Path(parent).relative_to(folder).parts)
         found |= {prefix + n.rpartition(".")[0] for n in files if n.endswith(extensions) and n[0] != "."}
@@ -28,7 +31,7 @@ def records_on_disk(folder: Path, extensions: tuple[str, ...] = (".hea",)) -> li
 
 
 def records_in_index(url: str | None, folder: Path, within: str = "") -> list[str]:
-    """What RECORDS lists. An entry that ends in a slash is a folder with a list of its own."""
+    """The records in the RECORDS file of `within`. An entry that ends in a slash has its own RECORDS."""
     index = within + INDEX
     fetch_files(url, folder, {index: None})
     entries = read_text(folder / index, MAX_HEADER_BYTES).split()
@@ -43,9 +46,9 @@ def records_in_index(url: str | None, folder: Path, within: str = "") -> list[st
     ]
 
 
-def should_fetch(url: str | None, folder: Path, held: Collection[str]) -> bool:
-    """A folder without the database's own list of files was filled by hand, and is taken as it is."""
-    return may_download(url) and (not held or has_index(folder))
+def should_fetch(url: str | None, folder: Path, present: Collection[str]) -> bool:
+    """Whether to download. A folder with records but no index was filled by hand, and is used as it is."""
+    return may_download(url) and (not present or has_index(folder))
 
 
 def has_index(folder: Path) -> bool:
@@ -53,7 +56,7 @@ def has_index(folder: Path) -> bool:
 
 
 def published_records(url: str | None, folder: Path) -> list[str]:
-    """By the checksums if there are any, which are one file where RECORDS are hundreds."""
+    """Every published record. The checksum list is preferred, since RECORDS may be hundreds of files."""
     if (folder / INDEX).is_file() and not (folder / CHECKSUMS).is_file():
         return records_in_index(url, folder)
     headers = [name.removesuffix(".hea") for name in published_files(url, folder) if name.endswith(".hea")]
@@ -65,7 +68,7 @@ def stem(path: str) -> str:
 
 
 def paths_by_name(paths: Iterable[str]) -> dict[str, str]:
-    """Each record under its file's name, or under its whole path where two files share a name."""
+    """Map each record's name to its path. Where two files share a name, the path serves as the name."""
     paths = list(paths)
     uses = Counter(map(stem, paths))
     return {stem(path) if uses[stem(path)] == 1 else path: path for path in paths}

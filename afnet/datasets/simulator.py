@@ -29,7 +29,11 @@ class SimulatedEcg(NamedTuple):
 
 @dataclass(frozen=True)
 class Heart:
-    """One person. `waves` holds time, width and height by beat kind and wave: P, Q, R, S and two for T."""
+    """One simulated person.
+
+    `waves` is (beat kinds, 6, 3). It holds the time (s), width (s) and height (mV) of P, Q, R, S and two
+    waves that make up T.
+    """
 
     waves: np.ndarray
     resting_rr: float
@@ -49,7 +53,7 @@ def simulate(label: str, *, seconds: float = 30.0, fs: float = 300.0, seed: int 
 def simulate_holter(
     rhythms: Sequence[tuple[str, float]], *, fs: float = 300.0, seed: int = 0
 ) -> SimulatedEcg:
-    """One person passing through (label, seconds) stretches in turn."""
+    """A recording of one person, with each (label, seconds) of `rhythms` in turn."""
     if not rhythms or any(label not in CLASSES or not seconds > 0 for label, seconds in rhythms):
         raise AfnetError(f"Give the simulator labels from {', '.join(CLASSES)}, each for a positive time.")
     rng = np.random.default_rng(seed)
@@ -138,13 +142,13 @@ def _other(rng: np.random.Generator, heart: Heart, count: int) -> tuple[np.ndarr
         return _sinus_intervals(rng, heart, count, 60 / rate), kind
     rr = _sinus_intervals(rng, heart, count, heart.resting_rr)
     spacing = np.full(count, rng.integers(2, 4)) if variety == "patterned" else rng.integers(4, 11, count)
-    early = np.cumsum(spacing)
-    early = early[early < count - 1]
-    lost = rr[early] * rng.normal(rng.uniform(0.28, 0.38), 0.015, len(early))
-    rr[early] -= lost
-    # An atrial beat resets the sinus node; after a ventricular one the pause makes up the time in full.
-    rr[early + 1] += lost * (0.35 if variety == "atrial" else 1.0)
-    kind[early] = ATRIAL_ECTOPIC if variety == "atrial" else VENTRICULAR_ECTOPIC
+    premature = np.cumsum(spacing)
+    premature = premature[premature < count - 1]
+    shortening = rr[premature] * rng.normal(rng.uniform(0.28, 0.38), 0.015, len(premature))
+    rr[premature] -= shortening
+    # A PAC resets the sinus node. A PVC is followed by a full compensatory pause.
+    rr[premature + 1] += shortening * (0.35 if variety == "atrial" else 1.0)
+    kind[premature] = ATRIAL_ECTOPIC if variety == "atrial" else VENTRICULAR_ECTOPIC
     return rr, kind
 
 
@@ -156,14 +160,14 @@ def _drift(rng: np.random.Generator, t: np.ndarray, hz: float) -> np.ndarray:
     position = (t - t[0]) * hz + rng.uniform()
     knot = position.astype(np.int64)
     values = rng.standard_normal(knot[-1] + 2, dtype=np.float32)
-    part = (position - knot).astype(np.float32)
-    return values[knot] + np.diff(values)[knot] * part * part * (3 - 2 * part)
+    fraction = (position - knot).astype(np.float32)
+    return values[knot] + np.diff(values)[knot] * fraction * fraction * (3 - 2 * fraction)
 
 
 def _add_background(
     stretch: np.ndarray, rng: np.random.Generator, heart: Heart, label: str, fs: float
 ) -> None:
-    """Everything but the beats: wander, muscle noise, f-waves in AF, and electrode motion in noise."""
+    """Add everything but the beats: wander, muscle noise, f-waves in AF, and electrode motion in noise."""
     wander, muscle = rng.uniform(0.01, 0.04), rng.uniform(0.004, 0.012)
     f_height, f_hz = rng.uniform(0.015, 0.04), rng.uniform(5, 8)
     motion = heart.r_height * rng.uniform(0.5, 1.0)

@@ -11,6 +11,7 @@ import torch
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
+from afnet.datasets.gaps import interpolate_gaps
 from afnet.datasets.records import Record
 from afnet.output.progress import track
 
@@ -42,10 +43,9 @@ def find_duplicates(queries: Sequence[Record], candidates: Sequence[Record]) -> 
 def _filtered_signal(record: Record) -> np.ndarray:
     """The 1 to 8 Hz band at `RATE`, with gaps interpolated. Empty if the signal is under five seconds."""
     signal = record.load() if record.load else np.empty(0)
-    finite = np.flatnonzero(np.isfinite(signal))
-    if len(finite) < 5 * record.fs:
+    if np.isfinite(signal).sum() < 5 * record.fs:
         return np.empty(0, np.float32)
-    signal = np.interp(np.arange(len(signal)), finite, signal[finite])
+    signal = interpolate_gaps(signal)
     factor = max(int(record.fs // (2 * RATE)), 1)
     signal, fs = resample_poly(signal, 1, factor, padtype="edge"), record.fs / factor
     signal = np.interp(np.arange(0, len(signal) - 1, fs / RATE), np.arange(len(signal)), signal)

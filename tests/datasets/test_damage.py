@@ -9,7 +9,7 @@ from afnet.datasets.simulator import simulate
 
 
 @pytest.fixture(autouse=True)
-def drawn_noise(monkeypatch):
+def synthetic_noise_recording(monkeypatch):
     monkeypatch.setattr(
         strip, "_noise_recording", lambda kind: (np.random.default_rng(0).normal(size=9000), 360.0)
     )
@@ -36,7 +36,7 @@ def test_any_record_can_be_copied(signal):
     assert len(copies) == len(FAULTS) and all(copy.dtype == np.float32 and len(copy) for copy in copies)
 
 
-def test_impostors_are_finite_and_unlike_each_other():
+def test_non_ecg_signals_are_finite_and_differ():
     signals = [record.load() for record in non_ecg_records(20, 300, seed=0)]
     assert all(np.isfinite(signal).all() for signal in signals) and len({s[99] for s in signals}) == 20
 

@@ -1,1 +1,1 @@
-"""Faults to put on a strip, and signals that are no ECG, for models to learn from. Internal."""
+"""Data augmentation: synthetic faults to add to a strip, and synthetic non-ECG signals. Internal."""

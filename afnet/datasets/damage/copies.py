@@ -1,6 +1,6 @@
-"""Damaged copies of records, and impostors, as further records to train on.
+"""Augmented copies of records, and non-ECG signals, as extra training records.
 
-Which records are copied, and how, follows from the seed and their names. It never follows from a label.
+The seed and the records' names decide which records are copied and how. Labels never do.
 """
 
 import zlib
@@ -14,30 +14,38 @@ from afnet.beats.detection import find_beats
 from afnet.datasets.damage import artefacts, ectopy, faults
 from afnet.datasets.damage.non_ecg import non_ecg_signal
 from afnet.datasets.damage.strip import Random, Strip, log_uniform
+from afnet.datasets.gaps import interpolate_gaps
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 
-NON_ECG = "impostor"
+NON_ECG = "impostor"  # the config key, as in damage.impostor
 OVERFLOW_CHANCE = 0.25
 NON_ECG_SECONDS = (10.0, 10.0, 15.0, 20.0, 30.0, 30.0, 30.0)
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`classes` gives, for a label that the fault changes or puts in doubt, the answers that are right."""
+    """One kind of augmentation.
+
+    Attributes:
+        apply: Returns the strip with the fault added.
+        classes: Partial labels. For each label that the fault changes or puts in doubt, the classes that
+            count as correct for the copy.
+        needs_beats: Whether `apply` reads the strip's beats, which must then be detected first.
+    """
 
     apply: Callable[[Random, Strip], Strip]
     classes: Mapping[str, str] = field(default_factory=dict)
     needs_beats: bool = True
 
 
-def _cut_short(rng: Random, strip: Strip) -> Strip:
+def _random_crop(rng: Random, strip: Strip) -> Strip:
     seconds = min(log_uniform(rng, 8, 15), strip.seconds)
     return strip.cut(rng.uniform(0, strip.seconds - seconds), seconds)
 
 
-def _pause_within(rng: Random, strip: Strip) -> Strip:
-    """As long as the strip was, where that leaves room, so that its length gives nothing away.
+def _cropped_pause(rng: Random, strip: Strip) -> Strip:
+    """Insert a pause, and crop back to the original length so that the length does not reveal it.
 
     In a quarter of the copies, the strip starts or ends within the pause.
     """
@@ -53,7 +61,7 @@ def _pause_within(rng: Random, strip: Strip) -> Strip:
 
 
 def _ectopy(rng: Random, strip: Strip) -> Strip:
-    """Ventricular beats where the strip has room for some, about half of the time, and else atrial ones."""
+    """Add PVCs about half of the time, if the strip has room for them. Otherwise add PACs."""
     if len(strip.beats) > 4 and rng.random() < 0.6:
         changed = ectopy.ventricular_beats(rng, strip, strip)
         if not np.array_equal(changed.beats, strip.beats):
@@ -62,9 +70,9 @@ def _ectopy(rng: Random, strip: Strip) -> Strip:
 
 
 FAULTS = {
-    # What made a strip O, or too noisy, may be in the part that is cut off.
-    "short": Fault(_cut_short, {"O": "ON", "~": "~NAO"}, needs_beats=False),
-    "pause": Fault(_pause_within, {"N": "O", "A": "AO", "~": "~O"}),
+    # Whatever made a strip O or too noisy may lie in the part that is cropped away.
+    "short": Fault(_random_crop, {"O": "ON", "~": "~NAO"}, needs_beats=False),
+    "pause": Fault(_cropped_pause, {"N": "O", "A": "AO", "~": "~O"}),
     "ectopy": Fault(_ectopy, {"N": "O", "~": "~O"}),
     "frequent_ectopy": Fault(ectopy.frequent_ventricular_beats, {"N": "ON", "~": "~O"}),
     "tall_t": Fault(faults.tall_t_waves),
@@ -88,13 +96,16 @@ def check_kinds(shares: Mapping[str, float]) -> None:
 def augmented_copies(
     records: Sequence[Record], shares: Mapping[str, float], fs: float, seed: int
 ) -> Iterator[tuple[int, str, Record]]:
-    """The row of each copy's original, its kind, and the copy at the rate `fs`, with its original's label."""
+    """Yield (index of the original, kind of fault, copy). A copy has the rate `fs` and its original's label.
+
+    `shares` gives, for each kind of fault, the share of the records to copy.
+    """
     for kind in (kind for kind in shares if kind != NON_ECG):
         for row, record in enumerate(records):
             key = seed, zlib.crc32(f"{kind} {record.name}".encode(errors="replace"))
             if record.load and np.random.default_rng([*key, 0]).random() < shares[kind]:
                 load = partial(_augmented_waveform, record.load, record.fs, kind, fs, key)
-                samples = round(record.samples * fs / record.fs)  # for batching, where about right will do
+                samples = round(record.samples * fs / record.fs)  # An estimate is enough for batching.
                 copy = replace(record, name=f"{record.name}+{kind}", fs=fs, samples=samples, load=load)
                 yield row, kind, replace(copy, beats=None, beat_is_af=None)
 
@@ -111,11 +122,10 @@ def _augmented_waveform(
     load: Callable[[], np.ndarray], fs: float, kind: str, to_fs: float, key: tuple[int, int]
 ) -> np.ndarray:
     signal, fault = load(), FAULTS[kind]
-    known = np.flatnonzero(np.isfinite(signal))
-    if len(known) < fs:
+    if np.isfinite(signal).sum() < fs:
         return np.full(round(len(signal) * to_fs / fs), np.nan, np.float32)
     beats = np.asarray(find_beats(signal, fs, device="cpu") if fault.needs_beats else []) / fs
-    strip = Strip(np.interp(np.arange(len(signal)), known, signal[known]), fs, beats)
+    strip = Strip(interpolate_gaps(signal), fs, beats)
     if len(beats) > 1 or not fault.needs_beats:
         strip = fault.apply(np.random.default_rng([*key, 1]), strip)
     return strip.at_rate(to_fs).signal.astype(np.float32)
@@ -124,6 +134,6 @@ def _augmented_waveform(
 def _non_ecg_waveform(seconds: float, fs: float, key: tuple[int, int]) -> np.ndarray:
     rng = np.random.default_rng(key)
     signal = non_ecg_signal(rng, seconds, fs).signal
-    if rng.random() < OVERFLOW_CHANCE:  # a converter that wraps round makes edges as steep as a QRS complex
+    if rng.random() < OVERFLOW_CHANCE:  # An ADC that wraps around makes edges as steep as a QRS complex.
         signal = (signal - np.quantile(signal, rng.uniform(0, 0.3))) % (np.ptp(signal) * rng.uniform(0.5, 1))
     return signal.astype(np.float32)

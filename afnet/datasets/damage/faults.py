@@ -1,4 +1,4 @@
-"""What hearts, electrodes and recorders do to a strip. Sizes are drawn relative to its QRS height."""
+"""Synthetic faults of the heart, the electrodes and the recorder. Amplitudes scale with the QRS height."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ LOW_RATES = (100, 100, 100, 125, 128, 200, 250)
 
 
 def pause(rng: Random, strip: Strip) -> Strip:
-    """The ventricles stop for seconds, under faint noise and at times with P waves. The strip grows."""
+    """Insert seconds of ventricular standstill, with faint noise and sometimes P waves. The strip grows."""
     count, height = len(strip.beats), strip.qrs_height
     first = rng.integers(max(count - 1, 1))
     before, after = np.r_[strip.beats, strip.seconds / 2, strip.seconds][first : first + 2]
@@ -46,7 +46,7 @@ def tall_t_waves(rng: Random, strip: Strip) -> Strip:
 
 
 def pacing_spikes(rng: Random, strip: Strip) -> Strip:
-    """Atrial or ventricular spikes before some or all beats, or spikes that capture nothing."""
+    """Add atrial or ventricular pacing spikes before some or all beats, or spikes that fail to capture."""
     paced = strip.beats[rng.random(len(strip.beats)) < rng.uniform(0.3, 2.5)]
     atrial, ventricular = paced - rng.uniform(0.12, 0.32), paced - rng.uniform(0.02, 0.08)
     free = np.arange(rng.random(), strip.seconds, rng.uniform(0.7, 1.2))
@@ -54,7 +54,7 @@ def pacing_spikes(rng: Random, strip: Strip) -> Strip:
     index = np.rint(times * strip.fs).astype(int)
     spikes = np.zeros(len(strip.signal))
     spikes[index[(index >= 0) & (index < len(spikes))]] = 1
-    spikes *= 1 - max(rng.uniform(-0.6, 0.6), 0) * rng.random(len(spikes))  # sampling misses the top
+    spikes *= 1 - max(rng.uniform(-0.6, 0.6), 0) * rng.random(len(spikes))  # Sampling misses the peak.
     width = max(1, round(rng.uniform(0.001, 0.006) * strip.fs))
     recovery = np.exp(-np.arange(12) / (log_uniform(rng, 0.001, 0.015) * strip.fs))
     shape = np.r_[np.ones(width), -rng.uniform(0, 0.8) * width * recovery / recovery.sum()]
@@ -63,14 +63,14 @@ def pacing_spikes(rng: Random, strip: Strip) -> Strip:
 
 
 def change_of_gain(rng: Random, strip: Strip) -> Strip:
-    """Poor contact for a while, or a better one."""
+    """Lower or raise the amplitude for 2 to 20 s, as a change in electrode contact does."""
     gain = log_uniform(rng, 0.03, 0.5) if rng.random() < 0.85 else log_uniform(rng, 1.5, 4)
     weight = random_envelope(rng, strip, 2, 20, log_uniform(rng, 0.001, 1))
     return replace(strip, signal=(strip.signal - np.median(strip.signal)) * gain**weight)
 
 
 def clipping(rng: Random, strip: Strip) -> Strip:
-    """A converter's range cuts off the tops of the complexes, on one side or both."""
+    """Clip the QRS complexes on one side or both, as a saturated ADC does."""
     signal = strip.signal - np.median(strip.signal)
     rail = np.quantile(np.abs(signal), 0.995) * rng.uniform(0.15, 0.8)
     low, high = rail * rng.permutation([1, max(log_uniform(rng, 0.3, 4), 1)])
@@ -78,38 +78,38 @@ def clipping(rng: Random, strip: Strip) -> Strip:
 
 
 def loose_contact(rng: Random, strip: Strip, longest: float = 3.0) -> Strip:
-    """Short stretches in which the ECG gives way to jumps, swings or a rail."""
+    """Replace one or two short stretches of the ECG with steps, swings or saturation."""
     signal, beats, height = strip.signal - np.median(strip.signal), strip.beats, strip.qrs_height
     for _ in range(rng.integers(1, 3)):
-        lost = random_envelope(rng, strip, 0.3, longest, 0.02)
+        dropout = random_envelope(rng, strip, 0.3, longest, 0.02)
         jumps = (rng.random(len(signal)) < log_uniform(rng, 1, 10) / strip.fs) * rng.normal(size=len(signal))
         decay = np.exp(-np.arange(round(strip.fs)) / (log_uniform(rng, 0.03, 0.3) * strip.fs))
         swings = band_noise(rng, len(signal), strip.fs, 0.5, log_uniform(rng, 2, 25))
-        junk = np.convolve(jumps, decay)[: len(signal)] + swings * log_uniform(rng, 0.03, 1)
-        junk = (junk * log_uniform(rng, 0.3, 5)).clip(-(rail := rng.uniform(1, 6)), rail)
-        signal = signal + lost * (junk * height - signal)
-        beats = beats[np.interp(beats, strip.time, lost) < 0.5]
+        artefact = np.convolve(jumps, decay)[: len(signal)] + swings * log_uniform(rng, 0.03, 1)
+        artefact = (artefact * log_uniform(rng, 0.3, 5)).clip(-(rail := rng.uniform(1, 6)), rail)
+        signal = signal + dropout * (artefact * height - signal)
+        beats = beats[np.interp(beats, strip.time, dropout) < 0.5]
     return Strip(signal, strip.fs, beats)
 
 
 def hum(rng: Random, strip: Strip) -> Strip:
-    """Mains and its harmonics, which alias where the strip's rate is low."""
+    """Add mains interference and its harmonics, which alias if the sampling rate is low."""
     phase = 2 * np.pi * (rng.choice([50, 60, 60]) + rng.normal(0, 0.1)) * strip.time + rng.uniform(0, 7)
     mains = np.sin(phase) + sum(max(rng.uniform(-0.1, 0.1), 0) * np.sin(n * phase) for n in (2, 3))
     return strip.plus(strip.qrs_height * log_uniform(rng, 0.03, 2) * mains)
 
 
 def aliased_hum(rng: Random, strip: Strip) -> Strip:
-    """A slow recorder without a filter before its converter."""
+    """Add mains interference at a low sampling rate, as in a recorder with no anti-aliasing filter."""
     fs = float(rng.choice(LOW_RATES))
     sampled = np.interp(np.arange(0, strip.seconds, 1 / fs), strip.time, strip.signal)
     return hum(rng, Strip(sampled, fs, strip.beats))
 
 
 def motion(rng: Random, strip: Strip, strongest: float = 0.12) -> Strip:
-    """Recorded or drawn noise of electrodes, muscles or breathing, throughout or for a while."""
-    samples, kind = len(strip.signal), rng.choice(["em", "em", "em", "ma", "bw", "drawn"])
-    if kind == "drawn":
+    """Add electrode motion, muscle noise, baseline wander or synthetic noise, throughout or for a while."""
+    samples, kind = len(strip.signal), rng.choice(["em", "em", "em", "ma", "bw", "synthetic"])
+    if kind == "synthetic":
         low = log_uniform(rng, 0.3, 20)
         noise = band_noise(rng, samples, strip.fs, low, low * log_uniform(rng, 2, 30), rng.uniform(0, 1))
         noise *= np.exp(rng.uniform(0, 0.8) * band_noise(rng, samples, strip.fs, 0.05, 1)) / 2
@@ -121,7 +121,7 @@ def motion(rng: Random, strip: Strip, strongest: float = 0.12) -> Strip:
 
 
 def change_of_rate(rng: Random, strip: Strip) -> Strip:
-    """The whole strip played faster or slower, to between 35 and 200 beats a minute."""
+    """Play the whole strip faster or slower, for a heart rate of 35 to 200 bpm."""
     rate = rng.uniform(120, 200) if rng.random() < 0.6 else log_uniform(rng, 35, 120)
     speed = np.median(np.diff(strip.beats)) * rate / 60
     speed = float(np.clip(speed, 0.6, min(3, max(strip.seconds / 5, 1))))

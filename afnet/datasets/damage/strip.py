@@ -1,4 +1,4 @@
-"""A strip with known beats, and the random draws that its faults share."""
+"""A strip with known beats, and the random noise and waves from which faults are built."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -12,12 +12,12 @@ from afnet.datasets.databases.noise import load_noise
 
 Random = np.random.Generator
 
-TRAINING_CHANNEL = 1  # of the recorded noise; the benchmarks add the other
+TRAINING_CHANNEL = 1  # Training uses this channel of the recorded noise, and the benchmarks use channel 0.
 
 
 @dataclass(frozen=True)
 class Strip:
-    """`signal` is finite, and `beats` are in seconds."""
+    """One lead. `signal` is (samples,) in mV with no gaps, `fs` is in Hz, and `beats` are in seconds."""
 
     signal: np.ndarray
     fs: float
@@ -35,8 +35,10 @@ class Strip:
     def qrs_height(self) -> float:
         if not len(self.beats):
             return float(np.ptp(self.signal))
-        around = np.rint((self.beats[:, None] + np.arange(-0.06, 0.06, 1 / self.fs)) * self.fs).astype(int)
-        return float(np.median(np.ptp(self.signal.take(around, mode="clip"), axis=1)))
+        qrs_samples = np.rint((self.beats[:, None] + np.arange(-0.06, 0.06, 1 / self.fs)) * self.fs).astype(
+            int
+        )
+        return float(np.median(np.ptp(self.signal.take(qrs_samples, mode="clip"), axis=1)))
 
     def plus(self, added: np.ndarray) -> "Strip":
         return replace(self, signal=self.signal + added)
@@ -57,7 +59,7 @@ def log_uniform(rng: Random, low: float, high: float) -> float:
 
 
 def band_noise(rng: Random, samples: int, fs: float, low: float, high: float, tilt: float = 0) -> np.ndarray:
-    """Gaussian noise of unit size within soft band edges, its amplitude falling as frequency ** -`tilt`."""
+    """Gaussian noise of unit variance from `low` to `high` Hz. Its amplitude goes as frequency ** -tilt."""
     size = next_fast_len(samples, real=True)
     hz = rfftfreq(size, 1 / fs) + 1e-3
     gain = hz**-tilt / np.sqrt((1 + (low / hz) ** 4) * (1 + (hz / high) ** 4))
@@ -66,9 +68,9 @@ def band_noise(rng: Random, samples: int, fs: float, low: float, high: float, ti
 
 
 def recorded_noise(rng: Random, kind: str, samples: int, fs: float) -> np.ndarray:
-    """A stretch of about unit size, at a random speed, in either direction and with its bands reweighted."""
-    noise, own_fs = _noise_recording(kind)
-    at = np.arange(samples) * (own_fs / fs * log_uniform(rng, 0.7, 1.4))
+    """An excerpt of recorded noise of about unit size, with random speed, direction, sign and spectrum."""
+    noise, noise_fs = _noise_recording(kind)
+    at = np.arange(samples) * (noise_fs / fs * log_uniform(rng, 0.7, 1.4))
     at = (at + rng.uniform(0, len(noise))) % (len(noise) - 1)
     whole = at.astype(int)
     stretch = noise[whole] + (noise[whole + 1] - noise[whole]) * (at - whole)
@@ -96,10 +98,10 @@ def random_envelope(rng: Random, strip: Strip, shortest: float, longest: float, 
 def gaussian_waves(
     strip: Strip, centres: np.ndarray, heights: np.ndarray, rise: float, fall: float
 ) -> np.ndarray:
-    """A bell at each of `centres`, with these standard deviations in seconds before and after its top."""
+    """A Gaussian at each of `centres`. `rise` and `fall` are its standard deviations on each side, in s."""
     index = np.rint(centres * strip.fs).astype(int)[:, None]
     index = index + np.arange(-round(4 * rise * strip.fs) - 1, round(4 * fall * strip.fs) + 2)
     lag = index / strip.fs - centres[:, None]
-    bells = heights[:, None] * np.exp(-0.5 * (lag / np.where(lag < 0, rise, fall)) ** 2)
+    waves = heights[:, None] * np.exp(-0.5 * (lag / np.where(lag < 0, rise, fall)) ** 2)
     inside = (index >= 0) & (index < len(strip.signal))
-    return np.bincount(index[inside], bells[inside], len(strip.signal))
+    return np.bincount(index[inside], waves[inside], len(strip.signal))

@@ -38,7 +38,7 @@ ARCHIVE_BYTES, RECORD_COUNT = 99_226_822, 8528
 LABEL_BYTES = {"v0": None, "v1": None, "v2": None, "v3": 76_752}
 FS, MAT_HEADER_BYTES = 300.0, 24
 PUBLISHED_HEADER = re.compile(rb"(\w+) 1 300 (?P<samples>\d+)\s[^\n]*\n\1\.mat 16\+24 1000/mV 16 0 ")
-LEAD = "I"  # from hand to hand
+LEAD = "I"  # The device records from one hand to the other.
 RHYTHMS = {"N": "normal rhythm", "A": FIBRILLATION, "O": "other rhythm", "~": "too noisy to tell"}
 SAME_SIGNAL = {"A01176": "A00227", "A03123": "A02656"}
 
@@ -68,18 +68,18 @@ def load(
     rows = read_labels(label_file)
     rows = stratified_subset(rows, [row.label for row in rows], limit)
     left_out = LeftOut("cinc2017")
-    records = build_records(label_file, rows, partial(_record_if_whole, strips, left_out), binary=False)
+    records = build_records(label_file, rows, partial(_record_unless_damaged, strips, left_out), binary=False)
     if binary:
         records = [record if record.label == "A" else replace(record, label="N") for record in records]
     return Dataset("cinc2017", records, CREDIT, binary=binary, left_out=left_out.report(len(records)))
 
 
-def _record_if_whole(strips: Path, left_out: LeftOut, row: LabelRow) -> Record | None:
+def _record_unless_damaged(strips: Path, left_out: LeftOut, row: LabelRow) -> Record | None:
     name = row.record.rpartition("/")[2].partition(".")[0].upper()
     try:
         return _record(strips, name, row.label)
     except AfnetError as error:
-        if not (strips / f"{name}.hea").is_file():  # the label file may be at fault
+        if not (strips / f"{name}.hea").is_file():  # The fault may lie in the label file.
             raise
         left_out.add_damaged(name, error)
         return None
@@ -97,7 +97,7 @@ def _record(strips: Path, name: str, label: str) -> Record:
 
 
 def _length_as_published(stem: str) -> int | None:
-    """Samples, if the record is whole and laid out as published. Others are left to the general reader."""
+    """The length in samples, if the record is complete and in the published layout, and otherwise None."""
     try:
         header = PUBLISHED_HEADER.match(_read_bytes(f"{stem}.hea", 256))
         if header and os.stat(f"{stem}.mat").st_size >= MAT_HEADER_BYTES + 2 * int(header["samples"]):  # noqa: PTH116

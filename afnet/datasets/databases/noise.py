@@ -18,7 +18,7 @@ FS = 360.0
 
 
 def load_noise(kind: str, *, url: str | None = URL) -> tuple[np.ndarray, float]:
-    """float32 mV of shape (samples, 2), and the rate."""
+    """One of `KINDS` of noise as (samples, 2) float32 in mV, and its sampling rate in Hz."""
     if kind not in KINDS:
         raise AfnetError(f"{kind!r} is not a kind of noise. Use {', '.join(KINDS)}.")
     copy = database_folder("noise", None) / f"{kind.upper()}.mat"
@@ -28,7 +28,7 @@ def load_noise(kind: str, *, url: str | None = URL) -> tuple[np.ndarray, float]:
         try:
             (noise,) = (value for name, value in loadmat(copy).items() if not name.startswith("__"))
             return np.ascontiguousarray(noise if noise.shape[1] == 2 else noise.T, np.float32), FS
-        except Exception as error:  # SciPy has no one error for a damaged file
+        except Exception as error:  # SciPy raises many kinds of error for a damaged file.
             raise AfnetError(f"{copy}: does not hold one matrix of noise. Delete or replace it.") from error
     folder = database_folder("nstdb", None)
     fetch_files(url, folder, {f"{kind}.hea": None, f"{kind}.dat": None})

@@ -1,1 +1,1 @@
-"""Fetch databases. A file or folder appears under its own name only once it is whole. Internal."""
+"""Download databases. A file or folder gets its final name only once it is complete. Internal."""

@@ -1,4 +1,4 @@
-"""A database that comes as one zip file."""
+"""Download and unpack a database that is published as one zip file."""
 
 import zipfile
 import zlib
