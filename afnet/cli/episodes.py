@@ -65,7 +65,6 @@ def episodes(
     It prints each episode's start, end and confidence, the AF burden, and the unreadable time.
     For several paths or a folder, it prints a row for each recording.
     """
-    from afnet.cli.guards.outputs import check_report
     from afnet.cli.guards.rhythm_file import annotation_rate, check_episode_outputs
     from afnet.episodes.detection import analyse, check_min_duration
     from afnet.episodes.inputs import open_input
@@ -81,8 +80,7 @@ def episodes(
     files = find_recordings(paths)
     several = len(paths) > 1 or len(files) > 1 or os.path.isdir(paths[0])  # noqa: PTH112
     annotation_files = _annotation_files(annotations, files) if several else [annotations]
-    check_episode_outputs(files, beats, episode_model.path, annotation_files, [output, report])
-    check_report(report)
+    check_episode_outputs(files, beats, annotation_files, [output, report])
     if episode_model.about.get("data", {}).get("simulated"):
         log.warning("%s: was trained on simulated data, and says nothing about real ECG.", episode_model.path)
 

@@ -40,17 +40,16 @@ def predict(
     The classes are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
     With `--lead all`, the readable leads of a recording are fused into one prediction.
     """
-    from afnet.cli.guards.outputs import check_outputs, check_report
+    from afnet.cli.guards.outputs import check_outputs
     from afnet.io.file_discovery import find_recordings
     from afnet.strips import from_files as files
     from afnet.strips.leads import is_all_leads
     from afnet.strips.model import load_model
 
     recordings = find_recordings(paths)
+    check_outputs([output, report], recordings)
     import_plugins(plugin)
     classifier = load_model(options.chosen_model(model), device=device)
-    check_outputs([output, report], [*recordings, classifier.path])
-    check_report(report)
     for caveat in classifier.caveats:
         log.warning(caveat)
 

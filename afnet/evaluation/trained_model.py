@@ -14,6 +14,7 @@ from afnet.episodes.model import EPISODE_MODEL
 from afnet.errors import AfnetError
 from afnet.models.file import MODEL_FILE, extra_database_metadata, load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
+from afnet.output.tables import comparable_name
 from afnet.reports.stored_results import read_predictions
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED
@@ -145,13 +146,13 @@ def _overlap_with_main_data(
         return np.zeros(len(digests), bool), [warning] * same_database
     # Unreadable records were not trained on, and two flat lines can be identical by chance.
     seen = trained.seen[trained.seen["readable"] == 1]
-    known_digests, people = set(seen["digest"]), set(map(strip_csv_quote, seen["person"]))
+    known_digests, people = set(seen["digest"]), set(map(comparable_name, seen["person"]))
     content = np.array([digest in known_digests for digest in digests])
     # In a folder or simulated data, a record with no person uses its own name, which can match by chance.
     names_identify_people = dataset.name != "folder" and not dataset.simulated
     person = np.array(
         [
-            strip_csv_quote(r.person) in people and (names_identify_people or r.person != r.name)
+            comparable_name(r.person) in people and (names_identify_people or r.person != r.name)
             for r in dataset.records
         ]
     )
@@ -165,8 +166,3 @@ def _overlap_with_main_data(
         f"{found}."
     )
     return shared, [warning] * bool(shared.any())
-
-
-def strip_csv_quote(name: str) -> str:
-    """A name without the apostrophe that keeps a spreadsheet from reading it as a formula."""
-    return name.lstrip("'")

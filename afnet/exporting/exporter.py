@@ -1,5 +1,6 @@
 """Write a whole model, from raw ECG to probabilities, as a file that runs without afnet."""
 
+import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,9 +13,10 @@ from torch import Tensor, nn
 from afnet.errors import AfnetError
 from afnet.exporting.agreement import Exported, compare, example
 from afnet.exporting.description import describe
+from afnet.io.overwrite_guard import check_replaceable
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
-from afnet.output.atomic import atomic_path
+from afnet.output.atomic import write_bytes
 from afnet.signal.resampling import Resample
 from afnet.signal.sampling_rate import check_sampling_rate
 
@@ -46,7 +48,7 @@ def export(
 
     Args:
         model: A model file, a run folder, or None for the shipped classifier.
-        output: The file to write. An existing file is replaced once the check has passed.
+        output: The file to write. It may replace an earlier export, but never a recording or a model file.
         to: The format. `torch.jit.load` opens "torchscript", `torch.export.load` opens "pt2", and
             onnxruntime opens "onnx". Writing ONNX needs the packages onnx and onnxruntime.
         fs: The sampling rate of the export's input, in Hz. The export resamples to the model's own rate,
@@ -77,10 +79,12 @@ def export(
     fs = pipeline.fs if fs is None else check_sampling_rate(fs)
     if Path(output).exists() and Path(output).samefile(source):
         raise AfnetError(f"{output} is the model itself. Choose another --output.")
+    check_replaceable(Path(output))
     module = pipeline if fs == pipeline.fs else Resampling(pipeline, fs).eval()
-    with atomic_path(output) as scratch, _quietly(), torch.no_grad():
+    content = io.BytesIO()  # in memory, so that a process that is killed during the check leaves no file
+    with _quietly(), torch.no_grad():
         try:
-            exported = write(module, example(fs), describe(about, fs, pipeline.fs), scratch)
+            exported = write(module, example(fs), describe(about, fs, pipeline.fs), content)
             difference, acceptable = compare(exported, pipeline, fs, rounds_like_torch=to != "onnx")
         except (RuntimeError, AssertionError) as error:
             raise AfnetError(
@@ -91,6 +95,7 @@ def export(
                 f"{source}: its {to} export is off by {difference:.2g}, so {output} was not written. "
                 "A custom feature or network may branch on a shape or a value."
             )
+    write_bytes(output, content.getvalue())
     return difference
 
 

@@ -4,10 +4,10 @@ This relies on private parts of torch. `afnet.export` checks every file that it 
 leads to an error and never to a wrong file.
 """
 
+import io
 import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -79,7 +79,7 @@ def _refuse_bad_inputs(program: torch.export.ExportedProgram, description: Descr
 
 
 def write(
-    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
+    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, file: io.BytesIO
 ) -> nn.Module:
     """Write the file, and return the module loaded back from it."""
     free = torch.export.Dim.DYNAMIC
@@ -98,7 +98,5 @@ def write(
         if node.op == "call_function" and node not in outputs and "val" in node.meta:
             node.meta["val"] = tree_map_only(Tensor, _at_example_size, node.meta["val"])
         node.meta.pop("stack_trace", None)  # it holds the exporter's file paths
-    with path.open("wb") as file:
-        torch.export.save(program, file, extra_files={FILE_NAME: description.to_json()})
-    with path.open("rb") as file:
-        return torch.export.load(file).module()
+    torch.export.save(program, file, extra_files={FILE_NAME: description.to_json()})
+    return torch.export.load(io.BytesIO(file.getvalue())).module()

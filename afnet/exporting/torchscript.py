@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -61,15 +60,15 @@ def _constant_on_device(
 
 
 def write(
-    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
+    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, file: io.BytesIO
 ) -> nn.Module:
     """Write the file, and return the module loaded back from it."""
     traced = trace(module, example)
     _use_input_device(traced)
     saved = io.BytesIO()
     torch.jit.save(torch.jit.script(Guarded(traced, description)), saved, {FILE_NAME: description.to_json()})
-    with zipfile.ZipFile(saved) as original, zipfile.ZipFile(path, "w") as stripped:
+    with zipfile.ZipFile(saved) as original, zipfile.ZipFile(file, "w") as stripped:
         for entry in original.infolist():
             if not entry.filename.endswith(".debug_pkl"):  # these hold the exporter's file paths
                 stripped.writestr(zipfile.ZipInfo(entry.filename), original.read(entry), entry.compress_type)
-    return torch.jit.load(path)
+    return torch.jit.load(io.BytesIO(file.getvalue()))

@@ -71,6 +71,8 @@ def _is_feature_table(rows: list[list[str]]) -> bool:
 
 
 def _holds_only_rhythms(path: Path) -> bool:
+    if b"\x00\xec\xff\xff\xff\xff" in path.read_bytes()[:64]:  # the WFDB libraries step back after the rate
+        return False
     annotations = read_annotations(path)
     notes = {text for text in annotations.texts.values() if not text.startswith("## ")}
     return set(annotations.symbols.tolist()) <= RHYTHM_SYMBOLS and notes <= RHYTHMS

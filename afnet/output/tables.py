@@ -1,9 +1,11 @@
-"""Results as CSV that is safe to open in a spreadsheet."""
+"""Results as CSV that is safe to open in a spreadsheet and to print on a terminal."""
 
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from afnet.output.printable import printable
 
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -13,10 +15,15 @@ def to_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
     return "".join(map(_line, [columns, *([row.get(column) for column in columns] for row in rows)]))
 
 
+def comparable_name(name: str) -> str:
+    """A key that is the same for a name and for its cell in any CSV file that afnet wrote."""
+    return printable(name).lstrip("'")
+
+
 def _line(values: Sequence[Any]) -> str:
     cells = [_cell(value) for value in values]
     # Spreadsheets in many countries split at semicolons, which would start a new cell within the text.
-    needs_quotes = any(isinstance(cell, str) and any(mark in cell for mark in ";\t\r") for cell in cells)
+    needs_quotes = any(isinstance(cell, str) and ";" in cell for cell in cells)
     line = io.StringIO()
     csv.writer(
         line, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if needs_quotes else csv.QUOTE_MINIMAL
@@ -26,6 +33,6 @@ def _line(values: Sequence[Any]) -> str:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        is_formula = value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
-        return f"'{value}" if is_formula else value
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text
     return "" if value is None or value != value else value

@@ -135,10 +135,18 @@ class RunFolder:
         """Remove what a run wrote, and nothing else."""
         if not (self.path / "run.json").exists():
             return
+        if self._is_foreign():
+            raise AfnetError(f"{self.path}: its run.json is another program's. Choose another hydra.run.dir.")
         for name in sorted(CONTENTS, key=lambda name: name == "run.json"):
             if (self.path / name).is_dir():
                 shutil.rmtree(self.path / name)
             (self.path / name).unlink(missing_ok=True)
+
+    def _is_foreign(self) -> bool:
+        try:
+            return not {"format_version", "settings"} <= self.read_json("run.json").keys()
+        except AfnetError:  # a damaged run may be overwritten
+            return False
 
     def fold_model(self, fold: int) -> Path:
         return self.path / "folds" / f"{fold}.afnet"

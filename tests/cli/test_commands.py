@@ -12,6 +12,7 @@ import torch
 import afnet
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES
+from afnet.io.overwrite_guard import check_replaceable
 
 PLUGIN = """
 import afnet
@@ -143,6 +144,7 @@ def test_export_writes_a_module_that_agrees_with_predict(run, strip, model):
     signal = strip("a.csv", "A")
     status, out, _ = run("export", model.parent, "--output", "model.pt")
     assert status == 0 and "model.pt" in out
+    check_replaceable(Path("model.pt"))
     exported = torch.jit.load("model.pt")(torch.from_numpy(signal)[None], torch.tensor([len(signal)]))
     expected = afnet.load_model(model).predict(signal, 300).iloc[:, 1:]
     np.testing.assert_allclose(exported, expected, atol=1e-4)

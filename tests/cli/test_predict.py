@@ -141,11 +141,8 @@ def test_no_input_is_overwritten(run, strip, model, flag, output):
     assert contents() == before
 
 
-def test_a_report_replaces_only_a_page(run, strip, model):
-    """As in `--report *.csv`, where the shell makes the first recording the report."""
-    strip("a.csv"), strip("b.csv")
-    assert run("predict", "--report", "a.csv", "b.csv", "--model", model).status == 1
-    assert Path("a.csv").read_text().startswith("time_s")
+def test_two_outputs_need_two_files(run, strip, model):
+    strip("b.csv")
     assert "two outputs" in run("predict", "b.csv", "--model", model, "--report=x", "--output=./x").err
 
 

@@ -1,5 +1,7 @@
 """Each translation against torch, on NaN and infinities, and at a shape other than the traced one."""
 
+import io
+
 import numpy as np
 import pytest
 import torch
@@ -31,11 +33,11 @@ class FunctionModule(nn.Module):
 
 
 @pytest.fixture
-def onnx_and_torch(tmp_path):
+def onnx_and_torch():
     from afnet.exporting.onnx.writing import write
 
     def run(module, traced_on, inputs):
-        exported = write(module, traced_on, describe({}, 300, 300), tmp_path / "test.onnx")
+        exported = write(module, traced_on, describe({}, 300, 300), io.BytesIO())
         return exported(*inputs).numpy(), module(*inputs).numpy()
 
     return run

@@ -4,13 +4,22 @@ import io
 import numpy as np
 import pytest
 
-from afnet.output.tables import to_csv
+from afnet.output.tables import comparable_name, to_csv
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1", "\r=1"])
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1"])
 def test_text_that_a_spreadsheet_would_run_stays_text(text):
     rows = list(csv.reader(io.StringIO(to_csv([{"record": text}], ["record"]), newline="")))
     assert rows == [["record"], [f"'{text}"]]
+
+
+@pytest.mark.parametrize(
+    "name", ["\t=1", "\r=1", "a\x1b[2J", "=\x9b1m", "two\nlines", "\u202ecba", "caf\udce9"]
+)
+def test_control_codes_are_escaped_and_the_name_still_matches_its_cell(name):
+    (cell,) = to_csv([{"record": name}], ["record"]).splitlines()[1:]
+    assert cell.isprintable() and not cell.startswith("=")
+    assert comparable_name(cell) == comparable_name(name) != comparable_name(name + "\x1b")
 
 
 def test_numbers_stay_numbers_and_missing_values_are_empty():

@@ -3,11 +3,11 @@
 import zipfile
 import zlib
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from afnet.datasets.download.files import fetch_files, folder_lock
 from afnet.errors import AfnetError
 from afnet.output.progress import track
+from afnet.output.scratch import scratch_folder
 
 MAX_UNPACKED_BYTES = 2**30
 
@@ -24,8 +24,8 @@ def fetch_archive(url: str | None, name: str, target: Path, *, size: int, record
         fetch_files(url, folder, {name: size})
     with folder_lock(folder):
         if not target.is_dir():
-            with TemporaryDirectory(dir=folder, prefix=".unpacking-") as scratch:
-                _unpack(archive, Path(scratch))
+            with scratch_folder(folder) as scratch:
+                _unpack(archive, scratch)
                 found = len(list(Path(scratch, target.name).glob("*.hea")))
                 if found != records:
                     raise AfnetError(

@@ -16,10 +16,11 @@ from afnet.episodes.inputs import LeadsOrBeats
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.timeline import Timeline
 from afnet.evaluation.job import Job
-from afnet.evaluation.trained_model import TrainedModel, strip_csv_quote
+from afnet.evaluation.trained_model import TrainedModel
 from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import BeatSeries
 from afnet.output.progress import track
+from afnet.output.tables import comparable_name
 
 
 def data_settings(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def held_out_folds(trained: TrainedModel, database: str) -> dict[str, int]:
     if trained.data.get("name") != database:
         return dict(trained.run.facts().get("extra_folds", {}).get(database, {}))
     folds = trained.seen.groupby("person")["fold"].first()
-    return {strip_csv_quote(str(person)): int(fold) for person, fold in folds.items()}
+    return {comparable_name(str(person)): int(fold) for person, fold in folds.items()}
 
 
 def predict_timelines(
@@ -63,6 +64,6 @@ def predict_timelines(
             seconds = recording.samples / recording.fs
             inputs = BeatSeries(recording.name, times, np.diff(times) <= LONGEST_RR, seconds)
         if recording.rhythms and inputs and (len(recording.beats) or data["beats"] == "detected"):
-            fold = fold_of.get(recording.person)
+            fold = fold_of.get(comparable_name(recording.person))
             path = trained.run.fold_model(fold) if trained.run and fold is not None else trained.path
             yield recording, analyse(inputs, model(path), job.config.min_duration).timeline

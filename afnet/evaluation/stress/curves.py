@@ -17,13 +17,13 @@ from afnet.evaluation.job import Job, log_messages
 from afnet.evaluation.scoring import af_against_rest
 from afnet.evaluation.stress.corruption import BEAT_KINDS, Stress
 from afnet.evaluation.stress.predictor import StressPredictor
-from afnet.evaluation.trained_model import TrainedModel, align_labels, strip_csv_quote, training_overlap
+from afnet.evaluation.trained_model import TrainedModel, align_labels, training_overlap
 from afnet.metrics.classification import bootstrap_scores, challenge_score, confidence_interval
 from afnet.models.file import load_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.output.atomic import write_text
 from afnet.output.progress import track
-from afnet.output.tables import to_csv
+from afnet.output.tables import comparable_name, to_csv
 from afnet.reports.stress import write_stress_report
 from afnet.runs.featurisation import check_waveforms, content_digest
 from afnet.runs.folds import group_records
@@ -117,9 +117,9 @@ def _run_dataset(trained: TrainedModel) -> Dataset:
         data = {"name": data["name"], **{k: v for k, v in data.items() if k != "url" or v is None}}
     except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
         raise AfnetError(f"{path}: missing or damaged. Restore it, or name the data with data=...") from error
-    dataset, names = build_dataset(data), set(map(strip_csv_quote, trained.seen["record"]))
+    dataset, names = build_dataset(data), set(map(comparable_name, trained.seen["record"]))
     # A trial of a hyperparameter search used only a subset of the dataset.
-    records = [record for record in dataset.records if strip_csv_quote(record.name) in names]
+    records = [record for record in dataset.records if comparable_name(record.name) in names]
     if len(records) < len(names):
         raise _data_changed_error(trained)
     return replace(dataset, records=records)
@@ -143,10 +143,10 @@ def _rows_in_run(trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
     """The run's row for each record, or None unless the run contains every one of the records."""
     if trained.run is None or trained.seen is None:
         return None
-    stored = zip(map(strip_csv_quote, trained.seen["record"]), trained.seen["digest"], strict=True)
+    stored = zip(map(comparable_name, trained.seen["record"]), trained.seen["digest"], strict=True)
     row_of = {key: row for row, key in enumerate(stored)}
     rows = [
-        row_of.get((strip_csv_quote(r.name), digest))
+        row_of.get((comparable_name(r.name), digest))
         for r, digest in zip(dataset.records, digests, strict=True)
     ]
     return None if None in rows else trained.seen.iloc[rows]

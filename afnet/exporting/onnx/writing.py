@@ -1,8 +1,8 @@
 """The ONNX file: its inputs, the checks on them, and its description."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import onnx
 import onnxruntime
@@ -81,14 +81,14 @@ def _as_runtime_errors() -> Iterator[None]:
 
 
 def write(
-    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, path: Path
+    module: nn.Module, example: tuple[Tensor, Tensor], description: Description, file: io.BytesIO
 ) -> Exported:
     """Write the file, and return a function that runs it under onnxruntime."""
-    path.write_bytes(build(module, example, description).SerializeToString())
+    file.write(build(module, example, description).SerializeToString())
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = torch.get_num_threads(), ONLY_FATAL
     with _as_runtime_errors():
-        session = onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+        session = onnxruntime.InferenceSession(file.getvalue(), options, ["CPUExecutionProvider"])
 
     @_as_runtime_errors()
     def run(ecg: Tensor, lengths: Tensor) -> Tensor:

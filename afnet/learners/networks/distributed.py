@@ -8,7 +8,6 @@ import logging
 import multiprocessing
 import os
 import socket
-import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,6 +20,7 @@ from lightning.pytorch.strategies.launchers import _MultiProcessingLauncher
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
 from afnet.errors import AfnetError
+from afnet.output.scratch import scratch_folder
 from afnet.signal.devices import warn_once
 
 CPU_PROCESSES = 2
@@ -115,7 +115,7 @@ class _Spawner(_MultiProcessingLauncher):
         method = multiprocessing.get_start_method(allow_none=True)
         multiprocessing.set_start_method("spawn", force=True)
         try:
-            with tempfile.TemporaryDirectory(prefix="afnet-") as folder:
+            with scratch_folder() as folder:
                 self._strategy.rendezvous_url = f"file://{Path(folder, 'store')}"
                 return super().launch(*args, **kwargs)
         finally:

@@ -1,7 +1,6 @@
 """Turn a command's overrides into runs and jobs, and hand the jobs to a Hydra launcher."""
 
 import logging
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from afnet.errors import AfnetError
+from afnet.output.scratch import scratch_folder
 from afnet.settings.training import EACH, LEAVE_ONE_OUT, Folds, TrainSettings
 from afnet.settings.types import check_type
 from afnet.workflows.sweep.resources import JobResources, count_workers
@@ -91,12 +91,12 @@ def launch(
     """
     jobs = [job for run in runs for job in run.jobs]
     kind = master.hydra.launcher._target_
-    with tempfile.TemporaryDirectory(prefix="afnet-") as slots:
+    with scratch_folder() as slots:
         share = JobResources()
         if "joblib" in kind:
             workers = count_workers(master.hydra.launcher.n_jobs, len(jobs), [run.config for run in runs])
             master.hydra.launcher.n_jobs, master.hydra.launcher.batch_size = workers, "1"
-            share = JobResources(max(1, torch.get_num_threads() // workers), Path(slots))
+            share = JobResources(max(1, torch.get_num_threads() // workers), slots)
         elif kind.endswith("LocalLauncher"):  # it starts every job at once
             share = JobResources(max(1, torch.get_num_threads() // len(jobs)))
         launcher = Plugins.instance().instantiate_launcher(context, partial(task, share=share), master)
