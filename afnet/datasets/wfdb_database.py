@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from afnet.datasets.download.files import fetch_files, may_download
+from afnet.datasets.download.files import fetch_records, may_download
 from afnet.datasets.inventory import INDEX, paths_by_name, records_in_index, records_on_disk, stem
 from afnet.datasets.left_out import ABSENT, NO_SIGNAL_FILE, LeftOut
 from afnet.datasets.locations import database_folder
@@ -112,8 +112,7 @@ def _complete_records(
     """The records that have all their `files`, after a download if one is allowed."""
     incomplete = {name for name, own in files.items() if not all((folder / file).is_file() for file in own)}
     if may_download(url) or not any(own for name, own in files.items() if name not in incomplete):
-        fetch_files(url, folder, {file: None for own in files.values() for file in own})
-        return list(files)
+        return fetch_records(url, folder, files, left_out)
     for name in files:
         if name in incomplete:
             left_out.add(name, reason)

@@ -8,6 +8,7 @@ import requests
 from afnet.datasets.download import transfer
 
 TWELVE_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V5", "V6")
+STATUS_OF_FAULT = {"busy": 503, "gone": 404, "forbidden": 403}
 
 
 @pytest.fixture(autouse=True)
@@ -75,8 +76,8 @@ class Handler(BaseHTTPRequestHandler):
             server.requests.append(name)
             server.starts.append(start)
         fault = server.faults[name].pop(0) if server.faults.get(name) else None
-        if fault in ("busy", "gone") or name not in server.files:
-            return self.send_error(503 if fault == "busy" else 404)
+        if fault in STATUS_OF_FAULT or name not in server.files:
+            return self.send_error(STATUS_OF_FAULT.get(fault, 404))
         content = server.files[name]
         if fault == "portal":
             content, start = b"<!DOCTYPE html>Sign in", 0

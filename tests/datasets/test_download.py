@@ -101,12 +101,13 @@ def test_holter_signals_come_only_on_request_and_a_broken_download_resumes(serve
     write_rhythms(tmp_path / "rhythms", [(0, "AFIB")], 250)
     beats = np.array([1 << 10 | 250] * 59 + [0], "<u2").tobytes()
     server.files = {"RECORDS": b"a\nb\n", "a.hea": b"a 1 250 15000\na.dat 16\n", "b.hea": b"b 0 250 0\n"}
-    server.files |= {"a.dat": bytes(30_000), "a.qrs": beats}
+    server.files |= {"a.dat": bytes(30_000), "a.qrs": beats, "b.qrs": beats}
     server.files |= dict.fromkeys(["a.atr", "b.atr"], (tmp_path / "rhythms").read_bytes())
     settings = {"root": tmp_path / "afdb", "url": server.url}
-    with pytest.raises(AfnetError, match=r"b\.qrs: the server answered 404"):
+    server.faults = {"b.qrs": ["busy"] * transfer.ATTEMPTS}
+    with pytest.raises(AfnetError, match=r"b\.qrs: the server answered 503"):
         load_dataset("afdb", **settings)
-    server.files["b.qrs"], server.requests = beats, []
+    server.requests = []
 
     assert [r.name for r in load_dataset("afdb", **settings).records] == ["a@0", "a@7500", "b@0"]
     assert server.requests == ["b.qrs"]

@@ -26,7 +26,7 @@ def identity(name: str) -> str:
     return f"chapman/{name}"
 
 
-def _people(folder: Path, paths: list[str]) -> list[tuple[str, str | None]]:
+def _people(folder: Path, paths: list[str], url: str | None) -> list[tuple[str, str | None]]:
     return [(name, identity(name)) for name in map(stem, paths)]
 
 

@@ -7,6 +7,8 @@ Traps:
     - Only AF, flutter and their ends are annotated. Time before the first note is not AF, nor is the note N.
     - A header's comment says whether the excerpt has no, paroxysmal or persistent AF.
     - The Challenge counts flutter as AF. To do the same, set data.flutter=af.
+    - RECORDS is reported to list eleven records that have no files.
+    - A record of persistent AF may have the note N on its last sample.
     - Some excerpts are shorter than a window of 30 s.
 """
 

@@ -15,7 +15,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from afnet.datasets.download.files import fetch_files, without_credentials
+from afnet.datasets.download.files import fetch_files
+from afnet.datasets.download.servers import without_credentials
 from afnet.datasets.inventory import INDEX, has_index, records_on_disk, should_fetch
 from afnet.datasets.leads import Leads
 from afnet.datasets.left_out import ABSENT

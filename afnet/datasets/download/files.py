@@ -1,70 +1,73 @@
-"""Fetch the files that a folder lacks: a few at a time, checked, and from a mirror where the server fails."""
+"""Download the files that a database's folder lacks, under a lock that parallel jobs share."""
 
 import logging
 import os
 import re
-import threading
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from afnet.datasets.download.integrity import CHECKSUMS, Expected, read_checksums
-from afnet.datasets.download.transfer import DownloadFailed, NotPublished, Transfers
-from afnet.datasets.left_out import abbreviated_list
+from afnet.datasets.download.integrity import CHECKSUMS, read_checksums
+from afnet.datasets.download.servers import FileFailed, Servers, without_credentials
+from afnet.datasets.download.transfer import DownloadFailed, Transfers
+from afnet.datasets.download.upstream_faults import FAULTS_FILE, confirm_faults, known_faults
+from afnet.datasets.left_out import LeftOut, abbreviated_list
 from afnet.errors import AfnetError
-from afnet.output.progress import progress
 
 logger = logging.getLogger(__name__)
-
-# Only these addresses have a mirror: a user's own server is the only one asked.
-MIRRORS = {"https://physionet.org/files/": "https://physionet-open.s3.amazonaws.com/"}
-CONNECTIONS = 4
 
 
 def may_download(url: str | None) -> bool:
     return bool(url) and os.environ.get("AFNET_OFFLINE", "") in ("", "0")
 
 
-def without_credentials(url: str) -> str:
-    """Without the user and password that it may hold."""
-    return re.sub(r"(?<=//)[^/]*@", "", url)
-
-
 def fetch_files(url: str | None, folder: Path, sizes: Mapping[str, int | None]) -> None:
-    """Download those of the named files that `folder` lacks. A size of None is not known beforehand."""
-    missing = [name for name in sizes if not (folder / name).is_file()]
-    if not missing:
-        return
-    remedy = (
-        f"put {abbreviated_list(missing, 8)}{f' from {without_credentials(url)}' if url else ''} in {folder}"
-    )
-    with _downloading(url, folder, remedy) as servers:
-        # Another job may have fetched them while this one waited.
-        if not (missing := [name for name in missing if not (folder / name).is_file()]):
-            return
-        if not (checksums := servers.checksums()):
-            logger.warning(
-                "%s publishes no %s, so only lengths are checked.", without_credentials(str(url)), CHECKSUMS
-            )
-        logger.info(
-            "Downloading %s from %s to %s",
-            abbreviated_list(missing, 2),
-            without_credentials(str(url)),
-            folder,
+    """Download those of the files that `folder` lacks, all of which must arrive. A size may be None."""
+    if missing := _missing(folder, list(sizes)):
+        with _connect(url, folder, missing) as servers:
+            for failure in _download(servers, {name: sizes[name] for name in missing}).values():
+                raise failure
+
+
+def fetch_records(
+    url: str | None, folder: Path, files: Mapping[str, Sequence[str]], left_out: LeftOut
+) -> list[str]:
+    """Download each record's `files`, and return the names of the records that are complete.
+
+    A record with a file that is faulty upstream goes to `left_out`, and later runs do not ask for that file
+    again. Any other failure is an error.
+    """
+    wanted = list(dict.fromkeys(file for own in files.values() for file in own))
+    missing, faults = _missing(folder, wanted), known_faults(folder, url)
+    if untried := [file for file in missing if file not in faults]:
+        with _connect(url, folder, untried) as servers:
+            faults = known_faults(folder, url)  # Another job may have found some while this one waited.
+            if failures := _download(servers, {file: None for file in untried if file not in faults}):
+                present = [file for own in files.values() if not _missing(folder, own) for file in own]
+                faults = confirm_faults(servers, failures, present)
+
+    reasons = {file: faults[file] for file in _missing(folder, missing)}
+    if reasons:
+        logger.warning(
+            "These files are faulty on the server: %s. To try them again, delete %s.",
+            abbreviated_list(list(reasons)),
+            folder / FAULTS_FILE,
         )
-        expected = {name: Expected(sizes[name], checksums.get(name)) for name in missing}
-        # Headers first, since they say how long a signal file must be.
-        servers.fetch_all({name: one for name, one in expected.items() if name.endswith(".hea")})
-        servers.fetch_all({name: one for name, one in expected.items() if not name.endswith(".hea")})
+    complete = []
+    for name, own in files.items():
+        if reason := next((reasons[file] for file in own if file in reasons), None):
+            left_out.add(name, reason)
+        else:
+            complete.append(name)
+    return complete
 
 
 def published_files(url: str | None, folder: Path) -> list[str]:
-    """Every file of a database by its list of checksums. Empty where it has none."""
-    if (folder / CHECKSUMS).is_file():  # the folder may be whole, and not ours to write in
+    """Every file in the database's list of checksums. Empty if it has no such list."""
+    if (folder / CHECKSUMS).is_file():  # The folder may be complete and read-only, so take no lock.
         return list(read_checksums(folder / CHECKSUMS))
-    with _downloading(url, folder, f"put the database in {folder}") as servers:
-        return list(servers.checksums())
+    with _connect(url, folder, []) as servers:
+        return list(servers.checksums)
 
 
 @contextmanager
@@ -81,62 +84,26 @@ def folder_lock(folder: Path) -> Iterator[None]:
         ) from error
 
 
-class _Servers:
-    """One database's address and its mirror. The one that last worked is asked first."""
+def _missing(folder: Path, names: Sequence[str]) -> list[str]:
+    return [name for name in names if not (folder / name).is_file()]
 
-    def __init__(self, url: str, folder: Path, transfers: Transfers) -> None:
-        url = url.rstrip("/") + "/"
-        mirrors = [
-            mirror + url.removeprefix(home) for home, mirror in MIRRORS.items() if url.startswith(home)
-        ]
-        self.addresses, self.folder, self.transfers = [url, *mirrors], folder, transfers
-        self.reordering = threading.Lock()
 
-    def checksums(self) -> dict[str, str]:
-        if not (self.folder / CHECKSUMS).is_file():
-            try:
-                self.fetch(CHECKSUMS, Expected())
-            except NotPublished:
-                return {}
-        return read_checksums(self.folder / CHECKSUMS)
-
-    def fetch_all(self, files: Mapping[str, Expected]) -> None:
-        with (
-            ThreadPoolExecutor(CONNECTIONS) as pool,
-            progress(f"Downloading to {self.folder.name}", len(files)) as advance,
-        ):
-            try:
-                for done in as_completed([pool.submit(self.fetch, *file) for file in files.items()]):
-                    done.result()
-                    advance(1)
-            except KeyboardInterrupt:
-                self.transfers.interrupt()
-                raise
-            finally:
-                pool.shutdown(cancel_futures=True)
-
-    def fetch(self, name: str, expected: Expected) -> None:
-        failures = []
-        for address in self.addresses:
-            try:
-                self.transfers.retrieve(address, name, self.folder / name, expected)
-            except DownloadFailed as failure:
-                failures.append(failure)
-                continue
-            with self.reordering:
-                if failures and self.addresses[0] != address:
-                    logger.warning(
-                        "%s: %s. Going on with %s", name, failures[0], without_credentials(address)
-                    )
-                    self.addresses = sorted(self.addresses, key=lambda other: other != address)
-            return
-        # One server's plain "no such file" is an answer, even if the other cannot be reached.
-        kind = NotPublished if any(isinstance(one, NotPublished) for one in failures) else DownloadFailed
-        raise kind(f"{name}: " + "; at the other address, ".join(map(str, failures)))
+def _download(servers: Servers, sizes: Mapping[str, int | None]) -> dict[str, FileFailed]:
+    # Another job may have fetched the files while this one waited for the lock.
+    if not (missing := _missing(servers.folder, list(sizes))):
+        return {}
+    address = without_credentials(servers.home.rstrip("/"))
+    if not servers.checksums:
+        logger.warning("%s publishes no %s, so only lengths are checked.", address, CHECKSUMS)
+    logger.info("Downloading %s from %s to %s", abbreviated_list(missing, 2), address, servers.folder)
+    return servers.fetch_all({name: sizes[name] for name in missing})
 
 
 @contextmanager
-def _downloading(url: str | None, folder: Path, remedy: str) -> Iterator[_Servers]:
+def _connect(url: str | None, folder: Path, missing: Sequence[str]) -> Iterator[Servers]:
+    """Lock the folder and yield its servers. An error tells the user how to supply the `missing` files."""
+    source = f" from {without_credentials(str(url))}" if url else ""
+    remedy = f"put {abbreviated_list(missing, 8) or 'the database'}{source} in {folder}"
     if not url or not may_download(url):
         raise AfnetError(f"Files are missing and downloads are off: {remedy}.")
     if not re.match(r"https?://[^/]", str(url), re.IGNORECASE):
@@ -146,9 +113,9 @@ def _downloading(url: str | None, folder: Path, remedy: str) -> Iterator[_Server
         )
     try:
         with folder_lock(folder), Transfers() as transfers:
-            yield _Servers(url, folder, transfers)
+            yield Servers(url, folder, transfers)
     except DownloadFailed as error:
         raise AfnetError(
-            f"The download failed ({error}). Try again, which keeps what has come, or {remedy}. "
+            f"The download failed ({error}). Try again, which keeps what has arrived, or {remedy}. "
             "With data.url=null, afnet works on the records that are there."
         ) from error

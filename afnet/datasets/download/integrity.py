@@ -1,4 +1,4 @@
-"""Is a downloaded file the one that was published, and all of it?"""
+"""Check that a downloaded file is complete, and is the one that was published."""
 
 import hashlib
 import re
@@ -18,6 +18,8 @@ CHECKSUM_LINE = re.compile(r"([0-9a-fA-F]{64})[ \t]+\*?(?:\./)?(.*\S)")
 
 @dataclass(frozen=True)
 class Expected:
+    """What is known of a file before it is downloaded: its size in bytes and its SHA-256."""
+
     size: int | None = None
     sha256: str | None = None
 
@@ -55,7 +57,7 @@ def read_checksums(path: Path) -> dict[str, str]:
 
 
 def is_web_page(start: bytes) -> bool:
-    """What a captive portal or a proxy sends in a file's place."""
+    """Whether a response is HTML, which a captive portal or a proxy may send in place of the file."""
     return start[:256].lstrip().lower().startswith((b"<!doctype html", b"<html"))
 
 

@@ -1,4 +1,4 @@
-"""One file over HTTP. What has come waits in a hidden part file, from which a later attempt goes on."""
+"""Download one file over HTTP. Received bytes go to a hidden part file, from which a retry resumes."""
 
 import re
 import threading
@@ -23,11 +23,19 @@ CONTENT_RANGE = re.compile(r"bytes (?:(?P<first>\d+)-\d+|\*)/(?P<total>\d+|\*)")
 
 
 class DownloadFailed(Exception):
-    """Why one file did not arrive."""
+    """A file did not arrive. The message says why."""
 
 
 class NotPublished(DownloadFailed):
-    """The server has no such file."""
+    """The server answered that it has no such file."""
+
+    def __init__(self, status: int) -> None:
+        super().__init__(f"the server answered {status}")
+        self.status = status
+
+
+class WrongChecksum(DownloadFailed):
+    """The server sent the same complete file repeatedly, and it does not match the published checksum."""
 
 
 class _TryAgain(Exception):
@@ -39,63 +47,68 @@ class Transfers(ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
-        self.of_thread, self.interrupted = threading.local(), threading.Event()
+        self.per_thread, self.interrupted = threading.local(), threading.Event()
 
     def interrupt(self) -> None:
         self.interrupted.set()
 
     def retrieve(self, address: str, name: str, target: Path, expected: Expected) -> None:
+        """Download `name` from `address` to `target`, with retries. Raises `DownloadFailed`."""
         part = target.with_name(f".{target.name}.part")
         target.parent.mkdir(parents=True, exist_ok=True)
-        failures, most_held, earlier_copy, cause = 0, _size(part), None, "interrupted"
+        failures, most_received, earlier_copy, cause = 0, _size(part), None, "interrupted"
+        wrong_copies = []
         while failures < ATTEMPTS and not self.interrupted.wait(FIRST_WAIT_SECONDS * (2**failures - 1)):
             try:
                 end_stated = self._receive(address + quote(name), part, name)
                 if fault := expected.fault(part):
-                    # With no end stated it may only be cut short, and is worth going on with.
-                    raise _discarded(part, fault) if end_stated else _TryAgain(fault)
+                    if end_stated or ends_properly(part, target):
+                        wrong_copies.append(sha256_of(part))
+                    # With no stated end, the file may only be truncated, so the next attempt resumes it.
+                    raise _discard(part, fault) if end_stated else _TryAgain(fault)
                 proven = end_stated or expected.detects_truncation
                 if not proven and not ends_properly(part, target):
                     raise _TryAgain("it was cut short, and the server states no length")
-                # Nothing says where this one ends, so it must come to the same end twice.
+                # If nothing states the file's length, two attempts must give the same bytes.
                 if proven or sha256_of(part) == earlier_copy:
                     part.replace(target)
                     return
                 earlier_copy = sha256_of(part)
-                raise _TryAgain("the server states no length, and no two copies were alike")
+                raise _TryAgain("the server states no length, and no two copies were the same")
             except _TryAgain as error:
                 cause = str(error)
-            # An attempt that got further than any before it is free.
-            failures += _size(part) <= most_held
-            most_held = max(most_held, _size(part))
-        raise DownloadFailed(cause)
+            # An attempt that got further than any earlier one does not count as a failure.
+            failures += _size(part) <= most_received
+            most_received = max(most_received, _size(part))
+        always_the_same = len(wrong_copies) > 1 and len(set(wrong_copies)) == 1
+        raise (WrongChecksum if expected.sha256 and always_the_same else DownloadFailed)(cause)
 
     def _receive(self, url: str, part: Path, name: str) -> bool:
-        """Add the rest to `part`. Returns whether the server said where the file ends."""
+        """Append the rest of the file to `part`, and return whether the server stated its length."""
         import requests
 
-        if not hasattr(self.of_thread, "session"):
-            self.of_thread.session = self.enter_context(requests.Session())
-        held = _size(part)
+        if not hasattr(self.per_thread, "session"):
+            self.per_thread.session = self.enter_context(requests.Session())
+        received = _size(part)
         # Compression would make lengths and ranges count other bytes than the file's.
-        headers = {"Accept-Encoding": "identity", **({"Range": f"bytes={held}-"} if held else {})}
+        headers = {"Accept-Encoding": "identity", **({"Range": f"bytes={received}-"} if received else {})}
         try:
-            with self.of_thread.session.get(
+            with self.per_thread.session.get(
                 url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS
             ) as reply:
-                return self._store(reply, part, held, name)
+                return self._store(reply, part, received, name)
         except requests.RequestException as error:
             raise _TryAgain(f"no connection, or a broken one: {type(error).__name__}") from error
 
-    def _store(self, reply: "requests.Response", part: Path, held: int, name: str) -> bool:
+    def _store(self, reply: "requests.Response", part: Path, received: int, name: str) -> bool:
         status, span = reply.status_code, CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", ""))
         total = int(span["total"]) if span and span["total"] != "*" else None
-        if status == 416 and held and total in (None, held):  # nothing lies beyond what is held
+        if status == 416 and received and total in (None, received):  # The part file is already complete.
             return True
-        if status == 416 or (status == 206 and not (span and span["first"] == str(held))):
-            raise _discarded(part, "the server could not resume it")
+        if status == 416 or (status == 206 and not (span and span["first"] == str(received))):
+            raise _discard(part, "the server could not resume it")
         if status not in (200, 206):
-            raise _refusal(status)(f"the server answered {status}")
+            raise _error_for_status(status)
         length = reply.headers.get("Content-Length", "")
         if status == 200 and length.isdecimal() and "Content-Encoding" not in reply.headers:
             total = int(length)
@@ -118,15 +131,14 @@ class Transfers(ExitStack):
         return total is not None
 
 
-def _refusal(status: int) -> type[Exception]:
-    if status >= 500 or status in (408, 429):
-        return _TryAgain
-    return (
-        NotPublished if status in (403, 404, 410) else DownloadFailed
-    )  # a bucket says 403 for "no such file"
+def _error_for_status(status: int) -> Exception:
+    if status in (403, 404, 410):  # An S3 bucket answers 403 for a file that it does not have.
+        return NotPublished(status)
+    is_temporary = status >= 500 or status in (408, 429)
+    return (_TryAgain if is_temporary else DownloadFailed)(f"the server answered {status}")
 
 
-def _discarded(part: Path, cause: str) -> _TryAgain:
+def _discard(part: Path, cause: str) -> _TryAgain:
     part.unlink(missing_ok=True)
     return _TryAgain(cause)
 

@@ -85,7 +85,7 @@ class HolterDatabase(WfdbDatabase):
             header_path.with_suffix(f".{self.beat_annotator}"),
             header_path.with_suffix(f".{self.rhythm_annotator}") if self.rhythm_annotator else None,
             spellings=self.spellings,
-            check_length=not is_published,  # Where published annotations stop early, the module says so.
+            check_fit=not is_published,  # The module of each database lists its known traps.
         )
         if self.complete_rhythms:
             reference = replace(reference, rhythms=self.complete_rhythms(header_path, reference))

@@ -43,12 +43,11 @@ def read_reference(
     rhythm_file: Path | None,
     *,
     spellings: Mapping[str, str | None],
-    check_length: bool,
+    check_fit: bool,
 ) -> Reference:
     """Read the beats and rhythms, at the rate of the fastest lead or, without leads, of the header.
 
-    With `check_length`, beats that run past the signal or stop well before its end get a warning, or an
-    error if they also miss the QRS complexes.
+    With `check_fit`, beats that do not fit the signal get a warning or an error.
     """
     fs = max((lead.fs for lead in leads.values()), default=header.fs)
     marks = _read_at_rate(beat_file, header, fs)
@@ -58,8 +57,8 @@ def read_reference(
 
     stated_seconds = max([(header.frames or 0) / header.fs, *(lead.seconds for lead in leads.values())])
     samples = round(stated_seconds * fs) or last_mark + 1
-    if check_length:
-        _check_length(beat_file, beats / fs, samples / fs, leads.values())
+    if check_fit:
+        _check_fit(beat_file, beats / fs, samples / fs, leads.values())
 
     # Where the beats stop early, nothing is known of the rest, so the last rhythm must not run on.
     stops_early = len(beats) > 0 and samples - last_mark > UNANNOTATED_END_SECONDS * fs
@@ -102,18 +101,24 @@ def _vf_episodes(annotations: Annotations, samples: int) -> np.ndarray:
     return episodes[episodes[:, 0] < episodes[:, 1]]
 
 
-def _check_length(path: Path, times: np.ndarray, seconds: float, leads: Iterable[Source]) -> None:
-    """A wrong length means either partial annotation or a wrong rate. Only the signal can say which."""
-    if not (mismatch := length_mismatch(times, seconds, shortest_share=0.99)):
-        return
+def _check_fit(path: Path, times: np.ndarray, seconds: float, leads: Iterable[Source]) -> None:
+    """Refuse beats that miss both the QRS complexes and the recording's length. Warn if they miss only one.
+
+    A wrong length alone may be partial annotation, and missed complexes alone may be a noisy signal.
+    """
     inside = times[(times > SEARCH_SECONDS) & (times < seconds - SEARCH_SECONDS)]
-    aligned = [_beats_follow_qrs(inside, lead) for lead in leads if len(inside) >= FEWEST_ALIGNMENT_BEATS]
-    if not any(aligned) and (aligned or times[-1] > seconds):
-        raise AfnetError(
-            f"{path}: {mismatch}{', and they miss the QRS complexes' if aligned else ''}. The annotations "
-            "may count samples at another rate, or belong to another recording. Write the file with its rate."
+    leads = list(leads) if len(inside) >= FEWEST_ALIGNMENT_BEATS else []
+    aligned = any(_beats_follow_qrs(inside, lead) for lead in leads)
+    mismatch = length_mismatch(times, seconds, shortest_share=0.99)
+    cause = "The annotations may count samples at another rate, or belong to another recording."
+    if mismatch and not aligned and (leads or times[-1] > seconds):
+        evidence = f"{mismatch}, and they miss the QRS complexes" if leads else mismatch
+        raise AfnetError(f"{path}: {evidence}. {cause} Write the file with its true rate.")
+    if leads and not aligned:
+        logger.warning(
+            "%s: its beats miss the QRS complexes, unless the signal is very noisy. %s", path, cause
         )
-    if length_mismatch(times, seconds):
+    elif length_mismatch(times, seconds):
         logger.warning("%s: %s. Only the time that both cover is used.", path, mismatch)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from afnet.datasets.download.files import fetch_files, without_credentials
+from afnet.datasets.download.files import fetch_records
+from afnet.datasets.download.servers import without_credentials
 from afnet.datasets.inventory import (
     paths_by_name,
     published_records,
@@ -29,9 +30,10 @@ DIAGNOSES = re.compile(r"^[ \t]*#[ \t]*Dx[ \t]*:(.*)$", re.MULTILINE | re.IGNORE
 FLUTTER_CODE, FIBRILLATION_OR_FLUTTER_CODE = "164890007", "195080001"
 CHAPMAN_NAME = re.compile(r"JS\d{5}")
 FIRST_OF_NINGBO = "JS10647"
+MISNAMED = {"S23074": "JS23074"}  # a header of cinc2021
 
-# Takes the database's folder and the records' paths, and returns each record's (person, identity).
-People = Callable[[Path, list[str]], list[tuple[str, str | None]]]
+# Takes the folder, the records' paths and the address of a download. Returns each (person, identity).
+People = Callable[[Path, list[str], str | None], list[tuple[str, str | None]]]
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ def load(
     paths = paths_by_name(listed)
     names = choose_records(database.name, paths, records, exclude)
     if fetching:
-        fetch_files(url, folder, {f"{paths[name]}.hea": None for name in names})
+        headers = {name: [f"{paths[name]}.hea"] for name in names}
+        names = fetch_records(url, folder, headers, collector.left_out)
     else:  # A download with `limit` fetches every header but only some of the signal files.
         signals = set(records_on_disk(folder, (".mat", ".dat")))
         without_signal = {
@@ -82,7 +85,7 @@ def load(
         names = [name for name in names if name not in without_signal]
 
     ecgs = []
-    people = database.people(folder, [paths[name] for name in names])
+    people = database.people(folder, [paths[name] for name in names], url if fetching else None)
     for name, (person, identity) in track(zip(names, people, strict=True), "Reading diagnoses", len(names)):
         try:
             ecgs.append(Ecg(name, paths[name], person, identity, _codes(folder, paths[name])))
@@ -106,6 +109,7 @@ def _codes(folder: Path, path: str) -> frozenset[str]:
         raise AfnetError(f"{header}: has no line of diagnoses, which begins with #Dx:.")
     codes = set(re.findall(r"[^\s,;]+", ",".join(lines)))
     # Ningbo codes AF as flutter: its 34,905 ECGs have the flutter code 7,615 times and the AF code never.
-    if FLUTTER_CODE in codes and CHAPMAN_NAME.fullmatch(stem(path)) and stem(path) >= FIRST_OF_NINGBO:
+    name = MISNAMED.get(stem(path), stem(path))
+    if FLUTTER_CODE in codes and CHAPMAN_NAME.fullmatch(name) and name >= FIRST_OF_NINGBO:
         codes.add(FIBRILLATION_OR_FLUTTER_CODE)
     return frozenset(codes)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from afnet.datasets import diagnoses
-from afnet.datasets.download.files import fetch_files
+from afnet.datasets.download.files import fetch_records
 from afnet.datasets.leads import Leads, LeadSelection, lead_names
 from afnet.datasets.left_out import LeftOut, abbreviated_list
 from afnet.datasets.records import Dataset, Record
@@ -52,9 +52,9 @@ class StripCollector:
         labelled = [(ecg, *labels) for ecg in ecgs if (labels := self._label(ecg))]
         chosen = stratified_subset(labelled, [label for _, label, _ in labelled], self.limit)
         if url:
-            fetch_files(
-                url, folder, {ecg.path + end: None for ecg, _, _ in chosen for end in (".hea", suffix)}
-            )
+            files = {ecg.name: [f"{ecg.path}.hea", ecg.path + suffix] for ecg, _, _ in chosen}
+            complete = set(fetch_records(url, folder, files, self.left_out))
+            chosen = [row for row in chosen if row[0].name in complete]
         records: list[Record] = []
         for ecg, label, rhythm in track(chosen, "Checking records"):
             try:
