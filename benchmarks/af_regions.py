@@ -18,7 +18,7 @@ from afnet.models.pipeline import Pipeline
 from afnet.output.progress import track
 from afnet.runs.cross_validation import fit_pipeline, run_fold
 from afnet.runs.examples import FitContext
-from afnet.workflows.train import PreparedRun
+from afnet.workflows.preparation import PreparedRun
 from benchmarks.experiment import prepare_experiment
 from benchmarks.sliding import af_regions, af_share, af_votes, sliding_spans
 

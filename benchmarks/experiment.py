@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.settings.training import TrainSettings
-from afnet.workflows.train import PreparedRun, prepare, set_up
+from afnet.workflows.preparation import PreparedRun, prepare, set_up
 
 
 def prepare_experiment(experiment: str, *overrides: str) -> tuple[dict[str, Any], PreparedRun]:

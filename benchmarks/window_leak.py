@@ -12,7 +12,7 @@ import torch
 
 from afnet.classes import CLASSES, NOISE
 from afnet.learners.window_vote import window_table
-from afnet.metrics.classification import challenge_score
+from afnet.metrics.predictions import challenge_score
 from afnet.output.progress import track
 from afnet.runs.examples import FitContext
 from afnet.runs.folds import assign_folds

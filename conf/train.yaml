@@ -9,7 +9,12 @@ defaults:
   - override hydra/hydra_logging: none
 
 seed: 0
+metric: null  # the main metric, such as macro_auroc; null takes the task's own
+thresholds: null  # for a multi-label task: a probability, or one for each class; null fits them
 cv:
+  column: null  # a column of the data, such as site; each of its values is then a fold
+  test: null  # values of that column that make one fixed test set, such as [10]
+  validation: null  # values that serve for early stopping and thresholds, such as [9]
   folds: 10  # or leave_one_out, which makes each person a fold
   only: null  # do only these fits: a fold's number, `final`, or a list; `each` makes one job for each fit
 
@@ -37,6 +42,7 @@ model:
   fs: null  # Hz; null takes the data's rate
   detector: judged  # or shannon, pan_tompkins or sombrero
   conditioning: null  # `level` normalises bandwidth and gain before features are extracted
+  feature_leads: null  # with data.channels, the leads that handcrafted features come from; null takes all
   feature_settings: {}  # keyword arguments by feature family
 
 device: cpu  # cpu, cuda, cuda:N or auto: where kernels, networks and XGBoost all run

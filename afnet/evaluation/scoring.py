@@ -12,7 +12,8 @@ from afnet.evaluation.episodes.scoring import score_episode_model
 from afnet.evaluation.job import Job, log_messages
 from afnet.evaluation.trained_model import TrainedModel, align_labels, training_overlap
 from afnet.features.extractor import Extractor
-from afnet.metrics.classification import calibration_error, challenge_score, classification_metrics
+from afnet.metrics.classification import classification_metrics
+from afnet.metrics.predictions import Predictions, challenge_score
 from afnet.reports.episode_scores import write_evaluation_report
 from afnet.runs.evaluation_folder import EvaluationFolder
 from afnet.runs.examples import Examples
@@ -57,7 +58,7 @@ def write_scores(
     binary: bool,
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Write the tables, the details and, last, the metrics. Returns the metrics and predicted classes."""
-    labels, readable = examples.labels, examples.values["readable"]
+    readable = examples.values["readable"]
     predicted, one_hot = probabilities.argmax(1), np.eye(len(CLASSES), dtype=np.float32)
     if binary:
         # Keep the class that `predict` gives, which can be AF at a probability below 0.5.
@@ -65,15 +66,10 @@ def write_scores(
         probabilities = np.where(
             readable[:, None], af * one_hot[AF] + (1 - af) * one_hot[NORMAL], probabilities
         )
-    metrics = classification_metrics(labels, one_hot[predicted], examples.groups)
-    metrics |= {
-        "calibration_error": calibration_error(labels, probabilities),
-        "unreadable": int((~readable).sum()),
-    }
-    mistake_probabilities = np.where((predicted != labels)[:, None], probabilities, one_hot[labels])
-
-    folder.write_predictions(examples, np.full(len(labels), None), probabilities, predicted)
-    mistakes = confident_mistakes(extractor, examples, mistake_probabilities)
+    predictions = Predictions(examples.task, examples.targets, probabilities, one_hot[predicted] == 1)
+    metrics = classification_metrics(predictions, examples.groups) | {"unreadable": int((~readable).sum())}
+    folder.write_predictions(examples, predictions)
+    mistakes = confident_mistakes(extractor, examples, predictions)
     folder.write_json("details.json", {"mistakes": mistakes}, indent=None)
     folder.write_json("metrics.json", metrics)
     return metrics, predicted

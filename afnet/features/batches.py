@@ -45,6 +45,7 @@ def _should_batch_by_beat_count(
     """Whether batching by beat count is worth repairing each signal twice. Only the CPU drops empty slots."""
     return (
         device.type == "cpu"
+        and type(extractor) is Extractor
         and sum(map(len, signals)) > 2 * CPU_BATCH_SAMPLES
         and any(isinstance(stage, AlignBeats) for stage in extractor.modules())
     )

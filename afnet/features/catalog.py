@@ -9,6 +9,7 @@ from afnet.features.quality.beat_agreement import BeatAgreement
 from afnet.features.quality.beat_noise import BeatNoise, BeatNoiseSequence
 from afnet.features.quality.consistency import BeatConsistency, SignalQuality
 from afnet.features.quality.noise import Noise
+from afnet.features.raw_leads import RAW_LEADS, RawLeads
 from afnet.features.rhythm.af_evidence import AfEvidence
 from afnet.features.rhythm.changes import RrChanges
 from afnet.features.rhythm.distribution import NnDistribution, RrDistribution
@@ -145,6 +146,8 @@ def register_features(name: str, family: type[FeatureFamily]) -> None:
 
 
 def family_named(name: str) -> type[FeatureFamily]:
+    if name == RAW_LEADS:  # It is outside `FAMILIES`, whose members all work on detected beats.
+        return FAMILIES.get(name, RawLeads)
     if name not in FAMILIES:
         raise AfnetError(f"There is no feature family {name!r}. If a plugin defines it, load that first.")
     return FAMILIES[name]
@@ -171,8 +174,8 @@ def _expand(name: str) -> list[str]:
         return resolve(per_record)
     if name in SETS:
         return resolve(SETS[name])
-    if name in FAMILIES:
-        return [f"{name}.{column}" for column in FAMILIES[name].columns]
+    if name in (*FAMILIES, RAW_LEADS):
+        return [f"{name}.{column}" for column in family_named(name).columns]
     family, dot, column = name.partition(".")
     if dot and column in family_named(family).columns:
         return [name]

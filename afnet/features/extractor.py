@@ -1,8 +1,9 @@
 """From a batch of raw ECG, or of beats, to the output of each feature family."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from itertools import groupby
-from typing import Any, cast
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -14,6 +15,7 @@ from afnet.errors import AfnetError
 from afnet.features.catalog import column_name, family_named, resolve
 from afnet.features.columns import stack_columns
 from afnet.features.family import FeatureFamily, Strips
+from afnet.features.raw_leads import RawLeads
 from afnet.features.stages.conditioning import build_conditioning
 from afnet.signal.batch import column_slices
 from afnet.signal.repair import Repair
@@ -26,6 +28,35 @@ MIN_INTERVALS = 3
 MIN_SECONDS = 3.0
 
 
+@dataclass(frozen=True)
+class LeadLayout:
+    """The leads that a model takes as one input. The default is a single lead of any name.
+
+    Attributes:
+        channels: The names of the leads, in the order of the input.
+        feature_leads: Those of them on which beats are detected and handcrafted features are computed.
+        optional: Whether a record may lack some leads, because the model trained with leads dropped.
+    """
+
+    channels: Sequence[str] = ()
+    feature_leads: Sequence[str] = ()
+    optional: bool = False
+
+    @property
+    def count(self) -> int:
+        return len(self.channels) or 1
+
+    @property
+    def feature_count(self) -> int:
+        return len(self.feature_leads) or 1
+
+    def to_json(self) -> dict[str, Any] | None:
+        return asdict(self) if self.channels else None
+
+
+ONE_LEAD = LeadLayout()
+
+
 class Extractor(nn.Module):
     """Repair the signal, detect its beats, condition it, and compute each feature family.
 
@@ -36,6 +67,8 @@ class Extractor(nn.Module):
         settings: Keyword arguments for the families' constructors, by family name.
         conditioning: The name of a step that is applied to the signal after beat detection, or None.
     """
+
+    layout = ONE_LEAD
 
     def __init__(
         self,
@@ -63,7 +96,13 @@ class Extractor(nn.Module):
     @property
     def configuration(self) -> tuple[Any, ...]:
         """Two extractors with equal configurations compute the same features."""
-        return self.fs, self.detector_name, self.conditioning, self.settings
+        return self.fs, self.detector_name, self.conditioning, self.settings, self.layout
+
+    @property
+    def handcrafted(self) -> dict[str, FeatureFamily]:
+        """The families that work on detected beats, by name. That is every family but the raw leads."""
+        families: Any = zip(self.settings, self.families, strict=True)
+        return {n: f for n, f in families if not isinstance(f, RawLeads)}
 
     @property
     def needs_waveform(self) -> bool:
@@ -89,30 +128,30 @@ class Extractor(nn.Module):
         """Each family's output. A record with too few beats or seconds is unreadable, and gets only NaN."""
         readable = (strips.beats.joined.sum(1) >= MIN_INTERVALS) & (strips.seconds >= MIN_SECONDS)
         features = {"readable": readable}
-        for name, family in zip(self.settings, self.families, strict=True):
-            values = stack_columns(cast(FeatureFamily, family), family(strips)).nan_to_num(
-                torch.nan, torch.nan, torch.nan
-            )
+        for name, family in self.handcrafted.items():
+            values = stack_columns(family, family(strips)).nan_to_num(torch.nan, torch.nan, torch.nan)
             rows = readable[:, None, None] if family.per_step else readable[:, None]
             features[name] = torch.where(rows, values, torch.nan)
         return features
 
-    def forward(self, ecg: Tensor, lengths: Tensor) -> Features:
-        return self.features(self.strips(ecg, lengths))
+    def forward(self, ecg: Tensor, lengths: Tensor, beats: Beats | None = None) -> Features:
+        return self.features(self.strips(ecg, lengths, beats))
 
 
 class SelectColumns(nn.Module):
-    """Pick named columns out of `Features`: (batch, columns), or (batch, steps, columns) from sequences."""
+    """Pick named columns out of `Features`: (batch, columns), or (batch, steps, columns) from sequences.
 
-    def __init__(self, features: str | Sequence[str]) -> None:
+    Where features come from several leads, a row holds the columns of each lead in turn. With `first_lead`,
+    it holds those of the first lead alone.
+    """
+
+    def __init__(self, features: str | Sequence[str], first_lead: bool = False) -> None:
         super().__init__()
-        self.names = resolve(features)
+        self.names, self.first_lead = resolve(features), first_lead
         self.runs = [
             (family, run)
             for family, names in groupby(self.names, key=lambda name: name.partition(".")[0])
-            for run in column_slices(
-                [family_named(family).columns.index(column_name(name)) for name in names]
-            )
+            for run in _slices(family_named(family), list(names))
         ]
         kinds = {family_named(family).per_step for family, _ in self.runs}
         if len(kinds) != 1:
@@ -120,4 +159,13 @@ class SelectColumns(nn.Module):
         self.per_step = kinds.pop()
 
     def forward(self, features: Features) -> Tensor:
-        return torch.cat([features[family][..., columns] for family, columns in self.runs], -1)
+        x = torch.cat([features[family][..., columns] for family, columns in self.runs], -1)
+        if self.per_step or x.ndim == 2:
+            return x
+        return x[:, 0] if self.first_lead else x.flatten(1)
+
+
+def _slices(family: type[FeatureFamily], names: Sequence[str]) -> list[slice]:
+    if issubclass(family, RawLeads):
+        return [slice(None)]
+    return column_slices([family.columns.index(column_name(name)) for name in names])

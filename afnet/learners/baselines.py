@@ -18,6 +18,7 @@ from afnet.models.decisions import AfThreshold
 from afnet.models.estimator_steps import Affine
 from afnet.models.histograms import BINS, RATES, HistogramSimilarity, histograms
 from afnet.runs.examples import Examples, FitContext
+from afnet.runs.tags import Tags
 
 FEWEST_IN_A_STANDARD = 500  # RR intervals in a standard histogram
 
@@ -31,6 +32,7 @@ class ScoreLearner:
 
     features: list[str]
     threshold: float | None = None
+    tags = Tags(rhythm_only=True)
 
     def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
         """Return a storable module from the selected features to (batch, 1) scores. `af` marks AF records."""
@@ -52,7 +54,7 @@ class ScoreLearner:
         examples = examples.unweighted(fitting.seed)
         af = examples.labels == AF
         _require_both_classes(af)
-        score, select = self.fit_score(examples, af, fitting), SelectColumns(self.features)
+        score, select = self.fit_score(examples, af, fitting), SelectColumns(self.features, first_lead=True)
         scores = examples.apply(lambda features: score(select(features)), torch.device("cpu"))[:, 0]
         scores, af = scores[~np.isnan(scores)].astype(float), af[~np.isnan(scores)]
         _require_both_classes(af)
@@ -84,7 +86,7 @@ class Threshold(ScoreLearner):
             raise AfnetError(f"A threshold takes one feature, and {features!r} names {len(self.features)}.")
 
     def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
-        x = feature_table(examples, self.features)[:, 0]
+        x = feature_table(examples, self.features, first_lead=True)[:, 0]
         x, af = x[~np.isnan(x)], af[~np.isnan(x)]
         _require_both_classes(af)
         sign = 1.0 if np.median(x[af]) >= np.median(x[~af]) else -1.0
@@ -110,7 +112,7 @@ class Markov(ScoreLearner):
         self.features = resolve("transitions")
 
     def fit_score(self, examples: Examples, af: np.ndarray, fitting: FitContext) -> nn.Module:
-        shares = feature_table(examples, self.features).astype(float)
+        shares = feature_table(examples, self.features, first_lead=True).astype(float)
         # A pseudocount of a hundredth of a window gives an unseen transition a nonzero probability.
         totals = np.stack([np.nansum(shares[rows], 0).reshape(3, 3) + 0.01 for rows in (af, ~af)])
         in_af, outside = np.log(totals / totals.sum(2, keepdims=True))

@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 import torch
 from scipy.optimize import minimize
-from scipy.special import log_softmax
+from scipy.special import log_expit, log_softmax
 from torch import nn
 
-from afnet.classes import CLASSES, OTHER
+from afnet.classes import OTHER
 from afnet.errors import AfnetError
 from afnet.features.catalog import resolve
 from afnet.models import classifiers
 from afnet.runs.examples import Examples, FitContext, Learner
 from afnet.runs.folds import inner_holdout
+from afnet.runs.tags import combined_tags
+from afnet.task import Task
 
 
 class Blend:
@@ -27,10 +29,10 @@ class Blend:
             them.
         calibration: If above zero, this share of the training set is held out from the members. It fits the
             scale, in place of `scale`, and a bias for each class.
-        noise_limits: Upper limits by feature name. A record that exceeds any is `~`, whatever the members
-            predict.
+        noise_limits: Upper limits by feature name. A record that exceeds any is unreadable, whatever the
+            members predict.
         normal_limits: Upper limits by feature name. A record that exceeds any is O rather than N. Binary data
-            has no class O, and ignores these limits.
+            and other tasks have no class O, and ignore these limits.
         added: By member, a factor on the sample weights of the records from `extra` and `damage`.
 
     Raises:
@@ -62,6 +64,7 @@ class Blend:
         self.members = {name: member for name, member in members.items() if weights[name]}
         self.weights = [weights[name] for name in self.members]
         self.scale, self.calibration = scale, calibration
+        self.tags = combined_tags(self.members.values())
         self.limits, self.normal_limits = (
             {name: float(limit) for key, limit in (limits or {}).items() for name in resolve(key)}
             for limits in (noise_limits, normal_limits)
@@ -80,7 +83,7 @@ class Blend:
             fitting: The seed, device and logging of this fit.
 
         Returns:
-            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+            A storable module from the features to (batch, classes) probabilities.
         """
         held_out = inner_holdout(examples.labels, examples.groups, self.calibration, fitting.seed)
         members = {}
@@ -89,28 +92,35 @@ class Blend:
             members[name] = member.fit(
                 replace(examples, weights=weights)[~held_out], fitting.for_member(name)
             )
-        scale, bias = self.scale, [0.0] * len(CLASSES)
+        task = examples.task
+        scale, bias = self.scale, [0.0] * len(task.classes)
         if (held_out := held_out & ~examples.added).any():
-            pooled = examples[held_out].probabilities(
-                classifiers.Blend(members, self.weights, 1, bias), fitting.device
+            pooled = (
+                classifiers.Blend(members, self.weights, 1, bias, task.multi_label).to(fitting.device).eval()
             )
-            scale, *bias = fit_scale_and_bias(np.log(pooled), examples.labels[held_out])
-        blend: nn.Module = classifiers.Blend(members, self.weights, scale, bias)
-        if self.normal_limits and OTHER in examples.classes:
+            logits = examples[held_out].apply(pooled.logits, fitting.device)
+            scale, *bias = fit_scale_and_bias(logits, examples.targets[held_out], task)
+        blend: nn.Module = classifiers.Blend(members, self.weights, scale, bias, task.multi_label).cpu()
+        if self.normal_limits and task.is_rhythm and OTHER in examples.classes:
             high = torch.tensor(list(self.normal_limits.values()))
             blend = classifiers.NormalVeto(list(self.normal_limits), high, blend)
         if not self.limits:
             return blend
         high = torch.tensor(list(self.limits.values()), dtype=torch.float32)
-        return classifiers.NoiseGate(list(self.limits), torch.full_like(high, -torch.inf), high, blend)
+        low = torch.full_like(high, -torch.inf)
+        return classifiers.NoiseGate(list(self.limits), low, high, blend, task.role_index("unreadable"))
 
 
-def fit_scale_and_bias(logits: np.ndarray, labels: np.ndarray) -> list[float]:
-    """Fit [scale, *biases] to (records, 4) logits, under a unit normal prior around scale 1 and bias 0."""
-    unchanged = np.array([1.0, *np.zeros(len(CLASSES))])
+def fit_scale_and_bias(logits: np.ndarray, targets: np.ndarray, task: Task) -> list[float]:
+    """Fit [scale, *biases] to (records, classes) logits, under a unit normal prior around no change."""
+    unchanged, known = np.array([1.0, *np.zeros(len(task.classes))]), ~np.isnan(logits)
 
     def loss(fit: np.ndarray) -> float:
-        likelihood = log_softmax(fit[0] * logits + fit[1:], axis=1)[np.arange(len(labels)), labels].sum()
+        scaled = fit[0] * logits + fit[1:]
+        if task.multi_label:
+            likelihood = log_expit(np.where(targets == 1, scaled, -scaled))[known & ~np.isnan(targets)].sum()
+        else:
+            likelihood = log_softmax(scaled, axis=1)[known & (targets == 1)].sum()
         return 0.5 * np.square(fit - unchanged).sum() - likelihood
 
     return minimize(loss, unchanged).x.tolist()

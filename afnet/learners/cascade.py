@@ -3,10 +3,10 @@
 import numpy as np
 from torch import nn
 
-from afnet.features.catalog import column_name
-from afnet.learners.tables import TableLearner, feature_table
+from afnet.learners.tables import TableLearner, column_names, feature_table
 from afnet.models import decisions
 from afnet.runs.examples import Examples, FitContext
+from afnet.runs.tags import Tags
 
 
 class Cascade:
@@ -14,7 +14,7 @@ class Cascade:
 
     The first stage separates N from the rest, the second A from the remainder, and the third O from `~`. Each
     stage is trained on the records of its own class and of the later classes. A class that the data lacks
-    gets no stage.
+    gets no stage. Another task's classes are separated in their order.
 
     Args:
         stage: The learner that is fitted once for each stage: an `Estimator` or a `Boosting`.
@@ -25,6 +25,8 @@ class Cascade:
         >>> len(Cascade(Estimator("core36", SVC(kernel="rbf"), max_rows=4000)).features)
         36
     """
+
+    tags = Tags(multi_label=False)
 
     def __init__(self, stage: TableLearner) -> None:
         self.stage, self.features = stage, stage.features
@@ -37,10 +39,10 @@ class Cascade:
             fitting: The seed, device and logging of this fit.
 
         Returns:
-            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+            A storable module from the features to (batch, classes) probabilities.
         """
         examples = examples.unweighted(fitting.seed)
-        x, names = feature_table(examples, self.features), [*map(column_name, self.features)]
+        x, names = feature_table(examples, self.features), column_names(examples, self.features)
         stages, importances = [], []
         for label in examples.classes[:-1]:
             rows = examples.labels >= label
@@ -52,4 +54,4 @@ class Cascade:
                 importances.append(list(fitting.notes.pop("importance").values()))
         if importances:
             fitting.note_importance(names, np.sum(importances, 0))
-        return decisions.Cascade(self.features, stages, examples.classes)
+        return decisions.Cascade(self.features, stages, examples.classes, len(examples.task.classes))

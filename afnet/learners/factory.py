@@ -11,12 +11,14 @@ from hydra.utils import get_object, instantiate
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
-from afnet.features.extractor import Extractor
+from afnet.features.extractor import ONE_LEAD, Extractor, LeadLayout
+from afnet.features.leads_extractor import make_extractor
 from afnet.learners.networks.lightning_module import Schedule
 from afnet.learners.networks.network import Network
 from afnet.runs.examples import Learner
+from afnet.runs.tags import tags_of
 from afnet.settings.training import ModelSettings
-from afnet.settings.types import check_type
+from afnet.settings.types import as_list, check_type
 from afnet.signal.sampling_rate import check_sampling_rate
 
 PLAIN_TYPES = (bool, int, int | None, float, str, Mapping[str, Any])
@@ -36,9 +38,27 @@ def build_extractor(model: ModelSettings, learner: Learner, dataset: Dataset) ->
     fs = check_sampling_rate(
         model.fs or Counter(record.fs for record in dataset.records).most_common(1)[0][0]
     )
-    return Extractor(
-        fs, families_of(learner.features), model.detector, model.feature_settings, model.conditioning
-    )
+    families, layout = families_of(learner.features), _lead_layout(model, learner, dataset)
+    return make_extractor(fs, families, model.detector, model.feature_settings, model.conditioning, layout)
+
+
+def _lead_layout(model: ModelSettings, learner: Learner, dataset: Dataset) -> LeadLayout:
+    wanted = [str(lead) for lead in as_list(model.feature_leads) if str(lead).casefold() != "all"]
+    if not dataset.channels:
+        if wanted:
+            raise AfnetError(
+                "model.feature_leads chooses among data.channels, which is not set. Use data.lead."
+            )
+        return ONE_LEAD
+    known = {str(number): name for number, name in enumerate(dataset.channels)}
+    known |= {name.casefold(): name for name in dataset.channels}
+    if unknown := [lead for lead in wanted if lead.casefold() not in known]:
+        raise AfnetError(
+            f"model.feature_leads names {', '.join(unknown)}, "
+            f"and the channels are {', '.join(dataset.channels)}."
+        )
+    chosen = list(dict.fromkeys(known[lead.casefold()] for lead in wanted)) or list(dataset.channels)
+    return LeadLayout(list(dataset.channels), chosen, tags_of(learner).drops_leads)
 
 
 def _check_types(node: Mapping[str, Any], key: str) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from afnet.classes import NOISE
 from afnet.features.catalog import resolve
 from afnet.learners.tables import feature_table
 from afnet.models.classifiers import NoiseGate
 from afnet.runs.examples import Examples, FitContext, Learner
+from afnet.runs.tags import combined_tags
 
 
 class Gated:
@@ -37,6 +37,7 @@ class Gated:
     def __init__(self, gate: str | Sequence[str], classifier: Learner) -> None:
         self.gate, self.classifier = resolve(gate), classifier
         self.features = [*classifier.features, *self.gate]
+        self.tags = combined_tags([classifier], "unreadable")
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         """Fit the range of each gate feature, and then the classifier.
@@ -46,13 +47,13 @@ class Gated:
             fitting: The seed, device and logging of this fit.
 
         Returns:
-            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+            A storable module from the features to (batch, classes) probabilities.
         """
-        sampled = examples.unweighted(fitting.seed)
-        low, high = map(torch.tensor, fit_ranges(feature_table(sampled, self.gate), sampled.labels == NOISE))
-        return NoiseGate(
-            self.gate, low, high, self.classifier.fit(examples[examples.labels != NOISE], fitting)
-        )
+        sampled, noise = examples.unweighted(fitting.seed), examples.task.require_role("unreadable", "A gate")
+        x = feature_table(sampled, self.gate, first_lead=True)
+        low, high = map(torch.tensor, fit_ranges(x, sampled.labels == noise))
+        classifier = self.classifier.fit(examples[examples.labels != noise], fitting)
+        return NoiseGate(self.gate, low, high, classifier, noise)
 
 
 def fit_ranges(x: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """The base of the learners that read a table with one row of features for each record."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,17 +10,26 @@ from torch import nn
 from afnet.errors import AfnetError
 from afnet.features.catalog import column_name, families_of, resolve
 from afnet.features.extractor import SelectColumns
-from afnet.models.classifiers import TableClassifier
+from afnet.models.classifiers import OneVsRest, TableClassifier
 from afnet.models.trees import Trees
 from afnet.runs.examples import Examples, FitContext, sample_by_weight
+from afnet.task import Task
+
+ABSENT_OR_PRESENT = Task(("absent", "present"))
 
 
-def feature_table(examples: Examples, features: Sequence[str]) -> np.ndarray:
+def feature_table(examples: Examples, features: Sequence[str], first_lead: bool = False) -> np.ndarray:
     """The float32 (records, features) table, with NaN where a feature is undefined."""
-    select = SelectColumns(features)
+    select = SelectColumns(features, first_lead)
     if select.per_step:
         raise AfnetError(f"This model needs a row per record, and {features[0]} is a sequence.")
     return select(examples.batch(families_of(features))).numpy()
+
+
+def column_names(examples: Examples, features: Sequence[str]) -> list[str]:
+    """The names of the columns of `feature_table`. With several leads they read like "kurtosis@V1"."""
+    leads = [f"@{lead}" for lead in examples.layout.feature_leads] or [""]
+    return [column_name(feature) + lead for lead in leads for feature in features]
 
 
 class TableLearner:
@@ -55,7 +65,7 @@ class TableLearner:
             fitting: The seed, device and logging of this fit.
 
         Returns:
-            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+            A storable module from the features to (batch, classes) probabilities.
 
         Raises:
             AfnetError: If the features are sequences, or the library refuses its settings.
@@ -71,17 +81,42 @@ class TableLearner:
     ) -> nn.Module:
         """Fit with `extra` columns after the features. At prediction time, `bases` compute those columns."""
         x = np.column_stack([feature_table(examples, self.features), *extra.values()])
-        names = [*map(column_name, self.features), *extra]
-        estimator = (
-            self.fit_weighted(x, examples, names, fitting)
-            if len(examples.classes) > 1
-            else _constant_estimator()
-        )
-        return TableClassifier(self.features, estimator, examples.classes, bases)
+        names, task = [*column_names(examples, self.features), *extra], examples.task
+        classes = list(range(len(task.classes))) if task.multi_label else examples.classes
+        if task.multi_label:
+            estimator = self._fit_one_vs_rest(x, examples, names, fitting)
+        elif len(classes) > 1:
+            estimator = self.fit_weighted(x, examples, names, fitting)
+        else:
+            estimator = _constant_estimator([1.0])
+        return TableClassifier(self.features, estimator, classes, bases, len(task.classes))
+
+    def _fit_one_vs_rest(
+        self, x: np.ndarray, examples: Examples, names: Sequence[str], fitting: FitContext
+    ) -> nn.Module:
+        """Fit a binary estimator for each class, on the records whose label for that class is known."""
+        estimators, importance, losses = [], np.zeros(len(names)), []
+        for column, labels in enumerate(examples.targets.T):
+            known = ~np.isnan(labels)
+            if len(np.unique(labels[known])) < 2:
+                present = float((labels == 1).any())
+                estimators.append(_constant_estimator([1 - present, present]))
+                continue
+            targets = np.column_stack([1 - labels, labels])
+            binary = replace(examples, targets=targets, task=ABSENT_OR_PRESENT)[known]
+            context = replace(fitting, seed=fitting.seed + column, notes={})
+            estimators.append(self.fit_weighted(x[known], binary, names, context))
+            importance += [context.notes.get("importance", {}).get(name, 0) for name in names]
+            losses += [curves["train_loss"] for curves in context.notes.get("curves", {}).values()]
+        if importance.any():
+            fitting.note_importance(names, importance)
+        if losses:
+            fitting.note_curves("trees", {"train_loss": np.mean(losses, 0).tolist()})
+        return OneVsRest(estimators)
 
 
-def _constant_estimator() -> nn.Module:
-    """A single leaf with probability 1, for a training set that holds only one class."""
-    zero = torch.zeros(1)
-    nodes = dict.fromkeys(("roots", "feature", "threshold", "missing_right", "bias"), zero)
-    return Trees(**nodes, children=torch.zeros(1, 2), values=torch.ones(1, 1), depth=0, softmax=False)
+def _constant_estimator(probabilities: Sequence[float]) -> nn.Module:
+    """A tree with a single leaf, for training records that all have the same label."""
+    nodes = dict.fromkeys(("roots", "feature", "threshold", "missing_right"), torch.zeros(1))
+    values, bias = torch.tensor([probabilities]), torch.zeros(len(probabilities))
+    return Trees(**nodes, children=torch.zeros(1, 2), values=values, bias=bias, depth=0, softmax=False)

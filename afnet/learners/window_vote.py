@@ -11,6 +11,7 @@ from afnet.features.extractor import SelectColumns
 from afnet.learners.tables import TableLearner
 from afnet.models import decisions
 from afnet.runs.examples import Examples, FitContext
+from afnet.runs.tags import Tags
 
 
 def window_table(examples: Examples, features: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +28,7 @@ class WindowVote:
     """Classifies each window of a record, and lets the windows vote.
 
     After Hasna and Potolea, "Robust Feature Extraction from Noisy ECG for Atrial Fibrillation Detection".
-    Every training window takes its record's label. A record without a whole window is `~`.
+    Every training window takes its record's label. A record without a whole window is unreadable.
 
     Args:
         window: An `Estimator` or a `Boosting` over one per-step family, whose steps are the windows.
@@ -43,6 +44,8 @@ class WindowVote:
         {'wave_windows'}
     """
 
+    tags = Tags(multi_label=False)
+
     def __init__(self, window: TableLearner) -> None:
         self.window, self.features = window, window.features
         if not SelectColumns(self.features).per_step or len(families_of(self.features)) > 1:
@@ -56,7 +59,7 @@ class WindowVote:
             fitting: The seed, device and logging of this fit.
 
         Returns:
-            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+            A storable module from the features to (batch, classes) probabilities.
 
         Raises:
             AfnetError: If no record holds a whole window.
@@ -67,4 +70,5 @@ class WindowVote:
             raise AfnetError("No record of a training set holds a whole window. Use fewer intervals in one.")
         classes, y = np.unique(examples.labels[record], return_inverse=True)
         estimator = self.window.fit_table(x, y, [*map(column_name, self.features)], fitting)
-        return decisions.WindowVote(self.features, estimator, classes.tolist())
+        outputs, unreadable = len(examples.task.classes), examples.task.role_index("unreadable")
+        return decisions.WindowVote(self.features, estimator, classes.tolist(), outputs, unreadable)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afnet.metrics import classification
+from afnet.metrics import predictions
 
 COUNTS = ("true_positives", "false_positives", "false_negatives", "true_negatives")
 # The weights of the four counts in each metric's numerator and denominator. "predictivity" is the PPV.
@@ -53,7 +53,7 @@ def _resampled_counts(by_person: np.ndarray, seed: int) -> np.ndarray:
     distinct_rows, frequencies = np.unique(by_person, axis=0, return_counts=True)
     random = np.random.default_rng(seed)
     shares = frequencies / frequencies.sum()
-    return random.multinomial(len(by_person), shares, classification.BOOTSTRAP_RESAMPLES) @ distinct_rows
+    return random.multinomial(len(by_person), shares, predictions.BOOTSTRAP_RESAMPLES) @ distinct_rows
 
 
 def _interval(value: float, numerator: np.ndarray, denominator: np.ndarray, people: int) -> list[float]:
@@ -61,4 +61,4 @@ def _interval(value: float, numerator: np.ndarray, denominator: np.ndarray, peop
         # Every resample would give the same value and claim certainty, so use the Clopper-Pearson bound.
         bound = 0.025 ** (1 / people)
         return [bound, 1.0] if value else [0.0, 1 - bound]
-    return classification.confidence_interval(numerator[denominator > 0] / denominator[denominator > 0])
+    return predictions.confidence_interval(numerator[denominator > 0] / denominator[denominator > 0])

@@ -1,103 +1,108 @@
-"""The CinC 2017 Challenge score and other classification metrics. Labels are indices into `CLASSES`."""
+"""The contents of metrics.json: every classification metric, with its interval by person."""
 
 from typing import Any
 
 import numpy as np
-import torch
-from torchmetrics.functional import classification
 
-from afnet.classes import CLASSES, NOISE
+from afnet.metrics.predictions import Predictions, bootstrap_weights, confidence_interval
+from afnet.task import CHALLENGE, is_labelled
 
-BOOTSTRAP_RESAMPLES = 2000
 CALIBRATION_BINS = 15
-
-
-def confusion(labels: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    """(4, 4) counts, a row per label and a column per prediction."""
-    pair = torch.tensor(predicted), torch.tensor(labels)
-    return classification.multiclass_confusion_matrix(*pair, len(CLASSES)).numpy()
-
-
-def score_from_confusion(matrices: np.ndarray) -> np.ndarray:
-    """Mean F1 of N, A and O from (..., 4, 4) counts. A class that never occurs, as a label or as a
-    prediction, is left out of the mean.
-    """
-    hits = np.diagonal(matrices, axis1=-2, axis2=-1)[..., :NOISE]
-    totals = (matrices.sum(-1) + matrices.sum(-2))[..., :NOISE]
-    return (2 * hits / np.maximum(totals, 1)).sum(-1) / np.maximum((totals > 0).sum(-1), 1)
-
-
-def challenge_score(labels: np.ndarray, predicted: np.ndarray) -> float:
-    return float(score_from_confusion(confusion(labels, predicted)))
-
-
-def bootstrap_scores(
-    labels: np.ndarray, predicted: np.ndarray, groups: np.ndarray, seed: int = 0
-) -> np.ndarray:
-    """The Challenge score of each bootstrap resample of whole groups (people), as (resamples,).
-
-    The same groups and seed give the same resamples, so two models' scores can be subtracted to give a paired
-    interval.
-    """
-    names, group = np.unique(groups, return_inverse=True)
-    cells = np.zeros((len(names), len(CLASSES) ** 2))
-    np.add.at(cells, (group, labels * len(CLASSES) + predicted), 1)
-    random = np.random.default_rng(seed)
-    draws = (random.integers(len(names), size=len(names)) for _ in range(BOOTSTRAP_RESAMPLES))
-    totals = np.stack([np.bincount(draw, minlength=len(names)) @ cells for draw in draws])
-    return score_from_confusion(totals.reshape(-1, len(CLASSES), len(CLASSES)))
-
-
-def confidence_interval(resampled: np.ndarray) -> list[float]:
-    """The lower and upper bound of the central 95% of bootstrap values."""
-    return np.quantile(resampled, [0.025, 0.975]).tolist()
-
-
-def calibration_error(labels: np.ndarray, probabilities: np.ndarray) -> float:
-    """Expected calibration error of the top class, over 15 equal bins of confidence."""
-    pair = torch.tensor(probabilities).float().clamp(0, 1), torch.tensor(labels)
-    return float(classification.multiclass_calibration_error(*pair, len(CLASSES), CALIBRATION_BINS))
+# These keys hold 0 where a metric is undefined, as they did before the others existed.
+RELEASED_KEYS = {"f1": "f1", "precision": "ppv", "recall": "sensitivity"}
 
 
 def classification_metrics(
-    labels: np.ndarray, probabilities: np.ndarray, groups: np.ndarray, folds: np.ndarray | None = None
+    predictions: Predictions, groups: np.ndarray, folds: np.ndarray | None = None
 ) -> dict[str, Any]:
-    """The contents of metrics.json. `score` pools all records, and `folds` lists the score of each fold.
+    """Summarise predictions as JSON values, with None for what the labels leave undefined.
 
-    `probabilities` is (records, 4), and the other arrays are (records,). The key `precision` holds
-    each class's PPV, and `recall` holds its sensitivity.
+    `score` is the task's main metric over all labelled records, and `folds` lists it for each fold.
+    `intervals` holds the 95% interval of each metric, from resampling `groups`.
     """
-    predicted = probabilities.argmax(1)
-    pair, matrix = (torch.tensor(predicted), torch.tensor(labels)), confusion(labels, predicted)
-    by_class = {
-        name: dict(zip(CLASSES, metric(*pair, len(CLASSES), average="none").tolist(), strict=True))
-        for name, metric in [
-            ("f1", classification.multiclass_f1_score),
-            ("precision", classification.multiclass_precision),
-            ("recall", classification.multiclass_recall),
-        ]
+    labelled, task = is_labelled(predictions.targets), predictions.task
+    predictions, groups = predictions[labelled], groups[labelled]
+    measured = {
+        name: values[0] for name, values in _all_metrics(predictions, np.ones((1, len(groups)))).items()
     }
-    rows_by_fold = {} if folds is None else {int(fold): folds == fold for fold in np.unique(folds)}
-    by_fold = [
-        {
-            "fold": fold,
-            "records": int(rows.sum()),
-            "score": challenge_score(labels[rows], predicted[rows]),
-            "accuracy": float(np.mean(labels[rows] == predicted[rows])),
+    resampled = [_all_metrics(predictions, weights) for weights in bootstrap_weights(groups)]
+    intervals = {
+        name: np.apply_along_axis(confidence_interval, 0, np.concatenate([r[name] for r in resampled])).T
+        for name in measured
+    }
+    by_fold = [] if folds is None else _fold_metrics(predictions, folds[labelled])
+    fold_scores = [fold["score"] for fold in by_fold if fold["score"] is not None]
+
+    def by_class(values: np.ndarray) -> dict[str, Any]:
+        return dict(zip(task.classes, _plain(values), strict=True))
+
+    def stored(figures: dict[str, np.ndarray]) -> dict[str, Any]:
+        return {
+            name: by_class(values) if measured[name].ndim else _plain(values)
+            for name, values in figures.items()
+            if name != CHALLENGE
         }
-        for fold, rows in rows_by_fold.items()
-    ]
-    support = dict(zip(CLASSES, matrix.sum(1).tolist(), strict=True))
+
     return {
-        "score": float(score_from_confusion(matrix)),
-        "score_interval": confidence_interval(bootstrap_scores(labels, predicted, groups)),
-        "score_std": float(np.std([fold["score"] for fold in by_fold], ddof=1)) if len(by_fold) > 1 else None,
-        "accuracy": float(np.mean(labels == predicted)),
-        "macro_f1": float(np.mean([by_class["f1"][name] for name in CLASSES if support[name]])),
-        **by_class,
-        "support": support,
-        "calibration_error": calibration_error(labels, probabilities),
-        "confusion": matrix.tolist(),
-        "records": len(labels),
+        "score": _plain(measured[task.metric]),
+        "score_interval": _plain(intervals[task.metric]),
+        "score_std": float(np.std(fold_scores, ddof=1)) if len(fold_scores) > 1 else None,
+        "metric": task.metric,
+        **stored(measured),
+        **{key: by_class(np.nan_to_num(measured[name])) for key, name in RELEASED_KEYS.items()},
+        "intervals": stored(intervals),
+        "support": by_class((predictions.targets == 1).sum(0)),
+        "no_prediction": by_class((predictions.targets[~predictions.answered] == 1).sum(0)),
+        "calibration_error": calibration_error(predictions),
+        "confusion": confusion(predictions).tolist(),
+        "records": len(predictions),
+        "unlabelled": int((~labelled).sum()),
         "folds": by_fold,
     }
+
+
+def confusion(predictions: Predictions) -> np.ndarray:
+    """Counts of the records that got a prediction, with a row per label and a column per prediction.
+
+    The shape is (classes, classes). In a multi-label task it is (classes, 2, 2): absent, then present.
+    """
+    answered = predictions[predictions.answered]
+    if not predictions.task.multi_label:
+        return (answered.targets == 1).T.astype(int) @ answered.decisions
+    labels = np.stack([answered.targets == 0, answered.targets == 1], 2).astype(int)
+    return np.einsum("rcl,rcp->clp", labels, np.stack([~answered.decisions, answered.decisions], 2))
+
+
+def confidence_and_outcome(predictions: Predictions) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a stated probability and whether it came true: of the likeliest class, or of every label."""
+    answered = predictions[predictions.answered & is_labelled(predictions.targets)]
+    probabilities, targets = answered.probabilities.clip(0, 1), answered.targets
+    if predictions.task.multi_label:
+        return probabilities[~np.isnan(targets)], targets[~np.isnan(targets)] == 1
+    return probabilities.max(1), targets[np.arange(len(targets)), probabilities.argmax(1)] == 1
+
+
+def calibration_error(predictions: Predictions) -> float:
+    """The expected calibration error, over 15 equal bins of confidence."""
+    confidence, outcome = confidence_and_outcome(predictions)
+    bins = (confidence.astype(np.float32) * CALIBRATION_BINS).astype(int)
+    return float(np.abs(np.bincount(bins, confidence - outcome.astype(float))).sum() / max(len(bins), 1))
+
+
+def _all_metrics(predictions: Predictions, weights: np.ndarray) -> dict[str, np.ndarray]:
+    return predictions.decision_metrics(weights) | predictions.ranking_metrics(weights)
+
+
+def _fold_metrics(predictions: Predictions, folds: np.ndarray) -> list[dict[str, Any]]:
+    tested = {int(fold): predictions[folds == fold] for fold in np.unique(folds)}
+    return [
+        {"fold": fold, "records": len(own), "score": _plain(own.score()), "accuracy": own.score("accuracy")}
+        for fold, own in tested.items()
+    ]
+
+
+def _plain(values: Any) -> Any:
+    """Numbers as JSON holds them, with None for NaN."""
+    plain = np.array(values).astype(object)
+    plain[np.isnan(values)] = None
+    return plain.tolist()

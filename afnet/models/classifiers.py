@@ -1,13 +1,13 @@
-"""Classifiers: modules from `Features` to (batch, 4) probabilities, and ways to combine them."""
+"""Classifiers: modules from `Features` to (batch, classes) probabilities, and ways to combine them."""
 
 from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES, NORMAL, OTHER
+from afnet.classes import CLASSES, NOISE, NORMAL, OTHER
 from afnet.features.extractor import Features, SelectColumns
-from afnet.models.pipeline import force_noise_class
+from afnet.models.pipeline import mark_unreadable
 from afnet.models.storable import constant_buffer, storable
 
 
@@ -15,7 +15,7 @@ from afnet.models.storable import constant_buffer, storable
 class TableClassifier(nn.Module):
     """An estimator over one row of features, to which the probabilities of any `bases` are appended.
 
-    The estimator returns a probability for each of `classes`. The other classes get zero.
+    The estimator returns a probability for each of `classes`. The rest of the task's `outputs` get zero.
     """
 
     def __init__(
@@ -24,31 +24,53 @@ class TableClassifier(nn.Module):
         estimator: nn.Module,
         classes: Sequence[int],
         bases: Sequence[nn.Module] = (),
+        outputs: int = len(CLASSES),
     ) -> None:
         super().__init__()
         self.select, self.estimator, self.bases = SelectColumns(features), estimator, nn.ModuleList(bases)
-        # Maps the estimator's outputs onto all four classes.
-        self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
+        # Maps the estimator's outputs onto all classes.
+        self.spread = constant_buffer(torch.eye(outputs)[list(classes)])
 
     def forward(self, features: Features) -> Tensor:
         table = torch.cat([self.select(features), *(base(features) for base in self.bases)], 1)
         return self.estimator(table) @ self.spread
 
 
+@storable("one_vs_rest")
+class OneVsRest(nn.Module):
+    """A binary estimator for each class of a multi-label task. Each gives (batch, 2): absent, present."""
+
+    def __init__(self, estimators: Sequence[nn.Module]) -> None:
+        super().__init__()
+        self.estimators = nn.ModuleList(estimators)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.cat([estimator(x)[:, 1:] for estimator in self.estimators], 1)
+
+
 @storable("network")
 class NetworkClassifier(nn.Module):
-    """A network from the selected features (NaN in padding) to (batch, 4) logits, followed by a softmax.
+    """A network from the selected features (NaN in padding) to (batch, classes) logits.
 
-    Classes outside `classes` were absent from training, and get zero probability.
+    A softmax follows, or a sigmoid in a multi-label task. Classes outside `classes` were absent from
+    training, and get zero probability.
     """
 
-    def __init__(self, features: Sequence[str], network: nn.Module, classes: Sequence[int]) -> None:
+    def __init__(
+        self,
+        features: Sequence[str],
+        network: nn.Module,
+        classes: Sequence[int],
+        outputs: int = len(CLASSES),
+        multi_label: bool = False,
+    ) -> None:
         super().__init__()
-        self.select, self.network = SelectColumns(features), network
-        self.unseen = constant_buffer(torch.tensor([index not in classes for index in range(len(CLASSES))]))
+        self.select, self.network, self.multi_label = SelectColumns(features), network, multi_label
+        self.unseen = constant_buffer(torch.tensor([index not in classes for index in range(outputs)]))
 
     def forward(self, features: Features) -> Tensor:
-        return self.network(self.select(features)).masked_fill(self.unseen, -torch.inf).softmax(1)
+        logits = self.network(self.select(features)).masked_fill(self.unseen, -torch.inf)
+        return logits.sigmoid() if self.multi_label else logits.softmax(1)
 
 
 @storable("average")
@@ -65,16 +87,27 @@ class Average(nn.Module):
 
 @storable("noise_gate")
 class NoiseGate(nn.Module):
-    """Predicts `~` where any of `features` lies outside `low` to `high`. Elsewhere, `classifier` decides."""
+    """Marks a record as unreadable where any of `features` lies outside `low` to `high`.
 
-    def __init__(self, features: Sequence[str], low: Tensor, high: Tensor, classifier: nn.Module) -> None:
+    Elsewhere, `classifier` decides. `unreadable` is the index of the task's unreadable class, if it has one.
+    """
+
+    def __init__(
+        self,
+        features: Sequence[str],
+        low: Tensor,
+        high: Tensor,
+        classifier: nn.Module,
+        unreadable: int | None = NOISE,
+    ) -> None:
         super().__init__()
-        self.select, self.classifier = SelectColumns(features), classifier
-        self.low, self.high = constant_buffer(low), constant_buffer(high)
+        self.select, self.classifier = SelectColumns(features, first_lead=True), classifier
+        self.low, self.high, self.unreadable = constant_buffer(low), constant_buffer(high), unreadable
 
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
-        return force_noise_class(self.classifier(features), ((x < self.low) | (x > self.high)).any(1))
+        outside = ((x < self.low) | (x > self.high)).any(1)
+        return mark_unreadable(self.classifier(features), outside, self.unreadable)
 
 
 @storable("not_normal")
@@ -83,7 +116,8 @@ class NormalVeto(nn.Module):
 
     def __init__(self, features: Sequence[str], high: Tensor, classifier: nn.Module) -> None:
         super().__init__()
-        self.select, self.classifier, self.high = SelectColumns(features), classifier, constant_buffer(high)
+        self.select, self.classifier = SelectColumns(features, first_lead=True), classifier
+        self.high = constant_buffer(high)
         self.move = constant_buffer(torch.eye(len(CLASSES))[OTHER] - torch.eye(len(CLASSES))[NORMAL])
 
     def forward(self, features: Features) -> Tensor:
@@ -96,22 +130,37 @@ class NormalVeto(nn.Module):
 
 @storable("blend")
 class Blend(nn.Module):
-    """A weighted geometric mean of its members' probabilities, sharpened by `scale` and shifted by `bias`."""
+    """A weighted geometric mean of its members' probabilities, sharpened by `scale` and shifted by `bias`.
+
+    In a multi-label task, it is the geometric mean of each class's odds.
+    """
 
     FLOOR = 1e-4  # added to each probability, so that no single member can rule a class out
 
     def __init__(
-        self, members: Mapping[str, nn.Module], weights: Sequence[float], scale: float, bias: Sequence[float]
+        self,
+        members: Mapping[str, nn.Module],
+        weights: Sequence[float],
+        scale: float,
+        bias: Sequence[float],
+        multi_label: bool = False,
     ) -> None:
         super().__init__()
-        self.members = nn.ModuleDict(members)
+        self.members, self.multi_label = nn.ModuleDict(members), multi_label
         self.weights, self.scale, self.bias = list(weights), scale, constant_buffer(torch.tensor(bias))
 
     def member_probabilities(self, features: Features) -> dict[str, Tensor]:
-        """Each member's (batch, 4) probabilities, by name."""
+        """Each member's (batch, classes) probabilities, by name."""
         return {name: member(features) for name, member in self.members.items()}
 
-    def forward(self, features: Features) -> Tensor:
-        logs = [(p + self.FLOOR).log() for p in self.member_probabilities(features).values()]
+    def logits(self, features: Features) -> Tensor:
+        members = self.member_probabilities(features).values()
+        logs = [(p + self.FLOOR).log() for p in members]
+        if self.multi_label:
+            logs = [log - (1 - p + self.FLOOR).log() for log, p in zip(logs, members, strict=True)]
         pooled = torch.stack([weight * log for weight, log in zip(self.weights, logs, strict=True)]).sum(0)
-        return (self.scale / sum(self.weights) * pooled + self.bias).softmax(1)
+        return self.scale / sum(self.weights) * pooled + self.bias
+
+    def forward(self, features: Features) -> Tensor:
+        logits = self.logits(features)
+        return logits.sigmoid() if self.multi_label else logits.softmax(1)

@@ -34,7 +34,7 @@ class Residual(nn.Module):
 
 @storable("convnet")
 class ConvNet(nn.Module):
-    """Takes (batch, steps, inputs) with NaN in padding and gaps, and returns (batch, 4) logits.
+    """Takes (batch, steps, inputs) with NaN in padding and gaps, and returns (batch, outputs) logits.
 
     The first convolution has a stride of four, and each later entry of `channels` has a stride of two. Each
     is followed by the number of residual layers in `depths`. Only steps that hold signal are pooled. `reach`
@@ -48,6 +48,7 @@ class ConvNet(nn.Module):
         depths: Sequence[int] = (0, 0, 1, 1, 2),
         size: int = 5,
         dropout: float = 0.2,
+        outputs: int = len(CLASSES),
     ) -> None:
         super().__init__()
         layers: list[nn.Module] = []
@@ -61,7 +62,7 @@ class ConvNet(nn.Module):
             self.reach += self.stride * (first_size // 2 + stride * depth * (size // 2))
             self.stride *= stride
         self.body = nn.Sequential(*layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * channels[-1], len(CLASSES)))
+        self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * channels[-1], outputs))
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.training:

@@ -6,9 +6,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES
+from afnet.classes import CLASSES, NOISE
 from afnet.features.extractor import Features, SelectColumns
-from afnet.models.pipeline import force_noise_class
+from afnet.models.pipeline import mark_unreadable
 from afnet.models.storable import constant_buffer, storable
 
 
@@ -21,7 +21,8 @@ class AfThreshold(nn.Module):
 
     def __init__(self, features: Sequence[str], score: nn.Module, threshold: float, slope: float) -> None:
         super().__init__()
-        self.select, self.score, self.threshold, self.slope = SelectColumns(features), score, threshold, slope
+        self.select, self.score = SelectColumns(features, first_lead=True), score
+        self.threshold, self.slope = threshold, slope
 
     def forward(self, features: Features) -> Tensor:
         af = (self.slope * (self.score(self.select(features)) - self.threshold)).sigmoid().nan_to_num(0)
@@ -33,24 +34,33 @@ class WindowVote(nn.Module):
     """Each window of a record votes for the class that `estimator` predicts for it.
 
     The windows are the steps of a per-step feature family. The output is each class's share of the votes. The
-    windows' mean probabilities count as half a vote, to break ties. A record without windows is `~`.
+    windows' mean probabilities count as half a vote, to break ties. A record without windows is
+    unreadable.
     """
 
-    def __init__(self, features: Sequence[str], estimator: nn.Module, classes: Sequence[int]) -> None:
+    def __init__(
+        self,
+        features: Sequence[str],
+        estimator: nn.Module,
+        classes: Sequence[int],
+        outputs: int = len(CLASSES),
+        unreadable: int | None = NOISE,
+    ) -> None:
         super().__init__()
         self.select, self.estimator = SelectColumns(features), estimator
-        self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
+        self.outputs, self.unreadable = outputs, unreadable
+        self.spread = constant_buffer(torch.eye(outputs)[list(classes)])
 
     def forward(self, features: Features) -> Tensor:
         x = self.select(features)
         valid = (~x[..., :1].isnan()).float()
         per_window = (self.estimator(x.flatten(0, 1).nan_to_num(0)) @ self.spread).view(
-            x.shape[0], -1, len(CLASSES)
+            x.shape[0], -1, self.outputs
         )
         votes = torch.zeros_like(per_window).scatter(2, per_window.argmax(2, keepdim=True), valid).sum(1)
         count = valid.sum(1)
         shares = (votes + 0.5 * (per_window * valid).sum(1) / count) / (count + 0.5)
-        return force_noise_class(shares, count[:, 0] == 0)
+        return mark_unreadable(shares, count[:, 0] == 0, self.unreadable)
 
 
 @storable("cascade")
@@ -64,14 +74,21 @@ class Cascade(nn.Module):
         features: The feature columns that every stage reads.
         stages: Each maps (batch, features) to (batch, 2): its own class, and all later classes.
         classes: The class of each stage, followed by the last class.
+        outputs: The number of classes in the task.
     """
 
     MARGIN = 1e-3
 
-    def __init__(self, features: Sequence[str], stages: Sequence[nn.Module], classes: Sequence[int]) -> None:
+    def __init__(
+        self,
+        features: Sequence[str],
+        stages: Sequence[nn.Module],
+        classes: Sequence[int],
+        outputs: int = len(CLASSES),
+    ) -> None:
         super().__init__()
         self.select, self.stages = SelectColumns(features), nn.ModuleList(stages)
-        self.spread = constant_buffer(torch.eye(len(CLASSES))[list(classes)])
+        self.spread = constant_buffer(torch.eye(outputs)[list(classes)])
 
     @staticmethod
     def _chain_rule(per_stage: Tensor) -> Tensor:

@@ -12,14 +12,14 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 import afnet
-from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 from afnet.features.catalog import family_named
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import deserialise, serialise
 from afnet.output.atomic import atomic_path
 
-FORMAT_VERSION = 2  # format 2 adds the pipeline's `conditioning` to format 1
+FORMAT_VERSION = 3  # format 2 added the pipeline's `conditioning`, and format 3 its `task` and `leads`
+TRIAL_STEPS = (16, 1024, 32_768)
 LARGEST_FILE = 2**31
 STATE = "state."
 SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
@@ -71,13 +71,29 @@ def load_pipeline(path: str | Path) -> tuple[Pipeline, dict[str, Any]]:
 
 
 def _check_output_shape(pipeline: Pipeline) -> None:
-    """Classify dummy features, so that an inconsistent model fails on loading and not during a job."""
-    features = {"readable": torch.ones(1, dtype=torch.bool)}
+    """Classify dummy features, so that an inconsistent model fails on loading and not during a job.
+
+    A network that pools many times needs a long input, so longer sequences are tried before giving up.
+    """
+    for steps in TRIAL_STEPS:
+        try:
+            shape = pipeline.classify(_dummy_features(pipeline, steps)).shape
+            break
+        except (RuntimeError, ValueError, IndexError):
+            if steps == TRIAL_STEPS[-1]:
+                raise
+    if shape != (1, len(pipeline.classes)):
+        raise AfnetError(f"It does not predict its {len(pipeline.classes)} classes.")
+
+
+def _dummy_features(pipeline: Pipeline, steps: int) -> dict[str, Tensor]:
+    features, layout = {"readable": torch.ones(1, dtype=torch.bool)}, pipeline.layout
     for name in pipeline.extractor.settings:
         family = family_named(name)
-        features[name] = torch.ones(1, *[16] * family.per_step, len(family.columns))
-    if pipeline.classify(features).shape != (1, len(CLASSES)):
-        raise AfnetError("It does not predict the four classes.")
+        middle = [steps] if family.per_step else [layout.feature_count] * bool(layout.channels)
+        columns = len(family.columns) if name in pipeline.extractor.handcrafted else layout.count
+        features[name] = torch.ones(1, *middle, columns)
+    return features
 
 
 def _read(path: Path) -> tuple[str, dict[str, Tensor]]:

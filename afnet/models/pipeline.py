@@ -6,20 +6,27 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES, NOISE
-from afnet.features.extractor import Extractor, Features
+from afnet.features.extractor import Extractor, Features, LeadLayout
+from afnet.features.leads_extractor import make_extractor
 from afnet.models.storable import storable
+from afnet.task import Task
 
 
-def force_noise_class(probabilities: Tensor, rows: Tensor) -> Tensor:
-    """Give class `~` probability 1 in the rows of (batch, 4) that the boolean mask `rows` marks."""
-    noise = torch.arange(len(CLASSES), device=probabilities.device) == NOISE
-    return torch.where(rows[:, None], noise.to(probabilities.dtype), probabilities)
+def mark_unreadable(probabilities: Tensor, rows: Tensor, unreadable: int | None) -> Tensor:
+    """Give the marked rows of (batch, classes) the class `unreadable`, or NaN if there is no such class."""
+    if unreadable is None:
+        return torch.where(rows[:, None], torch.nan, probabilities)
+    certain = torch.arange(probabilities.shape[1], device=probabilities.device) == unreadable
+    return torch.where(rows[:, None], certain.to(probabilities.dtype), probabilities)
 
 
 @storable("pipeline")
 class Pipeline(nn.Module):
-    """An extractor and a classifier, which is any module from `Features` to (batch, 4) probabilities."""
+    """An extractor and a classifier, which is any module from `Features` to (batch, classes) probabilities.
+
+    `task` and `leads` are a `Task` and a `LeadLayout` as JSON values. Model files of formats 1 and 2 have
+    neither, and so have the built-in task and one lead.
+    """
 
     def __init__(
         self,
@@ -28,17 +35,30 @@ class Pipeline(nn.Module):
         families: Mapping[str, Mapping[str, Any]],
         classifier: nn.Module,
         conditioning: str | None = None,
+        task: Mapping[str, Any] | None = None,
+        leads: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
         self.fs: float = fs
-        self.classes: Sequence[str] = CLASSES
-        self.extractor = Extractor(fs, list(families), detector, families, conditioning)
+        self.task, self.layout = Task.from_json(task), LeadLayout(**leads or {})
+        self.classes: Sequence[str] = self.task.classes
+        self.extractor = make_extractor(fs, list(families), detector, families, conditioning, self.layout)
         self.classifier = classifier
 
+    @classmethod
+    def of(cls, extractor: Extractor, classifier: nn.Module, task: Task) -> "Pipeline":
+        """A pipeline in evaluation mode, with a copy of `extractor`."""
+        stages = extractor.fs, extractor.detector_name, extractor.settings, classifier, extractor.conditioning
+        return cls(*stages, task.to_json(), extractor.layout.to_json()).eval()
+
     def classify(self, features: Features) -> Tensor:
-        """The (batch, 4) probabilities for extracted features. An unreadable record is `~`."""
-        return force_noise_class(self.classifier(features), ~features["readable"])
+        """The (batch, classes) probabilities for extracted features. See `mark_unreadable` for the rest."""
+        unreadable = self.task.role_index("unreadable")
+        return mark_unreadable(self.classifier(features), ~features["readable"], unreadable)
 
     def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
-        """Takes float32 (batch, samples) in mV at `fs` and int64 (batch,); returns (batch, 4)."""
+        """Takes float32 (batch, samples) in mV at `fs` and int64 (batch,); returns (batch, classes).
+
+        A model whose layout names channels takes (batch, leads, samples).
+        """
         return self.classify(self.extractor(ecg, lengths))

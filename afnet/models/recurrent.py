@@ -9,14 +9,20 @@ from afnet.models.storable import storable
 
 @storable("recurrent")
 class RecurrentNetwork(nn.Module):
-    """An LSTM, pooled over the valid steps. Takes (batch, steps, inputs), returns (batch, 4) logits.
+    """An LSTM, pooled over the valid steps. Takes (batch, steps, inputs), returns (batch, outputs) logits.
 
     The LSTM is unidirectional, so the padding after a record cannot affect its result. A nonzero `embedding`
     puts a learned layer of that width before the LSTM.
     """
 
     def __init__(
-        self, inputs: int, hidden: int = 32, layers: int = 2, dropout: float = 0.1, embedding: int = 0
+        self,
+        inputs: int,
+        hidden: int = 32,
+        layers: int = 2,
+        dropout: float = 0.1,
+        embedding: int = 0,
+        outputs: int = len(CLASSES),
     ) -> None:
         super().__init__()
         self.standardise = Standardise(inputs)
@@ -24,7 +30,7 @@ class RecurrentNetwork(nn.Module):
         between = dropout if layers > 1 else 0.0
         self.lstm = nn.LSTM(embedding or inputs, hidden, layers, batch_first=True, dropout=between)
         self.head = nn.Sequential(
-            nn.Dropout(dropout), nn.Linear(2 * hidden, hidden), nn.SiLU(), nn.Linear(hidden, len(CLASSES))
+            nn.Dropout(dropout), nn.Linear(2 * hidden, hidden), nn.SiLU(), nn.Linear(hidden, outputs)
         )
 
     def forward(self, x: Tensor) -> Tensor:

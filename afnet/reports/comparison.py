@@ -13,7 +13,7 @@ import numpy as np
 from markupsafe import Markup
 
 from afnet.errors import AfnetError
-from afnet.metrics.classification import bootstrap_scores, confidence_interval
+from afnet.metrics.predictions import Predictions, bootstrap_scores, confidence_interval
 from afnet.output.progress import track
 from afnet.reports.drawing.figures import MUTED, embed, new_figure
 from afnet.reports.page import setting, write_page
@@ -96,7 +96,10 @@ def _table(number: int, runs: Sequence[_Run], all_runs: Sequence[_Run], page_fol
     runs = sorted(runs, key=lambda run: -run.metrics["score"])
     best = runs[0]
     # Every run uses the best run's groups, so that all runs are scored on the same resamples.
-    resampled = [bootstrap_scores(run.labels, run.predicted, best.groups) for run in track(runs, "Comparing")]
+    resampled = [
+        bootstrap_scores(Predictions.of_indices(run.labels, run.predicted), best.groups)
+        for run in track(runs, "Comparing")
+    ]
     paired = len(np.unique(best.groups)) > 1
     rows = [
         {

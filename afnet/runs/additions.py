@@ -13,7 +13,6 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from afnet.classes import CLASSES, NORMAL
 from afnet.datasets.catalog import build_dataset, databases_sharing_people
 from afnet.datasets.damage.copies import FAULTS, NON_ECG, augmented_copies, check_kinds, non_ecg_records
 from afnet.datasets.records import Dataset, Record
@@ -22,8 +21,10 @@ from afnet.features.extractor import Extractor
 from afnet.runs.duplicate_signals import find_duplicates
 from afnet.runs.examples import Examples, concatenate
 from afnet.runs.featurisation import featurise
-from afnet.runs.folds import assign_folds
+from afnet.runs.split import Split
+from afnet.runs.tags import Tags
 from afnet.settings.training import Extra, TrainSettings
+from afnet.task import AND, OR, UNKNOWN, Task
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,11 @@ class Additions:
 def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
     """Load the databases in `extra`. Refuse one whose overlap with `scored` cannot be traced."""
     check_kinds(config.damage)
-    datasets = [_load(extra) for extra in config.extras]
+    datasets = [_load(extra, scored) for extra in config.extras]
+    if any(config.damage.values()):
+        scored.task.require_rhythm("damage")
+        if scored.channels:
+            raise AfnetError("damage works on one lead. Leave out data.channels, or set every damage to 0.")
     if any(config.damage.values()) and not any(dataset.has_waveforms for dataset in (scored, *datasets)):
         raise AfnetError(f"damage needs waveforms, and data={scored.name} holds only beat annotations.")
     for extra in datasets:
@@ -73,9 +78,16 @@ def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
     return datasets
 
 
-def _load(extra: Extra) -> Dataset:
+def _load(extra: Extra, scored: Dataset) -> Dataset:
+    """An extra database with the scored data's leads, and with its labels in the scored data's task."""
+    channels = {"channels": list(scored.channels)} if scored.channels else {}
     try:
-        return build_dataset(extra.data, "extra")
+        dataset = build_dataset(channels | extra.data, "extra")
+        if dataset.channels != scored.channels:
+            raise AfnetError(f"{dataset.name} has other channels than the scored data. Leave out its own.")
+        records = [replace(r, label=_label_in(scored.task, r, dataset)) for r in dataset.records]
+        scored.task.encode(record.label for record in records)
+        return replace(dataset, records=records, task=scored.task)
     except AfnetError as error:
         raise AfnetError("In extra: " + re.sub(r"(?<!\S)data\.(?=[a-z])", "its ", str(error))) from error
 
@@ -84,38 +96,31 @@ def prepare_additions(
     config: TrainSettings,
     scored: Dataset,
     examples: Examples,
+    split: Split,
     extras: Sequence[Dataset],
     extractor: Extractor,
-    tells_noise: bool = False,
+    tags: Tags,
 ) -> Additions | None:
     """Extract the features of the extra databases and the augmented copies, and link them to `examples`.
 
     Returns None if nothing is added. When the scored data is binary, the label `~` becomes "not AF", unless
-    the learner has its own class for noise (`tells_noise`).
+    the learner has its own class for noise (`Tags.tells_noise`).
     """
     if not extras and not any(config.damage.values()):
         return None
 
-    def added_examples(dataset: Dataset, weights: np.ndarray, label_sets: Sequence[str]) -> Examples:
-        """Each label set is a string of accepted classes, such as "NO", with the main label first."""
+    def added_examples(dataset: Dataset, weights: np.ndarray) -> Examples:
+        added = featurise(dataset, extractor, config.torch_device, config.feature_cache)
         if scored.binary:
-            distinct = "A~" if tells_noise else "A"
-            label_sets = [
-                "".join(dict.fromkeys(c if c in distinct else "N" for c in labels)) for labels in label_sets
-            ]
-        return replace(
-            featurise(dataset, extractor, config.torch_device, config.feature_cache),
-            labels=np.array([CLASSES.index(labels[0]) for labels in label_sets]),
-            weights=weights,
-            allowed=np.array([[name in labels for name in CLASSES] for labels in label_sets]),
-            added=np.ones(len(label_sets), bool),
-        )
+            not_af = dict.fromkeys("O" if tags.tells_noise else "O~", "N")
+            added = replace(
+                added, targets=scored.task.encode(_relabel(r.label, not_af) for r in dataset.records)
+            )
+        return replace(added, weights=weights, added=np.ones(len(added), bool))
 
-    sources, label_sets = [examples], [record.label for record in scored.records]
+    sources = [examples]
     for extra, dataset in zip(config.extras, extras, strict=True):
-        labels = [_accepted_labels(record, dataset) for record in dataset.records]
-        sources.append(added_examples(dataset, np.full(len(labels), float(extra.weight)), labels))
-        label_sets += labels
+        sources.append(added_examples(dataset, np.full(len(dataset.records), float(extra.weight))))
     originals = concatenate(sources)
     clusters = _cluster_records([scored, *extras], originals, examples.groups)
 
@@ -125,17 +130,11 @@ def prepare_additions(
     )
     if copies or non_ecg:
         rows = np.array([row for row, _, _ in copies], dtype=int)
-        copy_labels = [
-            "".join(FAULTS[kind].classes.get(c, c) for c in label_sets[row]) for row, kind, _ in copies
+        relabelled = [
+            replace(copy, label=_relabel(copy.label, FAULTS[kind].classes)) for _, kind, copy in copies
         ]
-        augmented = Dataset("damage", [*(copy for _, _, copy in copies), *non_ecg])
-        sources.append(
-            added_examples(
-                augmented,
-                np.r_[originals.weights[rows], np.ones(len(non_ecg))],
-                copy_labels + ["~"] * len(non_ecg),
-            )
-        )
+        augmented = Dataset("damage", [*relabelled, *non_ecg], task=scored.task)
+        sources.append(added_examples(augmented, np.r_[originals.weights[rows], np.ones(len(non_ecg))]))
         clusters = np.r_[clusters, clusters[rows], clusters.max() + 1 + np.arange(len(non_ecg))]
     if len(sources) == 1:
         return None
@@ -148,13 +147,18 @@ def prepare_additions(
         log.info(
             "%d extra records share a person or a signal with scored ones, and follow their folds.", shared
         )
-    fold_of, fold_links = _assign_extra_folds(config, examples, extras, clusters, count)
+    fold_of, fold_links = _assign_extra_folds(config, examples, split, extras, clusters, count)
     added = replace(concatenate(sources[1:]), groups=groups + clusters)
     return Additions(added, coo_array(links + members @ fold_links), len(originals) - len(examples), fold_of)
 
 
 def _assign_extra_folds(
-    config: TrainSettings, scored: Examples, extras: Sequence[Dataset], clusters: np.ndarray, count: int
+    config: TrainSettings,
+    scored: Examples,
+    split: Split,
+    extras: Sequence[Dataset],
+    clusters: np.ndarray,
+    count: int,
 ) -> tuple[dict[str, dict[str, int]], coo_array]:
     """Assign the people of each extra database with `by_fold` to the folds in turn.
 
@@ -165,8 +169,7 @@ def _assign_extra_folds(
     pairs, start = set(), 0
     for extra, dataset in zip(config.extras, extras, strict=True):
         if extra.by_fold:
-            folds = assign_folds(scored.labels, scored.groups, config.cv.folds, config.seed)
-            fold_groups = scored.groups[np.unique(folds, return_index=True)[1]]
+            fold_groups = [scored.groups[split.test(fold)][0] for fold in range(split.count)]
             person_fold = fold_of.setdefault(dataset.name, {})
             for row, record in enumerate(dataset.records, start):
                 fold = person_fold.setdefault(record.person, len(person_fold) % len(fold_groups))
@@ -176,10 +179,23 @@ def _assign_extra_folds(
     return fold_of, _adjacency(rows, columns, (count, int(scored.groups.max()) + 1))
 
 
-def _accepted_labels(record: Record, dataset: Dataset) -> str:
-    """The classes that count as correct for a record. A learner that takes one label uses the first."""
-    ambiguous = (dataset.binary and record.label == CLASSES[NORMAL]) or record.rhythm in EITHER_N_OR_O
-    return "NO" if ambiguous else record.label
+def _label_in(task: Task, record: Record, dataset: Dataset) -> str:
+    """An extra record's label in the run's task. Classes are matched by name."""
+    if dataset.task.is_rhythm and task.normal == "N" and "O" in task.classes:
+        ambiguous = (dataset.binary and record.label == "N") or record.rhythm in EITHER_N_OR_O
+        return f"N{OR}O" if ambiguous else record.label
+    if not task.multi_label or record.label == UNKNOWN:
+        return record.label
+    shared = [entry for entry in record.label.split(AND) if entry.removesuffix(UNKNOWN) in task.classes]
+    unlabelled = [name + UNKNOWN for name in task.classes if name not in dataset.task.classes]
+    if len(unlabelled) == len(task.classes):
+        raise AfnetError(f"{dataset.name} has none of the classes {', '.join(task.classes)}.")
+    return AND.join([*shared, *unlabelled])
+
+
+def _relabel(label: str, accepted: Mapping[str, str]) -> str:
+    """Replace each rhythm class of a label by the classes that `accepted` gives for it, a letter each."""
+    return OR.join(dict.fromkeys(new for old in label.split(OR) for new in accepted.get(old, old)))
 
 
 def _cluster_records(

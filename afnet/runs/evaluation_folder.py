@@ -8,7 +8,7 @@ from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
 from afnet.runs.run_folder import RunFolder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 2 adds the task
 FACTS = "evaluation.json"
 EPISODES, EPISODES_TABLE, WINDOWS_REPORT = "episodes.json", "episodes.csv", "windows.html"
 

@@ -9,14 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES
 from afnet.datasets.records import Record
-from afnet.features.extractor import Features
+from afnet.features.extractor import ONE_LEAD, Features, LeadLayout
+from afnet.features.raw_leads import RAW_LEADS
 from afnet.signal.batch_loop import Workload, map_batches
+from afnet.task import RHYTHM, Task, is_labelled
 
 STEPS_PER_BATCH, ROWS_PER_BATCH = 200_000, 512  # on the CPU
 BYTES_PER_STEP = 4000  # a generous bound on the memory of a network's activations
-COLUMNS = ("labels", "groups", "digests", "weights", "allowed", "added")
+COLUMNS = ("targets", "groups", "digests", "weights", "added")
 
 
 def pad_steps(sequences: Sequence[np.ndarray]) -> Tensor:
@@ -35,57 +36,81 @@ class Examples:
     Attributes:
         records: The source records.
         values: The features by family name, as float32 (records, columns). A per-step family has an object
-            array of (steps, columns) arrays. The key "readable" holds one boolean for each record.
-        labels: Indices into `CLASSES`.
+            array of (steps, columns) arrays, or of `StoredSignal`s for raw leads. With channels, a table is
+            (records, feature leads, columns). The key "readable" holds one boolean for each record.
+        targets: The labels as float32 (records, classes). `afnet.task` describes the values.
         groups: Records with the same number must stay on the same side of any split.
         digests: A hash of each record's content.
         weights: Sample weights. A scored record has weight 1.
-        allowed: Partial labels, as a (records, 4) mask of further classes that count as correct.
         added: Whether the record came from `extra` or `damage`.
+        task: The classes of the targets.
+        layout: The leads that the features come from.
     """
 
     records: Sequence[Record]
     values: Mapping[str, np.ndarray]
-    labels: np.ndarray
+    targets: np.ndarray
     groups: np.ndarray
     digests: np.ndarray
     weights: np.ndarray
-    allowed: np.ndarray
     added: np.ndarray
+    task: Task = RHYTHM
+    layout: LeadLayout = ONE_LEAD
 
     @classmethod
     def scored(
         cls,
         records: Sequence[Record],
         values: Mapping[str, np.ndarray],
-        labels: np.ndarray,
         groups: np.ndarray,
         digests: np.ndarray,
+        task: Task = RHYTHM,
+        layout: LeadLayout = ONE_LEAD,
     ) -> "Examples":
-        """Examples of the scored dataset, which have weight 1 and no partial labels."""
-        all_false = np.zeros((len(labels), len(CLASSES)), bool)
-        return cls(records, values, labels, groups, digests, np.ones(len(labels)), all_false, all_false[:, 0])
+        """Examples of the scored dataset, which have weight 1 and their records' labels."""
+        targets, weights = task.encode(record.label for record in records), np.ones(len(records))
+        return cls(
+            records, values, targets, groups, digests, weights, np.zeros(len(records), bool), task, layout
+        )
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.targets)
 
     def __getitem__(self, which: np.ndarray | slice) -> "Examples":
         """The records at these indices, or under this mask."""
         rows = np.arange(len(self))[which]
         values = {name: value[rows] for name, value in self.values.items()}
-        records = [self.records[row] for row in rows]
-        return Examples(records, values, *(getattr(self, name)[rows] for name in COLUMNS))
+        columns = {name: getattr(self, name)[rows] for name in COLUMNS}
+        return replace(self, records=[self.records[row] for row in rows], values=values, **columns)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The index of each record's class. In a multi-label task it is the rarest one, for stratifying."""
+        return self.task.strata(self.targets)
 
     @property
     def classes(self) -> list[int]:
         """The indices of the classes that occur as labels, in ascending order."""
-        return np.unique(self.labels).tolist()
+        return np.flatnonzero((self.targets == 1).any(0)).tolist()
 
     @property
     def accepted_labels(self) -> np.ndarray:
-        """A (records, 4) mask of each record's label and partial labels, limited to `classes`."""
-        is_label = self.labels[:, None] == np.arange(len(CLASSES))
-        return is_label | (self.allowed & is_label.any(0))
+        """A (records, classes) mask of each record's label and partial labels, limited to `classes`."""
+        return (self.targets > 0) & (self.targets == 1).any(0)
+
+    @property
+    def learnable(self) -> "Examples":
+        """The records that are readable and have a label."""
+        return self[self.values["readable"] & is_labelled(self.targets)]
+
+    def why_unreadable(self, subject: str) -> str:
+        """An error message for data in which `subject`, such as "No record", is readable."""
+        if RAW_LEADS in self.values:
+            return (
+                f"{subject} is readable: each is flat, lacks a lead, or is shorter than "
+                f"model.feature_settings.{RAW_LEADS}.min_seconds (2 s by default). Check the sampling rate."
+            )
+        return f"{subject} has enough beats to read. Check the sampling rate and the lead."
 
     def unweighted(self, seed: int) -> "Examples":
         """Resample the records by their weights, for a learner that takes no sample weights."""
@@ -126,9 +151,9 @@ class Examples:
         return torch.cat(results).numpy()[np.argsort(np.concatenate(batches))]
 
     def probabilities(self, classifier: nn.Module, device: torch.device) -> np.ndarray:
-        """A classifier's (records, 4) probabilities. The classifier is moved back to the CPU afterwards."""
+        """A classifier's (records, classes) probabilities. The classifier ends up on the CPU."""
         if not len(self):
-            return np.empty((0, len(CLASSES)), dtype=np.float32)
+            return np.empty((0, len(self.task.classes)), dtype=np.float32)
         probabilities = self.apply(classifier.to(device).eval(), device)
         classifier.cpu()
         return probabilities
@@ -137,7 +162,8 @@ class Examples:
 def concatenate(parts: Sequence[Examples]) -> Examples:
     records = [record for part in parts for record in part.records]
     values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
-    return Examples(records, values, *(np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS))
+    columns: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS}
+    return replace(parts[0], records=records, values=values, **columns)
 
 
 def sample_by_weight(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -169,6 +195,8 @@ class FitContext:
             "importance" holds {feature: share}.
         may_fall_back: Whether `device=auto` chose the device. If so, a library that cannot use the device
             fits on the CPU.
+        validation: The run's validation rows, if it has any. A learner may use them to stop early or to
+            choose a checkpoint, and never trains on them.
     """
 
     seed: int = 0
@@ -179,6 +207,7 @@ class FitContext:
     member: str = ""
     notes: dict[str, Any] = field(default_factory=dict)
     may_fall_back: bool = False
+    validation: Examples | None = None
 
     def for_member(self, name: str, seed_offset: int = 0) -> "FitContext":
         """The context for one member of a composite model. It shares this context's `notes`."""
@@ -194,10 +223,16 @@ class FitContext:
 
 
 class Learner(Protocol):
-    """What a model's config builds. `features` lists the "family.column" names that it will read."""
+    """What a model's config builds. `features` lists the "family.column" names that it will read.
+
+    A learner may also declare `tags` (see `afnet.runs.tags`).
+    """
 
     features: list[str]
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
-        """Return a storable module from `Features` to (batch, 4) probabilities. All examples are readable."""
+        """Return a storable module from `Features` to (batch, classes) probabilities.
+
+        All examples are readable and labelled.
+        """
         ...

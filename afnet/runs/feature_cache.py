@@ -51,7 +51,13 @@ def cache_key(extractor: Extractor, family: str, device: torch.device) -> str | 
             digest.update(Path(inspect.getfile(FAMILIES[family])).read_bytes())
         except (OSError, TypeError):  # defined in a notebook or at a prompt
             return None
-    settings = [extractor.fs, extractor.detector_name, extractor.conditioning, extractor.settings.get(family)]
+    settings: list[object] = [
+        extractor.fs,
+        extractor.detector_name,
+        extractor.conditioning,
+        extractor.settings.get(family),
+    ]
+    settings += [extractor.layout.to_json()]
     digest.update(json.dumps([*settings, device.type, torch.__version__], sort_keys=True).encode())
     return f"{family}-{digest.hexdigest()[:20]}"
 

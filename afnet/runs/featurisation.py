@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -12,16 +12,16 @@ from torch import Tensor
 
 from afnet.beats.memory_bounds import beat_bytes
 from afnet.beats.series import Beats
-from afnet.classes import CLASSES
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
-from afnet.features.catalog import FAMILIES
+from afnet.features.catalog import family_named
 from afnet.features.extractor import Extractor
 from afnet.features.family import Strips
 from afnet.output.progress import progress
 from afnet.runs.examples import Examples
 from afnet.runs.feature_cache import cache_key, evict_oldest, read_cached, write_cached
 from afnet.runs.folds import group_records
+from afnet.runs.stored_signals import SignalFile
 from afnet.settings.job import FeatureCache
 from afnet.signal.batch_loop import Workload, map_batches
 from afnet.signal.inputs import pad_and_resample, signal_workload
@@ -35,7 +35,7 @@ SAMPLES_PER_BATCH = 600_000
 
 
 def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
-    families = [name for name in extractor.settings if FAMILIES[name].needs_waveform]
+    families = [name for name in extractor.settings if family_named(name).needs_waveform]
     if families and not dataset.has_waveforms:
         raise AfnetError(
             f"This model needs the waveform (for {', '.join(families)}), and data={dataset.name} holds only "
@@ -46,26 +46,33 @@ def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
 def featurise(
     dataset: Dataset, extractor: Extractor, device: torch.device, cache: FeatureCache | None = None
 ) -> Examples:
-    """Extract the features of every record, reading and updating the `cache` if there is one."""
+    """Extract the features of every record, reading and updating the `cache` if there is one.
+
+    Raw leads go to a scratch file instead. A model that reads them uses no cache, because it must read every
+    signal anyway.
+    """
     check_waveforms(dataset, extractor)
     records, names = dataset.records, ["readable", *extractor.settings]
-    keys = {name: cache_key(extractor, name, device) for name in names} if cache else {}
+    raw = [name for name in extractor.settings if name not in extractor.handcrafted]
+    scratch = SignalFile.create(cache.folder if cache else None) if raw else None
+    keys = {name: cache_key(extractor, name, device) for name in names} if cache and not raw else {}
     folders = {name: cache.folder / key for name, key in keys.items() if cache and key}
     digests: dict[int, str] = {}
-    cached: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
+    cached: dict[str, dict[str, Any]] = {name: {} for name in names}
     if any(folder.is_dir() for folder in folders.values()):
         digests = {row: content_digest(record, _load(record)) for row, record in enumerate(records)}
         cached |= {name: read_cached(folder, set(digests.values())) for name, folder in folders.items()}
 
     missing = [row for row in range(len(records)) if any(digests.get(row) not in cached[n] for n in names)]
-    new: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
+    new: dict[str, dict[str, Any]] = {name: {} for name in names}
     extractor.to(device)
     with progress("Features", len(missing)) as advance:
         work = partial(_extract, extractor, device)
         for rows, (contents, features) in map_record_batches(work, records, missing, extractor, device):
             digests.update(zip(rows, contents, strict=True))
             for name, batch in features.items():
-                entries = zip(contents, batch, strict=True)
+                stored = map(scratch.append, batch) if scratch and name in raw else batch
+                entries = zip(contents, stored, strict=True)
                 new[name].update((digest, entry) for digest, entry in entries if digest not in cached[name])
             advance(len(rows))
     extractor.cpu()
@@ -77,23 +84,28 @@ def featurise(
         evict_oldest(cache.folder, cache.max_bytes)
 
     ordered = [digests[row] for row in range(len(records))]
-    values = {name: _family_values(name, (cached[name] | new[name]).__getitem__, ordered) for name in names}
-    labels = np.array([CLASSES.index(record.label) for record in records])
+    entries_of = {name: map((cached[name] | new[name]).__getitem__, ordered) for name in names}
+    values = {name: _family_values(name, list(entries_of[name]), extractor) for name in names}
     # Two empty windows or flat lines can be identical without coming from the same person.
     distinctive = values["readable"] & np.array([record.load is not None for record in records])
     groups = group_records([record.person for record in records], ordered, distinctive)
-    return Examples.scored(records, values, labels, groups, np.array(ordered))
+    return Examples.scored(records, values, groups, np.array(ordered), dataset.task, extractor.layout)
 
 
 def _extract(
     extractor: Extractor, device: torch.device, records: Sequence[Record]
 ) -> tuple[list[str], dict[str, list[np.ndarray]]]:
-    """Return each record's digest and, by family, each record's (steps, columns) array."""
-    signals = [_load(record) for record in records]
+    """Return each record's digest and, by family, each record's array (see `_split_batch`)."""
+    signals, first = [_load(record) for record in records], records[0]
+    waveforms = [signal for signal in signals if signal is not None]
     with torch.no_grad():
-        features = extractor.features(strips_of(records, signals, extractor, device))
+        if waveforms:
+            batch = pad_and_resample(waveforms, first.fs, extractor.fs, device)
+            features = extractor(*batch, _reference_beats(records, extractor, device))
+        else:
+            features = extractor.features(strips_of(records, signals, extractor, device))
     return list(map(content_digest, records, signals)), {
-        name: _split_batch(x) for name, x in features.items()
+        name: _split_batch(x, _is_per_step(name)) for name, x in features.items()
     }
 
 
@@ -138,7 +150,9 @@ def map_record_batches(
             workload = Workload(sizes, BEATS_PER_BATCH, beat_bytes)
         else:
             samples = [records[row].samples for row in members]
-            workload = signal_workload(samples, fs, extractor.footprint, SAMPLES_PER_BATCH)
+            workload = signal_workload(
+                samples, fs, extractor.footprint, SAMPLES_PER_BATCH, extractor.layout.count
+            )
         steps = partial(on_batch, members), workload, device, partial(read_ahead, members)
         for batch, result in map_batches(*steps):
             for index in batch:
@@ -156,15 +170,17 @@ def strips_of(
 
     Where the records have reference beats, those are used and the detector is not run.
     """
-    fs = records[0].fs
-    reference = [
-        np.rint(r.beats * (extractor.fs / fs)).astype(np.int64) for r in records if r.beats is not None
-    ]
-    beats = Beats.from_arrays(reference, extractor.fs, device) if reference else None
+    fs, beats = records[0].fs, _reference_beats(records, extractor, device)
     waveforms = [signal for signal in signals if signal is not None]
     if beats is not None and not waveforms:
         return Strips(beats, torch.tensor([record.samples / fs for record in records], device=device))
     return extractor.strips(*pad_and_resample(waveforms, fs, extractor.fs, device), beats)
+
+
+def _reference_beats(records: Sequence[Record], extractor: Extractor, device: torch.device) -> Beats | None:
+    scale = extractor.fs / records[0].fs
+    reference = [np.rint(r.beats * scale).astype(np.int64) for r in records if r.beats is not None]
+    return Beats.from_arrays(reference, extractor.fs, device) if reference else None
 
 
 def _load(record: Record) -> np.ndarray | None:
@@ -175,17 +191,21 @@ def _in_memory(record: Record) -> Record:
     return replace(record, load=partial(np.asarray, record.load())) if record.load else record
 
 
-def _split_batch(values: Tensor) -> list[np.ndarray]:
-    """One (steps, columns) array for each record, without padding. A table's row counts as one step."""
+def _is_per_step(name: str) -> bool:
+    return name != "readable" and family_named(name).per_step
+
+
+def _split_batch(values: Tensor, per_step: bool) -> list[np.ndarray]:
+    """One array for each record: (steps, columns) without padding, or (feature leads, columns) of a table."""
     array = values.cpu().numpy()
-    if array.ndim < 3:
-        return list(array.reshape(len(array), 1, -1))
+    if not per_step:
+        return list(array if array.ndim == 3 else array.reshape(len(array), 1, -1))
     ends = (~np.isnan(array[..., 0]) * np.arange(1, array.shape[1] + 1)).max(1)
     return [sequence[:end].copy() for sequence, end in zip(array, ends, strict=True)]
 
 
-def _family_values(name: str, entry: Callable[[str], np.ndarray], digests: Sequence[str]) -> np.ndarray:
-    if name != "readable" and FAMILIES[name].per_step:
-        return np.fromiter(map(entry, digests), dtype=object, count=len(digests))
-    table = np.concatenate([entry(digest) for digest in digests])
-    return table[:, 0] if name == "readable" else table
+def _family_values(name: str, entries: Sequence[Any], extractor: Extractor) -> np.ndarray:
+    if _is_per_step(name):
+        return np.fromiter(entries, dtype=object, count=len(entries))
+    table = np.stack(entries)
+    return table[:, 0, 0] if name == "readable" else table if extractor.layout.channels else table[:, 0]

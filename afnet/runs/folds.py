@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold
 
-from afnet.classes import CLASSES
 from afnet.errors import AfnetError
+from afnet.task import Task
 
 
 def group_records(people: Sequence[str], digests: Sequence[str], distinctive: np.ndarray) -> np.ndarray:
@@ -24,13 +24,20 @@ def group_records(people: Sequence[str], digests: Sequence[str], distinctive: np
     return connected_components(coo_array((np.ones(len(edges[0])), edges), (nodes, nodes)), False)[1][person]
 
 
-def check_folds(labels: np.ndarray, people: int, folds: int | str) -> None:
+def check_folds(task: Task, targets: np.ndarray, people: int, folds: int | str) -> None:
     """Refuse a split that cannot work, and name a setting that would."""
-    counts = {CLASSES[label]: n for label, n in enumerate(np.bincount(labels).tolist()) if n}
-    if len(counts) < 2:
-        raise AfnetError(f"Training needs two classes or more, and the data has only {', '.join(counts)}.")
+    counts = {name: n for name, n in zip(task.classes, (targets == 1).sum(0).tolist(), strict=True) if n}
+    if task.multi_label and not ((targets == 1).any(0) & (targets == 0).any(0)).any():
+        raise AfnetError("Training needs a class that some records have and others lack, and there is none.")
+    if not task.multi_label and len(counts) < 2:
+        held = f"only {', '.join(counts)}" if counts else "no labels"
+        raise AfnetError(f"Training needs two classes or more, and the data has {held}.")
     folds = 2 if isinstance(folds, str) else folds  # leave-one-out needs at least two people
-    if scarce := [f"{name} has {count}" for name, count in counts.items() if count < folds]:
+    # A multi-label task often has rare classes, and each is learned on its own.
+    scarce = [
+        f"{name} has {count}" for name, count in counts.items() if count < folds and not task.multi_label
+    ]
+    if scarce:
         remedy = f"set cv.folds={min(counts.values())}" if min(counts.values()) > 1 else "leave the class out"
         raise AfnetError(
             f"Too few records for {folds} folds: class {', class '.join(scarce)}. Add records, or {remedy}."

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
-from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.errors import AfnetError
+from afnet.metrics.predictions import Predictions
 from afnet.models.file import MODEL_FILE
 from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
 from afnet.runs.cross_validation import FoldResult
 from afnet.runs.examples import Examples
+from afnet.runs.split import FINAL, TRAINING_ONLY, VALIDATION, Split
+from afnet.task import Task
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 2 adds the task, splits by a column, and records without a prediction
 CONTENTS = (
     *("metrics.json", "run.json", "config.yaml", MODEL_FILE, "predictions.csv", "records.csv"),
     *("details.json", "report.html", "folds", "logs"),
 )
-FINAL = "final"
 SWEEP_FILE, SEARCH_FILE = "multirun.yaml", "search.json"
 REMEDY = "Choose another hydra.run.dir, or pass overwrite=true."
 # A label file may move with its data. The data digest detects a change in the labels themselves.
@@ -72,6 +73,10 @@ class RunFolder:
     def facts(self) -> dict[str, Any]:
         """The content of run.json: the run's model, data and settings."""
         return self.read_versioned("run.json", FORMAT_VERSION)
+
+    def task(self) -> Task:
+        """The task of the labels and predictions. A folder of format 1 has the built-in one."""
+        return Task.from_json(self.facts().get("task"))
 
     def read_versioned(self, name: str, known: int) -> dict[str, Any]:
         """Read a JSON file, and refuse it if its `format_version` is above `known`."""
@@ -155,46 +160,58 @@ class RunFolder:
         return (self.path / "folds" / f"{fold}.json").exists()
 
     def write_fold(self, fold: int, result: FoldResult) -> None:
-        members = {name: values.tolist() for name, values in result.members.items()}
-        content = {"probabilities": result.probabilities.tolist(), "parts": members, "notes": result.notes}
+        content = {
+            "probabilities": _json_rows(result.probabilities),
+            "parts": {name: _json_rows(values) for name, values in result.members.items()},
+            "notes": result.notes,
+            "thresholds": result.thresholds,
+        }
         self.write_json(f"folds/{fold}.json", content, indent=None)
 
     def read_fold(self, fold: int) -> FoldResult:
         content = self.read_json(f"folds/{fold}.json")
         members = {name: np.array(values, dtype=np.float32) for name, values in content["parts"].items()}
-        return FoldResult(np.array(content["probabilities"], dtype=np.float32), members, content["notes"])
+        thresholds = tuple(content.get("thresholds") or ()) or None
+        return FoldResult(
+            np.array(content["probabilities"], np.float32), members, content["notes"], thresholds
+        )
 
     def write_predictions(
-        self,
-        examples: Examples,
-        folds: np.ndarray,
-        probabilities: np.ndarray,
-        predicted: np.ndarray | None = None,
+        self, examples: Examples, predictions: Predictions, split: Split | None = None
     ) -> None:
-        """Write predictions.csv and records.csv. `predicted` defaults to the most probable class."""
-        predicted = probabilities.argmax(1) if predicted is None else predicted
-        names = [record.name for record in examples.records]
-        predictions = {
-            "record": names,
-            "fold": folds.tolist(),
-            "label": [CLASSES[label] for label in examples.labels],
-            "predicted": [CLASSES[index] for index in predicted],
-            **dict(zip(PROBABILITY_COLUMNS, probabilities.T.astype(float).round(8).tolist(), strict=True)),
+        """Write predictions.csv for the rows that `split` tests, and records.csv for all of `examples`.
+
+        Without a split, every record is tested and has no fold.
+        """
+        task, tested = predictions.task, examples if split is None else examples[split.tested]
+        folds = [None] * len(tested) if split is None else split.folds[split.tested].tolist()
+        table = {
+            "record": [record.name for record in tested.records],
+            "fold": folds,
+            "label": task.decode(predictions.targets),
+            "predicted": task.decode(predictions.decisions),
+            **dict(
+                zip(task.columns, predictions.probabilities.T.astype(float).round(8).tolist(), strict=True)
+            ),
         }
         records = {
-            "record": names,
+            "record": [record.name for record in examples.records],
             "person": [record.person for record in examples.records],
             "group": examples.groups.tolist(),
             "digest": examples.digests.tolist(),
             "readable": examples.values["readable"].astype(int).tolist(),
         }
-        for name, table in (("predictions.csv", predictions), ("records.csv", records)):
-            rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-            write_text(self.path / name, to_csv(rows, list(table)))
+        if split is not None and split.column:
+            table["fold_name"] = [split.fold_names[fold] for fold in split.folds[split.tested]]
+            sides = {TRAINING_ONLY: "training", VALIDATION: "validation"}
+            records["split"] = [sides.get(fold, "test") for fold in split.folds.tolist()]
+        for name, columns in (("predictions.csv", table), ("records.csv", records)):
+            rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            write_text(self.path / name, to_csv(rows, list(columns)))
 
     def read_table(self, name: str) -> pd.DataFrame:
         """Read predictions.csv or records.csv. Names such as 04015 or NA stay text."""
-        text = dict.fromkeys(("record", "person", "digest", "label", "predicted"), str)
+        text = dict.fromkeys(("record", "person", "digest", "label", "predicted", "fold_name"), str)
         try:
             return pd.read_csv(self.path / name, dtype=text, keep_default_na=False)
         except (OSError, ValueError) as error:
@@ -212,3 +229,8 @@ class RunFolder:
             raise AfnetError(
                 f"{self.path / name}: missing or damaged. Restore it, or train again."
             ) from error
+
+
+def _json_rows(probabilities: np.ndarray) -> list[list[float | None]]:
+    """JSON has no NaN, so a record without a prediction holds nulls."""
+    return [[None if value != value else value for value in row] for row in probabilities.tolist()]

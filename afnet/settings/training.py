@@ -1,12 +1,13 @@
 """The settings of conf/train.yaml, and which of them define a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.settings.job import Data, JobSettings
 from afnet.settings.types import Constraint, Count, Group, as_list, flatten
+from afnet.task import METRIC_NAMES, Task
 
 EACH = "each"
 LEAVE_ONE_OUT = "leave_one_out"
@@ -16,6 +17,8 @@ FREE_KEYS = (
     *("cv.only", "overwrite", "cache", "cache_gb", "threads", "loggers"),
     *("data.root", "data.url", f"trainer.{JOBS_PER_GPU}"),
 )
+# Keys that were added with a default of 0 or false. A key that is null by default needs no entry.
+OFF_BY_DEFAULT = ("damage.", "data.multi_label")
 
 Folds = Annotated[
     Any,
@@ -24,14 +27,25 @@ Folds = Annotated[
         lambda folds: folds == LEAVE_ONE_OUT or (type(folds) is int and folds > 1),
     ),
 ]
+ColumnValues = Annotated[
+    list[int | float | str | bool] | int | float | str | bool | None,
+    Constraint("a value of cv.column, or a list of them such as [9,10]", lambda values: values != []),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class CrossValidation(Group):
-    """The number of folds, and which of the run's fits this job does (`only`)."""
+    """How the records are split, and which of the run's fits this job does (`only`).
+
+    With a `column`, each of its values is a fold, unless `test` lists the values of one fixed test set.
+    `validation` lists values that are neither trained on nor tested.
+    """
 
     folds: Folds
     only: Any
+    column: str | None = None
+    test: ColumnValues = None
+    validation: ColumnValues = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +58,12 @@ class ModelSettings(Group):
     detector: str = DEFAULT_DETECTOR
     conditioning: str | None = None
     feature_settings: Mapping[str, Any] = field(default_factory=dict)
+    feature_leads: list[str | int] | str | int | None = None
 
     @property
     def learner(self) -> dict[str, Any]:
         """The learner's `_target_` and its arguments."""
-        pipeline_keys = ("name", "fs", "detector", "conditioning", "feature_settings")
+        pipeline_keys = ("name", "fs", "detector", "conditioning", "feature_settings", "feature_leads")
         return {key: value for key, value in self.given.items() if key not in pipeline_keys}
 
 
@@ -86,6 +101,16 @@ class TrainSettings(JobSettings):
     model: ModelSettings
     trainer: Mapping[str, Any]
     loggers: list[str]
+    metric: Annotated[
+        str | None,
+        Constraint(
+            f"null or one of {', '.join(METRIC_NAMES)}",
+            lambda name: name is None or not {name, f"macro_{name}"}.isdisjoint(METRIC_NAMES),
+        ),
+    ] = None
+    thresholds: Annotated[list[float] | float | None, Constraint("null, a probability or a list of them")] = (
+        None
+    )
     search: Search | None = None
     extra: Annotated[
         list[str | Mapping[str, Any]] | str | None,
@@ -104,6 +129,21 @@ class TrainSettings(JobSettings):
         entries = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(self.extra)]
         return [Extra.of(entry, f"extra[{number}].") for number, entry in enumerate(entries)]
 
+    def task_for(self, task: Task) -> Task:
+        """The data's task, with the main metric and the thresholds that these settings choose."""
+        if self.metric:
+            task = replace(
+                task, metric=self.metric if self.metric in METRIC_NAMES else f"macro_{self.metric}"
+            )
+        if self.thresholds is not None:
+            each = (
+                self.thresholds
+                if isinstance(self.thresholds, list)
+                else [self.thresholds] * len(task.classes)
+            )
+            task = replace(task, thresholds=tuple(map(float, each)))
+        return task
+
     @property
     def fixed(self) -> dict[str, Any]:
         """Every setting that may change a run's results, by dotted key. Only the device's type counts."""
@@ -113,13 +153,13 @@ class TrainSettings(JobSettings):
 def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that identify a run, by dotted key.
 
-    `extra` and `damage` count only where they add records, so a stored run that lacks those keys still
-    resumes.
+    A key that is newer than the run format counts only where it is switched on, so a stored run that lacks
+    the key still resumes.
     """
     settings = {
         key: value
         for key, value in flatten(config)
-        if key not in (*FREE_KEYS, "extra") and (value or not key.startswith("damage."))
+        if key not in (*FREE_KEYS, "extra") and (value or not key.startswith(OFF_BY_DEFAULT))
     }
     for number, entry in enumerate(as_list(config.get("extra"))):
         named = entry if isinstance(entry, Mapping) else {"name": entry}

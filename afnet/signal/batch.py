@@ -9,11 +9,15 @@ from torch import Tensor
 
 
 def pad(signals: Sequence[np.ndarray], device: torch.device | str = "cpu") -> tuple[Tensor, Tensor]:
-    """Stack signals of any lengths into float32 (batch, samples) and int64 lengths (batch,)."""
-    lengths = [len(signal) for signal in signals]
-    padded = np.empty((len(signals), max([*lengths, 2])), dtype=np.float32)
-    for row, signal in zip(padded, signals, strict=True):
-        row[: len(signal)], row[len(signal) :] = signal, 0
+    """Stack signals of any lengths into float32 (batch, samples) and int64 lengths (batch,).
+
+    Signals of shape (leads, samples) give (batch, leads, samples).
+    """
+    lengths = [np.shape(signal)[-1] for signal in signals]
+    leads = np.shape(signals[0])[:-1] if len(signals) else ()
+    padded = np.empty((len(signals), *leads, max([*lengths, 2])), dtype=np.float32)
+    for row, signal, length in zip(padded, signals, lengths, strict=True):
+        row[..., :length], row[..., length:] = signal, 0
     return torch.from_numpy(padded).to(device), torch.tensor(lengths, dtype=torch.int64, device=device)
 
 
@@ -45,6 +49,11 @@ def steps(like: Tensor) -> Tensor:
 def length_mask(like: Tensor, lengths: Tensor) -> Tensor:
     """(batch, steps): True within each row's length."""
     return steps(like) < lengths[:, None]
+
+
+def for_each_lead(x: Tensor, leads: int) -> Tensor:
+    """Repeat each row of (batch, ...) `leads` times, to match a batch whose leads have become rows."""
+    return torch.stack([x] * leads, 1).flatten(0, 1)
 
 
 def zero_padding(x: Tensor, lengths: Tensor) -> Tensor:

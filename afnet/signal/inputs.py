@@ -12,7 +12,7 @@ from torch import Tensor
 from afnet.errors import AfnetError
 from afnet.signal.batch import pad
 from afnet.signal.batch_loop import Workload, map_batches
-from afnet.signal.resampling import Resample
+from afnet.signal.resampling import Resample, resample_leads
 
 T = TypeVar("T")
 
@@ -76,18 +76,27 @@ def pad_and_resample(
 ) -> tuple[Tensor, Tensor]:
     """One batch on `device`, resampled to `to_fs`."""
     ecg, lengths = pad(signals, device)
-    return (ecg, lengths) if fs == to_fs else _resampler(fs, to_fs, device)(ecg, lengths)
+    if fs == to_fs:
+        return ecg, lengths
+    resample = _resampler(fs, to_fs, device)
+    return resample(ecg, lengths) if ecg.ndim == 2 else resample_leads(resample, ecg, lengths)
 
 
 def signal_workload(
-    samples: Iterable[int], fs: float, footprint: Callable[[float], float], cpu_limit: int = CPU_BATCH_SAMPLES
+    samples: Iterable[int],
+    fs: float,
+    footprint: Callable[[float], float],
+    cpu_limit: int = CPU_BATCH_SAMPLES,
+    leads: int = 1,
 ) -> Workload:
-    """The `Workload` of signals with these numbers of samples.
+    """The `Workload` of signals with these numbers of samples in each of their `leads`.
 
     `footprint` maps a duration in seconds to the kernels' peak memory in bytes.
     """
     sizes = [count + round(PADDING_SECONDS * fs) for count in samples]
-    return Workload(sizes, cpu_limit, lambda size: RESAMPLING_BYTES * size + footprint(size / fs))
+    return Workload(
+        sizes, cpu_limit // leads, lambda size: RESAMPLING_BYTES * leads * size + footprint(size / fs)
+    )
 
 
 def map_signal_batches(
@@ -104,4 +113,6 @@ def map_signal_batches(
         with torch.inference_mode():
             return kernel(*pad_and_resample([signals[row] for row in rows], fs, to_fs, device))
 
-    return map_batches(work, signal_workload(map(len, signals), fs, footprint), device)
+    leads = len(signals[0]) if len(signals) and signals[0].ndim > 1 else 1
+    workload = signal_workload((signal.shape[-1] for signal in signals), fs, footprint, leads=leads)
+    return map_batches(work, workload, device)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.signal.batch import length_mask, steps, take
+from afnet.signal.batch import for_each_lead, length_mask, steps, take
 from afnet.signal.filters import constant, first, frames, hold_last
 
 ZERO_CROSSINGS = 10
@@ -47,3 +47,10 @@ class Resample(nn.Module):
         nearest = (steps(resampled) * self.down + self.up // 2) // self.up
         in_gap = ~take(hold_last(present, lengths), nearest.expand_as(resampled))
         return resampled.masked_fill(in_gap, math.nan), (lengths * self.up + self.down - 1) // self.down
+
+
+def resample_leads(resample: Resample, ecg: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+    """Apply `resample` to (batch, leads, samples) and its (batch,) lengths."""
+    leads = int(ecg.shape[1])
+    rows, lengths = resample(ecg.flatten(0, 1), for_each_lead(lengths, leads))
+    return rows.unflatten(0, (-1, leads)), lengths[::leads]

@@ -14,7 +14,7 @@ from afnet.models.file import save_pipeline
 from afnet.runs.cross_validation import run_fold
 from afnet.runs.examples import FitContext
 from afnet.settings.training import TrainSettings
-from afnet.workflows.train import prepare
+from afnet.workflows.preparation import prepare
 from tests.standin import stand_in
 
 MODELS = sorted(path.stem for path in Path(CONFIG_FOLDER, "model").glob("*.yaml"))

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import afnet
-from afnet.classes import AF, CLASSES, NOISE, NORMAL
+from afnet.classes import AF, NOISE, NORMAL
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.simulator import simulate_holter
 from afnet.features.extractor import Extractor
@@ -66,7 +66,7 @@ def test_gaps_have_no_target_and_noise_is_a_target_only_with_a_waveform(strips, 
 
 
 def test_damage_lets_the_model_abstain_where_it_is_unsure(strips):
-    maybe_noisy = replace(strips, allowed=np.tile(np.array(CLASSES) == "~", (len(strips), 1)))
+    maybe_noisy = replace(strips, targets=strips.targets.clip(min=[0, 0, 0, 0.5]))
     targets = Episodes(NETWORK, abstention=0.75).sequences(maybe_noisy).labels
     assert targets[list(strips.labels).index(AF)][0].tolist() == [0, 1, 0, 0.75]
 
@@ -80,7 +80,7 @@ def test_damage_lets_the_model_abstain_where_it_is_unsure(strips):
 
 def test_disordered_beats_get_the_target_unreadable_whatever_their_label(strips):
     noisy = strips[strips.labels == NOISE]
-    mislabelled = replace(noisy, labels=np.full(len(noisy), AF))
+    mislabelled = replace(noisy, targets=noisy.task.encode("A" * len(noisy)))
     for limit, predicted in ((-9, NOISE), (99, AF)):
         targets = Episodes(NETWORK, disorder_limit=limit).sequences(mislabelled).labels
         assert np.concatenate(targets).max(0).tolist() == np.eye(4)[predicted].tolist()

@@ -1,7 +1,5 @@
 """Added records count by their weight, and a partial label favours none of the classes that it accepts."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import torch
@@ -10,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from afnet.classes import AF, NORMAL, OTHER
 from afnet.learners import Boosting, Estimator, Network
 from afnet.runs.examples import Examples, FitContext, sample_by_weight
+from afnet.task import ALSO_ACCEPTED
 
 NETWORK = {"kind": "recurrent", "hidden": 4, "layers": 1, "dropout": 0.0}
 LEARNERS = {
@@ -27,12 +26,8 @@ def identical_examples(scored, added, weight=1.0, allowed=()):
         "rr_sequence": np.fromiter((np.ones((4, 3), np.float32) for _ in rows), object),
     }
     is_added = rows >= len(scored)
-    return replace(
-        Examples.scored([None] * len(rows), values, labels, rows, rows),
-        weights=np.where(is_added, weight, 1),
-        allowed=is_added[:, None] & np.isin(np.arange(4), allowed),
-        added=is_added,
-    )
+    targets = np.eye(4)[labels].clip(min=ALSO_ACCEPTED * (is_added[:, None] & np.isin(np.arange(4), allowed)))
+    return Examples([None] * len(rows), values, targets, rows, rows, np.where(is_added, weight, 1), is_added)
 
 
 def fitted_probabilities(name, examples):

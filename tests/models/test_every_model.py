@@ -14,14 +14,14 @@ from afnet.models.file import save_pipeline
 def test_held_out_labels_touch_nothing(trial, name):
     fitted = trial(name)
     labels = np.where(fitted.held_out, (fitted.examples.labels + 1) % 4, fitted.examples.labels)
-    _, result = fitted.fit(replace(fitted.examples, labels=labels))
+    _, result = fitted.fit(replace(fitted.examples, targets=np.eye(4, dtype=np.float32)[labels]))
     np.testing.assert_array_equal(result.probabilities, fitted.result.probabilities)
 
 
 def test_training_labels_change_the_predictions(trial):
     fitted = trial("stack")
     labels = np.where(fitted.held_out, fitted.examples.labels, (fitted.examples.labels + 1) % 4)
-    _, result = fitted.fit(replace(fitted.examples, labels=labels))
+    _, result = fitted.fit(replace(fitted.examples, targets=np.eye(4, dtype=np.float32)[labels]))
     assert np.abs(result.probabilities - fitted.result.probabilities).max() > 0.01
 
 

@@ -9,10 +9,12 @@ from afnet.classes import CLASSES
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 from afnet.metrics.classification import classification_metrics
+from afnet.metrics.predictions import Predictions
 from afnet.reports.comparison import write_comparison
 from afnet.reports.run import write_run_report
 from afnet.runs.examples import Examples
 from afnet.runs.run_folder import RunFolder
+from afnet.runs.split import Split
 
 LABELS = np.arange(120) % 3
 HOSTILE = "<script>$\\x$"
@@ -34,16 +36,15 @@ def make_run(
         Record(f"r{i}", CLASSES[k], f"p{g}", 100, 1) for i, k, g in zip(order, labels, groups, strict=True)
     ]
     digests = np.array([f"{content}{i}" for i in order])
-    examples = Examples.scored(records, {"readable": np.ones(len(labels), bool)}, labels, groups, digests)
+    examples = Examples.scored(records, {"readable": np.ones(len(labels), bool)}, groups, digests)
+    predictions = Predictions.of(examples.task, examples.targets, probabilities)
     data = {"name": "made", "credit": "Its makers", "binary": bool(labels.max() == 1), "simulated": False}
     folder = RunFolder(path)
     facts = {"afnet": "0", "model": "m", "data": {**data, "records": len(labels)}, "settings": settings or {}}
     folder.begin(facts, "")
-    folder.write_predictions(examples, folds, probabilities)
+    folder.write_predictions(examples, predictions, Split(folds))
     folder.write_json("details.json", {"mistakes": [], **details})
-    folder.write_json(
-        "metrics.json", classification_metrics(labels, probabilities, groups, folds) | {"unreadable": 0}
-    )
+    folder.write_json("metrics.json", classification_metrics(predictions, groups, folds) | {"unreadable": 0})
     return path
 
 
@@ -62,7 +63,11 @@ def test_the_report_is_offline_and_shows_every_section(tmp_path):
             {"base_0": {"train_loss": [2, 1]}, "base_1": {"train_loss": [2, 1], "validation_loss": [3]}}
         ],
         "importance": {"minor": 0.25, HOSTILE: 0.75},
-        "members": {"weak": classification_metrics(LABELS, np.eye(4)[wrong_on(slice(60))], np.arange(120))},
+        "members": {
+            "weak": classification_metrics(
+                Predictions.of_indices(LABELS, wrong_on(slice(60))), np.arange(120)
+            )
+        },
         "mistakes": [mistake([0.1, None, 0.3] * 100)],
     }
     run = make_run(tmp_path, wrong_on(slice(12)), settings={"note": HOSTILE}, **details)

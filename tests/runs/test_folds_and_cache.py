@@ -11,6 +11,7 @@ from afnet.features.extractor import Extractor
 from afnet.runs.featurisation import featurise
 from afnet.runs.folds import assign_folds, check_folds, group_records
 from afnet.settings.job import FeatureCache
+from afnet.task import RHYTHM
 
 CPU = torch.device("cpu")
 
@@ -39,7 +40,7 @@ def test_people_and_identical_signals_stay_together(folds):
 
 def test_a_scarce_class_is_named():
     with pytest.raises(afnet.AfnetError, match=r"class A has 3.*cv\.folds=3"):
-        check_folds(np.repeat([0, 1], [30, 3]), 33, 10)
+        check_folds(RHYTHM, RHYTHM.encode("N" * 30 + "A" * 3), 33, 10)
 
 
 def test_the_cache_is_keyed_by_content_and_settings(tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ from afnet.evaluation.scoring import af_against_rest
 from afnet.evaluation.stress.corruption import BEAT_KINDS, Stress
 from afnet.evaluation.stress.predictor import StressPredictor
 from afnet.evaluation.trained_model import TrainedModel, align_labels, training_overlap
-from afnet.metrics.classification import bootstrap_scores, challenge_score, confidence_interval
+from afnet.metrics.predictions import Predictions, bootstrap_scores, challenge_score, confidence_interval
 from afnet.models.file import load_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.output.atomic import write_text
@@ -168,7 +168,7 @@ def _models_by_rows(
 def _metrics_row(
     stress: Stress, labels: np.ndarray, predicted: np.ndarray, groups: np.ndarray, binary: bool
 ) -> dict[str, Any]:
-    low, high = confidence_interval(bootstrap_scores(labels, predicted, groups))
+    low, high = confidence_interval(bootstrap_scores(Predictions.of_indices(labels, predicted), groups))
     is_af, predicted_not_af = labels == AF, predicted == NORMAL if binary else predicted != AF
     return {
         "stress": stress.kind,

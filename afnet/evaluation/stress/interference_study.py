@@ -44,7 +44,12 @@ def study_interference(job: Job, study: Study) -> list[dict[str, Any]]:
         raise AfnetError(f"The study needs binary labels, and data={dataset.name} has four. Use data=afdb.")
     is_af = np.array([record.label == "A" for record in dataset.records])
     labels = np.where(is_af, AF, NORMAL)
-    check_folds(labels, len({record.person for record in dataset.records}), study.folds)
+    check_folds(
+        dataset.task,
+        dataset.task.encode(record.label for record in dataset.records),
+        len({record.person for record in dataset.records}),
+        study.folds,
+    )
     extractor = build_extractor(model, build_learner(model), dataset)
     examples = featurise(dataset, extractor, job.device, job.config.feature_cache)
     folds = assign_folds(labels, examples.groups, study.folds, seed)

@@ -23,6 +23,7 @@ from afnet.models.episodes import (
     Thresholds,
 )
 from afnet.runs.examples import Examples, FitContext
+from afnet.runs.tags import Tags
 
 WIDEST_ROW = 512
 
@@ -66,7 +67,7 @@ class Episodes(Network):
         (2.0, 5.0)
     """
 
-    tells_noise = True
+    tags = Tags(rhythm_only=True, tells_noise=True)
 
     def __init__(
         self,
@@ -97,7 +98,7 @@ class Episodes(Network):
     def inputs(self) -> int:
         return NETWORK_INPUTS
 
-    def build_training_module(self) -> nn.Module:
+    def build_training_module(self, outputs: int) -> nn.Module:
         return IntervalLogits(self.build(), tells_noise=True)
 
     def sequences(self, examples: Examples) -> EpisodeRows:

@@ -17,7 +17,7 @@ def accepted_classes(examples: Examples) -> np.ndarray:
 
     A strip labelled A that also accepts O, such as AF with a pause, counts as AF.
     """
-    accepted = examples.allowed | np.eye(len(CLASSES), dtype=bool)[examples.labels]
+    accepted = examples.targets > 0
     accepted[:, NORMAL] |= accepted[:, OTHER]
     accepted[:, NORMAL] &= examples.labels != AF
     accepted[:, OTHER] = False

@@ -56,6 +56,13 @@ def cross_entropy(logits: Tensor, y: Tensor, smoothing: float) -> Tensor:
     return -(row_weights * log_likelihood).sum() / (row_weights.sum() + 1e-6)
 
 
+def binary_cross_entropy(logits: Tensor, y: Tensor, smoothing: float) -> Tensor:
+    """The mean over the known labels of a multi-label task. `y` is (rows, classes), NaN if unknown."""
+    known, smoothed = ~y.isnan(), y.nan_to_num(0).float() * (1 - smoothing) + smoothing / 2
+    losses = F.binary_cross_entropy_with_logits(logits, smoothed, reduction="none")
+    return (losses * known).sum() / known.sum().clamp(min=1)
+
+
 class NetworkModule(lightning.LightningModule):
     """Cross-entropy training of a network from masked batches to logits: (batch, 4) or (batch, steps, 4)."""
 
@@ -67,8 +74,10 @@ class NetworkModule(lightning.LightningModule):
         validation_set: Sequences | None,
         augment: Callable[[Tensor], Tensor] | None,
         seed: int,
+        multi_label: bool = False,
     ) -> None:
         super().__init__()
+        self.loss = binary_cross_entropy if multi_label else cross_entropy
         self.network, self.schedule, self.augment, self.seed = network, schedule, augment, seed
         self.training_set, self.validation_set = training_set, validation_set
         # A buffer, because only the state dict comes back from spawned processes.
@@ -112,7 +121,7 @@ class NetworkModule(lightning.LightningModule):
 
     def _loss(self, name: str, x: Tensor, y: Tensor) -> Tensor:
         logits = self.network(x).flatten(0, -2).float()
-        loss = cross_entropy(logits, y, self.schedule.label_smoothing)
+        loss = self.loss(logits, y, self.schedule.label_smoothing)
         self.log(name, loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
         return loss
 

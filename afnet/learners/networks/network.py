@@ -1,5 +1,6 @@
 """The learner for every network over a sequence."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
 from afnet.features.extractor import SelectColumns
@@ -18,6 +20,7 @@ from afnet.models.layers import Standardise
 from afnet.models.storable import KINDS
 from afnet.runs.examples import Examples, FitContext
 from afnet.runs.folds import inner_holdout
+from afnet.runs.tags import Tags
 
 
 class Network:
@@ -49,6 +52,8 @@ class Network:
         torch.Size([2, 4])
     """
 
+    tags = Tags()
+
     def __init__(
         self,
         features: str | Sequence[str],
@@ -71,19 +76,21 @@ class Network:
         """The number of columns that the network receives at each step."""
         return len(self.features)
 
-    def build(self) -> nn.Module:
-        """Return a new, untrained network."""
+    def build(self, outputs: int = len(CLASSES)) -> nn.Module:
+        """Return a new, untrained network. `outputs` is passed on if its constructor takes that argument."""
         arguments = dict(self.network)
         kind = arguments.pop("kind", None)
         if kind not in KINDS:
             raise AfnetError(
                 f"There is no network of kind {kind!r}. If a plugin defines it, list that in plugins."
             )
+        if "outputs" in inspect.signature(KINDS[kind]).parameters:
+            arguments["outputs"] = outputs
         return KINDS[kind](inputs=self.inputs, **arguments)
 
-    def build_training_module(self) -> nn.Module:
+    def build_training_module(self, outputs: int) -> nn.Module:
         """Return the untrained module that receives the batches of `sequences`."""
-        return self.build()
+        return self.build(outputs)
 
     def sequences(self, examples: Examples) -> Sequences:
         """Return the inputs and targets of the examples, ready for batching."""
@@ -93,6 +100,8 @@ class Network:
         else:
             inputs = [self.select(examples.batch(families, [row]))[0].numpy() for row in range(len(examples))]
         accepted = examples.accepted_labels if examples.added.any() else None
+        if examples.task.multi_label:
+            accepted = examples.targets
         return Sequences(
             inputs, examples.labels.tolist(), self.crop, accepted=accepted, weights=sampling_weights(examples)
         )
@@ -103,13 +112,22 @@ class Network:
         training = self.sequences(examples[~held_out])
         validation = self.sequences(examples[held_out]) if held_out.any() else None
         torch.manual_seed(fitting.seed)
-        network = self.build_training_module()
+        network = self.build_training_module(len(examples.task.classes))
         layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
         if layer and training.inputs[0].shape[1] == self.inputs:
             rows = torch.from_numpy(np.concatenate(training.inputs))
             layer.adapt(rows[~rows[:, 0].isnan()])
         run_trainer(
-            NetworkModule(network, self.schedule, training, validation, self.augment, fitting.seed), fitting
+            NetworkModule(
+                network,
+                self.schedule,
+                training,
+                validation,
+                self.augment,
+                fitting.seed,
+                examples.task.multi_label,
+            ),
+            fitting,
         )
         return network.cpu().float().eval()  # a precision such as 64-true has converted its weights
 
@@ -121,12 +139,15 @@ class Network:
             fitting: The seed, device and logging of this fit.
 
         Returns:
-            A storable module from the features to (batch, 4) probabilities of N, A, O and `~`.
+            A storable module from the features to (batch, classes) probabilities.
 
         Raises:
             AfnetError: If training diverges, or the device runs out of memory.
         """
-        return NetworkClassifier(self.features, self.fit_network(examples, fitting), examples.classes)
+        network, task = self.fit_network(examples, fitting), examples.task
+        return NetworkClassifier(
+            self.features, network, examples.classes, len(task.classes), task.multi_label
+        )
 
 
 def sampling_weights(examples: Examples) -> np.ndarray | None:

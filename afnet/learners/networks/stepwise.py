@@ -16,6 +16,7 @@ from afnet.learners.networks.rr_augmentation import LabelledIntervals, augment
 from afnet.learners.networks.sequences import Sequences
 from afnet.models.dilated import StepwiseClassifier
 from afnet.runs.examples import Examples, FitContext
+from afnet.runs.tags import Tags
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Stepwise(Network):
         >>> learner.build()(torch.full((1, 100, 1), 0.8).log()).shape  # 100 intervals of 0.8 s
         torch.Size([1, 100, 4])
     """
+
+    tags = Tags(rhythm_only=True)
 
     def __init__(self, network: Mapping[str, Any], augmentation: float = 1.0, **settings: Any) -> None:
         if not augmentation >= 0:

@@ -1,5 +1,8 @@
 """Search a model's settings. Each trial is a whole run on the records outside the hold-out.
 
+With a fixed split, the test set is the hold-out. The trials are then scored on the validation rows, or by
+k-fold cross-validation of the training rows if there are none.
+
 search.json   format version, settings, each trial's values and score, the winner, the hold-out's scores
 trial_N/      a run folder
 holdout/      the winner's predictions.csv and metrics.json on the records that no trial saw
@@ -17,19 +20,18 @@ import numpy as np
 from filelock import Timeout
 
 from afnet.errors import AfnetError
-from afnet.learners.factory import build_extractor, build_learner
 from afnet.metrics.classification import classification_metrics
+from afnet.metrics.predictions import Predictions
 from afnet.models.file import load_pipeline
 from afnet.reports.comparison import write_comparison
-from afnet.runs.additions import prepare_additions
 from afnet.runs.cross_validation import predict_fold
 from afnet.runs.examples import FitContext
-from afnet.runs.featurisation import featurise
-from afnet.runs.folds import check_folds
 from afnet.runs.run_folder import REMEDY, SEARCH_FILE, RunFolder, changed_settings
+from afnet.runs.split import Split, make_split
 from afnet.settings.training import TrainSettings
+from afnet.workflows.preparation import PreparedRun, prepare, set_up, with_model
 from afnet.workflows.search.space import distributions, propose, with_values
-from afnet.workflows.train import PreparedRun, complete_run, data_digest, prepare, set_up
+from afnet.workflows.train import complete_run, data_digest
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +49,15 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
     if not (space := distributions(options.space, config.model.given)):
         raise AfnetError("search.space is empty. Name a setting to search.")
     base = prepare(config)
-    held_out = holdout_mask(base.examples.groups, options.holdout, config.seed)
-    searched = base.examples[~held_out]
-    check_folds(searched.labels, len(np.unique(searched.groups)), config.cv.folds)
-    log.info("Searching %s on %d records; %d are held out.", ", ".join(space), len(searched), held_out.sum())
+    held_out = (
+        base.split.tested
+        if base.split.fixed
+        else holdout_mask(base.examples.groups, options.holdout, config.seed)
+    )
+    _without_holdout(base, _trial_settings(config, {"values": {}}), held_out)  # a bad split fails here, once
+    log.info(
+        "Searching %s on %d records; %d are held out.", ", ".join(space), (~held_out).sum(), held_out.sum()
+    )
 
     try:
         with folder.lock().acquire(timeout=0):
@@ -62,7 +69,7 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
             best = max(scored, key=lambda trial: trial["score"])
             state["best"] = best["name"]
             if held_out.any() and best["name"] not in state["holdout"]:
-                job = _for_model(base, _trial_settings(config, best))
+                job = with_model(base, _trial_settings(config, best))
                 state["holdout"][best["name"]] = _score_holdout(folder, best["name"], job, held_out, config)
             folder.write_json(SEARCH_FILE, state)
             failed = {trial["name"]: trial["error"] for trial in state["trials"] if trial["error"]}
@@ -141,9 +148,8 @@ def _run_trials(
             continue
         try:
             settings, path = _trial_settings(config, trial), folder.path / trial["name"]
-            job = _for_model(base, settings)
-            job = replace(job, examples=job.examples[~held_out])
-            metrics = complete_run(settings, path, job, shared=True, warnings=[OPTIMISTIC])
+            job = _without_holdout(with_model(base, settings), settings, held_out)
+            metrics = complete_run(settings, path, job, shared=True)
             trial["score"] = metrics and metrics["score"]
             log.info("Trial %d (%d in all): score %.3f.", number, count, trial["score"])
         except Exception as error:  # the space may hold values that the learner cannot take
@@ -154,19 +160,16 @@ def _run_trials(
 
 def _trial_settings(config: TrainSettings, trial: Mapping[str, Any]) -> TrainSettings:
     plain = {key: value for key, value in config.given.items() if key != "search"}
+    if config.cv.test is not None:
+        column = None if config.cv.validation is None else config.cv.column
+        plain["cv"] = {**config.cv.given, "column": column, "test": config.cv.validation, "validation": None}
     return config.of(plain | {"overwrite": False, "model": with_values(config.model.given, trial["values"])})
 
 
-def _for_model(base: PreparedRun, config: TrainSettings) -> PreparedRun:
-    """Prepare a trial's model on the same records and groups. Features are extracted only if they differ."""
-    learner = build_learner(config.model)
-    extractor = build_extractor(config.model, learner, base.dataset)
-    if extractor.configuration == base.extractor.configuration:
-        return replace(base, learner=learner, extractor=extractor)
-    extracted = featurise(base.dataset, extractor, config.torch_device, config.feature_cache)
-    examples = replace(extracted, groups=base.examples.groups)
-    additions = prepare_additions(config, base.dataset, examples, base.extras, extractor)
-    return PreparedRun(base.dataset, learner, extractor, examples, base.extras, additions)
+def _without_holdout(job: PreparedRun, config: TrainSettings, held_out: np.ndarray) -> PreparedRun:
+    examples = job.examples[~held_out]
+    split = make_split(config.cv, examples.task, examples.records, examples.groups, config.seed)
+    return replace(job, examples=examples, split=split, warnings=[OPTIMISTIC, *job.warnings])
 
 
 def _score_holdout(
@@ -176,7 +179,8 @@ def _score_holdout(
     pipeline, _ = load_pipeline(RunFolder(folder.path / winner).model)
     fitting = FitContext(device=config.torch_device)
     probabilities = predict_fold(pipeline, examples, fitting).probabilities
-    metrics = classification_metrics(examples.labels, probabilities, examples.groups)
-    output.write_predictions(examples, np.zeros(len(examples), dtype=int), probabilities)
+    predictions = Predictions.of(pipeline.task, examples.targets, probabilities)
+    metrics = classification_metrics(predictions, examples.groups)
+    output.write_predictions(examples, predictions, Split(np.zeros(len(examples), dtype=int)))
     output.write_json("metrics.json", metrics)
     return {key: metrics[key] for key in ("score", "score_interval", "records")}

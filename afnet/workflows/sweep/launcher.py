@@ -19,10 +19,11 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from afnet.errors import AfnetError
 from afnet.output.scratch import scratch_folder
+from afnet.runs.split import FINAL
 from afnet.settings.training import EACH, LEAVE_ONE_OUT, Folds, TrainSettings
 from afnet.settings.types import check_type
+from afnet.workflows.preparation import prepare, set_up
 from afnet.workflows.sweep.resources import JobResources, count_workers
-from afnet.workflows.train import chosen_fits, prepare, set_up
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +60,7 @@ def plan(master: DictConfig, context: HydraContext, folder: Path) -> list[Run]:
         if len(grouped) == 1 and (config["cv"]["only"] is not None or config.get("search")):
             subdir = "."  # one run in several jobs, or one search: there is nothing to compare it with
         if config["cv"]["only"] == EACH:
-            fits = [f"{ONLY}{fit}" for fit in chosen_fits(None, _count_folds(config))]
+            fits = [f"{ONLY}{fit}" for fit in _all_fits(config)]
         location = [f"hydra.sweep.dir={_quoted(str(folder))}", f"hydra.sweep.subdir={_quoted(subdir)}"]
         jobs = [[*common, fit, *location] for fit in fits] or [[*common, *location]]
         runs.append(Run(folder / subdir, config, jobs))
@@ -72,14 +73,14 @@ def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def _count_folds(config: Mapping[str, Any]) -> int:
+def _all_fits(config: Mapping[str, Any]) -> list[int | str]:
     folds = config["cv"]["folds"]
-    if folds != LEAVE_ONE_OUT:
-        return check_type("cv.folds", folds, Folds)
-    # Identical signals merge people, so the data must be read. A cluster's login node may have no GPU.
+    if folds != LEAVE_ONE_OUT and config["cv"].get("column") is None:
+        return [*range(check_type("cv.folds", folds, Folds)), FINAL]
+    # Only the data can tell how many folds there are. A cluster's login node may have no GPU.
     on_cpu = TrainSettings.of({**config, "device": "cpu", "trainer": {}})
     set_up(on_cpu)
-    return len(set(prepare(on_cpu).examples.groups.tolist()))
+    return prepare(on_cpu).split.fits
 
 
 def launch(
