@@ -4,11 +4,13 @@
 from afnet.models import (  # noqa: F401
     classifiers,
     convnet,
+    crops,
     decisions,
     dilated,
     episodes,
     estimator_steps,
     histograms,
     recurrent,
+    resnet,
     trees,
 )

@@ -19,6 +19,7 @@ from afnet.classes import CLASSES
 from afnet.datasets.demo import FS, LABEL_CYCLE
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES, families_of
+from afnet.features.columns import stack_columns
 from afnet.features.extractor import Extractor, SelectColumns
 from afnet.learners.boosting import Boosting
 from afnet.models.pipeline import Pipeline
@@ -118,7 +119,8 @@ def stages(records: int, pipeline: Pipeline) -> Iterator[Stage]:
     for name, detector in DETECTORS.items():
         yield Stage(f"detector {name}", _call(detector(FS), strips.signal), beat_agreement)
     for name, family in FAMILIES.items():
-        yield Stage(f"features {name}", _call(family(FS), strips))
+        built = family(FS)
+        yield Stage(f"features {name}", _call(built, strips, keep=partial(stack_columns, built)))
     shape = max(records, FEWEST_SEQUENCES), NETWORK_STEPS, 1
     sequences = torch.randn(shape, generator=torch.Generator().manual_seed(0))
     sequences[::2, NETWORK_STEPS // 2 :] = torch.nan

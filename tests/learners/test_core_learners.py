@@ -11,6 +11,7 @@ from afnet.learners.boosting import booster_as_tensors
 from afnet.learners.noise_gate import fit_ranges
 from afnet.runs.examples import FitContext
 from afnet.runs.featurisation import featurise
+from afnet.task import RHYTHM
 
 CPU = torch.device("cpu")
 
@@ -51,7 +52,9 @@ def test_calibration_undoes_overconfidence():
     random = np.random.default_rng(0)
     logits = random.normal(size=(4000, 4)) * 2
     labels = (logits + random.gumbel(size=logits.shape)).argmax(1)
-    np.testing.assert_allclose(fit_scale_and_bias(2 * logits, labels), [0.5, 0, 0, 0, 0], atol=0.08)
+    np.testing.assert_allclose(
+        fit_scale_and_bias(2 * logits, np.eye(4)[labels], RHYTHM), [0.5, 0, 0, 0, 0], atol=0.08
+    )
 
 
 def test_a_blend_calibrates_on_records_that_its_members_never_saw():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from afnet.workflows import train
+from afnet.workflows import preparation
 from afnet.workflows.search.space import distributions, propose
 from afnet.workflows.search.trials import holdout_mask
 
@@ -28,13 +28,13 @@ def test_a_search_resumes_exactly_and_held_out_labels_touch_nothing(afnet_train,
     seen = pd.read_csv("whole/trial_1/predictions.csv")
     assert len({*held_out.record, *seen.record}) == len(held_out) + len(seen) == 24
 
-    def relabelled(data, build=train.build_dataset):
+    def relabelled(data, build=preparation.build_dataset):
         dataset, names = build(data), set(held_out.record)
         other = dict(zip("NAO~", "AONN", strict=True))
         records = [replace(r, label=other[r.label]) if r.name in names else r for r in dataset.records]
         return replace(dataset, records=records)
 
-    monkeypatch.setattr(train, "build_dataset", relabelled)
+    monkeypatch.setattr(preparation, "build_dataset", relabelled)
     stop_at_fold(4)
     assert afnet_train(f"{SEARCH} hydra.run.dir=cut").status == 130 and not Path("cut/holdout").exists()
     started = stop_at_fold(0)

@@ -98,7 +98,7 @@ class Episodes(Network):
     def inputs(self) -> int:
         return NETWORK_INPUTS
 
-    def build_training_module(self, outputs: int) -> nn.Module:
+    def build_training_module(self, examples: Examples) -> nn.Module:
         return IntervalLogits(self.build(), tells_noise=True)
 
     def sequences(self, examples: Examples) -> EpisodeRows:

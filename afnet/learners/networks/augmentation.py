@@ -1,5 +1,6 @@
 """Random changes to a batch of sequences that keep its labels valid. They run on the batch's device."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -85,3 +86,19 @@ class BeatAugmentation:
         )
         gain, offset = torch.randn_like(waveform[:, :1, :1]), torch.randn_like(waveform[:, :1])
         return torch.cat([rest, waveform * (1 + self.gain * gain) + self.offset * offset], 2)
+
+
+@dataclass(frozen=True)
+class LeadDropout:
+    """Zeroes each lead of a (batch, steps, leads) batch with this probability, after any `before`.
+
+    Every row keeps at least one lead.
+    """
+
+    probability: float
+    before: Callable[[Tensor], Tensor] | None = None
+
+    def __call__(self, x: Tensor) -> Tensor:
+        x = self.before(x) if self.before else x
+        draws = torch.rand_like(x[:, :1].float())
+        return x * ((draws >= self.probability) | (draws == draws.amax(2, keepdim=True)))

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from afnet.classes import CLASSES
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
 from afnet.features.extractor import SelectColumns
+from afnet.features.raw_leads import RAW_LEADS
+from afnet.learners.networks.augmentation import LeadDropout
 from afnet.learners.networks.lightning_module import NetworkModule, Schedule
 from afnet.learners.networks.sequences import Sequences
 from afnet.learners.networks.trainer import run_trainer
 from afnet.models.classifiers import NetworkClassifier
+from afnet.models.crops import OverlappingCrops
 from afnet.models.layers import Standardise
 from afnet.models.storable import KINDS
 from afnet.runs.examples import Examples, FitContext
@@ -30,13 +34,16 @@ class Network:
 
     Args:
         features: Per-step features with a common length, such as `rr_sequence`, `beat_sequence` or
-            `waveform`.
+            `waveform`. `raw_leads` is the signal itself, with a column for each lead.
         network: `kind`, which names a storable module, and that module's arguments other than `inputs`. The
-            built-in kinds for whole records are `recurrent` and `convnet`. The module maps (batch, steps,
-            inputs), with NaN in padding, to (batch, 4) logits.
+            built-in kinds for whole records are `recurrent`, `convnet` and `resnet`. The module maps (batch,
+            steps, inputs), with NaN in padding, to (batch, classes) logits.
         validation: The share of the training set that is held out, only to plot a validation curve.
         crop: In training, longer sequences are cropped at random to this many steps. None turns cropping off.
+            A network over `raw_leads` predicts from overlapping crops too, so it never sees padding.
         augment: A function that is applied to each (batch, steps, inputs) training batch, on the device.
+        drop_leads: The probability that each of the raw leads is zeroed in a training row. If it is above
+            zero, the model accepts records that lack some leads.
         **schedule: `epochs` (20), `batch_size` (64), `learning_rate` (0.003), `weight_decay` (0.01) and
             `label_smoothing` (0). The defaults are in brackets.
 
@@ -61,6 +68,7 @@ class Network:
         validation: float = 0.0,
         crop: int | None = None,
         augment: Callable[[Tensor], Tensor] | None = None,
+        drop_leads: float = 0.0,
         **schedule: Any,
     ) -> None:
         self.select = SelectColumns(features)
@@ -69,6 +77,13 @@ class Network:
             raise AfnetError(f"A network needs per-step features, such as rr_sequence, not {features!r}.")
         self.network, self.schedule = dict(network), Schedule(**schedule)
         self.validation, self.crop, self.augment = validation, crop, augment
+        self.reads_raw_leads = RAW_LEADS in families_of(self.features)
+        if self.reads_raw_leads and len(self.features) > 1:
+            raise AfnetError(f"A network reads {RAW_LEADS} alone. Use a stack to add other features.")
+        if not 0 <= drop_leads < 1 or (drop_leads and not self.reads_raw_leads):
+            raise AfnetError(f"drop_leads must be from 0 to under 1, and needs features={RAW_LEADS}.")
+        if drop_leads:
+            self.augment, self.tags = LeadDropout(drop_leads, augment), Tags(drops_leads=True)
         self.build()  # wrong settings fail here, before any work
 
     @property
@@ -76,7 +91,7 @@ class Network:
         """The number of columns that the network receives at each step."""
         return len(self.features)
 
-    def build(self, outputs: int = len(CLASSES)) -> nn.Module:
+    def build(self, outputs: int = len(CLASSES), inputs: int | None = None) -> nn.Module:
         """Return a new, untrained network. `outputs` is passed on if its constructor takes that argument."""
         arguments = dict(self.network)
         kind = arguments.pop("kind", None)
@@ -86,11 +101,14 @@ class Network:
             )
         if "outputs" in inspect.signature(KINDS[kind]).parameters:
             arguments["outputs"] = outputs
-        return KINDS[kind](inputs=self.inputs, **arguments)
+        return KINDS[kind](inputs=inputs or self.inputs, **arguments)
 
-    def build_training_module(self, outputs: int) -> nn.Module:
+    def build_training_module(self, examples: Examples) -> nn.Module:
         """Return the untrained module that receives the batches of `sequences`."""
-        return self.build(outputs)
+        if not self.reads_raw_leads:
+            return self.build(len(examples.task.classes))
+        network = self.build(len(examples.task.classes), examples.layout.count)
+        return OverlappingCrops(network, self.crop) if self.crop else network
 
     def sequences(self, examples: Examples) -> Sequences:
         """Return the inputs and targets of the examples, ready for batching."""
@@ -108,15 +126,19 @@ class Network:
 
     def fit_network(self, examples: Examples, fitting: FitContext) -> nn.Module:
         """Train a new network, and return it on the CPU in evaluation mode."""
-        held_out = inner_holdout(examples.labels, examples.groups, self.validation, fitting.seed)
+        share = 0 if fitting.validation else self.validation
+        held_out = inner_holdout(examples.labels, examples.groups, share, fitting.seed)
         training = self.sequences(examples[~held_out])
-        validation = self.sequences(examples[held_out]) if held_out.any() else None
+        rows = fitting.validation or examples[held_out]
+        validation = self.sequences(rows) if len(rows) else None
+        if validation and self.reads_raw_leads:
+            validation = replace(validation, crop=None)  # whole records, as in prediction
         torch.manual_seed(fitting.seed)
-        network = self.build_training_module(len(examples.task.classes))
+        network = self.build_training_module(examples)
         layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
         if layer and training.inputs[0].shape[1] == self.inputs:
-            rows = torch.from_numpy(np.concatenate(training.inputs))
-            layer.adapt(rows[~rows[:, 0].isnan()])
+            steps = torch.from_numpy(np.concatenate(training.inputs))
+            layer.adapt(steps[~steps[:, 0].isnan()])
         run_trainer(
             NetworkModule(
                 network,

@@ -1,0 +1,12 @@
+# XGBoost on each lead's handcrafted features and the residual network's out-of-fold probabilities.
+defaults:
+  - /learner@base: resnet
+  - /learner@top: fusion_trees
+  - _self_
+
+name: resnet_stack
+_target_: afnet.learners.Stack
+inner_folds: 3
+feature_settings:
+  raw_leads:
+    rate: 100  # Hz, for the network; the features keep the data's rate
