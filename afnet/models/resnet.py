@@ -31,8 +31,8 @@ class ResidualBlock(nn.Module):
 class ResNet(nn.Module):
     """Takes (batch, steps, inputs) crops in mV, as `OverlappingCrops` gives them, and returns logits.
 
-    It follows the 1-D residual networks of the PTB-XL benchmark (Strodthoff et al. 2021), with pooling by mean
-    and maximum. It is narrower, to suit a CPU and a few thousand records.
+    It follows the 1-D residual networks of the PTB-XL benchmark (Strodthoff et al. 2021), and pools by
+    mean and maximum. It is narrower, to suit a CPU and a few thousand records.
 
     Args:
         inputs: The number of leads.
