@@ -24,6 +24,7 @@ class WfdbDatabase:
     Attributes:
         record_count: The number of published records.
         record_pattern: A regular expression for record names. Other files in the folder are ignored.
+        published_names: The same for the published records alone, if `record_pattern` allows more.
         subfolder: The folder that holds the RECORDS list, with a trailing slash. Empty for the top folder.
         in_subfolders: Whether records lie in subfolders. If not, subfolders hold old versions and copies.
         doubtful: Records whose labels may be wrong. They are the default of `exclude`.
@@ -34,6 +35,7 @@ class WfdbDatabase:
     url: str | None
     record_count: int
     record_pattern: str = r"[\w-]+"
+    published_names: str | None = None
     subfolder: str = ""
     in_subfolders: bool = False
     doubtful: tuple[str, ...] = ()
@@ -42,6 +44,9 @@ class WfdbDatabase:
     def annotators(self) -> list[str]:
         """The extensions of the annotation files that every record needs."""
         return []
+
+    def is_published_name(self, name: str) -> bool:
+        return bool(re.fullmatch(self.published_names or self.record_pattern, name))
 
     def read_records(
         self,
@@ -62,7 +67,8 @@ class WfdbDatabase:
         folder = database_folder(self.name, root)
         paths = self.list_records(folder, url)
         names = choose_records(self.name, paths, records, exclude, may_lack=self.doubtful)
-        left_out.warn_if_incomplete(folder, len(paths), self.record_count)
+        if published := sum(self.is_published_name(stem(path)) for path in paths.values()):
+            left_out.warn_if_incomplete(folder, published, self.record_count)
         for name in self.doubtful if records is None else ():
             if name in paths and name not in names:
                 left_out.add(name, "doubtful label")

@@ -60,6 +60,7 @@ class TrainedModel:
         """The entries of evaluation.json that describe this model and the dataset that it is scored on."""
         data = {key: getattr(dataset, key) for key in ("name", "credit", "binary", "simulated")}
         return {
+            **({"left_out": dict(dataset.left_out)} if dataset.left_out else {}),
             "model": self.name,
             "trained_on": ", ".join(self.databases) or "unknown data",
             "training_credit": "; ".join(credit for credit in self.credits if credit != dataset.credit),

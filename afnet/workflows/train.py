@@ -65,6 +65,7 @@ def complete_run(
     all_fits, fits = split.fits, chosen_fits(config.cv.only, split.fits)
     facts = {
         "afnet": afnet.__version__,
+        **({"left_out": dict(job.dataset.left_out)} if job.dataset.left_out else {}),
         "model": config.model.name,
         "data": _dataset_facts(job.dataset) | {"records": len(examples)},
         "task": examples.task.to_json(),

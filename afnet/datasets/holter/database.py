@@ -1,7 +1,6 @@
 """The description of a database of long annotated recordings, and the reading of one recording."""
 
 import logging
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,9 +23,8 @@ class HolterDatabase(WfdbDatabase):
     """What sets one database of long recordings apart from the others.
 
     Attributes:
-        fs: The sampling rate of the published records, in Hz.
-        published_names: A regular expression for the published records' names, if `record_pattern` allows
-            more. A record with another name or rate is read, but does not count as one of this database.
+        fs: The sampling rate of the published records, in Hz. A record with another rate, or with a name
+            that was not published, is read but does not count as one of this database.
         beat_annotator: The extension of the file of beats.
         rhythm_annotator: The extension of the file of rhythm notes, or None if there is none.
         spellings: Rhythm notes beyond the standard ones, each with the standard note that it means.
@@ -41,7 +39,6 @@ class HolterDatabase(WfdbDatabase):
     """
 
     fs: float | None
-    published_names: str | None = None
     beat_annotator: str = "atr"
     rhythm_annotator: str | None = "atr"
     spellings: Mapping[str, str | None] = field(default_factory=dict)
@@ -77,8 +74,7 @@ class HolterDatabase(WfdbDatabase):
     def read(self, name: str, header_path: Path) -> AnnotatedRecording:
         header = read_header(header_path)
         leads = open_ecg_leads(header)
-        names = self.published_names or self.record_pattern
-        is_published = header.fs == self.fs and bool(re.fullmatch(names, header_path.stem))
+        is_published = header.fs == self.fs and self.is_published_name(header_path.stem)
         reference = read_reference(
             header,
             leads,
