@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.beats.chunks import BeatArrays, chunk_spans, map_chunks, stitch
 from afnet.beats.memory_bounds import waveform_bytes
+from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.batch import unpad
 from afnet.signal.devices import resolve_device
 from afnet.signal.inputs import as_signals, map_signal_batches
@@ -81,6 +82,8 @@ def find_beats(
     signals, single = as_signals(ecg)
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
     find = _beat_finder(detector, fs, torch_device)
+    if detector == "spike_blanking":  # its threshold is in mV
+        warn_caller(AmplitudeCheck().message(signals, fs))
     footprint = functools.partial(waveform_bytes, detector, fs)
     spans = [list(chunk_spans(len(signal), fs)) for signal in signals]
     chunks = [

@@ -54,8 +54,9 @@ def predict(
         log.warning(caveat)
 
     failures: list[files.Failure] = []
+    reading = files.ReadOptions(fs, lead, unit)
     strips = files.measure_files(
-        recordings, classifier.probabilities, files.ReadOptions(fs, lead, unit), failures
+        recordings, classifier.probabilities, reading, failures, classifier.amplitude_check
     )
     if is_all_leads(lead):
         strips = files.fuse_each_file(strips)
@@ -121,6 +122,7 @@ def features(
     """Compute a row of features for each ECG strip, or with `--lead all` for each of its leads."""
     from afnet.cli.guards.outputs import check_outputs
     from afnet.io.file_discovery import find_recordings
+    from afnet.signal.amplitude import AmplitudeCheck
     from afnet.strips import from_files as files
     from afnet.strips.feature_rows import FeatureRows
     from afnet.strips.leads import is_all_leads
@@ -133,7 +135,9 @@ def features(
     ]
     table = FeatureRows(feature_names, detector, device, by_lead=is_all_leads(lead))
     failures: list[files.Failure] = []
-    strips = files.measure_files(recordings, table.measure, files.ReadOptions(fs, lead, unit), failures)
+    strips = files.measure_files(
+        recordings, table.measure, files.ReadOptions(fs, lead, unit), failures, AmplitudeCheck()
+    )
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)
     exit_if_failed(len(failures), len(recordings))

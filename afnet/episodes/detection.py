@@ -12,11 +12,13 @@ from afnet.episodes.inputs import LeadsOrBeats, open_input
 from afnet.episodes.lead_fusion import fuse_leads, readable_time
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.pauses import find_pauses
-from afnet.episodes.plausibility import plausibility_warnings
+from afnet.episodes.plausibility import amplitude_warnings, plausibility_warnings
 from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.episodes.timeline import MIN_DURATION, Timeline
 from afnet.errors import AfnetError
 from afnet.io.recording import BeatSeries, Source
+from afnet.signal.arrays import as_scalar
+from afnet.strips.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +44,14 @@ def find_episodes(
     lead: str | int | None = None,
     unit: str | None = None,
     min_duration: float = MIN_DURATION,
-    model: str | Path | None = None,
+    model: str | Path | Model | None = None,
     device: str = "auto",
 ) -> Timeline:
     """Find the AF episodes, the AF burden and the unreadable time in a recording of any length.
 
     Args:
         recording: A file of ECG or of RR intervals, what `afnet.read` returns, or one signal of shape
-            (samples,) with NaN in gaps.
+            (samples,) with NaN or a mask in gaps.
         fs: The sampling rate in Hz, for a signal or for a file that does not state it.
         beats: With a WFDB record, the annotator (such as "qrs") whose beats are read in place of the
             waveform. Without a recording, the time of each beat in seconds.
@@ -57,8 +59,8 @@ def find_episodes(
             unreadable.
         unit: A file's unit, as for `afnet.read`. For RR intervals it is "ms" or "s".
         min_duration: Episodes shorter than this many seconds are left out, also from the burden.
-        model: A model file or run folder that was trained with `model=episodes`. The default is the
-            episode model that ships with afnet.
+        model: A model file or run folder that was trained with `model=episodes`, or what `load_model`
+            returns for one. The default is the episode model that ships with afnet.
         device: "auto", "cpu", "cuda" or "cuda:N".
 
     Returns:
@@ -79,8 +81,8 @@ def find_episodes(
         >>> len(timeline.episodes), round(timeline.burden, 1)
         (1, 0.3)
     """
-    opened = open_input(recording, fs, beats, lead, unit)
-    return analyse(opened, EpisodeModel(model, device), min_duration).timeline
+    opened = open_input(recording, as_scalar(fs), beats, lead, unit)
+    return analyse(opened, EpisodeModel(model, device), as_scalar(min_duration)).timeline
 
 
 def analyse(opened: LeadsOrBeats, model: EpisodeModel, min_duration: float = MIN_DURATION) -> Analysis:
@@ -94,13 +96,12 @@ def analyse(opened: LeadsOrBeats, model: EpisodeModel, min_duration: float = MIN
         else fuse_leads([lead_scores for _, lead_scores in leads])
     )
     timeline = decode(scores, model.scorer.thresholds_for(waveform=bool(sources)), min_duration)
+    warnings = plausibility_warnings(timeline, scores.beats, bool(sources) and not model.scorer.detects_noise)
     timeline = replace(
         timeline,
         pauses=find_pauses(scores, sources),
         leads=[source.lead for source in sources],
-        warnings=plausibility_warnings(
-            timeline, scores.beats, bool(sources) and not model.scorer.detects_noise
-        ),
+        warnings=[*warnings, *amplitude_warnings(model, sources)],
     )
     return Analysis(timeline, scores, leads, min_duration)
 

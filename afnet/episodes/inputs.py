@@ -13,6 +13,7 @@ from afnet.io.intervals import USUAL_RR, from_times
 from afnet.io.limits import check_duration
 from afnet.io.reading import open_leads, open_recording
 from afnet.io.recording import BeatSeries, Recording, Source
+from afnet.signal.arrays import as_array
 from afnet.signal.inputs import as_signals
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.leads import Leads, means_every_lead
@@ -82,20 +83,21 @@ def _beats_in(path: Path, fs: float | None, unit: str | None) -> BeatSeries | No
 def _in_memory(recording: Recording, fs: float | None) -> Source:
     if fs not in (None, recording.fs):
         raise AfnetError(f"{recording.name}: its rate is {recording.fs:g} Hz, not {fs!r}. Leave out fs.")
-    return Source.from_array(
-        recording.name, check_sampling_rate(recording.fs), recording.signal, recording.lead
-    )
+    (signal,), _ = as_signals([recording.signal])
+    return Source.from_array(recording.name, check_sampling_rate(recording.fs), signal, recording.lead)
 
 
 def _from_beat_times(beats: Any, fs: float | None) -> BeatSeries:
     remedy = "Pass the time of each beat in seconds, such as find_beats(ecg, fs) / fs, and no fs."
     try:
-        times = np.asarray(beats, dtype=float)
+        times = as_array(beats).astype(float)
     except (TypeError, ValueError) as error:
         raise AfnetError(f"The beats are not numbers. {remedy}") from error
     if fs is not None or times.ndim != 1 or len(times) < 2:
         raise AfnetError(f"The beats must be one row of two times or more. {remedy}")
-    if not np.isfinite(times).all() or times[0] < 0 or (np.diff(times) < 0).any():
+    if not np.isfinite(times).all():
+        raise AfnetError(f"Some of the beat times are masked, missing or infinite. {remedy}")
+    if times[0] < 0 or (np.diff(times) < 0).any():
         raise AfnetError(f"The beats must rise from 0 or later; RR intervals need numpy.cumsum. {remedy}")
     if not SHORTEST_MEAN_RR <= (median := np.median(np.diff(times))) <= 2 * USUAL_RR[1]:
         raise AfnetError(f"The beats would be {median:.3g} s apart. {remedy}")

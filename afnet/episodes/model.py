@@ -1,5 +1,6 @@
 """A model that finds episodes, opened from its file."""
 
+import copy
 from pathlib import Path
 
 from afnet.episodes.scoring.learned import LearnedScorer
@@ -9,7 +10,9 @@ from afnet.models.dilated import StepwiseClassifier
 from afnet.models.episodes import EpisodeClassifier
 from afnet.models.file import SHIPPED_FOLDER, load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
+from afnet.signal.amplitude import AmplitudeCheck, AmplitudeRange
 from afnet.signal.devices import resolve_device
+from afnet.strips.model import Model
 
 EPISODE_MODEL = SHIPPED_FOLDER / "episodes.afnet"
 
@@ -19,11 +22,17 @@ def finds_episodes(pipeline: Pipeline) -> bool:
 
 
 class EpisodeModel:
-    """A model file or run folder of `model=episodes`; by default, the one that ships with afnet."""
+    """A model of `model=episodes`: a file, a run folder, a loaded `Model`, or by default the shipped one."""
 
-    def __init__(self, path: str | Path | None = None, device: str = "auto") -> None:
-        self.path = EPISODE_MODEL if path is None else model_path(path)
-        pipeline, self.about = load_pipeline(self.path)
+    def __init__(self, model: str | Path | Model | None = None, device: str = "auto") -> None:
+        if isinstance(model, Model):
+            # The copy may move to another device, while the caller's model stays where it is.
+            self.path, pipeline, self.about = model.path, copy.deepcopy(model.pipeline), model.about
+            device = str(model.device) if device == "auto" else device
+        else:
+            self.path = EPISODE_MODEL if model is None else model_path(model)
+            pipeline, self.about = load_pipeline(self.path)
+        self.amplitude_check = AmplitudeCheck(AmplitudeRange.of_model(self.about))
         extractor, classifier, torch_device = pipeline.extractor, pipeline.classifier, resolve_device(device)
         self.scorer: LearnedScorer | StepwiseScorer
         if isinstance(classifier, EpisodeClassifier):

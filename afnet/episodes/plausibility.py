@@ -1,13 +1,18 @@
 """Warnings that a timeline may be wrong, as after a wrong sampling rate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from afnet.episodes.model import EpisodeModel
 from afnet.episodes.timeline import Timeline
-from afnet.io.recording import BeatSeries
+from afnet.io.recording import BeatSeries, Source
+from afnet.output.printable import printable
 
 PLAUSIBLE_RATES = (45, 130)  # bpm, over a whole recording
 MIN_INTERVALS_FOR_RATE = 20
 MUCH_UNREADABLE = 0.5
+EXCERPTS, EXCERPT_SECONDS = 5, 20
 
 
 def plausibility_warnings(timeline: Timeline, beats: BeatSeries, noise_unseen: bool) -> list[str]:
@@ -29,3 +34,30 @@ def plausibility_warnings(timeline: Timeline, beats: BeatSeries, noise_unseen: b
     if noise_unseen:
         warnings.append("This model learned from no noisy waveform, so it may take noise for a rhythm.")
     return warnings
+
+
+def amplitude_warnings(model: EpisodeModel, sources: Sequence[Source]) -> list[str]:
+    """A warning for each lead whose amplitude does not fit a model that depends on gain."""
+
+    def af_and_readable_shares(signals: list[np.ndarray], fs: float) -> np.ndarray:
+        rows = []
+        for signal in signals:
+            scores = model.scorer(Source.from_array("", fs, signal))
+            readable = np.diff(scores.beats.times) * scores.readable / scores.beats.seconds
+            rows.append([readable @ (1 / (1 + np.exp(-scores.odds))), readable.sum()])
+        return np.array(rows)
+
+    return [
+        f"Lead {printable(source.lead)}: " * (len(sources) > 1) + message
+        for source in sources
+        if (message := model.amplitude_check.message([_excerpts(source)], source.fs, af_and_readable_shares))
+    ]
+
+
+def _excerpts(source: Source) -> np.ndarray:
+    """A few evenly spread stretches of the recording, joined into one signal."""
+    width = round(EXCERPT_SECONDS * source.fs)
+    if source.samples <= EXCERPTS * width:
+        return source.read()
+    starts = np.linspace(0, source.samples - width, EXCERPTS).astype(int).tolist()
+    return np.concatenate([source.read(start, start + width) for start in starts])

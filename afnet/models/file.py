@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,8 @@ def model_path(path: str | Path | None) -> Path:
     """The path of a model file. None means the shipped classifier, and a run folder means its model."""
     if path is None:
         return SHIPPED_FOLDER / "strips.afnet"
+    if not isinstance(path, str | os.PathLike):
+        raise AfnetError(f"Give the path of a model file or a run folder, not a {type(path).__name__}.")
     return Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
 
 

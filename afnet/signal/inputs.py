@@ -1,8 +1,9 @@
 """Check a caller's signals, and hand them to the kernels in batches."""
 
 import functools
-import numbers
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import length_hint
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from torch import Tensor
 
 from afnet.errors import AfnetError
+from afnet.signal.arrays import NOT_SEQUENCES, as_array, is_sample, without_large_offset
 from afnet.signal.batch import pad
 from afnet.signal.batch_loop import Workload, map_batches
 from afnet.signal.resampling import Resample, resample_leads
@@ -17,38 +19,53 @@ from afnet.signal.resampling import Resample, resample_leads
 T = TypeVar("T")
 
 LONGEST_STRIP_SECONDS = 330.0
+USUAL_LEADS, MOST_LEADS = 15, 64
 CPU_BATCH_SAMPLES = 700_000
 PADDING_SECONDS = 4  # about what repair and the filters add to each row
 RESAMPLING_BYTES = 32  # per input sample
 
 
 def as_signals(ecgs: Any) -> tuple[list[np.ndarray], bool]:
-    """The input as a list of 1-D arrays, and whether it was a single signal.
+    """The input as a list of 1-D arrays with NaN in gaps, and whether it was a single signal.
 
-    The input is one signal, an iterable of signals, or a (signals, samples) array.
+    The input is one signal, an iterable of signals, or a (signals, samples) array. Every public function
+    takes its signals through here.
     """
-    if isinstance(ecgs, Tensor):
-        ecgs = ecgs.detach().cpu().numpy()
+    items: Any = None
     if hasattr(ecgs, "ndim"):
-        ecgs = np.asarray(ecgs)
-        if ecgs.ndim == 2 and ecgs.shape[1] <= 15 < ecgs.shape[0]:
-            raise AfnetError(f"An array of shape {ecgs.shape} looks like samples by leads. Pass one lead.")
-    elif isinstance(ecgs, str) or not hasattr(ecgs, "__iter__"):
-        raise AfnetError(f"Pass an ECG's samples, such as afnet.read(path).signal, not {ecgs!r:.60}.")
+        items = array if (array := as_array(ecgs)).ndim else None
+    elif isinstance(ecgs, Iterable) and not isinstance(ecgs, NOT_SEQUENCES):
+        items = list(ecgs)
+    if items is None:
+        advice = " For a dict of signals, pass its values()." * isinstance(ecgs, Mapping)
+        raise AfnetError(f"Pass an ECG's samples, such as afnet.read(path).signal, not {ecgs!r:.60}.{advice}")
+    if isinstance(items, np.ndarray) and items.dtype != object:
+        single = items.ndim == 1
     else:
-        ecgs = list(ecgs)
-    if isinstance(ecgs, np.ndarray) and ecgs.dtype != object:
-        single = ecgs.ndim < 2
-    else:
-        single = len(ecgs) > 0 and isinstance(ecgs[0], numbers.Number)
-    return [_as_signal(ecg, index) for index, ecg in enumerate([ecgs] if single else ecgs)], single
+        single = len(items) > 0 and is_sample(items[0])
+    if not single:
+        _check_not_transposed(items)
+    return [_as_signal(ecg, index) for index, ecg in enumerate([items] if single else items)], single
 
 
 def _as_signal(ecg: Any, index: int) -> np.ndarray:
-    signal = ecg.detach().cpu().numpy() if isinstance(ecg, Tensor) else np.asarray(ecg)
+    signal = as_array(ecg)
     if signal.ndim != 1 or signal.dtype.kind not in "fiu":
-        raise AfnetError(f"Signal {index} must be one row of numbers, not {signal.dtype} {signal.shape}.")
-    return signal
+        found = f"{signal.dtype} {signal.shape}" if signal.ndim else f"a {type(ecg).__name__}"
+        raise AfnetError(f"Signal {index} must be one row of numbers, not {found}.")
+    return without_large_offset(signal)
+
+
+def _check_not_transposed(signals: Any) -> None:
+    """Many rows that share a length too short for any ECG are a table with a row for each sample."""
+    if len(signals) <= USUAL_LEADS:
+        return
+    ((width, rows),) = Counter(map(length_hint, signals)).most_common(1)
+    if 0 < width <= MOST_LEADS and width < rows and rows > 0.9 * len(signals):
+        raise AfnetError(
+            f"An input of shape {len(signals), width} looks like samples by leads. Pass one lead, "
+            "or a row for each signal."
+        )
 
 
 def check_strip_lengths(signals: Sequence[np.ndarray], fs: float) -> None:

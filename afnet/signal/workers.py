@@ -65,5 +65,14 @@ def _pool(workers: int) -> ThreadPoolExecutor:
     return pool
 
 
-if hasattr(os, "register_at_fork"):  # a forked process has none of the threads
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+def _after_fork() -> None:
+    """A forked process inherits no threads, and torch's OpenMP pool would wait for its own forever.
+
+    With one torch thread that pool is never used. torch's `DataLoader` does the same in its workers.
+    """
+    _pool.cache_clear()
+    torch.set_num_threads(1)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

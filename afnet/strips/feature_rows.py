@@ -9,7 +9,8 @@ import numpy as np
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.features.catalog import resolve
 from afnet.output.printable import printable
-from afnet.strips.features import extract_features
+from afnet.signal.inputs import as_signals
+from afnet.strips.features import feature_function
 from afnet.strips.from_files import StripResult
 
 log = logging.getLogger(__name__)
@@ -24,12 +25,7 @@ class FeatureRows:
     def __init__(
         self, features: Sequence[str], detector: str | None, device: str, by_lead: bool = False
     ) -> None:
-        self.options: dict[str, Any] = {
-            "features": features,
-            "detector": detector or DEFAULT_DETECTOR,
-            "device": device,
-        }
-        short = list(extract_features([], 300, **self.options).columns)
+        self._compute, short = feature_function(features, detector or DEFAULT_DETECTOR, device)
         # A row is keyed by column name, so features that share a name keep their family as a prefix.
         names = zip(short, resolve(features), strict=True)
         self.keys = ["record", "lead"] if by_lead else ["record"]
@@ -37,7 +33,7 @@ class FeatureRows:
         self.columns = [*self.keys, *(full if taken.count(name) > 1 else name for name, full in names)]
 
     def measure(self, signals: list[np.ndarray], fs: float) -> np.ndarray:
-        return extract_features(signals, fs, **self.options).to_numpy()
+        return self._compute(as_signals(signals)[0], fs)
 
     def row(self, strip: StripResult) -> dict[str, Any]:
         identifiers = {"record": strip.record, "lead": printable(strip.recording.lead)}

@@ -10,9 +10,11 @@ from afnet.errors import AfnetError
 from afnet.features.batches import map_feature_batches
 from afnet.features.catalog import column_name, families_of
 from afnet.features.extractor import Extractor, SelectColumns
+from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.devices import resolve_device
 from afnet.signal.inputs import as_signals, check_strip_lengths
 from afnet.signal.sampling_rate import check_sampling_rate
+from afnet.strips.mixed_rates import Measure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +34,7 @@ def extract_features(
 
     Args:
         ecgs: One signal, a list of signals, or an array of shape (signals, samples). The values are in mV,
-            with NaN in gaps. A signal may last up to 5.5 minutes.
+            with NaN or a mask in gaps. A signal may last up to 5.5 minutes.
         fs: The sampling rate in Hz. Signals are resampled to 300 Hz, so that features from different
             recorders are comparable.
         features: The name of a feature set, a family or a single feature, or a list of such names.
@@ -46,6 +48,9 @@ def extract_features(
     Raises:
         AfnetError: The input is not a signal or is too long, or a rate, name or device is not valid.
 
+    Warns:
+        UserWarning: A feature depends on gain, and a signal's amplitude is implausible for mV.
+
     Examples:
         >>> import afnet
         >>> from sleepecg import get_toy_ecg
@@ -56,16 +61,27 @@ def extract_features(
     import pandas as pd
 
     signals, _ = as_signals(ecgs)
-    fs, torch_device = check_sampling_rate(fs), resolve_device(device)
+    fs = check_sampling_rate(fs)
     check_strip_lengths(signals, fs)
+    compute, columns = feature_function(features, detector, device)
+    warn_caller(AmplitudeCheck().message(signals, fs, compute))
+    return pd.DataFrame(compute(signals, fs), columns=columns)
+
+
+def feature_function(features: str | Sequence[str], detector: str, device: str) -> tuple[Measure, list[str]]:
+    """A function that computes these features of checked signals, and the name of each of its columns."""
+    torch_device = resolve_device(device)
     select = SelectColumns(features)
     if select.per_step:
         raise AfnetError(f"{features!r} is a sequence for networks, and does not fit one row per signal.")
     extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(torch_device)
 
-    table = np.empty((len(signals), len(select.names)), dtype=np.float32)
-    for rows, values in map_feature_batches(
-        lambda batch: select(batch).cpu().numpy(), extractor, signals, fs, torch_device
-    ):
-        table[rows] = values
-    return pd.DataFrame(table, columns=[column_name(name) for name in select.names])
+    def compute(signals: list[np.ndarray], fs: float) -> np.ndarray:
+        table = np.empty((len(signals), len(select.names)), dtype=np.float32)
+        for rows, values in map_feature_batches(
+            lambda batch: select(batch).cpu().numpy(), extractor, signals, fs, torch_device
+        ):
+            table[rows] = values
+        return table
+
+    return compute, [column_name(name) for name in select.names]

@@ -19,6 +19,7 @@ from afnet.io.reading import open_leads, open_recording
 from afnet.io.recording import Recording, Source
 from afnet.output.printable import printable
 from afnet.output.progress import track
+from afnet.signal.amplitude import AmplitudeCheck
 from afnet.signal.inputs import check_strip_length
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.lead_fusion import contributing_leads, fuse_leads
@@ -73,7 +74,11 @@ class Failure:
 
 
 def measure_files(
-    files: Sequence[Path], measure: Measure, reading: ReadOptions, failures: list[Failure]
+    files: Sequence[Path],
+    measure: Measure,
+    reading: ReadOptions,
+    failures: list[Failure],
+    amplitude_check: AmplitudeCheck,
 ) -> Iterator[StripResult]:
     """Apply `measure` to each selected lead of each file, and yield the results in the files' order.
 
@@ -88,6 +93,9 @@ def measure_files(
             failures.append(Failure(name, printable(file), printable(error)))
             log.error("%s", failures[-1].reason)
             continue
+        for lead in leads:
+            if message := amplitude_check.message([lead.signal], lead.fs, measure):
+                log.warning("%s: %s", f"{file}, lead {lead.lead}" if len(leads) > 1 else file, message)
         group += [(name, file, lead) for lead in leads]
         group_samples += sum(len(lead.signal) for lead in leads)
         if group_samples >= GROUP_SAMPLES:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from afnet.io.recording import Recording
+from afnet.signal.arrays import as_scalar
 
 Measure = Callable[[list[np.ndarray], float], np.ndarray]
 """Takes signals and their sampling rate, and returns (signals, columns) probabilities or features."""
@@ -15,7 +16,7 @@ def indices_by_rate(recordings: Iterable[Recording]) -> dict[float, list[int]]:
     """Group the recordings' indices by sampling rate, since only signals of one rate can share a batch."""
     indices = defaultdict(list)
     for index, recording in enumerate(recordings):
-        indices[recording.fs].append(index)
+        indices[as_scalar(recording.fs)].append(index)
     return indices
 
 

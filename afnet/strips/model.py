@@ -14,12 +14,14 @@ from afnet.features.batches import map_feature_batches
 from afnet.io.recording import Recording
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
+from afnet.signal.amplitude import AmplitudeCheck, AmplitudeRange, warn_caller
+from afnet.signal.arrays import as_scalar
 from afnet.signal.devices import resolve_device
 from afnet.signal.inputs import as_signals, check_strip_lengths
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.lead_fusion import contributing_leads, fuse_leads
 from afnet.strips.leads import Leads
-from afnet.strips.mixed_rates import measure_recordings
+from afnet.strips.mixed_rates import Measure, measure_recordings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +57,7 @@ class Model:
         self.fs, self.classes = pipeline.fs, CLASSES
         self.data = self.about["data"] if isinstance(self.about.get("data"), Mapping) else {}
         self.caveats = [text for fact, text in CAVEATS.items() if self.data.get(fact)]
+        self.amplitude_check = AmplitudeCheck(AmplitudeRange.of_model(self.about))
         self.class_names = CLASS_NAMES | ({"N": "Not AF"} if self.data.get("binary") else {})
 
     def predict(self, ecgs: Any, fs: float | None = None) -> "pd.DataFrame":
@@ -62,8 +65,8 @@ class Model:
 
         Args:
             ecgs: One signal, a list of signals, or an array of shape (signals, samples), in mV with NaN
-                in gaps. It may also be what `afnet.read` returns, or a list of those. The leads from
-                `lead="all"` get one prediction together, and so does any inner list of `Recording`s.
+                or a mask in gaps. It may also be what `afnet.read` returns, or a list of those. The leads
+                from `lead="all"` get one prediction together, and so does any inner list of `Recording`s.
             fs: The signals' sampling rate in Hz. Leave it out for recordings, which carry their own.
 
         Returns:
@@ -73,6 +76,9 @@ class Model:
 
         Raises:
             AfnetError: The input is not a signal or is too long, or `fs` is missing or not valid.
+
+        Warns:
+            UserWarning: The model depends on gain, and a signal's amplitude is far from its training data.
 
         Examples:
             >>> import afnet
@@ -87,21 +93,33 @@ class Model:
         """
         import pandas as pd
 
+        messages = []
+
+        def measure(ecgs: Any, fs: float) -> np.ndarray:
+            signals, fs = as_signals(ecgs)[0], check_sampling_rate(fs)
+            probabilities = self.probabilities(signals, fs)
+            messages.append(self.amplitude_check.message(signals, fs, self.probabilities))
+            return probabilities
+
         ecgs = list(ecgs) if isinstance(ecgs, Iterator) else ecgs
-        recordings, extra_columns = _as_recordings(ecgs, fs), {}
+        recordings, extra_columns = _as_recordings(ecgs, as_scalar(fs)), {}
         if recordings is None:
             if fs is None:
                 raise AfnetError("Give fs, the sampling rate in Hz, or pass what afnet.read returns.")
-            probabilities = self.probabilities(ecgs, fs)
+            probabilities = measure(ecgs, fs)
         else:
-            probabilities, extra_columns["lead"] = self._fused_probabilities(recordings)
+            probabilities, extra_columns["lead"] = self._fused_probabilities(recordings, measure)
+        for message in messages:
+            warn_caller(message)
         table = pd.DataFrame(probabilities, columns=list(PROBABILITY_COLUMNS))
         table.insert(0, "predicted", np.array(CLASSES)[probabilities.argmax(1)])
         return table.assign(**extra_columns)
 
-    def _fused_probabilities(self, recordings: Sequence[Sequence[Recording]]) -> tuple[np.ndarray, list[str]]:
+    def _fused_probabilities(
+        self, recordings: Sequence[Sequence[Recording]], measure: Measure
+    ) -> tuple[np.ndarray, list[str]]:
         """Each recording's probabilities, fused over its leads, and the names of the leads that counted."""
-        rows = iter(measure_recordings([lead for leads in recordings for lead in leads], self.probabilities))
+        rows = iter(measure_recordings([lead for leads in recordings for lead in leads], measure))
         probabilities, names = np.empty((len(recordings), len(CLASSES)), dtype=np.float32), []
         for index, leads in enumerate(recordings):
             probabilities[index], shares = fuse_leads(np.stack(list(islice(rows, len(leads)))))

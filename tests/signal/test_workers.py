@@ -1,4 +1,7 @@
 import multiprocessing
+import os
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -86,3 +89,32 @@ def test_a_forked_process_gets_workers_of_its_own():
     child.start()
     child.join(30)
     assert child.exitcode == 0
+
+
+FORKING_PROGRAM = """
+import multiprocessing, sys
+import torch
+import afnet
+from afnet.datasets.simulator import simulate
+
+def results(_=None):
+    ecg = simulate("A", seconds=60).signal
+    predicted = afnet.load_model(device="cpu").predict([ecg, ecg[:3000]], 300).predicted.tolist()
+    return predicted, afnet.find_episodes(ecg, 300, device="cpu").af_s, afnet.find_beats(ecg, 300).tolist()
+
+torch.set_num_threads(2)
+expected = results()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(results).get(float(sys.argv[1])) == expected
+assert torch.get_num_threads() == 2
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
+def test_a_forked_worker_predicts_after_its_parent_has():
+    environment = {**os.environ, "OMP_NUM_THREADS": "2", "CUDA_VISIBLE_DEVICES": ""}
+    result = subprocess.run(
+        [sys.executable, "-c", FORKING_PROGRAM, "120"], env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
