@@ -23,6 +23,7 @@ from afnet.runs.examples import Examples, FitContext
 from afnet.runs.results import write_results
 from afnet.runs.run_folder import RunFolder
 from afnet.runs.split import FINAL
+from afnet.runs.training_amplitude import training_amplitude
 from afnet.settings.training import EACH, TrainSettings
 from afnet.workflows.preparation import PreparedRun, prepare, set_up
 
@@ -136,6 +137,7 @@ def _run_fit(
     else:
         pipeline, result = run_fold(job.learner, job.extractor, rest, test, fitting, job.additions)
     about = {key: facts[key] for key in ("model", "data", "extra", "seed") if key in facts}
+    about |= training_amplitude(rest.records if fit == FINAL else rest[~test].records)
     with folder.lock():
         _check_not_replaced(folder, facts)
         if fit == FINAL or split.fixed:  # The model of a fixed split is the one that was tested.
