@@ -10,6 +10,7 @@ from afnet.signal.amplitude import ANY_ECG, AmplitudeCheck, AmplitudeRange, ampl
 from tests.released.observe import HERE as RELEASED
 
 ECG = simulate("A", seconds=30).signal
+EVERY_CLASS = [simulate(label).signal for label in "NAO~"]
 OLD_MODEL = RELEASED / "format_1"
 wrong_units = pytest.mark.parametrize("gain", [1e-3, 1e3], ids=["V", "uV"])
 
@@ -20,18 +21,18 @@ pytestmark = pytest.mark.filterwarnings("error:.*has an amplitude of")
 def test_a_model_with_no_record_of_its_data_warns_and_predicts_as_before(gain):
     model = afnet.load_model(OLD_MODEL)
     model.predict([ECG, 0.5 * ECG, np.zeros(3000), ECG[:5]], 300)
-    signals = [ECG, gain * ECG, gain * simulate("N").signal]
-    with pytest.warns(UserWarning, match=r"Signal 1 .* 0\.02 to 19 mV .* 2 signals") as caught:
+    signals = [ECG, *(gain * signal for signal in EVERY_CLASS)]
+    with pytest.warns(UserWarning, match=r"Signal 1 .* 0\.02 to 19 mV .* 4 signals") as caught:
         table = model.predict(signals, 300)
     assert caught[0].filename == __file__
     np.testing.assert_array_equal(table.iloc[:, 1:], model.probabilities(signals, 300))
-    with pytest.warns(UserWarning, match="The signal has an amplitude"):
-        model.predict(afnet.Recording("a", 300, gain * ECG))
+    with pytest.warns(UserWarning, match="has an amplitude"):
+        model.predict([afnet.Recording("a", 300, signal) for signal in signals])
 
 
 @wrong_units
 def test_what_does_not_depend_on_gain_is_silent(gain):
-    afnet.load_model().predict([gain * simulate(label).signal for label in "NAO~"], 300)
+    afnet.load_model().predict([gain * signal for signal in EVERY_CLASS], 300)
     afnet.extract_features(gain * ECG, 300, features="rr_variability")
     afnet.find_beats(gain * ECG, 300)
     assert not afnet.find_episodes(gain * ECG, 300).warnings
@@ -67,7 +68,8 @@ def test_training_records_its_amplitude_and_predictions_are_held_to_it(run):
     assert 0.3 < stored["p5"] < stored["median"] < stored["p95"] < 4
     model.predict(ECG, 300)
     with pytest.warns(UserWarning, match="training data"):
-        model.predict(ECG * 0.04 / amplitude(ECG, 300), 300)  # plausible for an ECG, but not for this model
+        # 15 mV is possible for an ECG, but far from this model's data.
+        model.predict([signal * 15 / amplitude(signal, 300) for signal in EVERY_CLASS], 300)
 
 
 @pytest.mark.parametrize("entry", [None, "text", [1], {"p5": 1}, {"p5": 0, "median": 1, "p95": "nan"}])
