@@ -93,4 +93,4 @@ def _report_unreadable(examples: Examples) -> None:
             "%d records are unreadable. They are scored as class %s.", unreadable, examples.task.unreadable
         )
     elif unreadable:
-        log.warning("%d records are unreadable. They get no prediction, and count as wrong.", unreadable)
+        log.warning("Unreadable records get no prediction, and count as wrong. This data has %d.", unreadable)
