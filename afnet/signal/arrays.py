@@ -27,8 +27,7 @@ def as_array(values: Any) -> np.ndarray:
     if isinstance(values, Tensor):
         return _tensor_as_array(values)
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiuO":
-        widened = values.astype(np.float64) if values.dtype.kind in "iu" else values
-        values = widened.filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64) if values.dtype.kind in "iu" else values, np.nan)
     elif isinstance(values, list | tuple) and type(np.ma.masked) in set(map(type, values)):
         values = [np.nan if value is np.ma.masked else value for value in values]
     try:
