@@ -1,4 +1,4 @@
-# MIT-BIH Supraventricular Arrhythmia Database: 78 half-hour recordings at 128 Hz. Beats, and no AF labels.
+# MIT-BIH Supraventricular Arrhythmia Database: 78 half-hour recordings at 128 Hz. Labels: pac and pvc.
 name: svdb
 root: null  # $AFNET_DATA/svdb
 url: https://physionet.org/files/svdb/1.0.0  # null never downloads
@@ -10,8 +10,5 @@ signals: true  # whether records carry their waveform
 window_seconds: null  # set one of these two; with neither, windows last 30 s
 window_beats: null
 step: null  # in the window's unit; null gives windows that do not overlap
-segments: false  # true gives one record for each normal or AF rhythm of the recordings with AF
 skip_seconds: 0  # seconds to leave out at the start of each recording
-flutter: non_af  # or af, or exclude
-pure: false  # keep only windows that lie within one rhythm
 limit: null  # a fixed, stratified subset of this many windows, for quick trials

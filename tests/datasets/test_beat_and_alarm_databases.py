@@ -98,10 +98,37 @@ def test_the_challenges_download_from_their_subfolders(server, tmp_path, caplog)
     assert "(not graded as acceptable or unacceptable): 1003574" in caplog.text
 
 
-@pytest.mark.parametrize("name", ["svdb", "cudb", "challenge2015"])
-def test_a_database_without_af_labels_is_refused_before_any_download(name, tmp_path):
-    with pytest.raises(AfnetError, match="cannot train or score an AF classifier"):
-        load_dataset(name, root=tmp_path)
+def test_svdb_windows_are_labelled_by_their_premature_beats(tmp_path):
+    write_record(tmp_path / "800", 128, 60)
+    by_window = ["NN", "NS", "VN", "AV", "NF", "SQ"]
+    marks = {1280 * w + 200 * i: s for w, symbols in enumerate(by_window) for i, s in enumerate(symbols, 1)}
+    write_marks(tmp_path / "800", marks)
+    dataset = load_dataset("svdb", root=tmp_path, window_seconds=10)
+    assert [r.label for r in dataset.records] == ["", "pac", "pvc", "pac;pvc", "pvc?", "pac;pvc?"]
+    assert (dataset.task.classes, dataset.task.multi_label, dataset.binary) == (("pac", "pvc"), True, False)
+
+
+def test_cudb_windows_are_vf_by_majority_and_never_show_the_reference_beats(tmp_path):
+    write_record(tmp_path / "cu01", 250, 50)
+    write_marks(tmp_path / "cu01", {100: "N", 14 * 250: "[", 24 * 250: "]", 36 * 250: "["})
+    records = load_dataset("cudb", root=tmp_path).records
+    assert [(r.label, r.beats) for r in records] == [
+        (x, None) for x in ("other", "vf", "other", "other", "vf")
+    ]
+    for leak in ({"beats": "reference"}, {"window_beats": 10}):
+        with pytest.raises(AfnetError, match="give its labels away"):
+            load_dataset("cudb", root=tmp_path, **leak)
+
+
+def test_an_alarm_s_record_ends_at_the_alarm(tmp_path):
+    write_alarm(tmp_path, "v131l", "Ventricular_Tachycardia", "True alarm", seconds=330)
+    write_alarm(tmp_path, "f149s", "Ventricular_Flutter_Fib", "False alarm")
+    np.repeat(np.arange(330, dtype="<i2"), 250 * 3).tofile(tmp_path / "training" / "v131l.dat")
+    false, true = load_dataset("challenge2015", root=tmp_path, lead="V").records
+    assert (false.label, true.label, true.lead, true.samples) == ("false_alarm", "true_alarm", "V", 3750)
+    np.testing.assert_allclose(200 * true.load()[[0, -1]], [285, 299], rtol=1e-6)
+    with pytest.raises(AfnetError, match="from 1 to 300"):
+        load_dataset("challenge2015", root=tmp_path, window_seconds=301)
 
 
 def test_the_held_out_people_never_change():

@@ -1,9 +1,13 @@
 """`data=holters`, and references that are easy to misread."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 import wfdb
 
+from afnet.cli.main import main
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.holter.loader import open_database
 from afnet.datasets.simulator import simulate
@@ -54,6 +58,8 @@ def test_without_people_each_recording_is_one_and_a_warning_says_so(study, caplo
     )
     assert {(r.person == r.name.partition("@")[0], r.identity) for r in dataset.records} == {(True, None)}
     assert "No people were given" in caplog.text
+    assert not dataset.has_people
+    assert load_dataset("holters", root=study, person_pattern=r"p\d+").has_people
 
 
 @pytest.mark.parametrize(
@@ -101,8 +107,33 @@ def test_bad_settings(study, tmp_path, settings, table, message):
 def test_other_records_get_no_credit_of_a_public_database(tmp_path, caplog, name):
     write(tmp_path / name)
     dataset = load_dataset("mitdb", root=tmp_path)
-    assert (dataset.credit, dataset.part, dataset.records[0].identity) == ("", "", None)
+    assert (dataset.credit, dataset.part, dataset.records[0].identity, dataset.has_people) == (
+        "",
+        "",
+        None,
+        False,
+    )
     assert "No people were given" in caplog.text
+
+
+def test_a_run_and_its_evaluation_take_people_and_name_what_is_left_out(tmp_path):
+    for person in range(4):
+        for part, note in enumerate(["(N", "(AFIB"]):
+            write(tmp_path / "data" / f"p{person}_s{part}", [(0, note)])
+    write(tmp_path / "data" / "p9_s0", notes=[])
+    data = ["data=holters", f"data.root={tmp_path / 'data'}", r"data.person_pattern=p\d+", "cache=false"]
+    for command in (
+        ["train", *data, "model=gbm", "model.rounds=2", "cv.folds=2", f"hydra.run.dir={tmp_path / 'run'}"],
+        ["evaluate", *data, "run=shipped_episodes", f"output={tmp_path / 'scored'}"],
+    ):
+        with pytest.raises(SystemExit) as stop:
+            main(command)
+        assert not stop.value.code
+    for facts in ("run/run.json", "scored/evaluation.json"):
+        assert json.loads((tmp_path / facts).read_text())["left_out"] == {"rhythm not known": ["p9_s0"]}
+    predictions = pd.read_csv(tmp_path / "run" / "predictions.csv")
+    assert predictions.groupby(predictions.record.str[:2]).fold.nunique().tolist() == [1] * 4
+    assert pd.read_csv(tmp_path / "scored" / "episodes.csv").recordings.tolist() == [2] * 4
 
 
 def test_published_records_keep_their_credit(tmp_path, caplog):

@@ -13,17 +13,21 @@ Traps:
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from afnet.datasets.leads import Leads, LeadSelection
 from afnet.datasets.left_out import LeftOut
 from afnet.datasets.multi_lead import MultiLeadRecording, require_ecg_leads
-from afnet.datasets.records import Dataset
-from afnet.datasets.subset import Names
+from afnet.datasets.records import Dataset, Record
+from afnet.datasets.subset import Names, check_limit, stratified_subset
 from afnet.datasets.wfdb_database import WfdbDatabase
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.recording import Source
 from afnet.io.text_encoding import read_text
+from afnet.task import Task
 
 DATABASE = WfdbDatabase(
     name="challenge2015",
@@ -35,6 +39,7 @@ DATABASE = WfdbDatabase(
     subfolder="training/",
     in_subfolders=True,
 )
+TASK = Task.of(["false_alarm", "true_alarm"])
 ALARM_SECONDS = 300
 BLOCK = 50
 # The spelling in the headers, and the name here.
@@ -92,10 +97,44 @@ def load(
     url: str | None = DATABASE.url,
     records: Names = None,
     exclude: Names = (),
+    lead: Leads = None,
+    window_seconds: float = 15,
+    limit: int | None = None,
 ) -> Dataset:
-    raise AfnetError(
-        "challenge2015 labels its alarms as true or false and does not mark AF, so it cannot train or score "
-        "an AF classifier."
+    """The last seconds before each alarm, labelled by whether the alarm was true."""
+    if type(window_seconds) not in (int, float) or not 1 <= window_seconds <= ALARM_SECONDS:
+        raise AfnetError(f"data.window_seconds must be from 1 to {ALARM_SECONDS}, not {window_seconds!r}.")
+    check_limit(limit)
+    leads, left_out = LeadSelection(lead), LeftOut(DATABASE.name)
+    alarms = DATABASE.read_records(
+        read_alarm, root, left_out, url=url, signals=True, records=records, exclude=exclude
+    )
+    by_alarm = []
+    for alarm in alarms:
+        sources = list(alarm.leads.values())
+        chosen = [sources[position] for position in leads.positions_in(list(alarm.leads))]
+        if not chosen:
+            left_out.add(alarm.name, leads.missing_reason)
+            continue
+        by_alarm.append([_last_seconds(alarm, source, leads, window_seconds) for source in chosen])
+    leads.check_all_found(DATABASE.name)
+    by_alarm = stratified_subset(by_alarm, [in_leads[0].label for in_leads in by_alarm], limit)
+    examples = [record for in_leads in by_alarm for record in in_leads]
+    reasons = left_out.report(len(examples))
+    return Dataset(DATABASE.name, examples, DATABASE.credit, left_out=reasons, part=left_out.part, task=TASK)
+
+
+def _last_seconds(alarm: Alarm, source: Source, leads: LeadSelection, seconds: float) -> Record:
+    stop, samples = round(ALARM_SECONDS * source.fs), round(seconds * source.fs)
+    return Record(
+        name=leads.record_name(alarm.name, source.lead),
+        label=TASK.classes[alarm.is_true],
+        person=alarm.person,
+        fs=source.fs,
+        samples=samples,
+        load=partial(source.read, stop - samples, stop),
+        lead=source.lead,
+        identity=f"{DATABASE.name}/{alarm.person}",
     )
 
 

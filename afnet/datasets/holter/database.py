@@ -9,6 +9,7 @@ from afnet.datasets.diagnoses import SINUS
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.reference import Reference, read_reference
 from afnet.datasets.holter.rhythms import Rhythms
+from afnet.datasets.holter.windows import WindowTask
 from afnet.datasets.left_out import LeftOut, abbreviated_list
 from afnet.datasets.multi_lead import open_ecg_leads
 from afnet.datasets.subset import Names
@@ -29,7 +30,8 @@ class HolterDatabase(WfdbDatabase):
         rhythm_annotator: The extension of the file of rhythm notes, or None if there is none.
         spellings: Rhythm notes beyond the standard ones, each with the standard note that it means.
         has_signals: False if only annotations were published.
-        has_af_labels: False if the annotations neither mark AF nor rule it out.
+        window_task: What its windows are labelled for, if the annotations neither mark AF nor rule it out.
+        window_seconds: The default length of a window.
         person_of: Maps a record's name to its person.
         people_known: False if its people are also in another database, under names that cannot be matched.
         meaning_of_n: The rhythm note N in plain words.
@@ -43,7 +45,8 @@ class HolterDatabase(WfdbDatabase):
     rhythm_annotator: str | None = "atr"
     spellings: Mapping[str, str | None] = field(default_factory=dict)
     has_signals: bool = True
-    has_af_labels: bool = True
+    window_task: WindowTask | None = None
+    window_seconds: float = 30.0
     signals_by_default: bool = False
     beats_by_default: str = "reference"
     person_of: Callable[[str], str] = str
@@ -105,7 +108,8 @@ class HolterDatabase(WfdbDatabase):
         """The database's credit, or an empty string if none of the recordings is one of its own."""
         return self.credit if any(recording.is_published for recording in recordings) else ""
 
-    def warn_of_unknown_people(self, recordings: list[AnnotatedRecording]) -> None:
+    def check_people(self, recordings: list[AnnotatedRecording]) -> bool:
+        """Whether it is known whose each recording is. If not, log a warning."""
         if others := [recording.name for recording in recordings if not recording.is_published]:
             logger.warning(
                 "These records differ from those of %s in name or sampling rate, so it is not credited for "
@@ -114,3 +118,4 @@ class HolterDatabase(WfdbDatabase):
                 self.name,
                 abbreviated_list(others, 6),
             )
+        return not others

@@ -1,4 +1,4 @@
-"""Open the Holter databases, as whole recordings or as windows labelled AF or not AF."""
+"""Open the Holter databases, as whole recordings or as windows with labels."""
 
 import inspect
 import math
@@ -18,14 +18,15 @@ from afnet.datasets.left_out import LeftOut, abbreviated_list
 from afnet.datasets.records import Dataset, Record
 from afnet.datasets.subset import Names, check_limit, stratified_subset
 from afnet.errors import AfnetError
+from afnet.task import RHYTHM
 
 DATABASES: dict[str, HolterDatabase] = {
     module.DATABASE.name: module.DATABASE
     for module in (afdb, mitdb, ltafdb, afpdb, aftdb, nsrdb, cpsc2021, nsr2db, svdb, cudb)
 } | {own.NAME: own.own_holters()}
-DEFAULT_WINDOW_SECONDS = 30.0
 UPSTREAM = "upstream"
 BEATS = ("reference", "detected")
+AF_SETTINGS = ("segments", "flutter", "pure")
 OWN_SETTINGS = inspect.signature(own.own_holters).parameters
 
 
@@ -53,12 +54,14 @@ def open_database(
 
 def configured_recordings(data: Mapping[str, Any]) -> list[AnnotatedRecording]:
     """The whole recordings that a full data config selects. Loading its dataset reports what is left out."""
-    database = _own_holters(data) if data["name"] == own.NAME else DATABASES[data["name"]]
+    database = _database(data["name"], data)
     selection = data["signals"], data["records"], data["exclude"], data.get("url")
     return _open(database, data["root"], LeftOut(database.name), *selection)
 
 
-def _own_holters(settings: Mapping[str, Any]) -> HolterDatabase:
+def _database(name: str, settings: Mapping[str, Any]) -> HolterDatabase:
+    if name != own.NAME:
+        return DATABASES[name]
     return own.own_holters(**{key: value for key, value in settings.items() if key in OWN_SETTINGS})
 
 
@@ -89,24 +92,23 @@ def _open(
 def loader(name: str) -> Callable[..., Dataset]:
     """The loader of one database. Its signature has the keys and defaults of the file in conf/data/."""
     database = DATABASES[name]
-    with_defaults = partial(
-        load,
-        database,
-        url=database.url,
-        exclude=database.doubtful,
-        beats=database.beats_by_default,
-        signals=database.signals_by_default,
-    )
-    if name != own.NAME:
-        return with_defaults
+    defaults: dict[str, Any] = {
+        "url": database.url,
+        "exclude": database.doubtful,
+        "beats": database.beats_by_default,
+        "signals": database.signals_by_default,
+    }
 
-    def load_own(**settings: Any) -> Dataset:
+    def load_database(**settings: Any) -> Dataset:
         shared = {key: value for key, value in settings.items() if key not in OWN_SETTINGS}
-        return load(_own_holters(settings), **(with_defaults.keywords | shared))
+        return load(_database(name, settings), **(defaults | shared))
 
-    shared = [one for one in inspect.signature(with_defaults).parameters.values() if one.name != "url"]
-    load_own.__signature__ = inspect.Signature([*shared, *OWN_SETTINGS.values()])  # type: ignore[attr-defined]
-    return load_own
+    keys = dict(inspect.signature(partial(load, database, **defaults)).parameters)
+    keys |= OWN_SETTINGS if name == own.NAME else {}
+    unused = ("url",) if name == own.NAME else AF_SETTINGS if database.window_task else ()
+    signature = inspect.Signature([parameter for key, parameter in keys.items() if key not in unused])
+    load_database.__signature__ = signature  # type: ignore[attr-defined]
+    return load_database
 
 
 def load(
@@ -129,15 +131,15 @@ def load(
     pure: bool = False,
     limit: int | None = None,
 ) -> Dataset:
-    """Cut the recordings into windows labelled A or N. The files in conf/data/ explain the settings."""
-    name = database.name
-    if not database.has_af_labels:
-        raise AfnetError(
-            f"{name} neither marks AF nor rules it out, so it cannot train or score an AF classifier. "
-            "Holter databases with AF labels include mitdb, afdb and ltafdb."
-        )
+    """Cut the recordings into labelled windows. The files in conf/data/ explain the settings."""
+    name, task, detected = database.name, database.window_task, beats == "detected"
     if beats not in BEATS:
         raise AfnetError(f"data.beats must be {' or '.join(BEATS)}, not {beats!r}.")
+    if task and task.beats_reveal_label and (not detected or window_beats is not None):
+        raise AfnetError(
+            f"The reference beats of {name} give its labels away. Keep data.beats=detected, and set no "
+            "data.window_beats."
+        )
     check_flutter(flutter)
     if (window_seconds is not None) + (window_beats is not None) + bool(segments) > 1:
         raise AfnetError("Set only one of data.window_seconds, data.window_beats and data.segments.")
@@ -149,11 +151,11 @@ def load(
 
     leads, left_out = LeadSelection(lead), LeftOut(name)
     signals = database.signals_by_default if signals is None else signals
-    signals = signals or beats == "detected" or lead is not None
+    signals = signals or detected or lead is not None
     af_rhythms = {AF, FLUTTER} if flutter == "af" else {AF}
     recordings = _open(database, root, left_out, signals, records, exclude, url)
-    database.warn_of_unknown_people(recordings)
-    if beats == "reference" and recordings and not any(len(one.beats) for one in recordings):
+    has_people = database.check_people(recordings)
+    if not detected and recordings and not any(len(one.beats) for one in recordings):
         raise AfnetError(
             f"No beats are annotated in {abbreviated_list([one.name for one in recordings], 6)}. "
             "Set data.beats=detected to find them in the signal."
@@ -165,7 +167,7 @@ def load(
         if signals and not chosen:
             left_out.add(recording.name, leads.missing_reason if available else "no ECG signal")
             continue
-        if beats == "reference" and not len(recording.beats):
+        if not detected and not len(recording.beats):
             left_out.add(recording.name, "no beats are annotated")
             continue
         start = round((skip_seconds or 0) * recording.fs)
@@ -174,18 +176,21 @@ def load(
         elif window_beats is not None:
             spans = windows.spans_by_beats(recording, start, int(window_beats), int(step or window_beats))
         else:
-            seconds = window_seconds or DEFAULT_WINDOW_SECONDS
+            seconds = window_seconds or database.window_seconds
             spans = windows.spans_by_seconds(recording, start, seconds, step or seconds)
-        labelled = windows.label_spans(
-            recording,
-            spans,
-            af_rhythms=af_rhythms,
-            drop_flutter=flutter == "exclude",
-            pure=pure,
-            reference_beats=beats == "reference",
-            meaning_of_n=database.meaning_of_n,
-        )
-        if not recording.rhythms:
+        if task:
+            labelled = windows.label_spans_for_task(recording, spans, task, reference_beats=not detected)
+        else:
+            labelled = windows.label_spans(
+                recording,
+                spans,
+                af_rhythms=af_rhythms,
+                drop_flutter=flutter == "exclude",
+                pure=pure,
+                reference_beats=not detected,
+                meaning_of_n=database.meaning_of_n,
+            )
+        if not recording.rhythms and not task:
             left_out.add(recording.name, "rhythm not known")
         elif not len(spans) and not segments:
             left_out.add(recording.name, "shorter than a window")
@@ -206,8 +211,16 @@ def load(
     by_window = stratified_subset(by_window, [in_leads[0].label for in_leads in by_window], limit)
     examples = [record for in_leads in by_window for record in in_leads]
     credit = database.credit_for(recordings)
-    part = left_out.part if credit else ""
-    return Dataset(name, examples, credit, binary=True, left_out=left_out.report(len(examples)), part=part)
+    return Dataset(
+        name,
+        examples,
+        credit,
+        binary=not task,
+        left_out=left_out.report(len(examples)),
+        part=left_out.part if credit else "",
+        task=task.task if task else RHYTHM,
+        has_people=has_people,
+    )
 
 
 def _check_amount(key: str, value: float | None, *, whole: bool = False) -> None:

@@ -53,13 +53,15 @@ class OwnHolters(HolterDatabase):
         segments = {segment for path in headers for segment in _segments(folder, path)}
         return paths_by_name(path for path in headers if path not in segments)
 
-    def warn_of_unknown_people(self, recordings: list[AnnotatedRecording]) -> None:
-        if self.people is None and self.person_pattern is None and len(recordings) > 1:
+    def check_people(self, recordings: list[AnnotatedRecording]) -> bool:
+        unknown = self.people is None and self.person_pattern is None and len(recordings) > 1
+        if unknown:
             logger.warning(
                 "No people were given, so each of the %d recordings counts as its own person. If one person "
                 "has several, the scores are too high. Set data.people or data.person_pattern.",
                 len(recordings),
             )
+        return not unknown
 
 
 def own_holters(

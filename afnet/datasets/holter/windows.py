@@ -1,6 +1,7 @@
 """Cut an annotated recording into labelled records. Spans are (count, 2) arrays of start and stop samples."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,21 @@ from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.rhythms import FLUTTER, NORMAL, RHYTHM_NAMES
 from afnet.datasets.records import Record
 from afnet.io.recording import Source
+from afnet.task import Task
+
+
+@dataclass(frozen=True)
+class WindowTask:
+    """A task other than AF detection.
+
+    Attributes:
+        labels: Returns the label of each span of a recording.
+        beats_reveal_label: Whether the reference beats give the label away, so that no model may see them.
+    """
+
+    task: Task
+    labels: Callable[[AnnotatedRecording, np.ndarray], list[str]]
+    beats_reveal_label: bool = False
 
 
 def spans_by_seconds(recording: AnnotatedRecording, start: int, seconds: float, step: float) -> np.ndarray:
@@ -42,6 +58,11 @@ def spans_by_rhythm(recording: AnnotatedRecording, start: int, af_rhythms: set[s
 def samples_in_rhythms(recording: AnnotatedRecording, rhythms: set[str], spans: np.ndarray) -> np.ndarray:
     """How many samples of each span lie in the named rhythms."""
     intervals = np.array([(start, end) for start, end, name in recording.rhythms if name in rhythms])
+    return samples_within(intervals, spans)
+
+
+def samples_within(intervals: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """How many samples of each span lie in `intervals`, which are sorted spans that do not overlap."""
     if not len(intervals):
         return np.zeros(len(spans), np.int64)
     starts, lengths = intervals[:, 0], intervals[:, 1] - intervals[:, 0]
@@ -80,26 +101,46 @@ def label_spans(
     longest = np.where(counts_as_af == is_af[:, None], times, -1).argmax(1)
     rhythm_names = [meaning_of_n if name == NORMAL else RHYTHM_NAMES[name] for name in names]
 
+    labels = np.where(is_af, "A", "N")[keep].tolist()
+    rhythms = [rhythm_names[index] for index in longest[keep]]
     beats = recording.beats
     beat_is_af = samples_in_rhythms(recording, af_rhythms, np.stack([beats, beats + 1], axis=1)) > 0
-    columns = spans, np.searchsorted(beats, spans), is_af, longest
-    rows = zip(*(column[keep].tolist() for column in columns), strict=True)
+    return _windows(recording, spans[keep], labels, rhythms, reference_beats, beat_is_af)
+
+
+def label_spans_for_task(
+    recording: AnnotatedRecording, spans: np.ndarray, task: WindowTask, *, reference_beats: bool
+) -> list[tuple[int, Record]]:
+    """As `label_spans`, for a database that is labelled for another task than AF."""
+    return _windows(recording, spans, task.labels(recording, spans), [""] * len(spans), reference_beats, None)
+
+
+def _windows(
+    recording: AnnotatedRecording,
+    spans: np.ndarray,
+    labels: list[str],
+    rhythms: list[str],
+    reference_beats: bool,
+    beat_is_af: np.ndarray | None,
+) -> list[tuple[int, Record]]:
+    beats = recording.beats
+    rows = zip(spans.tolist(), np.searchsorted(beats, spans).tolist(), labels, rhythms, strict=True)
     return [
         (
             start,
             Record(
                 name=f"{recording.name}@{start}",
-                label="A" if af else "N",
+                label=label,
                 person=recording.person,
                 fs=recording.fs,
                 samples=stop - start,
                 beats=beats[first:last] - start if reference_beats else None,
-                beat_is_af=beat_is_af[first:last] if reference_beats else None,
-                rhythm=rhythm_names[rhythm],
+                beat_is_af=beat_is_af[first:last] if reference_beats and beat_is_af is not None else None,
+                rhythm=rhythm,
                 identity=recording.identity,
             ),
         )
-        for (start, stop), (first, last), af, rhythm in rows
+        for (start, stop), (first, last), label, rhythm in rows
     ]
 
 
