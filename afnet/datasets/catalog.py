@@ -55,7 +55,8 @@ def load_dataset(name: str, **settings: Any) -> Dataset:
 def build_dataset(data: Mapping[str, Any], role: str = "data") -> Dataset:
     """Load the dataset of a data config, and log its class counts under the config key `role`."""
     dataset = load_dataset(**data)
-    counts = ", ".join(f"{n} {label}" for label, n in Counter(r.label for r in dataset.records).most_common())
+    labels = Counter(record.label or "with none" for record in dataset.records)
+    counts = ", ".join(f"{count} {label}" for label, count in labels.most_common())
     log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)
     if dataset.simulated:
         log.warning(SIMULATED_WARNING)

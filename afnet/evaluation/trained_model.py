@@ -110,6 +110,11 @@ def align_labels(trained: TrainedModel, dataset: Dataset) -> tuple[Dataset, list
 
     If only the model or only the dataset is binary, both are read as AF against the rest.
     """
+    if (classes := trained.pipeline.task.classes) != dataset.task.classes:
+        raise AfnetError(
+            f"The model predicts {', '.join(classes)}, but {dataset.name} is labelled "
+            f"{', '.join(dataset.task.classes)}, so it cannot score this model."
+        )
     if bool(trained.data.get("binary")) == dataset.binary:
         return dataset, []
     if dataset.binary:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from afnet.cli.main import main
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.databases import mitdb
 from afnet.datasets.databases.challenge2015 import open_alarms
@@ -118,6 +119,14 @@ def test_cudb_windows_are_vf_by_majority_and_never_show_the_reference_beats(tmp_
     for leak in ({"beats": "reference"}, {"window_beats": 10}):
         with pytest.raises(AfnetError, match="give its labels away"):
             load_dataset("cudb", root=tmp_path, **leak)
+
+
+def test_a_database_without_af_labels_cannot_score_the_af_classifier(tmp_path, capsys):
+    write_record(tmp_path / "cu01", 250, 20)
+    write_marks(tmp_path / "cu01", {2500: "["})
+    with pytest.raises(SystemExit, match="1"):
+        main(["evaluate", "run=shipped", "data=cudb", f"data.root={tmp_path}", f"output={tmp_path / 'out'}"])
+    assert "other, vf" in capsys.readouterr().err
 
 
 def test_an_alarm_s_record_ends_at_the_alarm(tmp_path):

@@ -119,7 +119,9 @@ def test_other_records_get_no_credit_of_a_public_database(tmp_path, caplog, name
 def test_a_run_and_its_evaluation_take_people_and_name_what_is_left_out(tmp_path):
     for person in range(4):
         for part, note in enumerate(["(N", "(AFIB"]):
-            write(tmp_path / "data" / f"p{person}_s{part}", [(0, note)])
+            signal, beats = simulate("NA"[part], seconds=SECONDS, fs=FS, seed=person)
+            write(path := tmp_path / "data" / f"p{person}_s{part}", [(0, note)], beats / FS)
+            (signal * 1000).astype("<i2").tofile(path.with_suffix(".dat"))
     write(tmp_path / "data" / "p9_s0", notes=[])
     data = ["data=holters", f"data.root={tmp_path / 'data'}", r"data.person_pattern=p\d+", "cache=false"]
     for command in (
