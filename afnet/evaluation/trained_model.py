@@ -15,7 +15,7 @@ from afnet.errors import AfnetError
 from afnet.models.file import MODEL_FILE, extra_database_metadata, load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
 from afnet.output.tables import comparable_name
-from afnet.reports.stored_results import read_predictions
+from afnet.reports.stored_results import read_records
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED
 
@@ -31,7 +31,7 @@ class TrainedModel:
         path: The model file.
         data: The model file's metadata on its main training dataset.
         run: The run folder, if `source` named one.
-        seen: The training records, as `read_predictions` gives them. None for a file outside its run folder.
+        seen: The training records, as `read_records` gives them. None for a file outside its run folder.
         extra: The metadata of each extra training dataset.
     """
 
@@ -89,7 +89,7 @@ def open_trained_model(source: str) -> TrainedModel:
     file = run.model if run else path
     pipeline, about = load_pipeline(file)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
-    seen = read_predictions(run) if run else _training_records_of_file(path.resolve(), data)
+    seen = read_records(run) if run else _training_records_of_file(path.resolve(), data)
     extra = extra_database_metadata(about)
     return TrainedModel(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
 
@@ -101,7 +101,7 @@ def _training_records_of_file(path: Path, data: dict[str, Any]) -> pd.DataFrame 
         return None
     if run.facts()["data"] != data:  # a model from elsewhere, copied into this folder
         return None
-    predictions = read_predictions(run)
+    predictions = read_records(run)
     return predictions[predictions["fold"] != int(path.stem)] if is_fold_model else predictions
 
 

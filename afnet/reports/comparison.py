@@ -17,7 +17,7 @@ from afnet.metrics.predictions import Predictions, bootstrap_scores, confidence_
 from afnet.output.progress import track
 from afnet.reports.drawing.figures import MUTED, embed, new_figure
 from afnet.reports.page import setting, write_page
-from afnet.reports.stored_results import damaged_folder_errors, read_predictions
+from afnet.reports.stored_results import damaged_folder_errors, read_results
 from afnet.runs.evaluation_folder import open_results
 
 RUNS_PLOTTED = 20
@@ -33,8 +33,7 @@ class _Run:
     facts: dict[str, Any]
     metrics: dict[str, Any]
     cohort: str
-    labels: np.ndarray
-    predicted: np.ndarray
+    predictions: Predictions
     groups: np.ndarray
 
 
@@ -83,12 +82,13 @@ def short_names(paths: Sequence[Path]) -> dict[Path, str]:
 def _read_run(name: str, path: Path) -> _Run:
     folder = open_results(path)
     with damaged_folder_errors(folder):
-        predictions = read_predictions(folder).sort_values("record")
+        results = read_results(folder).labelled
+        results = results[np.argsort(results.table["record"].to_numpy())]
         facts, metrics = folder.facts(), folder.read_json("metrics.json")
-        content = facts["data"]["binary"], predictions[["record", "digest", "label"]].to_numpy().tolist()
+        content = facts["data"]["binary"], results.table[["record", "digest", "label"]].to_numpy().tolist()
         facts |= {"model": str(facts["model"]), "settings": dict(facts["settings"])}
         metrics = {key: metrics[key] for key in ("score", "score_interval", "accuracy")}
-        arrays = (predictions[column].to_numpy() for column in ("label", "predicted", "group"))
+        arrays = results.predictions, results.groups
         return _Run(name, path, facts, metrics, hashlib.sha256(repr(content).encode()).hexdigest(), *arrays)
 
 
@@ -96,10 +96,7 @@ def _table(number: int, runs: Sequence[_Run], all_runs: Sequence[_Run], page_fol
     runs = sorted(runs, key=lambda run: -run.metrics["score"])
     best = runs[0]
     # Every run uses the best run's groups, so that all runs are scored on the same resamples.
-    resampled = [
-        bootstrap_scores(Predictions.of_indices(run.labels, run.predicted), best.groups)
-        for run in track(runs, "Comparing")
-    ]
+    resampled = [bootstrap_scores(run.predictions, best.groups) for run in track(runs, "Comparing")]
     paired = len(np.unique(best.groups)) > 1
     rows = [
         {

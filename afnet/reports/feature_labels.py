@@ -1,11 +1,10 @@
 """How a report names one of a model's inputs."""
 
+import re
 from typing import NamedTuple
 
-from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.features.meanings.lookup import meaning_of
-
-CLASS_OF_COLUMN = dict(zip(PROBABILITY_COLUMNS, CLASSES, strict=True))
+from afnet.task import RHYTHM, Task
 
 
 class FeatureLabel(NamedTuple):
@@ -16,21 +15,20 @@ class FeatureLabel(NamedTuple):
     unit: str = ""
 
 
-def feature_label(feature: str) -> FeatureLabel:
+def feature_label(feature: str, task: Task = RHYTHM) -> FeatureLabel:
     """The label of a feature, named with or without its family, or of a base model's probability in a stack.
 
-    Such a probability is named "base model.p_A" in an explanation, and "base_p_A" in a run folder.
+    A feature of one among several leads is named like "kurtosis@V1". A base model's probability is named
+    "base model.p_A" in an explanation, and "base_p_A" in a run folder.
     """
-    family, _, column = feature.rpartition(".")
-    if family.startswith("base model"):
-        return _base_probability_label(f"{column} of the {family}", column)
-    if not family and column.startswith("base_") and column.removeprefix("base_") in CLASS_OF_COLUMN:
-        return _base_probability_label(column, column.removeprefix("base_"))
-    meaning = meaning_of(feature)
-    return FeatureLabel(column, f"{meaning.words}.", meaning.unit) if meaning else FeatureLabel(feature)
-
-
-def _base_probability_label(name: str, column: str) -> FeatureLabel:
-    return FeatureLabel(
-        name, f"The base model's probability of class {CLASS_OF_COLUMN[column]}.", "probability"
-    )
+    if base := re.fullmatch(r"(?:base_|(base model[^.]*)\.)(p_.+)", feature):
+        model, column = base.groups()
+        name = dict(zip(task.columns, task.classes, strict=True)).get(column)
+        if model or name:
+            sentence = f"The base model's probability of class {name or column.removeprefix('p_')}."
+            return FeatureLabel(f"{column} of the {model}" if model else feature, sentence, "probability")
+    plain, at, lead = feature.partition("@")
+    if not (meaning := meaning_of(plain)):
+        return FeatureLabel(feature)
+    sentence = f"Lead {lead}: {meaning.words}." if lead else f"{meaning.words}."
+    return FeatureLabel(plain.rpartition(".")[2] + at + lead, sentence, meaning.unit)

@@ -34,6 +34,11 @@ def setting(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
+def listed(value: Any) -> str:
+    """A config value that is one item or a list, as words."""
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -43,6 +48,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent, setting=setting)
+    environment.filters.update(number=number, percent=percent, setting=setting, listed=listed)
     environment.globals["afnet_version"] = afnet.__version__
     return environment

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from afnet.datasets.records import Record
 from afnet.features.extractor import Extractor
 from afnet.metrics.classification import classification_metrics
 from afnet.metrics.predictions import Predictions
@@ -15,6 +16,7 @@ from afnet.runs.examples import Examples
 from afnet.runs.featurisation import strips_of
 from afnet.runs.run_folder import RunFolder
 from afnet.runs.split import Split
+from afnet.task import sorted_names
 
 MISTAKES_KEPT = 8
 MISTAKE_SECONDS = 62
@@ -60,6 +62,15 @@ def write_results(
     folder.write_json("details.json", details, indent=None)
     folder.write_json("metrics.json", metrics)
     return metrics
+
+
+def lead_facts(extractor: Extractor, records: Sequence[Record]) -> dict[str, list[str]]:
+    """What run.json says of the leads that a model read: its `channels`, or else each record's one lead."""
+    layout = extractor.layout
+    if not layout.channels:
+        return {"single": sorted_names(record.lead for record in records if record.lead)}
+    feature_leads = layout.feature_leads if extractor.handcrafted else ()
+    return {"channels": list(layout.channels), "feature_leads": list(feature_leads)}
 
 
 def in_record_order(by_fold: Sequence[np.ndarray], folds: np.ndarray) -> np.ndarray:

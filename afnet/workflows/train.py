@@ -20,7 +20,7 @@ from afnet.reports.run import write_run_report
 from afnet.runs.additions import Additions
 from afnet.runs.cross_validation import fit_pipeline, run_fold
 from afnet.runs.examples import Examples, FitContext
-from afnet.runs.results import write_results
+from afnet.runs.results import lead_facts, write_results
 from afnet.runs.run_folder import RunFolder
 from afnet.runs.split import FINAL
 from afnet.runs.training_amplitude import training_amplitude
@@ -70,6 +70,7 @@ def complete_run(
         "model": config.model.name,
         "data": _dataset_facts(job.dataset) | {"records": len(examples)},
         "task": examples.task.to_json(),
+        "leads": lead_facts(job.extractor, examples.records),
         **({"split": split.facts()} if split.column else {}),
         **({"extra": list(map(_dataset_facts, job.extras))} if job.extras else {}),
         **({"extra_folds": job.additions.fold_of} if job.additions and job.additions.fold_of else {}),

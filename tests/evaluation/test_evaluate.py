@@ -47,7 +47,7 @@ def skip_slow_steps():
     """The run's plots and the bootstrap are slow, and have tests of their own."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("afnet.metrics.predictions.BOOTSTRAP_RESAMPLES", 20)
-        for name in ("precision_recall", "reliability", "fold_spread", "tachogram"):
+        for name in ("roc", "precision_recall", "reliability", "fold_spread", "tachogram"):
             patch.setattr(run_figures, name, lambda *arguments: "")
         yield
 

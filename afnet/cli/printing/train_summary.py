@@ -9,32 +9,56 @@ from typing import Any
 from afnet.cli.printing.results import as_table
 from afnet.datasets.catalog import SIMULATED_WARNING
 from afnet.output.printable import printable
+from afnet.reports.class_tables import CLASS_METRICS, class_rows
+from afnet.reports.descriptions import fixed_split_sizes, metric_name, secondary_metrics
+from afnet.reports.page import number
+from afnet.reports.stored_results import read_metrics
 from afnet.runs.run_folder import RunFolder
+from afnet.task import CHALLENGE, Task
 from afnet.workflows.search.trials import search_conclusion
 
 LONGEST_SETTINGS = 80
+CHALLENGE_COLUMNS = {key: CLASS_METRICS[key] for key in ("f1", "ppv", "sensitivity")}
 
 
 def run_summary(path: Path) -> str:
     folder = RunFolder(path)
-    facts, metrics = folder.facts(), folder.read_json("metrics.json")
-    data, (low, high) = facts["data"], metrics["score_interval"]
+    facts, task, metrics = folder.facts(), folder.task(), read_metrics(folder)
+    data, split = facts["data"], facts.get("split", {})
+    columns = CHALLENGE_COLUMNS if task.metric == CHALLENGE else CLASS_METRICS
     classes = [
-        {"class": name, "records": count, "F1": metrics["f1"][name]}
-        | {"PPV": metrics["precision"][name], "sensitivity": metrics["recall"][name]}
-        for name, count in metrics["support"].items()
-        if count
+        {"class": row["class"], "records": row["records"]}
+        | {title: row[key] for key, title in columns.items()}
+        for row in class_rows(task, metrics)
     ]
+    tested = (
+        f"{metrics['records']} test records, {fixed_split_sizes(split)}"
+        if split.get("fixed")
+        else f"{metrics['records']} records, each scored by the one of {len(metrics['folds'])} folds"
+        f"{' by ' + split['column'] if split else ''} that did not train on it"
+    )
     return _paragraphs(
-        f"model={facts['model']} on data={data['name']}: {metrics['records']} records, "
-        f"each scored by the one of {len(metrics['folds'])} folds that did not train on it",
-        f"Score     {metrics['score']:.3f}  (95% interval {low:.3f} to {high:.3f})\n"
-        f"Accuracy  {metrics['accuracy']:.3f}",
+        printable(f"model={facts['model']} on data={data['name']}: {tested}"),
+        _overall_figures(task, metrics),
         as_table(classes, list(classes[0])),
         "N stands for every rhythm but AF." * data["binary"],
         _files(Report=folder.report, Model=folder.model),
         SIMULATED_WARNING * data["simulated"],
     )
+
+
+def _overall_figures(task: Task, metrics: Mapping[str, Any]) -> str:
+    low, high = map(number, metrics["score_interval"])
+    main = "Score" if task.metric == CHALLENGE else metric_name(task)
+    lines = {main: f"{number(metrics['score'])}  (95% interval {low} to {high})"}
+    if "validation_score" in metrics:
+        lines["On validation rows"] = number(metrics["validation_score"])
+    for metric in ["accuracy"] if task.metric == CHALLENGE else secondary_metrics(task):
+        lines[metric_name(task, metric)] = number(metrics[metric])
+    if metrics["unreadable"] and not task.unreadable:
+        lines["No prediction"] = f"{metrics['unreadable']} unreadable, counted as wrong"
+    width = max(map(len, lines))
+    return "\n".join(f"{name:{width}}  {value}" for name, value in lines.items())
 
 
 def search_summary(path: Path, state: Mapping[str, Any]) -> str:

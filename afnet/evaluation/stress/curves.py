@@ -71,7 +71,7 @@ def stress_model(job: Job, trained: TrainedModel) -> list[dict[str, Any]]:
         has_waveform = np.array([record.load is not None for record in records])
         groups = group_records([record.person for record in records], digests, readable[0] & has_waveform)
     else:
-        groups, stored = run_rows["group"].to_numpy(), run_rows["predicted"].to_numpy()
+        groups, stored = run_rows["group"].to_numpy(), run_rows["predicted"].map(CLASSES.index).to_numpy()
         if changed := int((outputs[0, 0] != stored).sum()):
             warnings.append(
                 f"Without stress, {changed:,} predictions differ from the run's. The run may have been "

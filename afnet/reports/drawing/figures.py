@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from typing import Any
 
 import matplotlib
@@ -33,6 +34,11 @@ def style_axes(axes: Axes) -> Axes:
     return axes
 
 
+def shortened(name: str, length: int) -> str:
+    """A name that fits on an axis. Its middle is cut, because long names tend to differ at either end."""
+    return name if len(name) <= length else f"{name[: length // 2]}…{name[-((length - 1) // 2) :]}"
+
+
 def embed(figure: Figure, description: str, *, raster: bool = False) -> Markup:
     """An <img> that holds the figure, and shrinks to the page's width.
 
@@ -47,7 +53,8 @@ def embed(figure: Figure, description: str, *, raster: bool = False) -> Markup:
     # The browser draws the text, so names in any script show. A fixed salt makes the SVG reproducible.
     settings: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "afnet"}
     content = io.BytesIO()
-    with matplotlib.rc_context(settings):
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         if raster:
             figure.savefig(content, format="png", dpi=2 * PIXELS_PER_INCH, metadata={"Software": None})
         else:
