@@ -12,6 +12,7 @@ from afnet.errors import AfnetError
 from afnet.features.family import Columns, FeatureFamily
 from afnet.signal.masked import masked_quantiles
 from afnet.signal.memory import is_out_of_memory
+from afnet.signal.tracing import is_tracing
 
 Key = str | tuple[str, ...]
 
@@ -43,7 +44,7 @@ def stack_columns(family: FeatureFamily, output: Columns | Tensor) -> Tensor:
             raise
         raise _shape_error(family, output) from error
     # While tracing, a size is a tensor, and comparing it would raise a warning.
-    wrong_width = not torch.jit.is_tracing() and stacked.shape[-1] != len(family.columns)
+    wrong_width = not is_tracing() and stacked.shape[-1] != len(family.columns)
     if wrong_width or stacked.ndim != (3 if family.per_step else 2):
         raise _shape_error(family, output)
     if stacked.dtype != torch.float32:

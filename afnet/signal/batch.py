@@ -7,6 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from afnet.signal.tracing import is_tracing
+
 
 def pad(signals: Sequence[np.ndarray], device: torch.device | str = "cpu") -> tuple[Tensor, Tensor]:
     """Stack signals of any lengths into float32 (batch, samples) and int64 lengths (batch,).
@@ -138,4 +140,4 @@ def sort_last_axis(x: Tensor) -> Tensor:
 
 def _free_to_read(x: Tensor) -> bool:
     """Whether Python can read x's values at no cost: on the CPU, and outside an export."""
-    return x.device.type == "cpu" and not torch.jit.is_tracing() and not torch.compiler.is_compiling()
+    return x.device.type == "cpu" and not is_tracing() and not torch.compiler.is_compiling()

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from afnet.signal.tracing import trace
+from afnet.signal.tracing import JIT_ERRORS, trace, without_optimiser
 
 log = logging.getLogger(__name__)
 
@@ -32,18 +32,15 @@ class TraceReplay:
             return self.module(ecg, lengths)
         if next(self.small_calls) == CALLS_BEFORE_TRACING:
             self.traced = _trace_or_none(self.module)
-        if self.traced is None:
-            return self.module(ecg, lengths)
-        # The optimiser would fuse operations, which changes rounding, and would rerun for each new shape.
-        with torch.jit.optimized_execution(False):
-            return self.traced(ecg, lengths)
+        return (self.traced or self.module)(ecg, lengths)
 
 
-def _trace_or_none(module: nn.Module) -> torch.jit.ScriptModule | None:
+def _trace_or_none(module: nn.Module) -> Callable[[Tensor, Tensor], Any] | None:
     """The module's trace, or None if tracing fails. torch has deprecated tracing, and it only adds speed."""
     try:
         with warnings.catch_warnings(action="ignore"), torch.inference_mode(False), torch.no_grad():
-            return trace(module, (torch.zeros(2, 4000, dtype=torch.float32), torch.tensor([4000, 3000])))
-    except (AttributeError, RuntimeError) as error:
+            example = torch.zeros(2, 4000, dtype=torch.float32), torch.tensor([4000, 3000])
+            return without_optimiser(trace(module, example))
+    except JIT_ERRORS as error:
         log.debug("Continuing without a trace: %s", error)
         return None

@@ -1,11 +1,48 @@
-"""Record a module as one flat graph of torch operations. No kernel branches on a shape or a value."""
+"""Record a module as one flat graph of torch operations. No kernel branches on a shape or a value.
+
+PyTorch has deprecated `torch.jit`. Training and prediction reach it only through this module, and work
+without it.
+"""
 
 import re
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
+
+# What torch may raise once a part of `torch.jit` has been removed or disabled.
+JIT_ERRORS = (AttributeError, ImportError, RuntimeError)
+
+
+def is_tracing() -> bool:
+    try:
+        return torch.jit.is_tracing()
+    except JIT_ERRORS:
+        return False
+
+
+def can_trace() -> bool:
+    """Whether this version of torch can still record a trace and run it."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            without_optimiser(torch.jit.trace(nn.ReLU(), torch.zeros(1), check_trace=False))(torch.zeros(1))
+    except JIT_ERRORS:
+        return False
+    return True
+
+
+def without_optimiser(scripted: Callable[..., Any]) -> Callable[..., Any]:
+    """TorchScript's optimiser would fuse operations, which changes rounding, and rerun for each new shape."""
+    optimised = torch.jit.optimized_execution
+
+    def run(*inputs: Tensor) -> Any:
+        with optimised(False):
+            return scripted(*inputs)
+
+    return run
 
 
 class _StayInFloat32(TorchFunctionMode):
@@ -35,6 +72,6 @@ class Flat(nn.Module):
         return self.run(ecg, lengths)
 
 
-def trace(module: nn.Module, example: tuple[Tensor, Tensor]) -> torch.jit.ScriptModule:
+def trace(module: nn.Module, example: tuple[Tensor, Tensor]) -> "torch.jit.ScriptModule":
     with _StayInFloat32():
         return torch.jit.trace(Flat(module), example, check_trace=False)

@@ -12,6 +12,9 @@ from afnet.features.extractor import Extractor
 from afnet.models.classifiers import NetworkClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
+from afnet.task import RHYTHM
+
+AT_300_HZ = describe({}, 300, 300)
 
 
 @afnet.storable("test_branches_on_batch_size")
@@ -51,7 +54,7 @@ def test_an_export_that_fails_is_not_kept(tmp_path, network, to, message):
 class RoundingSensitive(Extractor):
     """A pipeline that returns 0, or `by` where the last bit of its first sample is set."""
 
-    extractor = property(lambda self: self)
+    extractor, task = property(lambda self: self), RHYTHM
 
     def __init__(self, by):
         super().__init__(300, [], "shannon")
@@ -73,16 +76,18 @@ class RoundingSensitive(Extractor):
 def test_only_the_models_own_rounding_sensitivity_excuses_a_difference(
     own, exported, rounds_like_torch, acceptable
 ):
-    agreement = compare(
-        RoundingSensitive(exported), RoundingSensitive(own), 300, rounds_like_torch=rounds_like_torch
+    difference, fault = compare(
+        RoundingSensitive(exported), RoundingSensitive(own), AT_300_HZ, rounds_like_torch=rounds_like_torch
     )
-    assert agreement == (pytest.approx(exported - own), acceptable)
+    assert (difference, fault is None) == (pytest.approx(exported - own), acceptable)
 
 
-def test_nan_is_never_acceptable():
-    assert not compare(
-        RoundingSensitive(torch.nan), RoundingSensitive(0.01), 300, rounds_like_torch=False
-    ).acceptable
+@pytest.mark.parametrize(("own", "exported"), [(0.01, torch.nan), (torch.nan, 0.01)])
+def test_nan_on_one_side_is_never_acceptable(own, exported):
+    agreement = compare(
+        RoundingSensitive(exported), RoundingSensitive(own), AT_300_HZ, rounds_like_torch=False
+    )
+    assert "NaN for other records" in agreement.fault
 
 
 def test_the_model_is_not_overwritten(tmp_path):

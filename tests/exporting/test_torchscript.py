@@ -46,6 +46,12 @@ def test_describes_itself(path):
         "max_samples": 82_500,
         "credit": ["Ann", "Bo", "Çem"],
         "caveats": [],
+        "multi_label": False,
+        "thresholds": None,
+        "roles": {"af": "A", "normal": "N", "unreadable": "~"},
+        "nan_means": None,
+        "leads": [],
+        "optional_leads": False,
     }
 
 

@@ -11,7 +11,7 @@ from onnx import TensorProto, helper
 from torch import Tensor, nn
 
 from afnet.exporting.agreement import Exported
-from afnet.exporting.description import BAD_LENGTHS, BAD_SHAPES, FILE_NAME, Description
+from afnet.exporting.description import BAD_LENGTHS, FILE_NAME, Description
 from afnet.exporting.onnx.graph import Graph, Value
 from afnet.exporting.onnx.translation import translate
 from afnet.signal.tracing import trace
@@ -32,10 +32,12 @@ def _refuse(g: Graph, x: Value, wrong: str, message: str) -> Value:
 
 
 def _checked_inputs(g: Graph, description: Description) -> list[Value]:
-    ecg, lengths = Value.of("ecg", torch.float32, 2), Value.of("lengths", torch.int64, 1)
-    samples = g.size(ecg, 1)
+    ecg = Value.of("ecg", torch.float32, 3 if description.leads else 2)
+    lengths, samples = Value.of("lengths", torch.int64, 1), g.size(ecg, -1)
     refusals = {
-        BAD_SHAPES: g.Or(g.Equal(g.Size(ecg), 0), g.Not(g.Equal(g.size(ecg, 0), g.Size(lengths)))),
+        description.bad_shapes: g.Or(
+            g.Equal(g.Size(ecg), 0), g.Not(g.Equal(g.size(ecg, 0), g.Size(lengths)))
+        ),
         description.too_long: g.Greater(samples, description.max_samples),
         BAD_LENGTHS: g.Or(
             g.Less(g.ReduceMin(lengths, keepdims=0), 0), g.Greater(g.ReduceMax(lengths, keepdims=0), samples)
@@ -50,11 +52,12 @@ def build(module: nn.Module, example: tuple[Tensor, Tensor], description: Descri
     g = Graph()
     output = translate(trace(module, example), g, _checked_inputs(g, description))
     nodes, constants = g.needed_for(output)
+    leads = [len(description.leads)] if description.leads else []
     graph = helper.make_graph(
         [*nodes, helper.make_node("Identity", [output], [OUTPUT])],
         "afnet",
         [
-            helper.make_tensor_value_info("ecg", TensorProto.FLOAT, ["batch", "samples"]),
+            helper.make_tensor_value_info("ecg", TensorProto.FLOAT, ["batch", *leads, "samples"]),
             helper.make_tensor_value_info("lengths", TensorProto.INT64, ["batch"]),
         ],
         [helper.make_tensor_value_info(OUTPUT, TensorProto.FLOAT, ["batch", len(description.classes)])],
