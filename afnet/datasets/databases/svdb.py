@@ -6,6 +6,7 @@ Traps:
     - There are no rhythm notes, so AF is neither marked nor ruled out. Only the beats are labelled.
     - Supraventricular premature beats have the symbol S here, and mostly A in mitdb.
     - The annotations ~ (signal quality) and | (artefact) are not beats.
+    - The last beat of record 860 lies just past the end of its signal, and is dropped.
     - The leads are named only ECG1 and ECG2.
     - Many headers give a gain of 0, which means the format's default of 200 per mV.
     - The headers name no subject, so each record counts as one person.

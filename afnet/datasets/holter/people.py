@@ -103,7 +103,7 @@ def _listed_people(table: Path, paths: Mapping[str, str], matches: Mapping[str, 
         record = RECORD_SUFFIX.sub("", record.replace("\\", "/"))
         if normalise_text(person) in EMPTY_CELLS:
             continue
-        for name in sorted(exact.get(record) or loose.get(id_key(record), ())):
+        for name in sorted(exact.get(record) or loose.get(id_key(record), set())):
             if id_key(people.setdefault(name, person)) != id_key(person):
                 problems.append(f"line {line}: {name} is given to {person}, and earlier to {people[name]}")
     raise_problems(table, problems)
