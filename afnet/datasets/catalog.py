@@ -9,8 +9,10 @@ from typing import Any
 from afnet.datasets import demo, folder
 from afnet.datasets.databases import challenge2015, chapman, cinc2017, cinc2021, ptbxl
 from afnet.datasets.holter import loader as holter
+from afnet.datasets.left_out import abbreviated_list
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
+from afnet.task import AND
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +57,8 @@ def load_dataset(name: str, **settings: Any) -> Dataset:
 def build_dataset(data: Mapping[str, Any], role: str = "data") -> Dataset:
     """Load the dataset of a data config, and log its class counts under the config key `role`."""
     dataset = load_dataset(**data)
-    labels = Counter(record.label or "with none" for record in dataset.records)
-    counts = ", ".join(f"{count} {label}" for label, count in labels.most_common())
+    labels = Counter(entry or "with none" for record in dataset.records for entry in record.label.split(AND))
+    counts = abbreviated_list([f"{count} {label}" for label, count in labels.most_common()], 30)
     log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)
     if dataset.simulated:
         log.warning(SIMULATED_WARNING)

@@ -4,7 +4,15 @@ root: null  # $AFNET_DATA/chapman
 url: https://physionet.org/files/ecg-arrhythmia/1.0.0  # null never downloads
 records: null  # a list of names, or of patterns with a *; null takes all
 exclude: []
-lead: I  # a name, a number from 0, a list or all
+lead: I  # a name, a number from 0, a list or all; each lead is a record of its own
+channels: null  # all, or a list of leads that form one input
+labels: null  # the database's own diagnoses: rhythm or diagnoses; null gives N, A and O
+classes: null  # a list of some of those diagnoses, or auto
+multi_label: null  # whether a record may have several classes; null leaves that to data.labels
+roles:  # the class that has each meaning, where afnet cannot know it
+  af: null
+  normal: null
+  unreadable: null
 flutter: non_af  # or af, or exclude
 binary: false  # AF against the rest
 limit: null  # a fixed, stratified subset of this many ECGs, for quick trials

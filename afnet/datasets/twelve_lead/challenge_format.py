@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from afnet.datasets.class_settings import NO_ROLES, Classes, Roles
 from afnet.datasets.download.files import fetch_records
 from afnet.datasets.download.servers import without_credentials
 from afnet.datasets.inventory import (
@@ -19,7 +20,8 @@ from afnet.datasets.left_out import NO_SIGNAL_FILE
 from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset
 from afnet.datasets.subset import Names, choose_records
-from afnet.datasets.twelve_lead.strips import Ecg, StripCollector
+from afnet.datasets.twelve_lead import snomed
+from afnet.datasets.twelve_lead.strips import DEFAULT_LEAD, Ecg, StripCollector
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.limits import MAX_HEADER_BYTES
@@ -27,7 +29,8 @@ from afnet.io.text_encoding import read_text
 from afnet.output.progress import track
 
 DIAGNOSES = re.compile(r"^[ \t]*#[ \t]*Dx[ \t]*:(.*)$", re.MULTILINE | re.IGNORECASE)
-FLUTTER_CODE, FIBRILLATION_OR_FLUTTER_CODE = "164890007", "195080001"
+SEX = re.compile(r"^[ \t]*#[ \t]*Sex[ \t]*:[ \t]*([fm])", re.MULTILINE | re.IGNORECASE)
+FLUTTER_CODE = "164890007"
 CHAPMAN_NAME = re.compile(r"JS\d{5}")
 FIRST_OF_NINGBO = "JS10647"
 MISNAMED = {"S23074": "JS23074"}  # a header of cinc2021
@@ -52,12 +55,29 @@ def load(
     url: str | None = None,
     records: Names = None,
     exclude: Names = (),
-    lead: Leads = "I",
+    lead: Leads = DEFAULT_LEAD,
+    channels: Leads = None,
+    labels: str | None = None,
+    classes: Classes = None,
+    multi_label: bool | None = None,
+    roles: Roles = NO_ROLES,
     flutter: str = "non_af",
     binary: bool = False,
     limit: int | None = None,
 ) -> Dataset:
-    collector = StripCollector(database.name, lead=lead, flutter=flutter, binary=binary, limit=limit)
+    collector = StripCollector(
+        database.name,
+        lead=lead,
+        channels=channels,
+        labels=labels,
+        classes=classes,
+        multi_label=multi_label,
+        roles=roles,
+        flutter=flutter,
+        binary=binary,
+        limit=limit,
+    )
+    collector.use(snomed.VOCABULARY)
     folder = database_folder(database.name, root)
     listed = records_on_disk(folder, (".hea", ".mat"))
     fetching = should_fetch(url, folder, listed)
@@ -88,7 +108,7 @@ def load(
     people = database.people(folder, [paths[name] for name in names], url if fetching else None)
     for name, (person, identity) in track(zip(names, people, strict=True), "Reading diagnoses", len(names)):
         try:
-            ecgs.append(Ecg(name, paths[name], person, identity, _codes(folder, paths[name])))
+            ecgs.append(Ecg(name, paths[name], person, identity, *_codes_and_columns(folder, paths[name])))
         except AfnetError as error:
             collector.left_out.add_damaged(name, error)
     return collector.dataset(ecgs, folder, database.credit, url if fetching else None, ".mat")
@@ -102,14 +122,19 @@ def _lacks_signal(folder: Path, path: str) -> bool:
     return not all(header.path.with_name(spec.file).is_file() for spec in header.signals[:1])
 
 
-def _codes(folder: Path, path: str) -> frozenset[str]:
+def _codes_and_columns(folder: Path, path: str) -> tuple[frozenset[str], dict[str, str]]:
     header = folder / f"{path}.hea"
-    lines = DIAGNOSES.findall(read_text(header, MAX_HEADER_BYTES))
+    lines = DIAGNOSES.findall(text := read_text(header, MAX_HEADER_BYTES))
     if not lines:
         raise AfnetError(f"{header}: has no line of diagnoses, which begins with #Dx:.")
     codes = set(re.findall(r"[^\s,;]+", ",".join(lines)))
     # Ningbo codes AF as flutter: its 34,905 ECGs have the flutter code 7,615 times and the AF code never.
     name = MISNAMED.get(stem(path), stem(path))
-    if FLUTTER_CODE in codes and CHAPMAN_NAME.fullmatch(name) and name >= FIRST_OF_NINGBO:
-        codes.add(FIBRILLATION_OR_FLUTTER_CODE)
-    return frozenset(codes)
+    if CHAPMAN_NAME.fullmatch(name):
+        source = "ningbo" if name >= FIRST_OF_NINGBO else "chapman_shaoxing"
+    else:
+        source = next((part for part in path.split("/")[:-1] if part != "training"), "unknown")
+    if FLUTTER_CODE in codes and CHAPMAN_NAME.fullmatch(name) and source == "ningbo":
+        codes.add(snomed.FIBRILLATION_OR_FLUTTER)
+    sex = {"f": "female", "m": "male"}[stated[1].lower()] if (stated := SEX.search(text)) else "unknown"
+    return frozenset(codes), {"source": source, "sex": sex}
