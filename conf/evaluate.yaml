@@ -7,6 +7,7 @@ defaults:
   - override hydra/hydra_logging: none
 
 run: null  # a run folder, a model file, `shipped` or `shipped_episodes`; a list or a sweep's folder is compared
+metric: null  # the metric that leads and ranks, such as macro_auroc; null takes the model's or the runs' own
 stress: null  # all, beats (shifted, missed, extra), noise (bw, em, ma), one of those kinds, or a list
 severity:
   shares: [0.02, 0.05, 0.1, 0.2, 0.4]  # the shares of the beats that are shifted, missed or added

@@ -18,7 +18,7 @@ from afnet.cli.printing.results import emit
 from afnet.cli.printing.train_summary import run_summary, search_summary, sweep_summary
 from afnet.errors import AfnetError
 from afnet.output.atomic import write_text
-from afnet.reports.comparison import write_comparison
+from afnet.reports.comparison import Comparison
 from afnet.runs.run_folder import SEARCH_FILE, SWEEP_FILE, RunFolder, changed_settings
 from afnet.settings.training import TrainSettings, defining_settings
 from afnet.workflows.search.trials import OPTIMISTIC, search
@@ -55,8 +55,9 @@ def sweep(master: DictConfig, context: HydraContext, folder: Path) -> None:
             _result_folder(run) for run, run_causes in zip(runs, causes, strict=True) if not run_causes
         ]
         note = OPTIMISTIC if any(run.config.get("search") for run in runs) else BEST_IS_OPTIMISTIC
-        rows = write_comparison(finished, folder / "report.html", failed=failed, note=note)
-        emit(sweep_summary(folder / "report.html", rows, note * (len(rows) > 1)), None)
+        comparison = Comparison.of(finished, failed)
+        comparison.write(folder / "report.html", note)
+        emit(sweep_summary(folder / "report.html", comparison, note), None)
     elif runs[0].config.get("search") and not failed:
         emit(search_summary(folder, RunFolder(folder).read_json(SEARCH_FILE)), None)
     elif RunFolder(folder).finished and not failed:

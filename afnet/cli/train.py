@@ -73,7 +73,10 @@ def _start(name: str, arguments: Namespace, loader: ConfigLoader) -> bool:
 
 
 def run(config: DictConfig) -> float | None:
-    """Train one run or search. Returns the Challenge score, which Hydra's sweepers optimise."""
+    """Train one run or search, and return the main metric, which Hydra's sweepers optimise.
+
+    A run with validation rows returns its score on those, so that a sweeper does not tune on the test set.
+    """
     from afnet.cli.printing.train_summary import run_summary, search_summary
     from afnet.settings.training import TrainSettings
     from afnet.workflows.search.trials import search
@@ -89,4 +92,4 @@ def run(config: DictConfig) -> float | None:
         return next(trial["score"] for trial in state["trials"] if trial["name"] == state["best"])
     if metrics := train(settings, path):
         emit(run_summary(path), None)
-    return metrics["score"] if metrics else None
+    return metrics.get("validation_score", metrics["score"]) if metrics else None

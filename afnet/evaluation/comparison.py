@@ -13,10 +13,11 @@ from afnet.evaluation.scoring import score_model
 from afnet.evaluation.trained_model import is_model, open_trained_model, results_folder
 from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
-from afnet.reports.comparison import short_names, write_comparison
+from afnet.reports.comparison import Comparison, short_names
 from afnet.runs.evaluation_folder import FACTS, open_results
 from afnet.settings.evaluation import SHIPPED
 from afnet.settings.job import Data
+from afnet.task import CHALLENGE
 
 SWEEP_DEPTH = 3
 
@@ -43,8 +44,8 @@ def jobs_in(sweep: Path) -> list[Path]:
     raise AfnetError(f"{sweep}: not a run folder (it has no run.json), and holds no runs. Check run=.")
 
 
-def compare(job: Job, sources: Sequence[str]) -> tuple[list[dict[str, Any]], list[str]]:
-    """Write comparison.csv and the report. Returns the rows, and why any job could not be ranked."""
+def compare(job: Job, sources: Sequence[str]) -> tuple[Comparison, list[str]]:
+    """Write comparison.csv and the report. Also returns why any job could not be ranked."""
     candidates = [
         each
         for source in dict.fromkeys(sources)
@@ -58,14 +59,15 @@ def compare(job: Job, sources: Sequence[str]) -> tuple[list[dict[str, Any]], lis
         raise AfnetError("There is no finished run to compare:\n" + "\n".join(failed.values()))
     data = job.config.data
     paths = _evaluation_folders(job, usable, data) if data else [Path(name).expanduser() for name in usable]
-    folder, _ = job.begin(["run"])
     causes = {name: cause.removeprefix(f"{name}: ") for name, cause in failed.items()}
-    ranked = write_comparison(paths, folder.report, failed=causes)
-    rows = [_csv_row(row) for row in ranked]
+    comparison = Comparison.of(paths, causes, job.config.metric_key)
+    folder, _ = job.begin(["run"])
+    comparison.write(folder.report)
+    rows = csv_rows(comparison)
     write_text(folder.path / "comparison.csv", to_csv(rows, list(rows[0]) if rows else []))
-    ranked_paths = {Path(row["path"]).resolve() for row in ranked}
+    ranked_paths = {Path(row["path"]).resolve() for row in comparison.rows}
     damaged = [f"{path}: its files are damaged." for path in paths if path.resolve() not in ranked_paths]
-    return rows, [*failed.values(), *damaged]
+    return comparison, [*failed.values(), *damaged]
 
 
 def _failure_cause(source: str, with_data: bool) -> str | None:
@@ -96,6 +98,13 @@ def _evaluation_folders(job: Job, sources: Sequence[str], data: Data) -> list[Pa
         score_model(replace(each, config=job.config.changed(run=model.source)), model, dataset).path
         for each, model in zip(jobs, models, strict=True)
     ]
+
+
+def csv_rows(comparison: Comparison) -> list[dict[str, Any]]:
+    """The rows of comparison.csv. Its last two columns appear only where they say something."""
+    rows, usual = comparison.rows, {"metric": CHALLENGE, "validation_score": None}
+    extra = [key for key, value in usual.items() if any(row[key] != value for row in rows)]
+    return [_csv_row(row) | {key: row[key] for key in extra} for row in rows]
 
 
 def _csv_row(row: dict[str, Any]) -> dict[str, Any]:

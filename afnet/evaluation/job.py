@@ -40,6 +40,7 @@ class Job:
         for name in CONTENTS:
             if (self.output / name).is_file():
                 (self.output / name).unlink()
+        keys = [*keys, *["metric"] * bool(self.config.metric)]
         settings = {
             key: value
             for key, value in flatten({key: self.config.given[key] for key in keys})

@@ -1,6 +1,5 @@
-"""The report that ranks runs against each other, with paired bootstrap intervals."""
+"""The report that ranks runs against each other."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,63 +12,80 @@ import numpy as np
 from markupsafe import Markup
 
 from afnet.errors import AfnetError
-from afnet.metrics.predictions import Predictions, bootstrap_scores, confidence_interval
-from afnet.output.progress import track
+from afnet.reports.descriptions import in_sentence, metric_name
 from afnet.reports.drawing.figures import MUTED, embed, new_figure
-from afnet.reports.page import setting, write_page
-from afnet.reports.stored_results import damaged_folder_errors, read_results
-from afnet.runs.evaluation_folder import open_results
+from afnet.reports.page import write_page
+from afnet.reports.ranking import ScoredRun, cohorts_of, common_metric, ranked_rows
 
 RUNS_PLOTTED = 20
 LONGEST_TICK = 24
 
 
 @dataclass(frozen=True)
-class _Run:
-    """A finished run. Its arrays are sorted by record name. `cohort` is a hash of its records and labels."""
+class Comparison:
+    """Ranked runs. A cohort is a set of runs that share their records and labels, and has its own table.
 
-    name: str
-    path: Path
-    facts: dict[str, Any]
-    metrics: dict[str, Any]
-    cohort: str
-    predictions: Predictions
-    groups: np.ndarray
+    Attributes:
+        tables: For each cohort, with the largest first, its `rows`, the `title` of its metric, and `notes`.
+        unranked: Why each of the other jobs has no rank.
+    """
+
+    tables: list[dict[str, Any]]
+    unranked: dict[str, str]
+
+    @classmethod
+    def of(
+        cls, paths: Sequence[Path], failed: Mapping[str, str] = MappingProxyType({}), metric: str | None = None
+    ) -> "Comparison":
+        """Rank run or evaluation folders. An unfinished or damaged folder is listed without a rank.
+
+        Args:
+            failed: The cause of failure of each job that is known to have failed.
+            metric: The metric to rank by. None takes each cohort's `common_metric`.
+        """
+        runs, unranked = [], dict(failed)
+        for folder, name in short_names(paths).items():
+            try:
+                runs.append(ScoredRun.read(name, folder))
+            except AfnetError as error:
+                if not unranked.keys() & {str(folder), folder.name}:
+                    unranked.setdefault(name, str(error).removeprefix(f"{folder}: "))
+        return cls([_table(cohort, metric, runs) for cohort in cohorts_of(runs)], unranked)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each ranked run, with the best first within each cohort.
+
+        The keys are cohort (from 0), rank (from 1), run (its name), path, model, data, metric, score,
+        score_interval, accuracy, validation_score, difference, difference_interval and settings. A difference
+        is from the cohort's best run, and is None for that run. The settings are those that differ among the
+        runs on that database.
+        """
+        return [{"cohort": n, **row} for n, table in enumerate(self.tables) for row in table["rows"]]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know of how the runs were ranked."""
+        return list(dict.fromkeys(note for table in self.tables for note in table["notes"]))
+
+    def write(self, path: Path, note: str = "") -> None:
+        """Write the page, with `note` as a banner at its top."""
+        tables = [
+            table
+            | {"links": [_link(Path(row["path"]) / "report.html", path.parent) for row in table["rows"]]}
+            | {"plot": _plot(table["rows"][:RUNS_PLOTTED], table["title"])}
+            for table in self.tables
+        ]
+        write_page(path, "comparison.html", tables=tables, unranked=self.unranked, note=note)
 
 
 def write_comparison(
     runs: Sequence[Path], path: Path, *, failed: Mapping[str, str] = MappingProxyType({}), note: str = ""
 ) -> list[dict[str, Any]]:
-    """Write the page, and return a row for each finished run.
-
-    A cohort is a set of runs that share their records and labels. Runs are ranked only within their cohort.
-
-    Args:
-        runs: Run or evaluation folders. The page lists an unfinished or damaged folder without ranking it.
-        path: The HTML file to write.
-        failed: The cause of failure of each job that is known to have failed.
-        note: A banner for the top of the page.
-
-    Returns:
-        The rows, with the largest cohort first and the best run first within each cohort. The keys are cohort
-        (from 0), rank (from 1), run (its name), path, model, data, score, score_interval, accuracy,
-        difference, difference_interval and settings. A difference is from the cohort's best run, and is None
-        for that run. The settings are those that differ among the runs on that database.
-    """
-    cohorts: dict[str, list[_Run]] = {}
-    unranked = dict(failed)
-    for folder, name in short_names(runs).items():
-        try:
-            run = _read_run(name, folder)
-            cohorts.setdefault(run.cohort, []).append(run)
-        except AfnetError as error:
-            if not unranked.keys() & {str(folder), folder.name}:
-                unranked.setdefault(name, str(error).removeprefix(f"{folder}: "))
-    ordered = sorted(cohorts.values(), key=len, reverse=True)
-    all_runs = [run for members in ordered for run in members]
-    tables = [_table(number, members, all_runs, path.parent) for number, members in enumerate(ordered)]
-    write_page(path, "comparison.html", tables=tables, unranked=unranked, note=note)
-    return [row for table in tables for row in table["rows"]]
+    """Rank the runs by their own metric, write the page, and return `Comparison.rows`."""
+    comparison = Comparison.of(runs, failed)
+    comparison.write(path, note)
+    return comparison.rows
 
 
 def short_names(paths: Sequence[Path]) -> dict[Path, str]:
@@ -79,52 +95,40 @@ def short_names(paths: Sequence[Path]) -> dict[Path, str]:
     return {given: whole.relative_to(common).as_posix() for whole, given in distinct.items()}
 
 
-def _read_run(name: str, path: Path) -> _Run:
-    folder = open_results(path)
-    with damaged_folder_errors(folder):
-        results = read_results(folder).labelled
-        results = results[np.argsort(results.table["record"].to_numpy())]
-        facts, metrics = folder.facts(), folder.read_json("metrics.json")
-        content = facts["data"]["binary"], results.table[["record", "digest", "label"]].to_numpy().tolist()
-        facts |= {"model": str(facts["model"]), "settings": dict(facts["settings"])}
-        metrics = {key: metrics[key] for key in ("score", "score_interval", "accuracy")}
-        arrays = results.predictions, results.groups
-        return _Run(name, path, facts, metrics, hashlib.sha256(repr(content).encode()).hexdigest(), *arrays)
-
-
-def _table(number: int, runs: Sequence[_Run], all_runs: Sequence[_Run], page_folder: Path) -> dict[str, Any]:
-    runs = sorted(runs, key=lambda run: -run.metrics["score"])
-    best = runs[0]
-    # Every run uses the best run's groups, so that all runs are scored on the same resamples.
-    resampled = [bootstrap_scores(run.predictions, best.groups) for run in track(runs, "Comparing")]
-    paired = len(np.unique(best.groups)) > 1
-    rows = [
-        {
-            "cohort": number,
-            "rank": 1 + sum(other.metrics["score"] > run.metrics["score"] for other in runs),
-            "run": run.name,
-            "path": str(run.path),
-            "model": run.facts["model"],
-            "data": run.facts["data"]["name"],
-            **run.metrics,
-            "difference": None if run is best else run.metrics["score"] - best.metrics["score"],
-            "difference_interval": confidence_interval(scores - resampled[0])
-            if paired and run is not best
-            else None,
-            "settings": _differing_settings(run, [other for other in all_runs if _same_database(run, other)]),
-        }
-        for run, scores in zip(runs, resampled, strict=True)
-    ]
+def _table(cohort: Sequence[ScoredRun], named: str | None, all_runs: Sequence[ScoredRun]) -> dict[str, Any]:
+    metric, first = named or common_metric(cohort), cohort[0]
+    rows = ranked_rows(cohort, metric, all_runs)
+    title = metric_name(first.task, metric, binary=first.facts["data"]["binary"])
+    notes = []
+    if not named and len(own := sorted({run.task.metric for run in cohort})) > 1:
+        notes.append(
+            f"These runs have different main metrics ({', '.join(own)}), so all are ranked by "
+            f"{in_sentence(title)}, computed from their predictions. evaluate.py takes another as metric=NAME."
+        )
+    if len(cohort) > 1 and any(run.scored_on_test_set for run in cohort):
+        notes.append(_test_set_caution(rows))
     return {
         "rows": rows,
-        "data": best.facts["data"],
-        "links": [_link(run.path / "report.html", page_folder) for run in runs],
-        "warnings": _warnings(runs),
-        "plot": _plot(rows[:RUNS_PLOTTED]) if paired and len(rows) > 1 else None,
+        "title": title,
+        "notes": notes,
+        "data": first.facts["data"],
+        "records": len(first.predictions),
+        "fixed": all(run.scored_on_test_set for run in cohort),
+        "validated": any(row["validation_score"] is not None for row in rows),
+        "warnings": _warnings(cohort),
     }
 
 
-def _warnings(runs: Sequence[_Run]) -> list[str]:
+def _test_set_caution(rows: Sequence[Mapping[str, Any]]) -> str:
+    text = "This ranking is on the test set of a fixed split. A run that is chosen by it has an optimistic score."
+    if any(row["validation_score"] is None for row in rows):
+        return f"{text} Choose by a validation score instead, which cv.validation gives for the main metric."
+    best = max(row["validation_score"] for row in rows)
+    leaders = sorted(row["run"] for row in rows if row["validation_score"] == best)
+    return f"{text} Choose by the validation score instead, which is highest for run {' and '.join(leaders)}."
+
+
+def _warnings(runs: Sequence[ScoredRun]) -> list[str]:
     """The distinct warnings. A warning that concerns only some of the runs is prefixed with their names."""
     concerned: dict[str, list[str]] = {}
     for run in runs:
@@ -137,26 +141,9 @@ def _link(target: Path, page_folder: Path) -> str:
     return quote(os.fsencode(Path(os.path.relpath(target.resolve(), page_folder.resolve())).as_posix()))
 
 
-def _same_database(one: _Run, other: _Run) -> bool:
-    """This test is wider than a cohort, so that the page shows the setting that separates two cohorts."""
-    return one.cohort == other.cohort or one.facts["data"]["name"] == other.facts["data"]["name"]
-
-
-def _differing_settings(run: _Run, runs: Sequence[_Run]) -> dict[str, Any]:
-    """The run's settings that vary among `runs`. A model's own keys are compared only within that model."""
-    same_model = [other for other in runs if other.facts["model"] == run.facts["model"]]
-
-    def differs(key: str) -> bool:
-        shared = all(key in other.facts["settings"] for other in runs) and not key.endswith("_target_")
-        others = runs if shared or not key.startswith("model.") else same_model
-        return len({setting(other.facts["settings"].get(key)) for other in others}) > 1
-
-    return {
-        key: value for key, value in run.facts["settings"].items() if key != "model.name" and differs(key)
-    }
-
-
-def _plot(rows: Sequence[Mapping[str, Any]]) -> Markup:
+def _plot(rows: Sequence[Mapping[str, Any]], title: str) -> Markup | None:
+    if not any(row["difference_interval"] for row in rows):
+        return None
     figure, axes = new_figure(height=0.9 + 0.28 * len(rows))
     positions = np.arange(len(rows))
     low, high = np.array([row["difference_interval"] or [0, 0] for row in rows]).T
@@ -167,6 +154,6 @@ def _plot(rows: Sequence[Mapping[str, Any]]) -> Markup:
     axes.set_yticks(
         positions, [name if len(name) <= LONGEST_TICK else f"…{name[-LONGEST_TICK:]}" for name in names]
     )
-    axes.set(xlabel="Score minus the best run's score", ylim=(len(rows) - 0.5, -0.5))
+    axes.set(xlabel=f"{title} minus the best run's", ylim=(len(rows) - 0.5, -0.5))
     axes.locator_params(axis="x", nbins=5)
     return embed(figure, "Each run's difference from the best, with its interval")

@@ -9,7 +9,7 @@ from typing import Any
 from afnet.classes import CLASSES
 from afnet.datasets.catalog import SIMULATED_WARNING, build_dataset
 from afnet.errors import AfnetError
-from afnet.evaluation.comparison import compare, is_sweep
+from afnet.evaluation.comparison import compare, csv_rows, is_sweep
 from afnet.evaluation.job import Job, check_output, new_output_folder
 from afnet.evaluation.scoring import score_model
 from afnet.evaluation.stress.curves import stress_model
@@ -101,7 +101,8 @@ def _report(source: str, config: EvaluateSettings) -> Outcome:
 
 
 def _comparison(job: Job, sources: list[str]) -> Outcome:
-    rows, faults = compare(job, sources)
+    comparison, faults = compare(job, sources)
+    rows = csv_rows(comparison)
     for fault in faults:
         log.warning("Not ranked: %s", fault)
     if len({row["cohort"] for row in rows}) > 1:
@@ -111,7 +112,7 @@ def _comparison(job: Job, sources: list[str]) -> Outcome:
     caution = (
         "Differences from the best are paired, with 95% intervals. The best of many scores is optimistic."
     )
-    return Outcome(job.output / "report.html", rows, [caution])
+    return Outcome(job.output / "report.html", rows, [*comparison.notes, caution])
 
 
 def _suite(config: EvaluateSettings, suite: Suite) -> Outcome:

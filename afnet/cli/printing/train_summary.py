@@ -10,7 +10,8 @@ from afnet.cli.printing.results import as_table
 from afnet.datasets.catalog import SIMULATED_WARNING
 from afnet.output.printable import printable
 from afnet.reports.class_tables import CLASS_METRICS, class_rows
-from afnet.reports.descriptions import fixed_split_sizes, metric_name, secondary_metrics
+from afnet.reports.descriptions import fixed_split_sizes, in_sentence, metric_name, secondary_metrics
+from afnet.reports.comparison import Comparison
 from afnet.reports.page import number
 from afnet.reports.stored_results import read_metrics
 from afnet.runs.run_folder import RunFolder
@@ -65,35 +66,39 @@ def search_summary(path: Path, state: Mapping[str, Any]) -> str:
     best = next(trial for trial in state["trials"] if trial["name"] == state["best"])
     winner, failed = RunFolder(path / best["name"]), sum(bool(trial["error"]) for trial in state["trials"])
     overrides = [f"model.{key}={json.dumps(value)}" for key, value in best["values"].items()]
+    task, fixed = winner.task(), state["settings"].get("cv.test") is not None
+    score = "score" if task.metric == CHALLENGE else in_sentence(metric_name(task))
     return _paragraphs(
         f"Best of {len(state['trials'])} trials{f' ({failed} failed)' * bool(failed)}: {best['name']}, "
-        f"with a searched score of {best['score']:.3f}",
+        f"with a searched {score} of {best['score']:.3f}",
         search_conclusion(state),
-        "To train it on all records, pass these in place of the search:\n"
+        f"To train it {'on the whole split' if fixed else 'on all records'}, pass these in place of the search:\n"
         f"  model={state['settings']['model.name']} {shlex.join(overrides)}",
         _files(Report=path / "report.html", Model=winner.model),
         SIMULATED_WARNING * winner.facts()["data"]["simulated"],
     )
 
 
-def sweep_summary(report: Path, rows: Sequence[Mapping[str, Any]], note: str) -> str:
-    cohorts = sorted({row["cohort"] for row in rows})
-    tables = [[_ranking_row(row) for row in rows if row["cohort"] == cohort] for cohort in cohorts]
+def sweep_summary(report: Path, comparison: Comparison, note: str) -> str:
+    tables = [[_ranking_row(row, table) for row in table["rows"]] for table in comparison.tables]
     return _paragraphs(
         *(as_table(table, list(table[0])) for table in tables),
         "Each table has its own records and labels, so ranks do not compare across them." * (len(tables) > 1),
-        note,
+        *map(printable, comparison.notes),
+        note * (len(comparison.rows) > 1),
         _files(Report=report),
-        SIMULATED_WARNING * any(RunFolder(row["path"]).facts()["data"]["simulated"] for row in rows),
+        SIMULATED_WARNING * any(table["data"]["simulated"] for table in comparison.tables),
     )
 
 
-def _ranking_row(row: Mapping[str, Any]) -> dict[str, Any]:
+def _ranking_row(row: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, Any]:
     settings = " ".join(f"{key}={value}" for key, value in row["settings"].items())
     paired = row["difference_interval"]
-    return {key: row[key] for key in ("rank", "run", "model", "data", "score")} | {
-        "95% interval": "{:.3f} to {:.3f}".format(*row["score_interval"]),
+    return {key: row[key] for key in ("rank", "run", "model", "data")} | {
+        "score" if row["metric"] == CHALLENGE else in_sentence(table["title"]): row["score"],
+        "95% interval": "{} to {}".format(*map(number, row["score_interval"])),
         "difference from best (paired)": paired and "{:+.3f} to {:+.3f}".format(*paired),
+        **({"validation": row["validation_score"]} if table["validated"] else {}),
         "settings": settings if len(settings) <= LONGEST_SETTINGS else f"{settings[:LONGEST_SETTINGS]}...",
     }
 
