@@ -35,7 +35,10 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, paths: Sequence[Path], failed: Mapping[str, str] = MappingProxyType({}), metric: str | None = None
+        cls,
+        paths: Sequence[Path],
+        failed: Mapping[str, str] = MappingProxyType({}),
+        metric: str | None = None,
     ) -> "Comparison":
         """Rank run or evaluation folders. An unfinished or damaged folder is listed without a rank.
 
@@ -120,7 +123,7 @@ def _table(cohort: Sequence[ScoredRun], named: str | None, all_runs: Sequence[Sc
 
 
 def _test_set_caution(rows: Sequence[Mapping[str, Any]]) -> str:
-    text = "This ranking is on the test set of a fixed split. A run that is chosen by it has an optimistic score."
+    text = "This ranking is on the test set of a fixed split, so a run chosen by it has an optimistic score."
     if any(row["validation_score"] is None for row in rows):
         return f"{text} Choose by a validation score instead, which cv.validation gives for the main metric."
     best = max(row["validation_score"] for row in rows)

@@ -49,7 +49,15 @@ class ScoredRun:
             records, digests = (results.table[column].tolist() for column in ("record", "digest"))
             kind = facts["data"]["binary"], results.predictions.task.multi_label
             labels = kind, records, _labels_by_class(results.predictions)
-            return cls(name, path, facts, metrics, results.predictions, results.groups, *map(_hash, (labels, digests)))
+            return cls(
+                name,
+                path,
+                facts,
+                metrics,
+                results.predictions,
+                results.groups,
+                *map(_hash, (labels, digests)),
+            )
 
     @property
     def task(self) -> Task:
@@ -58,7 +66,9 @@ class ScoredRun:
     @property
     def scored_on_test_set(self) -> bool:
         """Whether the score is that of a fixed test set. A search's trials never see that set."""
-        return bool(self.facts.get("split", {}).get("fixed")) and not (self.path.parent / SEARCH_FILE).exists()
+        return (
+            bool(self.facts.get("split", {}).get("fixed")) and not (self.path.parent / SEARCH_FILE).exists()
+        )
 
     def pairs_with(self, other: "ScoredRun") -> bool:
         """Whether both runs scored the same ECGs against the same labels.
@@ -67,7 +77,9 @@ class ScoredRun:
         """
         leads, sources = zip(*((run._channels, run._source) for run in (self, other)), strict=True)
         other_channels = leads[0] != leads[1] and sources[0] == sources[1]
-        return self.labels_key == other.labels_key and (self.signals_key == other.signals_key or other_channels)
+        return self.labels_key == other.labels_key and (
+            self.signals_key == other.signals_key or other_channels
+        )
 
     @property
     def _channels(self) -> list[str]:
@@ -92,10 +104,14 @@ def cohorts_of(runs: Sequence[ScoredRun]) -> list[list[ScoredRun]]:
 def common_metric(runs: Sequence[ScoredRun]) -> str:
     """The main metric that the runs share. If they have none, it is the default of their task."""
     defaults = {Task.of(run.task.classes, run.task.multi_label).metric for run in runs}
-    return next(each.pop() for each in ({r.task.metric for r in runs}, defaults, {"macro_f1"}) if len(each) == 1)
+    return next(
+        each.pop() for each in ({r.task.metric for r in runs}, defaults, {"macro_f1"}) if len(each) == 1
+    )
 
 
-def ranked_rows(cohort: Sequence[ScoredRun], metric: str, all_runs: Sequence[ScoredRun]) -> list[dict[str, Any]]:
+def ranked_rows(
+    cohort: Sequence[ScoredRun], metric: str, all_runs: Sequence[ScoredRun]
+) -> list[dict[str, Any]]:
     """A row for each run of one cohort, with the best first. `Comparison.rows` lists the keys."""
     runs = sorted((_rescored(run, metric) for run in cohort), key=lambda run: -run.metrics["score"])
     best = runs[0]
@@ -125,7 +141,9 @@ def _rescored(run: ScoredRun, metric: str) -> ScoredRun:
     """The run with `metric` as its main metric. Its validation score is dropped if that is of another."""
     predictions = replace(run.predictions, task=replace(run.task, metric=metric))
     if np.isnan(score := predictions.score()):
-        raise AfnetError(f"{run.path}: its labels leave {metric} undefined. Choose another, as in metric=accuracy.")
+        raise AfnetError(
+            f"{run.path}: its labels leave {metric} undefined. Choose another, as in metric=accuracy."
+        )
     if metric == run.task.metric:
         return run
     interval = confidence_interval(bootstrap_scores(predictions, run.groups))
@@ -161,5 +179,3 @@ def _differing_settings(run: ScoredRun, runs: Sequence[ScoredRun]) -> dict[str, 
     return {
         key: value for key, value in run.facts["settings"].items() if key != "model.name" and differs(key)
     }
-
-

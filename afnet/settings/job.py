@@ -12,6 +12,7 @@ from afnet.datasets.locations import cache_home
 from afnet.settings.plugins import import_plugins
 from afnet.settings.types import Constraint, Count, Group, as_list
 from afnet.signal.devices import resolve_device
+from afnet.task import METRIC_NAMES
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,18 @@ class JobSettings(Group):
     cache_gb: Annotated[float, Constraint("gigabytes, over 0", lambda size: size > 0)] = 5.0
     plugins: list[str] | str | None
     overwrite: bool
+    metric: Annotated[
+        str | None,
+        Constraint(
+            f"null or one of {', '.join(METRIC_NAMES)}",
+            lambda name: name is None or not {name, f"macro_{name}"}.isdisjoint(METRIC_NAMES),
+        ),
+    ] = None
+
+    @property
+    def metric_key(self) -> str | None:
+        """The `metric` setting as a key of `METRIC_NAMES`. It may be written without "macro_"."""
+        return self.metric if self.metric is None or self.metric in METRIC_NAMES else f"macro_{self.metric}"
 
     @cached_property
     def torch_device(self) -> torch.device:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.settings.job import Data, JobSettings
 from afnet.settings.types import Constraint, Count, Group, as_list, flatten
-from afnet.task import METRIC_NAMES, Task
+from afnet.task import Task
 
 EACH = "each"
 LEAVE_ONE_OUT = "leave_one_out"
@@ -101,13 +101,6 @@ class TrainSettings(JobSettings):
     model: ModelSettings
     trainer: Mapping[str, Any]
     loggers: list[str]
-    metric: Annotated[
-        str | None,
-        Constraint(
-            f"null or one of {', '.join(METRIC_NAMES)}",
-            lambda name: name is None or not {name, f"macro_{name}"}.isdisjoint(METRIC_NAMES),
-        ),
-    ] = None
     thresholds: Annotated[list[float] | float | None, Constraint("null, a probability or a list of them")] = (
         None
     )
@@ -131,10 +124,7 @@ class TrainSettings(JobSettings):
 
     def task_for(self, task: Task) -> Task:
         """The data's task, with the main metric and the thresholds that these settings choose."""
-        if self.metric:
-            task = replace(
-                task, metric=self.metric if self.metric in METRIC_NAMES else f"macro_{self.metric}"
-            )
+        task = replace(task, metric=self.metric_key or task.metric)
         if self.thresholds is not None:
             each = (
                 self.thresholds

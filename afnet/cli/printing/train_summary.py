@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ from afnet.cli.printing.results import as_table
 from afnet.datasets.catalog import SIMULATED_WARNING
 from afnet.output.printable import printable
 from afnet.reports.class_tables import CLASS_METRICS, class_rows
-from afnet.reports.descriptions import fixed_split_sizes, in_sentence, metric_name, secondary_metrics
 from afnet.reports.comparison import Comparison
+from afnet.reports.descriptions import fixed_split_sizes, in_sentence, metric_name, secondary_metrics
 from afnet.reports.page import number
 from afnet.reports.stored_results import read_metrics
 from afnet.runs.run_folder import RunFolder
