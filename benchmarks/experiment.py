@@ -10,11 +10,16 @@ from afnet.settings.training import TrainSettings
 from afnet.workflows.preparation import PreparedRun, prepare, set_up
 
 
-def prepare_experiment(experiment: str, *overrides: str) -> tuple[dict[str, Any], PreparedRun]:
-    """Return the resolved config and the prepared run. `overrides` are as for train.py."""
+def experiment_settings(experiment: str, *overrides: str) -> TrainSettings:
+    """`overrides` are as for train.py."""
     with initialize_config_dir(CONFIG_FOLDER, version_base="1.3"):
         config: Any = OmegaConf.to_container(
             compose("train", [f"experiment={experiment}", *overrides]), resolve=True
         )
-    set_up(settings := TrainSettings.of(config))
-    return config, prepare(settings)
+    return TrainSettings.of(config)
+
+
+def prepare_experiment(experiment: str, *overrides: str) -> tuple[dict[str, Any], PreparedRun]:
+    """Return the resolved config and the prepared run."""
+    set_up(settings := experiment_settings(experiment, *overrides))
+    return dict(settings.given), prepare(settings)

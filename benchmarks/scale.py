@@ -20,7 +20,7 @@ from afnet.runs.featurisation import featurise
 def shifted(record: Record, copy: int) -> np.ndarray:
     """Each copy differs, so that none can be served as a duplicate."""
     assert record.load
-    return np.roll(record.load(), copy)
+    return np.roll(record.load(), copy, axis=-1)
 
 
 def measure(copies: int) -> tuple[int, float, float, float]:
