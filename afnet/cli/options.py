@@ -46,6 +46,10 @@ LeadOrAll = Annotated[
         help="A channel's name, its index from 0, or `all` for every ECG lead. Default: the ECG channel.",
     ),
 ]
+LeadNames = Annotated[
+    str | None,
+    Option("--lead-names", metavar="NAMES", help="Names for the channels of each file, in order: I,II,V1."),
+]
 Unit = Annotated[
     str | None,
     Option(
@@ -83,6 +87,10 @@ Plugins = Annotated[
     ),
 ]
 FormatOption = Annotated[Format, Option("--format", case_sensitive=False, help="Layout of the results.")]
+
+
+def comma_separated(text: str | None) -> list[str]:
+    return [name.strip() for name in text.split(",")] if text else []
 
 
 def chosen_model(model: str | Path | None) -> Path | None:

@@ -2,16 +2,18 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from afnet.classes import PROBABILITY_COLUMNS
 from afnet.cli import options
 from afnet.cli.options import Format, StripFormat
 from afnet.cli.printing.results import Rows, as_table, emit, render
 from afnet.output.tables import to_csv
 from afnet.settings.plugins import import_plugins
+
+if TYPE_CHECKING:
+    from afnet.strips.model import Model
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +23,7 @@ def predict(
     model: options.Model = None,
     fs: options.Fs = None,
     lead: options.LeadOrAll = None,
+    lead_names: options.LeadNames = None,
     unit: options.Unit = None,
     layout: Annotated[
         StripFormat,
@@ -35,10 +38,11 @@ def predict(
     device: options.Device = "auto",
     plugin: options.Plugins = None,
 ) -> None:
-    """Classify ECG strips as normal, AF, other rhythm or too noisy.
+    """Classify ECG strips as normal, AF, other rhythm or too noisy, or by your own model's classes.
 
-    The classes are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
+    The built-in classes are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
     With `--lead all`, the readable leads of a recording are fused into one prediction.
+    A model of several leads finds its leads by name.
     """
     from afnet.cli.guards.outputs import check_outputs
     from afnet.io.file_discovery import find_recordings
@@ -54,21 +58,25 @@ def predict(
         log.warning(caveat)
 
     failures: list[files.Failure] = []
-    reading = files.ReadOptions(fs, lead, unit)
+    task = classifier.task
+    reading = files.ReadOptions(fs, lead, unit, options.comma_separated(lead_names), classifier.layout)
     strips = files.measure_files(
         recordings, classifier.probabilities, reading, failures, classifier.amplitude_check
     )
     if is_all_leads(lead):
-        strips = files.fuse_each_file(strips)
+        strips = files.fuse_each_file(strips, task)
     if report is None:
-        rows = [files.prediction_row(strip) for strip in strips]
+        rows = [files.prediction_row(strip, task) for strip in strips]
     else:
         from afnet.reports.strips import StripReport
 
         page = StripReport(classifier)
         rows = [page.add(strip) for strip in strips]
     if rows:
-        emit(_render_predictions(rows, layout, classifier.class_names, with_leads=is_all_leads(lead)), output)
+        with_leads = classifier.layout.optional if classifier.layout.channels else is_all_leads(lead)
+        emit(_render_predictions(rows, layout, classifier, with_leads), output)
+    if unreadable := sum(row["predicted"] is None for row in rows):
+        log.warning("Unreadable, and so without a prediction: %d of %d records.", unreadable, len(rows))
     if rows and report is not None:
         page.write(report.resolve(), failures)
         log.info("Report: %s", report)
@@ -113,6 +121,7 @@ def features(
     detector: options.Detector = None,
     fs: options.Fs = None,
     lead: options.LeadOrAll = None,
+    lead_names: options.LeadNames = None,
     unit: options.Unit = None,
     layout: options.FormatOption = Format.csv,
     output: options.Output = None,
@@ -135,22 +144,26 @@ def features(
     ]
     table = FeatureRows(feature_names, detector, device, by_lead=is_all_leads(lead))
     failures: list[files.Failure] = []
-    strips = files.measure_files(
-        recordings, table.measure, files.ReadOptions(fs, lead, unit), failures, AmplitudeCheck()
-    )
+    reading = files.ReadOptions(fs, lead, unit, options.comma_separated(lead_names))
+    strips = files.measure_files(recordings, table.measure, reading, failures, AmplitudeCheck())
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)
     exit_if_failed(len(failures), len(recordings))
 
 
-def _render_predictions(
-    rows: Rows, layout: StripFormat, class_names: dict[str, str], with_leads: bool
-) -> str:
-    if layout == StripFormat.answers:
-        return to_csv(rows, ("record", "predicted")).partition("\n")[2]
+def _render_predictions(rows: Rows, layout: StripFormat, model: "Model", with_leads: bool) -> str:
+    from afnet.strips.decisions import in_words
+    from afnet.task import UNKNOWN
+
+    def words(label: str | None) -> str:
+        return f"{label}  {model.class_names[label]}" if label and model.task.is_rhythm else in_words(label)
+
+    if layout == StripFormat.answers:  # without probabilities, an empty cell could only mean no class
+        answers = [row if row["predicted"] is not None else {**row, "predicted": UNKNOWN} for row in rows]
+        return to_csv(answers, ("record", "predicted")).partition("\n")[2]
     if layout == StripFormat.table:
-        named = [{**row, "predicted": f"{row['predicted']}  {class_names[row['predicted']]}"} for row in rows]
-        return as_table(named, ("record", "predicted", *PROBABILITY_COLUMNS, *["lead"] * with_leads))
+        named = [{**row, "predicted": words(row["predicted"])} for row in rows]
+        return as_table(named, ("record", "predicted", *model.task.columns, *["lead"] * with_leads))
     return render(rows, list(rows[0]), layout)
 
 

@@ -33,6 +33,12 @@ class EpisodeModel:
             self.path = EPISODE_MODEL if model is None else model_path(model)
             pipeline, self.about = load_pipeline(self.path)
         self.amplitude_check = AmplitudeCheck(AmplitudeRange.of_model(self.about))
+        pipeline.task.require_rhythm(f"{self.path}: finding episodes")
+        if channels := pipeline.layout.channels:
+            raise AfnetError(
+                f"{self.path}: reads the leads {', '.join(channels)} together, and episodes are found one "
+                "lead at a time. Leave out --model, or train one with model=episodes."
+            )
         extractor, classifier, torch_device = pipeline.extractor, pipeline.classifier, resolve_device(device)
         self.scorer: LearnedScorer | StepwiseScorer
         if isinstance(classifier, EpisodeClassifier):

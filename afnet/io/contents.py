@@ -3,7 +3,7 @@
 A reader only describes its file. `lead_selection` then picks the lead, and `calibration` its rate and unit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +26,7 @@ class ReadOptions:
         counts: Whether ADC counts of unknown gain are accepted.
         part: Which of a file's recordings is meant, counted from 1.
         fs_is_fallback: Whether `fs` applies only to files that neither state nor suggest a rate.
+        lead_names: Names for the channels, in order, which replace those of the file.
     """
 
     fs: float | None = None
@@ -34,6 +35,7 @@ class ReadOptions:
     counts: bool = False
     part: int | None = None
     fs_is_fallback: bool = False
+    lead_names: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Open any recording that afnet reads."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from afnet.errors import AfnetError
 from afnet.io.calibration import open_selected_track, open_track
-from afnet.io.channels import distinct_names, list_channel_names
+from afnet.io.channels import UNNAMED, Channel, distinct_names, find_channel, list_channel_names
 from afnet.io.contents import Contents, ReadOptions
 from afnet.io.file_discovery import header_of
 from afnet.io.formats.catalog import reader_of, recordings_in
@@ -18,6 +19,8 @@ from afnet.io.limits import check_fits_memory, parse_user_rate
 from afnet.io.multi_recording import recording_index, split_recording_number
 from afnet.io.recording import BeatSeries, Recording, Source
 from afnet.io.text_encoding import explain_os_errors
+
+logger = logging.getLogger(__name__)
 
 
 def read(
@@ -41,21 +44,27 @@ def open_recording(
     lead: str | int | None = None,
     unit: str | None = None,
     counts: bool = False,
+    names: Sequence[str] = (),
 ) -> Source | BeatSeries:
     """As `read`, but a waveform is left to be read by range, and beats alone are accepted too.
 
     For RR intervals, `unit` is ms or s. With `counts`, values of unknown gain are scaled to the size of an
     ECG and not refused, and `Source.in_millivolts` is false.
     """
-    with open_contents(path, ReadOptions(fs, lead, unit, counts)) as (contents, options):
+    with open_contents(path, ReadOptions(fs, lead, unit, counts, lead_names=names)) as (contents, options):
         return open_selected_track(contents, options).recording
 
 
 def open_leads(
-    path: str | Path, *, fs: float | None = None, unit: str | None = None, counts: bool = False
+    path: str | Path,
+    *,
+    fs: float | None = None,
+    unit: str | None = None,
+    counts: bool = False,
+    names: Sequence[str] = (),
 ) -> list[Source]:
     """Open every ECG lead of a file, in the file's order, each under a distinct name."""
-    with open_contents(path, ReadOptions(fs, None, unit, counts)) as (contents, options):
+    with open_contents(path, ReadOptions(fs, None, unit, counts, lead_names=names)) as (contents, options):
         if contents.default is not None or len(contents.tracks) < 2:
             return [_waveform(path, open_selected_track(contents, options).recording)]
         if not (indices := ecg_tracks(contents)):
@@ -83,7 +92,18 @@ def open_contents(path: str | Path, options: ReadOptions) -> Iterator[tuple[Cont
             raise AfnetError(f"{path}: is empty, or is not a regular file. Save the recording again.")
         if part is not None:
             recording_index(file, recordings_in(file), part)
-        yield reader_of(file)(file, options), options
+        contents = reader_of(file)(file, options)
+        yield _renamed(contents, options.lead_names) if options.lead_names else contents, options
+
+
+def _renamed(contents: Contents, names: Sequence[str]) -> Contents:
+    path, own = contents.path, list_channel_names(contents.channels)
+    if len(names) != len(contents.tracks):
+        raise AfnetError(f"{path}: has the channels {own}, and --lead-names gives {len(names)} names.")
+    pairs = list(zip(contents.tracks, names, strict=True))
+    if any(t.channel.rank < UNNAMED and find_channel([t.channel], name) is None for t, name in pairs):
+        logger.warning("%s: its channels %s are renamed by --lead-names", path, own)
+    return replace(contents, tracks=[replace(t, channel=Channel(name, t.channel.unit)) for t, name in pairs])
 
 
 def _waveform(path: str | Path, opened: Source | BeatSeries) -> Source:

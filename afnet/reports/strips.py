@@ -1,6 +1,7 @@
 """The report of `afnet predict`: a table of predictions, then each strip with its explanation."""
 
 import heapq
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,21 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from afnet.classes import AF, CLASSES, PROBABILITY_COLUMNS
+from afnet.features.raw_leads import RAW_LEADS
 from afnet.io.recording import Recording
 from afnet.models.file import extra_database_metadata
 from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.reports.drawing.ecg_paper import ecg_paper
-from afnet.reports.drawing.figures import CLASS_COLOURS
+from afnet.reports.drawing.figures import CLASS_COLOURS, PALETTE
 from afnet.reports.drawing.interval_plots import lorenz_plot, tachogram
-from afnet.reports.feature_labels import feature_label
+from afnet.reports.feature_labels import FeatureLabel, feature_label
 from afnet.reports.page import write_page
+from afnet.strips.decisions import CANNOT_TELL, NO_CLASS, predicted_label
 from afnet.strips.explanation import Attribution, Explanation, explain
 from afnet.strips.from_files import Failure, StripResult, prediction_row
 from afnet.strips.model import Model
+from afnet.task import AND, DEFAULT_THRESHOLD, Task
 
-# A browser still opens this much quickly. Beyond either limit, the strips most likely to be AF are drawn.
+# A browser still opens this much quickly. Beyond either limit, the strips most likely to be AF are drawn, or
+# the first strips if the task has no such class.
 MOST_STRIPS, MOST_SECONDS = 500, 5 * 3600
 EFFECTS_SHOWN = 8
 
@@ -38,40 +42,62 @@ class StripReport:
 
     def add(self, strip: StripResult) -> dict[str, Any]:
         """Add a strip whose `values` are class probabilities, and return its row of the predictions table."""
-        heapq.heappush(self._heap, (float(strip.values[AF]), -len(self.rows), strip))
+        task = self.classifier.task
+        heapq.heappush(self._heap, (_priority(task, strip.values.tolist()), -len(self.rows), strip))
         self._seconds += _paper_seconds(strip)
         while len(self._heap) > MOST_STRIPS or self._seconds > MOST_SECONDS:
             self._seconds -= _paper_seconds(heapq.heappop(self._heap)[2])
-        self.rows.append(prediction_row(strip))
+        self.rows.append(prediction_row(strip, task))
         return self.rows[-1]
 
     def write(self, path: Path, failures: Sequence[Failure] = ()) -> None:
-        model = self.classifier
+        model, task = self.classifier, self.classifier.task
         selected = [(-negated, strip) for _, negated, strip in self._heap]
         explanations = explain(model.pipeline, [strip.recording for _, strip in selected], model.device)
         drawings = {
-            selected[index][0]: _drawing(selected[index][1], explanation)
+            selected[index][0]: _drawing(model, selected[index][1], explanation)
             for index, explanation in track(explanations, "Report", len(selected))
         }
+        priorities = [_priority(task, [row[column] for column in task.columns]) for row in self.rows]
+        labels = [row["predicted"] for row in self.rows]
         write_page(
             path,
             "strips.html",
+            task=task,
             rows=self.rows,
-            order=sorted(range(len(self.rows)), key=lambda index: -self.rows[index]["p_A"]),
+            order=sorted(range(len(self.rows)), key=lambda index: -priorities[index]),
             drawings=dict(sorted(drawings.items())),
             failures=failures,
-            counts=Counter(row["predicted"] for row in self.rows),
-            columns=dict(zip(CLASSES, PROBABILITY_COLUMNS, strict=True)),
-            class_names=model.class_names,
-            colours=CLASS_COLOURS,
+            counts=Counter(name for label in labels for name in (label.split(AND) if label else [label])),
+            columns=dict(zip(task.classes, task.columns, strict=True)),
+            thresholds=task.thresholds or [DEFAULT_THRESHOLD] * len(task.classes),
+            class_names=model.class_names | {None: CANNOT_TELL.capitalize(), "": NO_CLASS.capitalize()},
+            **_styles(task),
+            finds_beats=bool(model.pipeline.extractor.handcrafted),
+            reads_raw_leads=RAW_LEADS in model.pipeline.extractor.settings,
             caveats=model.caveats,
             model=printable(model.about.get("model", model.path.name)),
             data=_training_data(model),
         )
 
 
+def _priority(task: Task, probabilities: Sequence[float]) -> float:
+    af = task.role_index("af")
+    return 0.0 if af is None else float(np.nan_to_num(probabilities[af], nan=-1))
+
+
+def _styles(task: Task) -> dict[str, dict[str, str]]:
+    """The CSS class and the colour of each class. A user's class name need not be valid in CSS."""
+    if task.is_rhythm:
+        return {"styles": dict(zip(task.classes, task.columns, strict=True)), "colours": CLASS_COLOURS}
+    return {
+        "styles": {name: str(index) for index, name in enumerate(task.classes)},
+        "colours": {name: PALETTE[index % len(PALETTE)] for index, name in enumerate(task.classes)},
+    }
+
+
 def _paper_seconds(strip: StripResult) -> float:
-    return sum(lead.recording.seconds for lead in strip.leads or [strip])
+    return sum(lead.recording.signal.size / lead.recording.fs for lead in strip.leads or [strip])
 
 
 def _training_data(model: Model) -> dict[str, str]:
@@ -83,40 +109,56 @@ def _training_data(model: Model) -> dict[str, str]:
     }
 
 
-def _drawing(strip: StripResult, explanation: Explanation) -> dict[str, Any]:
-    recording, beats, joined = strip.recording, explanation.beats, explanation.joined
-    rr = np.diff(beats)[joined]
+def _drawing(model: Model, strip: StripResult, explanation: Explanation) -> dict[str, Any]:
+    task, recording, beats, joined = model.task, strip.recording, explanation.beats, explanation.joined
+    rr, other_channels = np.diff(beats)[joined], {}
+    if channels := model.layout.channels:
+        signals = dict(zip(channels, recording.signal, strict=True))
+        shown = channels[explanation.lead]
+        recording = Recording(recording.name, recording.fs, signals.pop(shown), shown)
+        other_channels = {
+            printable(name): ecg_paper(signal, recording.fs, []) if np.isfinite(signal).any() else None
+            for name, signal in signals.items()
+        }
     return {
         "fs": recording.fs,
         "lead": printable(recording.lead),
-        "lead_prediction": CLASSES[int(np.argmax(explanation.probabilities))],
-        "leads": [_lead(*each, recording) for each in zip(strip.leads, strip.shares, strict=True)],
+        "lead_prediction": predicted_label(task, np.array(explanation.probabilities, np.float32)),
+        "leads": [_lead(task, *each, recording) for each in zip(strip.leads, strip.shares, strict=True)],
+        "other_channels": other_channels,
         "explanation": explanation,
-        "heart_rate": 60 / rr.mean() if explanation.readable else None,
+        "heart_rate": 60 / rr.mean() if explanation.readable and len(rr) else None,
         "damaged_seconds": recording.seconds - explanation.intact_seconds,
         "paper": ecg_paper(recording.signal, recording.fs, beats),
         "tachogram": tachogram(beats, joined, recording.seconds) if len(rr) else None,
         "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
         "violations": [
-            (feature_label(violation.name), violation)
+            (_feature_label(task, violation.name), violation)
             for violation in explanation.breaches or explanation.abnormal
         ],
-        "effect_tables": [_effect_table(attribution) for attribution in explanation.attributions],
+        "effect_tables": [_effect_table(task, attribution) for attribution in explanation.attributions],
     }
 
 
-def _lead(lead: StripResult, share: float, shown: Recording) -> dict[str, Any]:
+def _lead(task: Task, lead: StripResult, share: float, shown: Recording) -> dict[str, Any]:
     recording = lead.recording
     return {
         "name": printable(recording.lead),
-        "predicted": CLASSES[lead.values.argmax()],
+        "predicted": predicted_label(task, lead.values),
         "share": share,
         "probabilities": lead.values.tolist(),
         "paper": None if recording is shown else ecg_paper(recording.signal, recording.fs, []),
     }
 
 
-def _effect_table(attribution: Attribution) -> dict[str, Any]:
+def _feature_label(task: Task, feature: str, lead: str = "") -> FeatureLabel:
+    """A description that speaks of AF is left out of the report of another task."""
+    label = feature_label(f"{feature}@{lead}" if lead else feature, task)
+    is_apt = task.is_rhythm or feature.startswith("base model") or not re.search(r"\bAF\b", label.sentence)
+    return label if is_apt else label._replace(sentence="")
+
+
+def _effect_table(task: Task, attribution: Attribution) -> dict[str, Any]:
     effects = attribution.effects.values.cpu().numpy()
     order = np.argsort(-np.abs(effects), kind="stable")
     shown = [index for index in order[:EFFECTS_SHOWN] if effects[index]]
@@ -124,7 +166,7 @@ def _effect_table(attribution: Attribution) -> dict[str, Any]:
         "attribution": attribution,
         "shown": [
             {
-                "feature": feature_label(attribution.names[index]),
+                "feature": _feature_label(task, attribution.names[index], attribution.leads[index]),
                 "value": attribution.values[index],
                 "effect": float(effects[index]),
                 "length": float(abs(effects[index] / effects[order[0]])),

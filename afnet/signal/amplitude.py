@@ -48,9 +48,9 @@ ANY_ECG = AmplitudeRange(PLAUSIBLE_MILLIVOLTS[0], 1.0, PLAUSIBLE_MILLIVOLTS[1], 
 def amplitude(signal: np.ndarray, fs: float) -> float:
     """The median peak-to-peak range of 2 s windows, which is about the height of a QRS complex.
 
-    It is 0 for a signal that is flat, missing or shorter than a window.
+    It is 0 for a signal that is flat, missing or shorter than a window. Several leads are pooled.
     """
-    width = round(WINDOW_SECONDS * fs)
+    signal, width = signal.ravel(), round(WINDOW_SECONDS * fs)
     count = len(signal) // width
     windows = signal[: count * width].reshape(count, width)[:: count // MAX_WINDOWS + 1].astype(np.float64)
     with np.errstate(invalid="ignore", over="ignore"):
@@ -61,7 +61,7 @@ def amplitude(signal: np.ndarray, fs: float) -> float:
 
 def amplitude_metadata(signals: Iterable[tuple[np.ndarray, float]]) -> dict[str, dict[str, float]]:
     """The entry of a model file's metadata for these (signal, fs). It is empty if none has an amplitude."""
-    amplitudes = [height for signal, fs in signals if (height := amplitude(signal.ravel(), fs))]
+    amplitudes = [height for signal, fs in signals if (height := amplitude(signal, fs))]
     if not amplitudes:
         return {}
     return {ABOUT_KEY: {key: float(f"{np.percentile(amplitudes, q):.3g}") for key, q in PERCENTILES.items()}}

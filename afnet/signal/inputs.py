@@ -70,7 +70,7 @@ def _check_not_transposed(signals: Any) -> None:
 
 def check_strip_lengths(signals: Sequence[np.ndarray], fs: float) -> None:
     for index, signal in enumerate(signals):
-        check_strip_length(f"Signal {index}", len(signal) / fs)
+        check_strip_length(f"Signal {index}", signal.shape[-1] / fs)
 
 
 def check_strip_length(name: str, seconds: float) -> None:

@@ -8,14 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES, PROBABILITY_COLUMNS
 from afnet.features.extractor import Features
+from afnet.features.leads_extractor import LeadsExtractor
 from afnet.io.recording import Recording
-from afnet.models.classifiers import Average, Blend, NoiseGate, NormalVeto, TableClassifier
+from afnet.models.classifiers import Average, Blend, NoiseGate, NormalVeto, OneVsRest, TableClassifier
 from afnet.models.pipeline import Pipeline
 from afnet.signal.inputs import map_signal_batches
 from afnet.strips.attribution import Effects, feature_effects
 from afnet.strips.mixed_rates import indices_by_rate
+from afnet.task import Task
+
+CLASSES_EXPLAINED = 3  # in a multi-label task, the likeliest
 
 
 @dataclass(frozen=True)
@@ -39,18 +42,22 @@ class LimitViolation:
 
 @dataclass(frozen=True)
 class Attribution:
-    """Why one sub-model favours the predicted class over `runner_up`, the next most likely class.
+    """Why one sub-model favours the class `label` over `runner_up`, the next most likely class.
 
     Attributes:
         part: The sub-model's name. It is empty if the model has no sub-models.
-        names: The sub-model's input features. `values` and `effects` are in the same order.
+        runner_up: None in a multi-label task, where each class stands against its own absence.
+        names: The sub-model's input features. `values`, `effects` and `leads` are in the same order.
+        leads: The lead that each feature comes from. It is empty text unless the model has several.
     """
 
     part: str
-    runner_up: str
+    label: str
+    runner_up: str | None
     names: list[str]
     values: list[float]
     effects: Effects
+    leads: list[str]
 
 
 @dataclass(eq=False)
@@ -59,11 +66,12 @@ class Explanation:
 
     Attributes:
         probabilities: The whole model's probability of each class.
-        beats: The time of each beat in seconds.
+        beats: The time of each beat in seconds. A model of raw leads alone detects none.
         joined: For each RR interval, whether it spans no gap or artefact.
         intact_seconds: The length of the signal that is left after repair.
-        readable: False if the strip has too little signal or too few beats, which makes it class ~.
-        breaches: The features for which a `NoiseGate` made the strip class ~.
+        readable: False if the strip has too little signal or too few beats.
+        lead: Which of the model's leads the beats come from, by position.
+        breaches: The features for which a `NoiseGate` made the strip unreadable.
         abnormal: The features for which a `NormalVeto` ruled out class N.
     """
 
@@ -72,6 +80,7 @@ class Explanation:
     joined: np.ndarray
     intact_seconds: float
     readable: bool
+    lead: int = 0
     members: list[Member] = field(default_factory=list)
     breaches: list[LimitViolation] = field(default_factory=list)
     abnormal: list[LimitViolation] = field(default_factory=list)
@@ -90,37 +99,54 @@ def explain(
 
 
 def _explain_batch(pipeline: Pipeline, ecg: Tensor, lengths: Tensor) -> list[Explanation]:
-    strips = pipeline.extractor.strips(ecg, lengths)
-    features = pipeline.extractor.features(strips)
+    extractor, layout, shown = pipeline.extractor, pipeline.layout, lengths.new_zeros(len(ecg))
+    features = extractor(ecg, lengths) if isinstance(extractor, LeadsExtractor) else None
+    if layout.channels:  # show the first of the feature leads that have the most samples
+        candidates = lengths.new_tensor([layout.channels.index(lead) for lead in layout.feature_leads] or [0])
+        shown = candidates[ecg[:, candidates].isfinite().sum(2).argmax(1)]
+        ecg = ecg[torch.arange(len(ecg), device=ecg.device), shown]
+    if features is None or extractor.handcrafted:
+        strips = extractor.strips(ecg, lengths)
+        features = features or extractor.features(strips)
+        beats, joined, seconds = strips.beats.to_arrays(), strips.beats.joined.cpu().numpy(), strips.seconds
+    else:
+        beats, joined, seconds = (
+            [np.empty(0)] * len(ecg),
+            np.empty((len(ecg), 0), bool),
+            lengths / pipeline.fs,
+        )
     explanations = [
-        Explanation(probabilities, beats / pipeline.fs, joined[: max(len(beats) - 1, 0)], seconds, readable)
-        for probabilities, beats, joined, seconds, readable in zip(
+        Explanation(probabilities, positions / pipeline.fs, intact[: max(len(positions) - 1, 0)], *facts)
+        for probabilities, positions, intact, *facts in zip(
             pipeline.classify(features).tolist(),
-            strips.beats.to_arrays(),
-            strips.beats.joined.cpu().numpy(),
-            strips.seconds.tolist(),
+            beats,
+            joined,
+            seconds.tolist(),
             features["readable"].tolist(),
+            shown.tolist(),
             strict=True,
         )
     ]
     readable_rows = {row: explanation for row, explanation in enumerate(explanations) if explanation.readable}
-    _describe(pipeline.classifier, "", features, readable_rows)
+    _describe(pipeline, pipeline.classifier, "", features, readable_rows)
     return explanations
 
 
-def _describe(module: nn.Module, name: str, features: Features, rows: dict[int, Explanation]) -> None:
+def _describe(
+    pipeline: Pipeline, module: nn.Module, name: str, features: Features, rows: dict[int, Explanation]
+) -> None:
     """Add the details of `module` and its sub-models to `rows`, the strips whose class it decides."""
     if isinstance(module, Blend):
         for (member_name, member), weight in zip(module.members.items(), module.weights, strict=True):
             _add_member(
                 _qualified_name(name, member_name), weight / sum(module.weights), member(features), rows
             )
-            _describe(member, _qualified_name(name, member_name), features, rows)
+            _describe(pipeline, member, _qualified_name(name, member_name), features, rows)
     elif isinstance(module, Average):
         for number, member in enumerate(module.members, 1):
-            _describe(member, _qualified_name(name, f"member {number}"), features, rows)
+            _describe(pipeline, member, _qualified_name(name, f"member {number}"), features, rows)
     elif isinstance(module, NoiseGate):
-        _describe(module.classifier, name, features, _pass_gate(module, features, rows))
+        _describe(pipeline, module.classifier, name, features, _pass_gate(module, features, rows))
     elif isinstance(module, NormalVeto):
         values, limits = module.select(features).tolist(), module.high.tolist()
         for row, explanation in rows.items():
@@ -128,9 +154,9 @@ def _describe(module: nn.Module, name: str, features: Features, rows: dict[int, 
             explanation.abnormal += [
                 LimitViolation(name, x, -np.inf, high) for name, x, high in checks if x > high
             ]
-        _describe(module.classifier, name, features, rows)
+        _describe(pipeline, module.classifier, name, features, rows)
     elif isinstance(module, TableClassifier):
-        _describe_table(module, name, features, rows)
+        _describe_table(pipeline, module, name, features, rows)
 
 
 def _qualified_name(parent: str, child: str) -> str:
@@ -159,24 +185,37 @@ def _pass_gate(gate: NoiseGate, features: Features, rows: dict[int, Explanation]
 
 
 def _describe_table(
-    table: TableClassifier, name: str, features: Features, rows: dict[int, Explanation]
+    pipeline: Pipeline, table: TableClassifier, name: str, features: Features, rows: dict[int, Explanation]
 ) -> None:
-    names, columns = list(table.select.names), [table.select(features)]
+    task, feature_leads = pipeline.task, pipeline.layout.feature_leads or [""]
+    names, columns = list(table.select.names) * len(feature_leads), [table.select(features)]
+    leads = [lead for lead in feature_leads for _ in table.select.names]
     for number, base in enumerate(table.bases, 1):
         label = "base model" if len(table.bases) == 1 else f"base model {number}"
-        names += [f"{label}.{column}" for column in PROBABILITY_COLUMNS]
+        names += [f"{label}.{column}" for column in task.columns]
+        leads += [""] * len(task.columns)
         columns.append(base(features))
         _add_member(_qualified_name(name, label), None, columns[-1], rows)
-    inputs, classes = torch.cat(columns, 1), table.spread.argmax(1).tolist()
+    inputs = torch.cat(columns, 1)
     for row, explanation in rows.items():
-        predicted, *others = np.argsort(np.negative(explanation.probabilities), kind="stable").tolist()
-        runner_up = next((other for other in others if other in classes), None)
-        if predicted not in classes or runner_up is None:
-            continue
-        effects = feature_effects(
-            table.estimator, inputs[row], classes.index(predicted), classes.index(runner_up)
-        )
-        if effects is not None:
-            explanation.attributions.append(
-                Attribution(name, CLASSES[runner_up], names, inputs[row].tolist(), effects)
-            )
+        for label, runner_up, effects in _contrasts(table, task, inputs[row], explanation.probabilities):
+            if effects is not None:
+                attribution = Attribution(name, label, runner_up, names, inputs[row].tolist(), effects, leads)
+                explanation.attributions.append(attribution)
+
+
+def _contrasts(
+    table: TableClassifier, task: Task, inputs: Tensor, probabilities: list[float]
+) -> Iterator[tuple[str, str | None, Effects | None]]:
+    """Yield the classes to explain, each with the class that it stands against and the features' effects."""
+    classes = table.spread.argmax(1).tolist()
+    likeliest, *others = np.argsort(np.negative(probabilities), kind="stable").tolist()
+    if isinstance(table.estimator, OneVsRest):
+        decisions = task.decide(np.array([probabilities], np.float32))[0]
+        predicted = [index for index in (likeliest, *others) if decisions[index]]
+        for index in predicted[:CLASSES_EXPLAINED] or [likeliest]:
+            estimator = table.estimator.estimators[classes.index(index)]
+            yield task.classes[index], None, feature_effects(estimator, inputs, 1, 0)
+    elif likeliest in classes and (rivals := [other for other in others if other in classes]):
+        effects = feature_effects(table.estimator, inputs, classes.index(likeliest), classes.index(rivals[0]))
+        yield task.classes[likeliest], task.classes[rivals[0]], effects
