@@ -33,7 +33,10 @@ def bare_loop(learner: Network, examples: Examples, signals: torch.Tensor) -> No
     """What one would write by hand: the same network, crops and optimiser, on one tensor in memory."""
     schedule, crop, targets = learner.schedule, learner.crop, torch.from_numpy(examples.targets)
     assert crop
-    network, steps = learner.build(targets.shape[1], signals.shape[2]), round(len(signals) / schedule.batch_size)
+    network, steps = (
+        learner.build(targets.shape[1], signals.shape[2]),
+        round(len(signals) / schedule.batch_size),
+    )
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=schedule.weight_decay, fused=True)
     cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, schedule.learning_rate, schedule.epochs * steps)
     for _ in range(schedule.epochs):
@@ -66,7 +69,8 @@ def speed(*overrides: str) -> None:
     for name, times in seconds.items():
         print(f"{name:10} {EPOCHS * len(examples) / np.median(times):6.0f} crops a second")
     ratios = np.divide(seconds["bare loop"], seconds["afnet"])
-    print(f"afnet's relative speed: {np.median(ratios):.2f} (rounds: {ratios.round(2)}), {torch.get_num_threads()} threads")
+    print(f"afnet's relative speed: {np.median(ratios):.2f}, from rounds of {ratios.round(2)}")
+    print(f"Threads: {torch.get_num_threads()}")
 
 
 def peak_of_a_run(overrides: tuple[str, ...], copies: int) -> tuple[int, float]:

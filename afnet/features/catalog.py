@@ -23,6 +23,7 @@ from afnet.features.rhythm.spectrum import RrSpectrum
 from afnet.features.rhythm.time_domain import RrTime
 from afnet.features.rhythm.transitions import Transitions
 from afnet.features.rhythm.variability import RrVariability
+from afnet.features.shape.amplitudes import BeatAmplitudes
 from afnet.features.shape.atrial import AtrialActivity
 from afnet.features.shape.beat_measures import BeatSequence
 from afnet.features.shape.fourier import Fourier
@@ -70,6 +71,7 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "wave_windows": WaveWindows,
     "fourier": Fourier,
     "wavelet_shape": WaveletShape,
+    "beat_amplitudes": BeatAmplitudes,
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]

@@ -19,7 +19,7 @@ class ResidualBlock(nn.Module):
         self.body = nn.Sequential(
             *convolution(inputs, outputs, size, stride), *convolution(outputs, outputs, size)[:2]
         )
-        nn.init.zeros_(self.body[-1].weight)  # type: ignore[arg-type]
+        nn.init.zeros_(self.body[-1].weight)
         same_shape = inputs == outputs and stride == 1
         self.shortcut = nn.Identity() if same_shape else convolution(inputs, outputs, 1, stride)[:2]
 
@@ -39,6 +39,7 @@ class ResNet(nn.Module):
         channels: The width of each residual block. The stem and every block but the first halve the length.
         size: The kernel size of the blocks, in steps.
         dropout: The dropout rate before the last layer.
+        lead_dropout: The dropout rate of whole leads, which regularises a network with several of them.
         outputs: The number of classes.
     """
 
@@ -50,11 +51,13 @@ class ResNet(nn.Module):
         channels: Sequence[int] = (32, 48, 64, 96),
         size: int = 5,
         dropout: float = 0.2,
+        lead_dropout: float = 0.2,
         outputs: int = len(CLASSES),
     ) -> None:
         super().__init__()
         if not channels or min(channels) < 1 or size % 2 == 0:
             raise AfnetError("A resnet needs a list of positive channels, and an odd size.")
+        self.lead_dropout = nn.Dropout2d(lead_dropout if inputs > 2 else 0)
         self.stem = convolution(inputs, channels[0], self.STEM_SIZE, 2)
         widths = zip([channels[0], *channels], channels, strict=False)
         self.blocks = nn.Sequential(
@@ -67,5 +70,6 @@ class ResNet(nn.Module):
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, x: Tensor) -> Tensor:
-        maps = self.blocks(self.stem(x.nan_to_num(0)[:, None].permute(0, 3, 1, 2)))[:, :, 0]
+        leads = self.lead_dropout(x.nan_to_num(0)[:, None].permute(0, 3, 1, 2))
+        maps = self.blocks(self.stem(leads))[:, :, 0]
         return self.head(torch.cat([maps.mean(2), maps.amax(2)], 1))

@@ -2,7 +2,7 @@
 _target_: afnet.learners.Network
 features: raw_leads
 network:
-  kind: resnet  # its settings are channels, size and dropout, as in +model.network.channels=[64,96,128]
+  kind: resnet  # it takes channels, size, dropout and lead_dropout, as in +model.network.size=7
 crop: 250  # steps at the model's rate; prediction averages crops that overlap by half
 drop_leads: 0.0  # the chance that a lead is zeroed in training; above 0, records may lack leads
 epochs: 40

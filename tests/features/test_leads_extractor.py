@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+import afnet
 from afnet.datasets.simulator import simulate
 from afnet.features.extractor import Extractor, LeadLayout, SelectColumns
 from afnet.features.leads_extractor import make_extractor
@@ -80,3 +81,11 @@ def test_a_stored_signal_reads_like_its_array_and_leaves_no_file(tmp_path):
     np.testing.assert_array_equal(stored[1][390:500], arrays[1][390:])
     np.testing.assert_array_equal(np.concatenate(stored), np.concatenate(arrays))
     assert not list(tmp_path.iterdir())
+
+
+def test_amplitudes_are_in_millivolts_and_keep_their_sign():
+    time = np.arange(10 * FS) / FS % 1 - 0.5
+    beats = 1.5 * np.exp(-((time / 0.02) ** 2)) - 0.3 * np.exp(-(((time - 0.26) / 0.05) ** 2))
+    upright, inverted = afnet.extract_features([beats, -beats], FS, features="beat_amplitudes").itertuples()
+    assert (upright.qrs_max_mv, upright.mv_at_260ms) == pytest.approx((1.5, -0.3), abs=0.06)
+    assert (inverted.qrs_min_mv, inverted.t_max_mv) == pytest.approx((-1.5, 0.3), abs=0.06)

@@ -13,7 +13,7 @@ from afnet.features.meanings.phrases import (
     Meanings,
     qualified,
 )
-from afnet.features.shape import atrial, fourier, median_beat, p_waves, qrs, spectrum, wavelet
+from afnet.features.shape import amplitudes, atrial, fourier, median_beat, p_waves, qrs, spectrum, wavelet
 
 ATRIAL = "the residual after QRST cancellation"
 FIBRILLATION_BAND = "in the f-wave band ({:g} to {:g} Hz)".format(*atrial.FIBRILLATION_HZ)
@@ -50,6 +50,11 @@ def _median_beat_sample(ms: int) -> tuple[str, Meaning]:
     when = f"{abs(ms)} ms {'before' if ms < 0 else 'after'}" if ms else "0 ms from"
     column = f"median_at_{'minus_' * (ms < 0)}{abs(ms)}ms"
     return column, Meaning(f"Height of the median beat {when} its R peak", OF_QRS)
+
+
+def _amplitude_sample(column: str, ms: int) -> tuple[str, Meaning]:
+    when = f"{abs(ms)} ms {'before' if ms < 0 else 'after'}" if ms else "0 ms from"
+    return column, Meaning(f"Voltage of the median beat {when} its main deflection", "mV")
 
 
 def _wavelet_point(point: int) -> Meaning:
@@ -108,6 +113,18 @@ SHAPE: dict[str, Meanings] = {
         "rt_interval": Meaning("Time from the median beat's R peak to its T peak", "s"),
         "rt_corrected": Meaning("Time from the median beat's R peak to its T peak, corrected to 60 bpm", "s"),
         **dict(_median_beat_sample(10 * hundredths) for hundredths in median_beat.SAMPLE_TIMES),
+    },
+    "beat_amplitudes": {
+        "qrs_max_mv": Meaning("Highest voltage in the median beat's QRS complex", "mV"),
+        "qrs_min_mv": Meaning("Lowest voltage in the median beat's QRS complex", "mV"),
+        "qrs_net_area": Meaning("Net area of the median beat's QRS complex", "mV·ms"),
+        "qrs_peak_order": Meaning("How long the QRS complex's highest point follows its lowest", NUMBER),
+        "t_max_mv": Meaning("Highest voltage in the median beat's ST segment and T wave", "mV"),
+        "t_min_mv": Meaning("Lowest voltage in the median beat's ST segment and T wave", "mV"),
+        **dict(
+            _amplitude_sample(column, 10 * hundredths)
+            for column, hundredths in zip(amplitudes.SAMPLE_COLUMNS, amplitudes.SAMPLE_TIMES, strict=True)
+        ),
     },
     "atrial_activity": {
         **{

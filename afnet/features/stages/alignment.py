@@ -32,11 +32,13 @@ class AlignedBeats:
         signal: (batch, samples), at the strips' sampling rate.
         beats: (batch, slots, 88), each beat from -0.36 to 0.51 s at 100 Hz, minus its own baseline.
         median: (batch, 88), the median beat.
+        gain: (batch, 1), the signed factor from mV to these units.
     """
 
     signal: Tensor
     beats: Tensor
     median: Tensor
+    gain: Tensor
 
 
 class AlignBeats(nn.Module):
@@ -58,7 +60,7 @@ class AlignBeats(nn.Module):
         high, low = median[:, QRS].amax(1), median[:, QRS].amin(1)
         height = masked_median(beats[..., QRS].amax(2) - beats[..., QRS].amin(2), valid)
         gain = (torch.where(high + low >= 0, 1, -1) / height).nan_to_num(0, 0, 0)[:, None]
-        return AlignedBeats(signal * gain, beats * gain[..., None], median.nan_to_num(0) * gain)
+        return AlignedBeats(signal * gain, beats * gain[..., None], median.nan_to_num(0) * gain, gain)
 
 
 def detrend(x: Tensor) -> Tensor:
