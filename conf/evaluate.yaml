@@ -38,8 +38,10 @@ hydra:
         run=DIR data=mitdb      score its model on other data (run may be a model file, or shipped)
         run=shipped_episodes data=afdb
                                 score an episode model on whole recordings, by EC57
-        run=DIR suite=external  score it on every database at hand that it did not train on
+        run=DIR suite=external  score AF on every database at hand that it did not train on
         'run=[A,B]'             compare runs (or give a sweep's folder)
+        'run=[A,B]' metric=auroc
+                                rank them by another metric
         run=DIR stress=all      score against the severity of wrong beats and noise
         study=interference      how 14 RR features bear wrong beats
 

@@ -1,14 +1,16 @@
 """Compare runs, either by their cross-validation results or by scoring their models on other data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from afnet.datasets.catalog import build_dataset
+from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.evaluation.job import Job, check_output
+from afnet.evaluation.matching import load_for_model
 from afnet.evaluation.scoring import score_model
 from afnet.evaluation.trained_model import is_model, open_trained_model, results_folder
 from afnet.output.atomic import write_text
@@ -93,10 +95,17 @@ def _evaluation_folders(job: Job, sources: Sequence[str], data: Data) -> list[Pa
     for each in jobs:
         check_output(each.output, job.config.overwrite)
     models = [open_trained_model(by_path[path]) for path in names]
-    dataset = build_dataset(data.given)
+    datasets: dict[str, Dataset] = {}
+
+    def load_once(settings: Mapping[str, Any]) -> Dataset:
+        if repr(settings) not in datasets:
+            datasets[repr(settings)] = build_dataset(settings)
+        return datasets[repr(settings)]
+
+    matched = [load_for_model(model, data.given, job.config.metric_key, load_once) for model in models]
     return [
-        score_model(replace(each, config=job.config.changed(run=model.source)), model, dataset).path
-        for each, model in zip(jobs, models, strict=True)
+        score_model(replace(each, config=job.config.changed(run=model.source)), model, own).path
+        for each, model, own in zip(jobs, models, matched, strict=True)
     ]
 
 

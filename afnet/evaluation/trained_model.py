@@ -1,7 +1,7 @@
 """The model that `run=` names, and what is known of the data that trained it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from afnet.datasets.catalog import PUBLIC, databases_sharing_people
+from afnet.datasets.holter.loader import DATABASES as HOLTER
 from afnet.datasets.records import Dataset
 from afnet.episodes.model import EPISODE_MODEL
 from afnet.errors import AfnetError
@@ -16,6 +17,7 @@ from afnet.models.file import MODEL_FILE, extra_database_metadata, load_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.output.tables import comparable_name
 from afnet.reports.stored_results import read_records
+from afnet.runs.results import lead_facts
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED
 
@@ -31,7 +33,8 @@ class TrainedModel:
         path: The model file.
         data: The model file's metadata on its main training dataset.
         run: The run folder, if `source` named one.
-        seen: The training records, as `read_records` gives them. None for a file outside its run folder.
+        seen: The rows of `read_records` that trained or tuned the model. None for a file that is outside its
+            run folder.
         extra: The metadata of each extra training dataset.
     """
 
@@ -53,6 +56,11 @@ class TrainedModel:
     def credits(self) -> list[str]:
         return self._metadata_values("credit")
 
+    @property
+    def has_only_held_out_records(self) -> bool:
+        """Whether some fold held out each of the training records, as cross-validation does."""
+        return self.seen is None or bool((self.seen["fold"] >= 0).all())
+
     def _metadata_values(self, key: str) -> list[str]:
         return list(dict.fromkeys(str(facts[key]) for facts in (self.data, *self.extra) if facts.get(key)))
 
@@ -65,6 +73,8 @@ class TrainedModel:
             "trained_on": ", ".join(self.databases) or "unknown data",
             "training_credit": "; ".join(credit for credit in self.credits if credit != dataset.credit),
             "data": {**data, "records": len(dataset.records)},
+            "task": dataset.task.to_json(),
+            "leads": lead_facts(self.pipeline.extractor, dataset.records),
         }
 
 
@@ -89,7 +99,7 @@ def open_trained_model(source: str) -> TrainedModel:
     file = run.model if run else path
     pipeline, about = load_pipeline(file)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
-    seen = read_records(run) if run else _training_records_of_file(path.resolve(), data)
+    seen = _training_records(run) if run else _training_records_of_file(path.resolve(), data)
     extra = extra_database_metadata(about)
     return TrainedModel(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
 
@@ -101,27 +111,15 @@ def _training_records_of_file(path: Path, data: dict[str, Any]) -> pd.DataFrame 
         return None
     if run.facts()["data"] != data:  # a model from elsewhere, copied into this folder
         return None
-    predictions = read_records(run)
-    return predictions[predictions["fold"] != int(path.stem)] if is_fold_model else predictions
+    return _training_records(run, int(path.stem) if is_fold_model else None)
 
 
-def align_labels(trained: TrainedModel, dataset: Dataset) -> tuple[Dataset, list[str]]:
-    """The dataset to score, and notes for the report.
-
-    If only the model or only the dataset is binary, both are read as AF against the rest.
-    """
-    if (classes := trained.pipeline.task.classes) != dataset.task.classes:
-        raise AfnetError(
-            f"The model predicts {', '.join(classes)}, but {dataset.name} is labelled "
-            f"{', '.join(dataset.task.classes)}, so it cannot score this model."
-        )
-    if bool(trained.data.get("binary")) == dataset.binary:
-        return dataset, []
-    if dataset.binary:
-        return dataset, ["The labels are binary, so the model's predictions N, O and ~ all count as not AF."]
-    records = [record if record.label == "A" else replace(record, label="N") for record in dataset.records]
-    note = "The model is binary, so the labels N, O and ~ all count as not AF."
-    return replace(dataset, records=records, binary=True), [note]
+def _training_records(run: RunFolder, fold: int | None = None) -> pd.DataFrame:
+    """The records behind a fold's model or the run's own. Validation rows count, as they tune the model."""
+    records = read_records(run)
+    if run.facts().get("split", {}).get("fixed"):  # The run's model is that of its only fold.
+        fold = 0
+    return records if fold is None else records[records["fold"] != fold]
 
 
 def training_overlap(
@@ -153,14 +151,15 @@ def _overlap_with_main_data(
     # Unreadable records were not trained on, and two flat lines can be identical by chance.
     seen = trained.seen[trained.seen["readable"] == 1]
     known_digests, people = set(seen["digest"]), set(map(comparable_name, seen["person"]))
-    content = np.array([digest in known_digests for digest in digests])
+    content = np.array([digest in known_digests for digest in digests], bool)
     # In a folder or simulated data, a record with no person uses its own name, which can match by chance.
-    names_identify_people = dataset.name != "folder" and not dataset.simulated
+    names_identify_people = dataset.name in (*PUBLIC, *HOLTER)
     person = np.array(
         [
             comparable_name(r.person) in people and (names_identify_people or r.person != r.name)
             for r in dataset.records
-        ]
+        ],
+        bool,
     )
     shared = content | (person & same_database)
     counts = {"are training records": content.sum(), "share a person with them": (shared & ~content).sum()}

@@ -106,7 +106,8 @@ def _table(cohort: Sequence[ScoredRun], named: str | None, all_runs: Sequence[Sc
     if not named and len(own := sorted({run.task.metric for run in cohort})) > 1:
         notes.append(
             f"These runs have different main metrics ({', '.join(own)}), so all are ranked by "
-            f"{in_sentence(title)}, computed from their predictions. evaluate.py takes another as metric=NAME."
+            f"{in_sentence(title)}, computed from their predictions. "
+            "To choose another, pass metric=NAME to evaluate.py."
         )
     if len(cohort) > 1 and any(run.scored_on_test_set for run in cohort):
         notes.append(_test_set_caution(rows))

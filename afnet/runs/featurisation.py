@@ -101,7 +101,7 @@ def _extract(
     with torch.no_grad():
         if waveforms:
             batch = pad_and_resample(waveforms, first.fs, extractor.fs, device)
-            features = extractor(*batch, _reference_beats(records, extractor, device))
+            features = extractor(*batch, reference_beats(records, extractor, device))
         else:
             features = extractor.features(strips_of(records, signals, extractor, device))
     return list(map(content_digest, records, signals)), {
@@ -170,14 +170,14 @@ def strips_of(
 
     Where the records have reference beats, those are used and the detector is not run.
     """
-    fs, beats = records[0].fs, _reference_beats(records, extractor, device)
+    fs, beats = records[0].fs, reference_beats(records, extractor, device)
     waveforms = [signal for signal in signals if signal is not None]
     if beats is not None and not waveforms:
         return Strips(beats, torch.tensor([record.samples / fs for record in records], device=device))
     return extractor.strips(*pad_and_resample(waveforms, fs, extractor.fs, device), beats)
 
 
-def _reference_beats(records: Sequence[Record], extractor: Extractor, device: torch.device) -> Beats | None:
+def reference_beats(records: Sequence[Record], extractor: Extractor, device: torch.device) -> Beats | None:
     scale = extractor.fs / records[0].fs
     reference = [np.rint(r.beats * scale).astype(np.int64) for r in records if r.beats is not None]
     return Beats.from_arrays(reference, extractor.fs, device) if reference else None

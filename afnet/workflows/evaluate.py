@@ -2,30 +2,34 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from afnet.classes import CLASSES
-from afnet.datasets.catalog import SIMULATED_WARNING, build_dataset
+from afnet.datasets.catalog import SIMULATED_WARNING
 from afnet.errors import AfnetError
 from afnet.evaluation.comparison import compare, csv_rows, is_sweep
 from afnet.evaluation.job import Job, check_output, new_output_folder
+from afnet.evaluation.matching import load_for_model
 from afnet.evaluation.scoring import score_model
 from afnet.evaluation.stress.curves import stress_model
 from afnet.evaluation.stress.interference_study import study_interference
 from afnet.evaluation.suite.runner import run_suite
 from afnet.evaluation.trained_model import open_trained_model, results_folder
 from afnet.metrics.af_detection import METRICS
+from afnet.metrics.classification import classification_metrics
+from afnet.reports.class_tables import CLASS_METRICS, class_rows
+from afnet.reports.descriptions import in_sentence, metric_name, secondary_metrics
 from afnet.reports.episode_scores import write_evaluation_report
 from afnet.reports.page import number, percent
-from afnet.reports.stored_results import damaged_folder_errors
+from afnet.reports.stored_results import damaged_folder_errors, read_metrics, read_results
 from afnet.reports.stress import severity_text
 from afnet.reports.suite import headline_rows
 from afnet.runs.evaluation_folder import EPISODES, open_results
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED, EvaluateSettings, Suite
 from afnet.settings.types import as_list
+from afnet.task import CHALLENGE, Task
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +45,8 @@ class Outcome:
 
 
 def evaluate(config: EvaluateSettings) -> Outcome:
+    if config.metric and (config.suite or config.study):
+        raise AfnetError("A suite or a study has fixed metrics for AF. Leave out metric=.")
     if config.suite:
         return _suite(config, config.suite)
     if config.study:
@@ -65,9 +71,9 @@ def evaluate(config: EvaluateSettings) -> Outcome:
         return Outcome(job.output / "report.html", rows)
     if config.data:
         job = _job(config, f"on_{config.data.name}")
-        return _metrics_outcome(
-            score_model(job, open_trained_model(sources[0]), build_dataset(config.data.given))
-        )
+        trained = open_trained_model(sources[0])
+        data = load_for_model(trained, config.data.given, config.metric_key)
+        return _metrics_outcome(score_model(job, trained, data))
     return _report(sources[0], config)
 
 
@@ -97,7 +103,7 @@ def _report(source: str, config: EvaluateSettings) -> Outcome:
     facts = folder.facts()
     for warning in [SIMULATED_WARNING] * facts["data"]["simulated"] + facts.get("warnings", []):
         log.warning("%s", warning)
-    return _metrics_outcome(folder)
+    return _metrics_outcome(folder, config.metric_key)
 
 
 def _comparison(job: Job, sources: list[str]) -> Outcome:
@@ -143,32 +149,54 @@ def _with_interval(row: Mapping[str, Any], name: str) -> str:
     return "-" if value is None else f"{value:.3f}" + ("" if low is None else f" ({low:.2f}-{high:.2f})")
 
 
-def _metrics_outcome(folder: RunFolder) -> Outcome:
-    facts, metrics = folder.facts(), folder.read_json("metrics.json")
-    low, high = metrics["score_interval"]
-    spread = (
-        "" if metrics["score_std"] is None else f", standard deviation over folds {metrics['score_std']:.4f}"
-    )
+def _metrics_outcome(folder: RunFolder, metric: str | None = None) -> Outcome:
+    """The figures of a folder, led by `metric` or else by the folder's own main metric."""
+    facts, task, metrics = folder.facts(), folder.task(), read_metrics(folder)
+    is_fixed = facts.get("split", {}).get("fixed", False)
+    if metric not in (None, task.metric):
+        task, results = replace(task, metric=str(metric)), read_results(folder)
+        folds = results.table["fold"].to_numpy() if metrics["folds"] else None
+        rescored = classification_metrics(replace(results.predictions, task=task), results.groups, folds)
+        metrics = rescored | {"unreadable": metrics["unreadable"]}
     lines = [
-        f"{facts['model']} on {facts['data']['name']}: {metrics['records']} records, "
+        f"{facts['model']} on {facts['data']['name']}: {metrics['records']} {'test ' * is_fixed}records, "
         f"{metrics['unreadable']} unreadable",
-        f"score {metrics['score']:.4f} (95% interval {low:.4f} to {high:.4f}{spread})",
-        f"accuracy {metrics['accuracy']:.4f}  mean F1 {metrics['macro_f1']:.4f}  "
-        f"calibration error {metrics['calibration_error']:.4f}",
+        *_score_lines(task, metrics),
     ]
-    labelled = [name for name in CLASSES if metrics["support"][name]]
     if facts["data"]["binary"]:
         rates = {"A": "sensitivity", "N": "specificity"}
-        lines.append("  ".join(f"{rates[c]} {metrics['recall'][c]:.4f}" for c in rates if c in labelled))
+        lines.append(
+            "  ".join(f"{rates[c]} {metrics['recall'][c]:.4f}" for c in rates if metrics["support"][c])
+        )
     rows = [
-        {"class": name, "records": metrics["support"][name]}
-        | {key: metrics[key][name] for key in ("f1", "precision", "recall")}
-        for name in labelled
+        {"class": row["class"], "records": row["records"]}
+        | (
+            {key: metrics[key][row["class"]] for key in ("f1", "precision", "recall")}
+            if task.metric == CHALLENGE
+            else {title: row[key] for key, title in CLASS_METRICS.items()}
+        )
+        for row in class_rows(task, metrics)
     ]
     if (folder.path / EPISODES).is_file():
         with damaged_folder_errors(folder):
             lines = [*_episode_lines(folder.read_json(EPISODES)), "", "As a classifier of windows:", *lines]
     return Outcome(folder.report, rows, lines)
+
+
+def _score_lines(task: Task, metrics: Mapping[str, Any]) -> list[str]:
+    main, others = "score", {"accuracy": "accuracy", "macro_f1": "mean F1"}
+    if task.metric != CHALLENGE:
+        main = in_sentence(metric_name(task))
+        others = {key: in_sentence(metric_name(task, key)) for key in secondary_metrics(task)}
+    others["calibration_error"] = "calibration error"
+    score, low, high = (number(value, 4) for value in (metrics["score"], *metrics["score_interval"]))
+    deviation, validation = metrics["score_std"], metrics.get("validation_score")
+    spread = "" if deviation is None else f", standard deviation over folds {deviation:.4f}"
+    return [
+        f"{main} {score} (95% interval {low} to {high}{spread})",
+        *([] if validation is None else [f"{main} on validation rows {validation:.4f}"]),
+        "  ".join(f"{title} {number(metrics[key], 4)}" for key, title in others.items()),
+    ]
 
 
 def _episode_lines(scores: Mapping[str, Any]) -> list[str]:

@@ -92,5 +92,5 @@ def test_noise_has_the_stated_snr_and_keeps_its_frequency(monkeypatch, fs, snr_d
 
 
 def test_every_other_prediction_becomes_n_unless_unreadable():
-    predicted = af_against_rest(np.array([0, 1, 2, 3, 3]), np.array([1, 1, 1, 1, 0], bool))
+    predicted = af_against_rest(np.array([0, 1, 2, 3, 3]) == AF, np.array([1, 1, 1, 1, 0], bool))
     assert predicted.tolist() == [NORMAL, AF, NORMAL, NORMAL, NOISE]

@@ -72,8 +72,8 @@ def search_summary(path: Path, state: Mapping[str, Any]) -> str:
         f"Best of {len(state['trials'])} trials{f' ({failed} failed)' * bool(failed)}: {best['name']}, "
         f"with a searched {score} of {best['score']:.3f}",
         search_conclusion(state),
-        f"To train it {'on the whole split' if fixed else 'on all records'}, pass these in place of the search:\n"
-        f"  model={state['settings']['model.name']} {shlex.join(overrides)}",
+        f"To train it on {'the whole split' if fixed else 'all records'}, pass these in place of the search:"
+        f"\n  model={state['settings']['model.name']} {shlex.join(overrides)}",
         _files(Report=path / "report.html", Model=winner.model),
         SIMULATED_WARNING * winner.facts()["data"]["simulated"],
     )

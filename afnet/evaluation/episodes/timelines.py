@@ -21,6 +21,7 @@ from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import BeatSeries
 from afnet.output.progress import track
 from afnet.output.tables import comparable_name
+from afnet.reports.stored_results import read_records
 
 
 def data_settings(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,12 +34,13 @@ def data_settings(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def held_out_folds(trained: TrainedModel, database: str) -> dict[str, int]:
-    """For each person of `database` in the run's training data, the fold that held that person out."""
-    if trained.run is None or trained.seen is None:
+    """For each person of `database` that the run tested, the fold that held that person out."""
+    if trained.run is None:
         return {}
     if trained.data.get("name") != database:
         return dict(trained.run.facts().get("extra_folds", {}).get(database, {}))
-    folds = trained.seen.groupby("person")["fold"].first()
+    records = read_records(trained.run)
+    folds = records[records["fold"] >= 0].groupby("person")["fold"].first()
     return {comparable_name(str(person)): int(fold) for person, fold in folds.items()}
 
 

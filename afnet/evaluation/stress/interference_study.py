@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import torch
 
 from afnet.classes import AF, NORMAL
 from afnet.datasets.catalog import build_dataset
@@ -40,6 +41,9 @@ def study_interference(job: Job, study: Study) -> list[dict[str, Any]]:
     if job.config.data is None:
         raise AfnetError("The study needs data. Use data=afdb.")
     dataset = build_dataset(job.config.data.given)
+    dataset.task.require_rhythm("The interference study")
+    if dataset.channels:
+        raise AfnetError("The study works on the beats of one lead. Leave out data.channels.")
     if not dataset.binary:
         raise AfnetError(f"The study needs binary labels, and data={dataset.name} has four. Use data=afdb.")
     is_af = np.array([record.label == "A" for record in dataset.records])
@@ -64,7 +68,9 @@ def study_interference(job: Job, study: Study) -> list[dict[str, Any]]:
             yield np.flatnonzero(folds == fold), fitted
 
     predictor = StressPredictor([stress for _, stress in conditions], seed, job.device)
-    predicted, readable = predictor.predict(dataset.records, models_by_rows())
+    predicted, readable = predictor.predict(
+        dataset.records, models_by_rows(), lambda p: p.argmax(1).to(torch.int8)
+    )
     rows = [
         {
             "feature": column_name(feature),

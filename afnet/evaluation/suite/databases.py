@@ -11,12 +11,15 @@ from afnet.datasets.leads import ALL, MissingLeadError
 from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
+from afnet.evaluation.matching import match_channels
 from afnet.evaluation.trained_model import TrainedModel
+from afnet.features.extractor import LeadLayout
 from afnet.settings.evaluation import Suite
 from afnet.settings.types import as_list
 
 TRAINED_ON, OVERLAPS, ABSENT, UNUSABLE = "trained on", "overlaps", "absent", "cannot be scored"
 ORDINALS = ("first", "second", "third")
+MOST_NAMED_LEADS = 3
 
 
 class NotScored(Exception):
@@ -50,6 +53,8 @@ def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteD
         if not any(folder.glob("[!.]*")):
             raise NotScored(ABSENT, f"Nothing is in {folder}. {fetch} fetches it.")
 
+    if trained.pipeline.layout.channels:
+        return _with_channels(trained.pipeline.layout, name, settings)
     if name not in HOLTER:
         dataset = (
             load_dataset(name, **settings) if name == "cinc2017" else _twelve_lead(name, suite, settings)
@@ -63,6 +68,18 @@ def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteD
         raise NotScored(UNUSABLE, f"The model needs waveforms, and the folder has none. {remedy}")
     dataset = load_dataset(name, beats="reference", signals=False, **settings)
     return SuiteDatabase(dataset, ["none"] * len(dataset.records))
+
+
+def _with_channels(layout: LeadLayout, name: str, settings: dict[str, Any]) -> SuiteDatabase:
+    """The database for a model that reads its own leads together, whatever `suite.leads` says."""
+    if name in HOLTER or name == "cinc2017":
+        leads = ", ".join(layout.channels)
+        raise NotScored(
+            UNUSABLE, f"The model reads {leads} as one input, which needs a twelve-lead database."
+        )
+    dataset, _ = match_channels(layout, load_dataset(name, channels=list(layout.channels), **settings))
+    title = "+".join(layout.channels) if layout.count <= MOST_NAMED_LEADS else f"{layout.count} leads"
+    return SuiteDatabase(dataset, [title] * len(dataset.records))
 
 
 def _twelve_lead(name: str, suite: Suite, settings: dict[str, Any]) -> Dataset:

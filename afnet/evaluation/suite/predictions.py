@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afnet.classes import CLASSES, PROBABILITY_COLUMNS
+from afnet.classes import CLASSES
 from afnet.evaluation.job import Job
+from afnet.evaluation.scoring import af_against_rest
 from afnet.evaluation.suite.databases import SuiteDatabase
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
 from afnet.models.pipeline import Pipeline
 from afnet.runs.featurisation import featurise
+from afnet.task import Task
 
 RECORDS_AT_ONCE = 4000  # the features of a whole Holter database would not fit in memory
 RATE_FAMILY, MEAN_INTERVAL = "rr_time", "mean_rr"
@@ -27,11 +29,12 @@ def predict_database(job: Job, pipeline: Pipeline, database: SuiteDatabase) -> p
         chunk = replace(dataset, records=dataset.records[start : start + RECORDS_AT_ONCE])
         examples = featurise(chunk, extractor, job.device, job.config.feature_cache)
         probabilities.append(examples.apply(pipeline.to(job.device).classify, job.device))
-        intervals.append(examples.values[RATE_FAMILY][:, interval_column])
+        by_lead = examples.values[RATE_FAMILY][..., interval_column].reshape(len(examples), -1)
+        intervals.append(pd.DataFrame(by_lead).median(axis=1).to_numpy())
         digests += examples.digests.tolist()
     pipeline.cpu()
 
-    scores = np.concatenate(probabilities).astype(float)
+    task, scores = pipeline.task, np.concatenate(probabilities)
     return pd.DataFrame(
         {
             "database": dataset.name,
@@ -41,11 +44,21 @@ def predict_database(job: Job, pipeline: Pipeline, database: SuiteDatabase) -> p
             "rhythm": [record.rhythm for record in dataset.records],
             "heart_rate": (60 / np.concatenate(intervals).astype(float)).round(1),
             "label": [record.label for record in dataset.records],
-            "predicted": np.array(CLASSES)[scores.argmax(1)],
-            **dict(zip(PROBABILITY_COLUMNS, scores.T.round(8), strict=True)),
+            "predicted": _built_in_classes(task, scores),
+            **dict(zip(task.columns, scores.T.astype(float).round(8), strict=True)),
             "digest": digests,
         }
     )
+
+
+def _built_in_classes(task: Task, probabilities: np.ndarray) -> np.ndarray:
+    """The predictions as N, A, O or ~. A model with other classes gives A, N for not AF, or ~."""
+    if task.is_rhythm:
+        return np.array(CLASSES)[probabilities.argmax(1)]
+    decisions, unreadable = task.decide(probabilities), np.isnan(probabilities).any(1)
+    if (column := task.role_index("unreadable")) is not None:
+        unreadable |= decisions[:, column]
+    return np.array(CLASSES)[af_against_rest(decisions[:, task.role_index("af")], ~unreadable)]
 
 
 def _with_heart_rate(original: Extractor) -> Extractor:

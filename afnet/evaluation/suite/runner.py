@@ -34,6 +34,8 @@ class SuiteResults:
 
 
 def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
+    task = trained.pipeline.task
+    task.require_role("af", "The external suite")
     results = SuiteResults(warnings=_suite_warnings(trained, suite))
     for name in dict.fromkeys(as_list(suite.databases) or PUBLIC_WITH_AF_LABELS):
         try:
@@ -48,6 +50,7 @@ def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
     folder, facts = job.begin(
         ["run", "suite", "seed"],
         model=trained.name,
+        af_class=None if task.is_rhythm else task.af,
         trained_on=trained.databases,
         training_credit=trained.credits,
         scored=results.scored,
