@@ -24,7 +24,7 @@ def plausibility_warnings(timeline: Timeline, beats: BeatSeries, noise_unseen: b
     # The few detections in a recording that is mostly noise give no meaningful heart rate.
     if len(rr) >= MIN_INTERVALS_FOR_RATE and rr.sum() > timeline.seconds / 4:
         rate = 60 / np.median(rr)
-        if not PLAUSIBLE_RATES[0] <= rate <= PLAUSIBLE_RATES[1]:
+        if not PLAUSIBLE_RATES[0] <= rate <= PLAUSIBLE_RATES[1] and not beats.unit_is_certain:
             direction = "high" if rate > PLAUSIBLE_RATES[1] else "low"
             suspect = "the unit of the intervals (--unit)" if beats.stored_in else "the sampling rate (--fs)"
             warnings.append(

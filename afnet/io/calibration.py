@@ -12,22 +12,16 @@ from afnet.errors import AfnetError
 from afnet.io.channels import UNNAMED, Channel, channel_scale
 from afnet.io.consistency import check_beats, check_waveform
 from afnet.io.contents import Contents, Fetch, ReadOptions, Samples
-from afnet.io.lead_selection import RISING, choose_track, is_rising
+from afnet.io.lead_selection import INTERLEAVED, RISING, choose_track, is_interleaved, is_rising
 from afnet.io.rates import RateMismatch, rates_agree, resolve_rate
 from afnet.io.recording import BeatSeries, Source
-from afnet.io.units import (
-    IMPOSSIBLE_MILLIVOLTS,
-    MILLIVOLTS,
-    PLAUSIBLE_MILLIVOLTS,
-    is_counts,
-    parse_unit,
-    typical_amplitude,
-)
+from afnet.io.units import MILLIVOLTS, PLAUSIBLE_MILLIVOLTS, SECONDS, is_counts, parse_unit, typical_amplitude
 
 logger = logging.getLogger(__name__)
 
 AMPLITUDE_EXCERPTS = 200
 COUNTS = "counts"
+IMPOSSIBLE_MILLIVOLTS = 100.0
 
 
 @dataclass(frozen=True)
@@ -62,31 +56,25 @@ def open_track(contents: Contents, index: int, options: ReadOptions) -> OpenedTr
         unit = loaded.stored_in or parse_unit(options.unit or channel.unit) or channel.unit or "s"
         stated = bool(options.unit or channel.unit)
         guessed = () if stated else ("kind", "unit") if channel.rank == UNNAMED else ("unit",)
-        return OpenedTrack(replace(loaded, name=name, start_s_of_day=contents.start_s_of_day), unit, guessed)
+        certain = loaded.unit_is_certain or (channel.unit in SECONDS and not options.unit)
+        beats = replace(loaded, name=name, start_s_of_day=contents.start_s_of_day, unit_is_certain=certain)
+        return OpenedTrack(beats, unit, guessed)
 
     fs = _rate(path, loaded, options)
-    excerpts = (
-        []
-        if contents.calibrated and channel.in_volts
-        else replace(loaded, fs=fs).excerpts(AMPLITUDE_EXCERPTS)
-    )
-    if is_rising(excerpts):
+    is_described = contents.calibrated and channel.in_volts
+    excerpts = [] if is_described else replace(loaded, fs=fs).excerpts(AMPLITUDE_EXCERPTS)
+    if fault := RISING if is_rising(excerpts) else INTERLEAVED if is_interleaved(excerpts, fs) else "":
         if options.lead is None:
-            raise AfnetError(f"{path}: its signal {RISING}, and is no ECG.")
-        logger.warning("%s: %s %s", path, channel.display_name, RISING)
+            raise AfnetError(f"{path}: its signal {fault}. Give each lead a column, or insist with --lead 0.")
+        logger.warning("%s: %s %s", path, channel.display_name, fault)
     scale = _scale(path, channel, excerpts, options, contents.calibrated)
     fetch: Fetch = partial(_fetch_millivolts, loaded.fetch, scale)
     if loaded.segments is not None:
         fetch = partial(loaded.segments.fetch, fetch)
-    source = Source(
-        name,
-        fs,
-        "ECG" if re.fullmatch(r"((column|row) \d+)?", channel.display_name) else channel.display_name,
-        loaded.count if loaded.segments is None else loaded.segments.samples,
-        fetch,
-        start_s_of_day=contents.start_s_of_day,
-        in_millivolts=scale.unit != COUNTS,
-    )
+    lead = "ECG" if re.fullmatch(r"((column|row) \d+)?", channel.display_name) else channel.display_name
+    count = loaded.count if loaded.segments is None else loaded.segments.samples
+    start, in_millivolts = contents.start_s_of_day, scale.unit != COUNTS
+    source = Source(name, fs, lead, count, fetch, in_millivolts, start_s_of_day=start)
     check_waveform(path, source)
     is_guessed = {
         "lead": options.lead is None and min(channel.rank, Channel(channel.display_name).rank) == UNNAMED,

@@ -55,11 +55,8 @@ class Channel:
         """How surely this is the ECG to use, from `LIMB_LEAD` to `NO_ECG`."""
         name = normalise_text(self.name)
         lead = LEAD_WORDS.sub("", name)
-        if (
-            self.is_other
-            or OTHER_SIGNALS.search(name)
-            or (DERIVED.search(name) and not TITLE.search(name[:200]))
-        ):
+        is_derived = DERIVED.search(name) and not TITLE.search(name[:200])
+        if self.is_other or is_derived or OTHER_SIGNALS.search(name):
             return NO_ECG
         if BEST_LEADS.fullmatch(lead):
             return LIMB_LEAD
@@ -99,22 +96,11 @@ def find_channel(channels: Sequence[Channel], lead: str | int) -> int | None:
     # "II" finds "ECG II", and "ecg" finds "ecg [uV]".
     for i, channel in enumerate(channels):
         name, alias = normalise_text(channel.name), normalise_text(channel.alias)
-        spellings = (
-            name,
-            LEAD_WORDS.sub("", name),
-            name + normalise_text(channel.unit),
-            alias,
-            LEAD_WORDS.sub("", alias),
-        )
+        leads = LEAD_WORDS.sub("", name), LEAD_WORDS.sub("", alias)
+        spellings = (name, alias, *leads, name + normalise_text(channel.unit))
         if _squeeze(wanted) and _squeeze(wanted) in map(_squeeze, spellings):
             return i
     return None
-
-
-def no_such_channel(path: Path, channels: Sequence[Channel], lead: str | int) -> AfnetError:
-    return AfnetError(
-        f"{path}: has no channel {str(lead)!r}. Its channels are: {list_channel_names(channels)}."
-    )
 
 
 def list_channel_names(channels: Sequence[Channel]) -> str:

@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 FEWEST_SAMPLES, FEWEST_BEATS = 3, 4
 SHORTEST_SECONDS = 1.0
 SHORTEST_RR = 0.15  # seconds; shorter than the refractory period of any heart
+MISCOUNTED = "%s: its header counts %d samples, but it holds %d"
 NEGLIGIBLE_COUNT = 100  # a header may hold this many numbers
 
 
@@ -33,15 +34,9 @@ def reconcile_length(path: Path, stated: int, held: int, per_second: float) -> i
         check_duration(path, stated / per_second)
         if not held:
             raise AfnetError(f"{path}: ends before its first samples. It was cut short: copy it again.")
-        logger.warning(
-            "%s: its header counts %.6g s, but it holds %.6g s, which are read. %s",
-            path,
-            stated / per_second,
-            held / per_second,
-            "The recorder was stopped, or the copy is incomplete."
-            if held < stated
-            else "The count is stale.",
-        )
+        cause = "It was stopped early, or copied in part." if held < stated else "The count is stale."
+        message = "%s: its header counts %.6g s, but it holds %.6g s, which are read. %s"
+        logger.warning(message, path, stated / per_second, held / per_second, cause)
     return held
 
 
@@ -55,10 +50,8 @@ def check_waveform(path: Path, source: Source) -> None:
     check_rate(path, source.fs)
     check_duration(path, source.seconds)
     if source.samples < FEWEST_SAMPLES:
-        raise AfnetError(
-            f"{path}: gives {source.samples or 'no'} sample{'s' * (source.samples != 1)}, which is no "
-            "recording. Save it again, with one sample to a row if it is text."
-        )
+        count = f"{source.samples or 'no'} sample{'s' * (source.samples != 1)}"
+        raise AfnetError(f"{path}: gives {count}, which is no recording. In text, save one sample to a row.")
     if source.seconds < SHORTEST_SECONDS:
         logger.warning("%s: gives only %d samples, or %.2g s", path, source.samples, source.seconds)
 

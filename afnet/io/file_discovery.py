@@ -1,5 +1,6 @@
 """Expand folders into the recordings that they hold, and name each."""
 
+import logging
 import os
 import re
 from collections import Counter, defaultdict
@@ -8,12 +9,17 @@ from contextlib import suppress
 from pathlib import Path
 
 from afnet.errors import AfnetError
-from afnet.io.formats.catalog import TEXT_SUFFIXES, may_be_recording, recordings_in
+from afnet.io.formats.catalog import ANNOTATORS, TEXT_SUFFIXES, may_be_recording, recordings_in
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.labels import looks_like_labels
 from afnet.io.multi_recording import numbered_path, split_recording_number
+from afnet.io.own_output import is_afnet_output
 from afnet.output.printable import printable
 
+logger = logging.getLogger(__name__)
+
+RESULT_FOLDER_MARKS = ("run.json", "evaluation.json")
+UNKNOWN, OUTPUT = "files of no kind that afnet looks for", "afnet's own output"
 DOCUMENTATION_NAMES = re.compile(
     r"(readme|licen[cs]e|records|reference|annotators|sha256sums|md5sums|labels|answers)([-_.][\w.-]*)?",
     re.IGNORECASE,
@@ -35,11 +41,13 @@ def header_of(path: Path) -> Path | None:
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:
     """List each recording once. A missing file or an empty folder stays in the list, to be reported later."""
-    found = [
-        file
-        for path in paths
-        for file in (os.path.isdir(path) and search_folder(path)) or _recordings_of(path)  # noqa: PTH112
-    ]
+    found = []
+    for path in paths:
+        skipped: dict[str, list[Path]] = defaultdict(list)
+        found += (os.path.isdir(path) and search_folder(path, skipped)) or _recordings_of(path)  # noqa: PTH112
+        for reason, files in skipped.items():
+            names = ", ".join(printable(file.relative_to(path)) for file in files)
+            (logger.warning if reason == UNKNOWN else logger.info)("%s: skipping %s: %s", path, reason, names)
     distinct: dict[str, Path] = {}
     for path in found:  # `A1.hea A1.mat`, as a shell expands `*`, is one record
         distinct.setdefault(os.path.abspath(_main_file(path)), path)  # noqa: PTH100  (folds `..`, keeps links)
@@ -71,13 +79,10 @@ def _file_names(files: Sequence[Path]) -> list[str]:
         folders = Counter(places[index].parent for index in indices)
         for index in indices:
             relative = places[index].relative_to(common)
-            names[index] = (
-                relative if folders[places[index].parent] > 1 else relative.with_suffix("")
-            ).as_posix()
+            needs_suffix = folders[places[index].parent] > 1
+            names[index] = (relative if needs_suffix else relative.with_suffix("")).as_posix()
     counts = Counter(names)
-    return [
-        printable(name if counts[name] == 1 else place) for name, place in zip(names, places, strict=True)
-    ]
+    return [printable(name if counts[name] == 1 else places[i]) for i, name in enumerate(names)]
 
 
 def _main_file(path: Path) -> Path:
@@ -87,31 +92,44 @@ def _main_file(path: Path) -> Path:
         return path
 
 
-def search_folder(folder: Path) -> list[Path]:
-    found = []
+def search_folder(folder: Path, skipped: dict[str, list[Path]] | None = None) -> list[Path]:
+    """List the recordings in a folder and below it. Whatever else is there goes into `skipped`, by reason."""
+    found, skipped = [], defaultdict(list) if skipped is None else skipped
     unreadable: list[OSError] = []
     for parent, subfolders, names in os.walk(folder, onerror=unreadable.append):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
-        files = [Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$"))]
-        files = [file for file in files if may_be_recording(file)]
-        parts = _files_named_by_headers([file for file in files if file.suffix.lower() == ".hea"])
-        files = [file for file in files if file.name not in parts and not _is_documentation(file)]
-        found += [recording for file in files for recording in _recordings_of(file)]
+        parts = _files_of_records([Path(parent, name) for name in names if name.lower().endswith(".hea")])
+        for path in (Path(parent, name) for name in sorted({*names, *subfolders} - parts)):
+            if reason := _why_skipped(path, is_folder=path.name in subfolders):
+                skipped[reason].append(path)
+            elif path.name not in subfolders:
+                found += _recordings_of(path)
+        subfolders[:] = sorted(name for name in subfolders if not _why_skipped(Path(parent, name), True))
+    # A folder of nothing but the tables of `afnet beats` is input for `afnet episodes`.
+    found = found or [file for file in skipped.pop(OUTPUT, []) if file.suffix.lower() in TEXT_SUFFIXES]
     return found + [Path(error.filename) for error in unreadable]
 
 
-def _files_named_by_headers(headers: list[Path]) -> set[str]:
-    """Signal files and segments, which are read through the header that names them."""
+def _files_of_records(headers: list[Path]) -> set[str]:
+    """Return the signal files, segments and annotations that belong to these headers' records."""
     parts = set()
     for path in headers:
-        parts |= {f"{path.stem}.dat", f"{path.stem}.mat", f"{path.stem}.ecg"}
+        parts |= {path.stem + suffix for suffix in (".dat", ".mat", ".ecg", *ANNOTATORS)}
         with suppress(AfnetError):  # a damaged header stays in the list, and fails when it is read
             header = read_header(path)
             parts |= {spec.file for spec in header.signals} | {f"{name}.hea" for name, _ in header.segments}
     return parts
 
 
-def _is_documentation(file: Path) -> bool:
-    if file.suffix.lower() not in TEXT_SUFFIXES:
-        return False
-    return bool(DOCUMENTATION_NAMES.fullmatch(file.stem)) or looks_like_labels(file)
+def _why_skipped(path: Path, is_folder: bool) -> str:
+    if path.name.startswith((".", "~$", "__MACOSX")) or (is_folder and os.path.islink(path)):  # noqa: PTH114
+        return "hidden files and links to folders"
+    if is_folder:
+        return OUTPUT if any(os.path.exists(path / name) for name in RESULT_FOLDER_MARKS) else ""  # noqa: PTH110
+    is_text, is_known = path.suffix.lower() in TEXT_SUFFIXES, may_be_recording(path)
+    if is_known and not is_text:
+        return ""
+    if is_afnet_output(path):
+        return OUTPUT
+    if DOCUMENTATION_NAMES.fullmatch(path.stem) or (is_text and looks_like_labels(path)):
+        return "labels and documentation"
+    return "" if is_known else UNKNOWN

@@ -6,21 +6,16 @@ from functools import cache, partial
 import numpy as np
 
 from afnet.errors import AfnetError
-from afnet.io.channels import (
-    NO_ECG,
-    UNNAMED,
-    distinct_names,
-    find_channel,
-    list_channel_names,
-    no_such_channel,
-)
+from afnet.io.channels import NO_ECG, UNNAMED, distinct_names, find_channel, list_channel_names
 from afnet.io.contents import Contents, Samples, Track
+from afnet.io.intervals import peakedness
 from afnet.io.units import MILLIVOLTS, parse_unit
 
 logger = logging.getLogger(__name__)
 
 PREVIEW_EXCERPTS = 12
 FLAT_MILLIVOLTS = 0.01
+MAINS_HZ = (50, 60)
 FEWEST_LEVELS = 5  # a loose electrode may still flicker by a count or two
 FEWEST_CHANGES = 0.02  # the share of samples; a rate or an interval changes once a beat
 # An ECG crosses at least this share of an excerpt's range within a hundredth of the excerpt's length.
@@ -32,6 +27,7 @@ STEPWISE = "moves in steps, like a rate or a marker"
 SLOW = "moves too slowly for an ECG"
 FLAT = "is mostly flat"
 ABSENT = "is mostly absent"
+INTERLEAVED = "looks like several channels whose samples take turns"
 
 
 def choose_track(contents: Contents, lead: str | int | None) -> int:
@@ -39,9 +35,10 @@ def choose_track(contents: Contents, lead: str | int | None) -> int:
     path, channels = contents.path, contents.channels
     if not channels:
         raise AfnetError(f"{path}: holds no signal.")
+    listed = list_channel_names(channels)
     if lead is not None:
         if (found := find_channel(channels, lead)) is None:
-            raise no_such_channel(path, channels, lead)
+            raise AfnetError(f"{path}: has no channel {str(lead)!r}. Its channels are: {listed}.")
         return found
     if contents.default is not None:
         return contents.default
@@ -52,26 +49,19 @@ def choose_track(contents: Contents, lead: str | int | None) -> int:
     fault = cache(lambda i: why_not_ecg(contents.tracks[i]))
     named = sorted((i for i, rank in enumerate(ranks) if rank < UNNAMED), key=ranks.__getitem__)
     # Only another named lead replaces a flat one, because a channel without a name may be an EEG.
-    chosen = next(
-        (i for allowed in ([""], [FLAT, ABSENT], [STEPWISE, SLOW]) for i in named if fault(i) in allowed),
-        None,
-    )
+    by_preference = ([""], [FLAT, ABSENT], [STEPWISE, SLOW])
+    chosen = next((i for allowed in by_preference for i in named if fault(i) in allowed), None)
     if chosen is None:
         unnamed = _unnamed_candidates(contents)
         if len(unnamed) != 1:
-            raise AfnetError(
-                f"{path}: no channel is named as an ECG. "
-                f"Choose one with --lead: {list_channel_names(channels)}."
-            )
+            raise AfnetError(f"{path}: no channel is named as an ECG. Choose one with --lead: {listed}.")
         chosen = unnamed[0]
     names = distinct_names(channels)
     if named and chosen != named[0]:
         message = "%s: using %s, since %s %s (--lead chooses another)"
         logger.warning(message, path, names[chosen], names[named[0]], fault(named[0]))
     else:
-        logger.info(
-            "%s: using %s, of %s (--lead chooses another)", path, names[chosen], list_channel_names(channels)
-        )
+        logger.info("%s: using %s, of %s (--lead chooses another)", path, names[chosen], listed)
     return chosen
 
 
@@ -109,6 +99,28 @@ def is_rising(excerpts: list[np.ndarray]) -> bool:
     with np.errstate(over="ignore"):
         steps = np.diff(values[np.isfinite(values)])
     return len(steps) > 1 and bool(np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.2)
+
+
+def is_interleaved(excerpts: list[np.ndarray], fs: float) -> bool:
+    """Whether each sample continues one that lies 2 to 16 places back, and not its own neighbour.
+
+    Mains hum does that too. But hum is steady, where leads differ in their QRS complexes or in their levels.
+    """
+    if not excerpts or len(excerpts[0]) < 100:
+        return False
+    values = np.array(excerpts[:: len(excerpts) // 8 or 1])[:, :4000]
+    step = np.median(abs(np.diff(values)))
+    for lag in range(2, 17):
+        slopes = values[:, lag:] - values[:, :-lag]  # of each channel, if there are `lag` channels
+        for series in (values, slopes):
+            across, along = np.nan_to_num(np.diff(series)), np.nan_to_num(series[:, lag:] - series[:, :-lag])
+            if np.mean(along**2) < 0.85 * np.mean(across**2) and peakedness(across.ravel()) > 0.55:
+                return True
+        cycles = np.array(MAINS_HZ) * lag / fs
+        may_be_hum = lag > 4 or (abs(cycles - np.rint(cycles).clip(1)) < 0.2).any()
+        if not may_be_hum and 0 < np.quantile(abs(slopes), 0.75) < 0.5 * step:
+            return True
+    return False
 
 
 def _load_excerpts(track: Track) -> list[np.ndarray]:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from afnet.errors import AfnetError
 
+RR_HINT = "If these are RR intervals, give --unit ms or s instead."
+
 
 class RateMismatch(AfnetError):
     """The file states another rate than the user gave. A caller may catch this and use the file's rate."""

@@ -69,7 +69,7 @@ def open_leads(
             return [_waveform(path, open_selected_track(contents, options).recording)]
         if not (indices := ecg_tracks(contents)):
             raise AfnetError(
-                f"{path}: none of its channels is an ECG: {list_channel_names(contents.channels)}."
+                f"{path}: has no ECG among its channels: {list_channel_names(contents.channels)}."
             )
         leads = [_waveform(path, open_track(contents, i, options).recording) for i in indices]
     if len({source.lead for source in leads}) == len(leads):

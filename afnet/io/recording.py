@@ -81,6 +81,7 @@ class BeatSeries:
         seconds: The recording's length.
         start_s_of_day: Seconds from midnight to time 0, if known. The date is never kept.
         stored_in: The unit of the intervals in the file, if it held intervals.
+        unit_is_certain: Whether the file states the unit of its times, or its clock confirms that unit.
     """
 
     name: str
@@ -89,3 +90,4 @@ class BeatSeries:
     seconds: float
     start_s_of_day: float | None = field(default=None, kw_only=True)
     stored_in: str = field(default="", kw_only=True)
+    unit_is_certain: bool = field(default=False, kw_only=True)

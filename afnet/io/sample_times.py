@@ -1,5 +1,6 @@
 """Derive the sampling rate, and the gaps between runs of samples, from a column of times."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,14 @@ from afnet.io.limits import MAX_RATE, MIN_RATE, check_duration, check_rate
 from afnet.io.rates import resolve_rate
 from afnet.io.units import SECONDS
 
+logger = logging.getLogger(__name__)
+
 CHUNK = 2**20
 # The highest rate that times without a unit may imply. The range is narrow enough that only one unit fits.
 HIGHEST_INFERRED_RATE = 2500.0
 SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 SINCE_1970 = (9e8, 4e9)  # seconds, from 1998 to 2096
+LONGEST_STEP_BACK = 0.25  # seconds by which a clock may be corrected
 LONGEST_DELIVERY_SECONDS = 1.0  # a radio link hands over samples in bursts, up to this far apart
 
 
@@ -53,8 +57,13 @@ def rate_and_segments(path: Path, times: np.ndarray, unit: str, fs: float | None
     check_rate(path, rate if rate > 0.99 * MIN_RATE else float(f"{rate:.2g}"), "the rate of its time column")
     rate = resolve_rate(path, float(rate), fs)
 
-    missing = np.maximum(np.rint(leaps * rate).astype(np.int64) - 1, 0)
-    laid_out = Segments.around_gaps(len(times), jumps, missing)
+    missing = np.rint(leaps * rate).astype(np.int64) - 1
+    # A packet with a wrong stamp gives two jumps that cancel, and no sample is missing.
+    cancel = (4 * np.abs(missing[1:] + missing[:-1]) <= np.abs(missing[1:]) + 2) & (np.diff(jumps) < 5 * rate)
+    missing[np.flatnonzero(cancel & (missing[1:] * missing[:-1] < 0))[:, None] + [0, 1]] = 0
+    if (missing < 0).any():
+        logger.warning("%s: its clock steps back. The rows are read in order, and some may be repeated", path)
+    laid_out = Segments.around_gaps(len(times), jumps, np.maximum(missing, 0))
     starts = laid_out.starts
     probes = np.linspace(0, len(times) - 1, 1000).astype(np.int64)
     segments = np.searchsorted(starts, probes, side="right") - 1
@@ -67,6 +76,15 @@ def rate_and_segments(path: Path, times: np.ndarray, unit: str, fs: float | None
 def epoch_scale(time: float) -> float | None:
     """Return the seconds per unit if `time` has the size of a Unix time, and otherwise None."""
     return next((scale for scale in SCALES if SINCE_1970[0] < time * scale < SINCE_1970[1]), None)
+
+
+def lasting_delays(lag: np.ndarray, tolerance: float, before: int, after: int) -> np.ndarray:
+    """Return each row's rise in `lag` that lasts `after` rows. A late packet is caught up, but no loss is."""
+    delays, last = np.zeros(len(lag)), 0
+    for row in (np.flatnonzero(np.diff(lag) > tolerance) + 1).tolist():
+        if (rise := lag[row : row + after].min() - lag[max(last, row - before) : row].min()) > tolerance:
+            delays[row], last = rise, row
+    return delays
 
 
 def _forget_repeats(times: np.ndarray) -> None:
@@ -85,6 +103,8 @@ def _fill_missing(path: Path, times: np.ndarray) -> None:
         rows = np.flatnonzero(known)
         stamps = times[rows]
         paces = np.diff(stamps) / np.diff(rows)
+        if len(paces) == 2 and rows[1] == 1 and abs(paces[1] - paces[0]) > 0.01 * paces[0]:
+            raise AfnetError(f"{path}: its last time does not fit its first step. Rows may be missing.")
         usual = np.median(paces)
         paces = np.append(np.where(paces < 1.5 * usual, paces, usual), usual)  # the excess is a gap
         for first in range(0, len(times), CHUNK):
@@ -132,15 +152,15 @@ def _ordinary_steps(steps: np.ndarray) -> tuple[float, float, bool]:
 
 
 def _find_jumps(path: Path, times: np.ndarray, *, back: float, forward: float) -> np.ndarray:
-    """The rows that follow a gap."""
+    """Return the rows that follow a gap, or a small and rare step back."""
     jumps = []
     for first in range(0, len(times) - 1, CHUNK):
         steps = np.diff(times[first : first + CHUNK + 1])
-        if steps.min() < -back:
+        if steps.min() < -max(back, LONGEST_STEP_BACK) or np.sum(steps < -back) > 0.02 * len(steps) + 2:
             row = first + int(np.argmax(steps < -back))
             raise AfnetError(
                 f"{path}: its time runs backwards after {times[row]:.3f} s, at data row {row + 2}. "
                 "Sort the rows by time, or split the file there."
             )
-        jumps.append(first + 1 + np.flatnonzero(steps > forward))
+        jumps.append(first + 1 + np.flatnonzero((steps > forward) | (steps < -back)))
     return np.concatenate(jumps)

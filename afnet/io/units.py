@@ -10,7 +10,9 @@ from afnet.errors import AfnetError
 
 MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-SPELLINGS = {
+TICKS = {f"s/{rate}": rate for rate in (128, 256, 512, 1000, 1024)}  # chest straps count time in these
+SECONDS |= {unit: 1 / rate for unit, rate in TICKS.items()}
+SPELLINGS = {unit: rf"(s|sec|1) ?/ ?{rate}(th)? ?(s|sec\w*)?" for unit, rate in TICKS.items()} | {
     "V": r"v|volts?|в",
     "mV": r"mv|milli ?volts?|мв|毫伏",
     # A micro sign in another code page, or decoded twice, arrives as one of these.
@@ -25,10 +27,8 @@ SPELLINGS = {
 }
 COUNT_UNITS = re.compile(r"(adc ?)?(counts?|units?)|ad[cu]|lsb|bits?|raw|a\.? ?u\.?|arb\w*\.?( units?)?")
 _PATTERNS = {unit: re.compile(pattern) for unit, pattern in SPELLINGS.items()}
-
 # Peak-to-peak amplitude in two seconds. The limits are under a factor of 1000 apart, so only one unit fits.
 PLAUSIBLE_MILLIVOLTS = (0.02, 19.0)
-IMPOSSIBLE_MILLIVOLTS = 100.0
 
 
 def normalise_text(text: str) -> str:

@@ -67,6 +67,10 @@ KINDS = {
     "logger.csv": lambda path: writers.hrv_logger(path, 2),
     "dates.csv": writers.dated_table,
     "row.txt": writers.one_row,
+    "labchart.txt": lambda path: writers.labchart(path, (0, 10)),
+    "lepu.txt": writers.lepu,
+    "lists.csv": writers.rr_lists,
+    "rdann.txt": writers.rdann,
 }
 NUMBERS = [b"0", b"-1", b"1", b"8", b"310", b"1e308", b"1e-308", b"nan", b"inf", b"99999999", b"9" * 25, b""]
 PIECES = [*NUMBERS, *(bytes([c]) for c in b',;\t "\n:#[]{}.\0\xff'), b"\xff\xff\xff\x7f", "²٣".encode()]

@@ -1,9 +1,13 @@
 """Checks that all formats share: unread numbers, clocks that disagree, and channels that hold no ECG."""
 
+import logging
+
 import numpy as np
 import pytest
 
+from afnet.datasets.simulator import simulate
 from afnet.errors import AfnetError
+from afnet.io.file_discovery import find_recordings
 from afnet.io.formats.wfdb.beats import read_beats
 from afnet.io.reading import open_leads, open_recording, read
 from tests.io import writers
@@ -198,3 +202,107 @@ def test_counts_are_scaled_only_for_those_who_ask(tmp_path):
         assert 0.9 < np.ptp(source.read()) < 2
         with pytest.raises(AfnetError, match="--unit"):
             read(path, fs=FS)
+
+
+OTHER_LEAD = np.rint(-0.6 * np.roll(MICROVOLTS, 3))
+
+
+@pytest.mark.parametrize(
+    "leads",
+    [
+        [MICROVOLTS, OTHER_LEAD],
+        [MICROVOLTS + 2048, MICROVOLTS + 10_240],
+        [MICROVOLTS, OTHER_LEAD, MICROVOLTS - OTHER_LEAD],
+        [np.roll(MICROVOLTS, i) * gain for i, gain in enumerate([1, 2, -1, 1, -2, 3, 1, -1])],
+    ],
+)
+def test_leads_that_take_turns_are_not_read_as_one(tmp_path, caplog, leads):
+    values = np.column_stack(leads).ravel()
+    np.save(tmp_path / "a.npy", values)
+    for path in (
+        tmp_path / "a.npy",
+        text(tmp_path / "a.txt", values),
+        text(tmp_path / "b.txt", [joined(values)]),
+    ):
+        with pytest.raises(AfnetError, match="take turns"):
+            open_recording(path, fs=400, counts=True)
+    assert open_recording(path, fs=400, lead=0, counts=True).samples == len(values)
+    assert "take turns" in caplog.text
+
+
+@pytest.mark.parametrize("fs", [100, 120, 128, 200, 250, 300, 500])
+@pytest.mark.parametrize("mains", [50, 60])
+def test_mains_hum_is_not_taken_for_leads_that_take_turns(tmp_path, caplog, fs, mains):
+    ecg = simulate("N", seconds=10, fs=fs).signal
+    np.save(tmp_path / "a.npy", ecg + np.cos(2 * np.pi * mains * np.arange(len(ecg)) / fs))
+    assert read(tmp_path / "a.npy", fs=fs).seconds == 10
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("order", ["C", "F"], ids=["by time", "by lead"])
+@pytest.mark.parametrize(
+    "header, names",
+    [(["lead,mV"], "12"), (["Channel;value"], "ab"), ([], ["I", "II"]), (["x,y"], ["ECG", "PPG"])],
+)
+def test_a_long_table_is_not_read_as_one_lead(tmp_path, order, header, names):
+    rows = np.array(
+        [[f"{name}{';' if ';' in str(header) else ','}{mv + 1e-4}" for name in names] for mv in MV]
+    )
+    with pytest.raises(AfnetError, match="2 channels"):
+        read(text(tmp_path / "a.csv", [*header, *rows.ravel(order)]), fs=FS)
+    assert read(text(tmp_path / "a.csv", [*header, *rows[:, 0]]), fs=FS).seconds == 6
+
+
+@pytest.mark.parametrize("shift, stop", [(-0.04, 573), (0.04, 573), (-0.1, 501), (-0.04, None)])
+def test_a_packet_with_a_wrong_stamp_loses_no_sample(tmp_path, caplog, shift, stop):
+    times = COUNT / FS
+    times[500:stop] += shift
+    recording = read(text(tmp_path / "a.csv", ["time [s],ecg", *map(joined, zip(times, MV, strict=True))]))
+    assert recording.fs == FS
+    np.testing.assert_allclose(recording.signal, MV, atol=1e-6)
+    assert ("steps back" in caplog.text) == (stop is None)
+
+
+@pytest.mark.parametrize("gap", [slice(0, 300), slice(700, 900)])
+@pytest.mark.parametrize("empty", ["", "-nan(ind)"])
+def test_times_on_the_first_two_rows_and_the_last(tmp_path, caplog, gap, empty):
+    cells, expected = list(map(str, MV)), MV.copy()
+    cells[gap], expected[gap] = [empty] * (gap.stop - gap.start), np.nan
+    times = [0, 1 / FS, *[""] * (len(MV) - 3), (len(MV) - 1) / FS]
+    recording = read(
+        text(tmp_path / "a.csv", ["Time,SNUADC/ECG_II", *map(joined, zip(times, cells, strict=True))])
+    )
+    assert recording.fs == FS
+    np.testing.assert_allclose(recording.signal, expected, atol=1e-6)
+    assert not caplog.text
+
+
+def test_three_times_keep_empty_rows_and_notice_deleted_ones(tmp_path):
+    rows = ["0\t0.1", "0.004\t0.1", *(f"\t{mv}" for mv in MV[2:-101]), *["\t"] * 100, "5.996\t0.1"]
+    assert len(read(text(tmp_path / "a.tsv", ["time\tecg", *rows])).signal) == len(MV)
+    with pytest.raises(AfnetError, match="Rows may be missing"):
+        read(text(tmp_path / "a.tsv", ["time\tecg", *filter(str.strip, rows)]))
+
+
+def test_a_folder_names_whatever_it_skips(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    recordings = [writers.wfdb(tmp_path / "a.hea"), writers.muse(tmp_path / "b.xml")]
+    (tmp_path / "run").mkdir()
+    (tmp_path / "link").symlink_to(tmp_path / "run")
+    for name in ("a.atr", "run/run.json", "run/stress.csv", "c.json", "d.xml", ".e.csv", "README.txt"):
+        text(tmp_path / name, ["x"])
+    text(tmp_path / "out.csv", ["record,predicted,p_N,p_A,p_O,p_~", "a,N,1.0,0.0,0.0,0.0"])
+    assert find_recordings([tmp_path]) == recordings
+    assert {record.getMessage().rpartition(": ")[2]: record.levelname for record in caplog.records} == {
+        "c.json, d.xml": "WARNING",
+        ".e.csv, link": "INFO",
+        "README.txt": "INFO",
+        "out.csv, run": "INFO",
+    }
+
+
+def test_tables_of_beats_are_recordings_only_in_a_folder_of_their_own(tmp_path):
+    beats = text(tmp_path / "beats.csv", ["sample,time_s", *(f"{ms},{ms / 1000}" for ms in np.cumsum(RR))])
+    assert find_recordings([tmp_path]) == [beats]
+    recording = writers.edf(tmp_path / "a.edf")
+    assert find_recordings([tmp_path]) == [recording]

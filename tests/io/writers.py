@@ -1,5 +1,6 @@
 """Write one simulated ECG, or one series of RR intervals, as each device does. Every file names Ada Quill."""
 
+import base64
 import binascii
 import json
 import struct
@@ -56,10 +57,10 @@ def wfdb(path, signals=None, *, length=None, gain="1000/mV"):
     )
 
 
-def kardia(path, leads=(MICROVOLTS,)):
+def kardia(path, leads=(MICROVOLTS,), byte="u1"):
     def block(key, data):
         start = key + struct.pack("<I", len(data)) + data
-        return start + struct.pack("<I", sum(start))
+        return start + struct.pack("<i", np.frombuffer(start, byte).sum())
 
     content = b"ALIVE\0\0\0\4\0\0\0" + block(
         b"info", b"1961-03-04T08:15:30.000+01:00 Ada Quill".ljust(264, b"\0")
@@ -186,7 +187,86 @@ def aecg(path, doctype=""):
     )
 
 
-def scp(path):
+def muse(path, doctype='<!DOCTYPE RestingECG SYSTEM "restecg.dtd">', leads=None):
+    def waveform(kind, leads):
+        scale = "<LeadAmplitudeUnitsPerBit>0,5</LeadAmplitudeUnitsPerBit>"
+        scale += "<LeadAmplitudeUnits>MICROVOLTS</LeadAmplitudeUnits>"
+        data = "".join(
+            f"<LeadData>{scale}<LeadID>{name}</LeadID>"
+            f"<WaveFormData>{encoded(2 * lead)}</WaveFormData></LeadData>"
+            for name, lead in leads.items()
+        )
+        return f"<Waveform><WaveformType>{kind}</WaveformType><SampleBase>{FS}</SampleBase>{data}</Waveform>"
+
+    body = "<PatientDemographics><PatientLastName>Quill</PatientLastName></PatientDemographics>"
+    body += "<TestDemographics><AcquisitionTime>08:15:30</AcquisitionTime>"
+    body += "<AcquisitionDate>03-04-1961</AcquisitionDate></TestDemographics>"
+    body += waveform("Median", {"I": MICROVOLTS[:300]})
+    body += waveform("Rhythm", leads or {"I": MICROVOLTS, "V1": -MICROVOLTS})
+    return text(
+        path, ['<?xml version="1.0" encoding="ISO-8859-1"?>', doctype, f"<RestingECG>{body}</RestingECG>"]
+    )
+
+
+def philips(path, doctype="", lead=MICROVOLTS):
+    body = "<documentinfo><documenttype>PhilipsECG</documenttype><documentversion>1.04</documentversion>"
+    body += '</documentinfo><dataacquisition date="1961-03-04" time="08:15:30"/><patient><generalpatientdata>'
+    body += "<name><lastname>Quill</lastname></name></generalpatientdata></patient><waveforms>"
+    body += (
+        f'<parsedwaveforms dataencoding="Base64" leadlabels="I V1" samplespersecond="{FS}" resolution="0.5" '
+    )
+    body += f'durationperchannel="{1000 * len(lead) // FS}">'
+    body += f"{encoded(np.append(2 * lead, -lead))}</parsedwaveforms>"
+    content = (
+        f'<?xml version="1.0" encoding="UTF-16"?>{doctype}<restingecgdata>{body}</waveforms></restingecgdata>'
+    )
+    path.write_text(content, encoding="utf-16")
+    return path
+
+
+def encoded(samples):
+    return base64.encodebytes(samples.astype("<i2").tobytes()).decode()
+
+
+def labchart(path, starts=(0,), *, timed=True):
+    """A block for each of `starts`, in seconds."""
+    lines = []
+    for start, block in zip(starts, np.array_split(MV, len(starts)), strict=True):
+        lines += ["Interval=\t0.004 s", f"ExcelDateTime=\t{22344 + start / 86_400:.16e}\t04/03/1961 00:00:00"]
+        lines += [
+            "DateFormat=\t",
+            "ChannelTitle=\tFlow\tECG",
+            "Range=\t10.000 V\t5.000 mV",
+            "UnitName=\tl/s\t*",
+        ]
+        lines += ["TopValue=\t10\t*", "BottomValue=\t-10\t*"]
+        for i, mv in enumerate(block):
+            lines.append(
+                f"{i / FS:g}\t" * timed + f"{i % 90 / 100}\t{mv}" + "\t#* Ada sits " * (i % 400 == 0)
+            )
+    return text(path, lines)
+
+
+def lepu(path):
+    return text(path, [f"F-0-01,{FS},II,2000.0,{joined(2 * MICROVOLTS)}"])
+
+
+def rr_lists(path, cell=lambda values: joined(values, ";"), header="time,hr,rr", rr=RR):
+    """A row for each second, with the intervals that ended in it."""
+    second = np.ceil(np.cumsum(rr) / 1000)
+    return text(path, [header, *(f"{s},70,{cell(rr[second == s])}" for s in range(1, int(second[-1]) + 1))])
+
+
+def rdann(path, header=True):
+    lines = ["      Time   Sample #  Type  Sub Chan  Num\tAux"] * header
+    for i, end in enumerate(np.cumsum([0, *RR])):
+        marks = [(end + 100, "NNNVA"[i % 5], ""), (end + 300, '+~"|'[i // 10 % 4], "\t(AFIB")]
+        for ms, symbol, note in marks[: 1 + (i % 10 == 0)]:
+            lines.append(f"{ms // 60_000:5}:{ms % 60_000 / 1000:06.3f}{ms:9}{symbol:>6}    0    0    0{note}")
+    return text(path, lines)
+
+
+def scp(path, first=1, last=None, samples=MICROVOLTS, more=None):
     def checked(content):
         return struct.pack("<H", binascii.crc_hqx(content, 0xFFFF)) + content
 
@@ -197,10 +277,10 @@ def scp(path):
         )
 
     tags = b"\0\6\0Quill\0" + b"\x19\4\0" + struct.pack("<HBB", 1961, 3, 4) + b"\x1a\3\0\x08\x0f\x1e\xff\0\0"
-    rhythm = struct.pack("<HHBBH", 1000, 10**6 // FS, 0, 0, 2 * len(MV)) + MICROVOLTS.astype("<i2").tobytes()
-    bodies = {1: tags, 3: struct.pack("<BBIIB", 1, 12, 1, len(MV), 2), 6: rhythm}
+    rhythm = struct.pack("<HHBBH", 1000, 10**6 // FS, 0, 0, 2 * len(MV)) + samples.astype("<i2").tobytes()
+    bodies = {1: tags, 3: struct.pack("<BBIIB", 1, 12, first, last or len(MV), 2), 6: rhythm} | (more or {})
     sections = {number: section(number, body) for number, body in bodies.items()}
-    pointers, at = struct.pack("<HII", 0, 56, 7), 63
+    pointers, at = struct.pack("<HII", 0, 26 + 10 * len(sections), 7), 33 + 10 * len(sections)
     for number, content in sections.items():
         pointers, at = pointers + struct.pack("<HII", number, len(content), at), at + len(content)
     path.write_bytes(checked(struct.pack("<I", at - 1) + section(0, pointers) + b"".join(sections.values())))
@@ -249,14 +329,26 @@ def acq(path):
 
 def fit(path, pause=0):
     """A record with a timestamp, then a message of up to five intervals, over and over."""
-    from fitdecode.utils import compute_crc
-
     body = struct.pack("<BBBHB3B", 0x40, 0, 0, 20, 1, 253, 4, 0x86) + struct.pack(
         "<BBBHB3B", 0x41, 0, 0, 78, 1, 0, 10, 0x84
     )
     for i, end in list(enumerate(np.cumsum(RR)))[::2]:
         body += struct.pack("<BI", 0, 10**9 + end // 1000 + pause * (i >= 100))
         body += struct.pack("<B5H", 1, *RR[i : i + 2], *[0xFFFF] * 3)
+    return _fit_file(path, body)
+
+
+def fit_beats(path, message, words):
+    """Messages with a timestamp and three intervals each: 290 is beat_intervals, and 372 raw_bbi."""
+    body = struct.pack("<BBBHB6B", 0x40, 0, 0, message, 2, 253, 4, 0x86, 1, 6, 0x84)
+    for i, end in list(enumerate(np.cumsum(words % 2**14)))[::3]:
+        body += struct.pack("<BI3H", 0, 10**9 + end // 1000, *words[i : i + 3])
+    return _fit_file(path, body)
+
+
+def _fit_file(path, body):
+    from fitdecode.utils import compute_crc
+
     content = struct.pack("<BBHI4s", 12, 16, 2000, len(body), b".FIT") + body
     path.write_bytes(content + struct.pack("<H", compute_crc(content)))
     return path

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,9 @@ FORMATS = (
     Format("arrays.matlab:read_matlab", (".mat",), signatures.MATLAB),
     Format("extras.dicom:read_dicom", (".dcm",), signatures.is_dicom),
     Format("extras.fit:read_fit", (".fit",), signatures.is_fit),
-    Format("extras.resting_ecg:read_aecg", (), signatures.is_aecg),
+    Format("extras.resting_ecg:read_aecg", (), partial(signatures.is_xml, b"AnnotatedECG")),
+    Format("extras.resting_ecg:read_muse", (), partial(signatures.is_xml, b"RestingECG")),
+    Format("extras.resting_ecg:read_philips", (), partial(signatures.is_xml, b"restingecgdata")),
     Format("extras.resting_ecg:read_scp", (".scp",), signatures.is_scp),
     Format("extras.acq:read_acq", (".acq",), signatures.is_acq),
 )
@@ -48,7 +51,10 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".ecg", ".rr", ".ibi", ".dat", 
 BINARY_SUFFIXES = (".hea", *BY_SUFFIX, ".hol")
 SUFFIXES = (*BINARY_SUFFIXES, *TEXT_SUFFIXES, ".xml")
 # Most files of these names are no ECG, so in a folder they count only if they begin like one.
-SELDOM_ECG = {".xml": signatures.is_aecg, ".dcm": signatures.is_dicom_ecg}
+SELDOM_ECG = {
+    ".xml": lambda start: any(f.recognises(start) for f in FORMATS),
+    ".dcm": signatures.is_dicom_ecg,
+}
 
 
 def reader_of(path: Path) -> Reader:

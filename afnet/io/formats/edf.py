@@ -6,7 +6,6 @@ The header's fields on the patient and the recording are never decoded.
 import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from afnet.errors import AfnetError
 from afnet.io.channels import Channel
 from afnet.io.consistency import reconcile_length
 from afnet.io.contents import Contents, ReadOptions, Samples, Segments, Track, time_of_day
+from afnet.io.formats.extras.third_party import guard_parser
 from afnet.io.formats.signatures import EDF_BYTES_PER_SAMPLE
 from afnet.io.limits import check_duration
 from afnet.io.text_encoding import read_bytes
@@ -52,7 +52,7 @@ class Storage:
 
 
 def read_edf(path: Path, options: ReadOptions) -> Contents:
-    with _explain_damage(path), path.open("rb") as stream:
+    with guard_parser(path, "an EDF file"), path.open("rb") as stream:
         fixed = stream.read(256)
         width, count = EDF_BYTES_PER_SAMPLE[fixed[:8]], int(fixed[252:256])
         fields = {
@@ -71,9 +71,7 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
     whole = Storage(path, 256 * (count + 1), sum(lengths), records, seconds)
     offsets = np.cumsum([0, *lengths]).tolist()
     storages = [replace(whole, offset=offsets[i], length=lengths[i]) for i in range(count)]
-    annotations = next(
-        (storages[i] for i, label in enumerate(fields["label"]) if label in ANNOTATION_LABELS), None
-    )
+    annotations = next((storages[i] for i in range(count) if i not in signals), None)
     lags = cache(partial(_read_lags, annotations, fixed[193:197] == b"DF+D"))
 
     tracks = []
@@ -86,19 +84,9 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
     return Contents(path, "EDF" if width == 2 else "BDF", tracks, calibrated=True, start_s_of_day=start)
 
 
-@contextmanager
-def _explain_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except AfnetError:
-        raise
-    except (ValueError, KeyError, ArithmeticError) as error:
-        raise AfnetError(f"{path}: is damaged, or is not an EDF file. Export it again.") from error
-
-
 def _load(storage: Storage, width: int, limits: list[str], lags: Callable[[], np.ndarray | None]) -> Samples:
     per_record = storage.length // width
-    with _explain_damage(storage.path):
+    with guard_parser(storage.path, "an EDF file"):
         low, high, digital_low, digital_high = map(_number, limits)
         gain = (high - low) / (digital_high - digital_low)
         if not gain:

@@ -15,13 +15,8 @@ from afnet.io.contents import Contents, ReadOptions, Samples, Track, time_of_day
 from afnet.io.formats.signatures import KARDIA
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
 
-LEADS = dict(
-    zip(
-        (b"ecg" + bytes([mark]) for mark in b" 23456789abc"),
-        ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"),
-        strict=True,
-    )
-)
+NAMES = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+LEADS = {f"ecg{mark}".encode(): name for mark, name in zip(" 23456789abc", NAMES, strict=True)}
 # Average and median beats, beat marks, motion, and the signal before the recording proper.
 OTHER_BLOCKS = (b"avg", b"med", b"ann", b"acc", b"pre", b"info", b"fmt")
 SIGNED_16_BITS = 1
@@ -37,14 +32,10 @@ def read_kardia(path: Path, options: ReadOptions) -> Contents:
     if encoding != SIGNED_16_BITS:
         raise AfnetError(f"{path}: stores its samples in encoding {encoding}, and afnet knows only 16 bits.")
     leads = {name: blocks[key] for key, name in LEADS.items() if key in blocks}
-    unknown = sum(
-        len(data) for key, data in blocks.items() if key not in LEADS and not key.startswith(OTHER_BLOCKS)
-    )
+    unknown = sum(len(data) for key, data in blocks.items() if not key.startswith((*LEADS, *OTHER_BLOCKS)))
     warn_if_mostly_unread(path, sum(map(len, leads.values())), unknown, "in blocks of unknown kinds")
-    tracks = [
-        Track(Channel(name, "mV" if nanovolts else "counts"), partial(_load, data, fs, nanovolts))
-        for name, data in leads.items()
-    ]
+    unit = "mV" if nanovolts else "counts"
+    tracks = [Track(Channel(name, unit), partial(_load, data, fs, nanovolts)) for name, data in leads.items()]
     clock = re.match(rb"[\d-]{10}T(\d\d):(\d\d):(\d\d)", blocks.get(b"info", b""))
     start = time_of_day(*map(int, clock.groups())) if clock else None
     return Contents(path, "Kardia ATC", tracks, calibrated=True, start_s_of_day=start)
@@ -60,9 +51,7 @@ def _read_blocks(path: Path, content: bytes) -> dict[bytes, bytes]:
         if end + 4 > len(content):
             raise AfnetError(f"{path}: ends within a block. It was cut short: export it again.")
         if (key in LEADS or key == b"fmt ") and (key in blocks or not _checksum_matches(content, at, end)):
-            raise AfnetError(
-                f"{path}: is damaged: a block is repeated, or fails its checksum. Export it again."
-            )
+            raise AfnetError(f"{path}: is damaged: a block repeats or fails its checksum. Export it again.")
         blocks[key], at = content[at + 8 : end], end + 4
         if len(blocks) > MAX_BLOCKS or not key.isascii() or not key[:3].isalnum():
             raise AfnetError(f"{path}: is damaged: it has other data where a block should begin.")
@@ -72,8 +61,8 @@ def _read_blocks(path: Path, content: bytes) -> dict[bytes, bytes]:
 def _checksum_matches(content: bytes, start: int, end: int) -> bool:
     """The specification calls the checksum both a sum and a CRC. 0 is a writer that computed neither."""
     block = content[start:end]
-    total = int(np.frombuffer(block, np.uint8).sum(dtype=np.uint32))
-    return int.from_bytes(content[end : end + 4], "little") in (0, total, zlib.crc32(block))
+    sums = (int(np.frombuffer(block, kind).sum()) % 2**32 for kind in ("u1", "i1"))  # Java's bytes are signed
+    return int.from_bytes(content[end : end + 4], "little") in (0, *sums, zlib.crc32(block))
 
 
 def _load(data: bytes, fs: int, nanovolts: int) -> Samples:

@@ -9,7 +9,6 @@ from afnet.io.limits import MAX_CHANNELS
 KARDIA, ISHNE, NPY, MATLAB = b"ALIVE\0\0\0", b"ISHNE1.0", b"\x93NUMPY", b"MATLAB 5.0 MAT-file"
 EDF_BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}
 DICOM_ECG_CLASSES = b"1.2.840.10008.5.1.4.1.1.9.1."
-AECG_ROOT = re.compile(rb"<([\w.-]+:)?AnnotatedECG\b")
 
 
 def is_edf(start: bytes) -> bool:
@@ -41,16 +40,13 @@ def is_fit(start: bytes) -> bool:
 
 def is_scp(start: bytes) -> bool:
     """SCP-ECG has no signature, but its first section lists itself as beginning at byte 7."""
-    return (
-        start[8:10] == start[22:24] == bytes(2)
-        and start[28:32] == b"\7\0\0\0"
-        and start[10:14] == start[24:28]
-    )
+    is_section_zero = start[8:10] == start[22:24] == bytes(2)
+    return is_section_zero and start[28:32] == b"\7\0\0\0" and start[10:14] == start[24:28]
 
 
-def is_aecg(start: bytes) -> bool:
+def is_xml(root: bytes, start: bytes) -> bool:
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return text.startswith(b"<") and AECG_ROOT.search(text) is not None
+    return text.startswith(b"<") and re.search(rb"<([\w.-]+:|!DOCTYPE )?" + root + rb"\b", text) is not None
 
 
 def is_acq(start: bytes) -> bool:

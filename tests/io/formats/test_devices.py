@@ -1,4 +1,5 @@
 import logging
+import struct
 import sys
 import tracemalloc
 from functools import partial
@@ -17,6 +18,8 @@ EXTRAS = {
     writers.dicom: ("pydicom", "DICOM", "dicom"),
     writers.scp: ("ecgdatakit", "SCP-ECG", "clinical"),
     writers.aecg: ("ecgdatakit", "HL7 aECG", "clinical"),
+    writers.muse: ("ecgdatakit", "GE MUSE", "clinical"),
+    writers.philips: ("ecgdatakit", "Philips", "clinical"),
     writers.acq: ("bioread", "BIOPAC", "biopac"),
     writers.fit: ("fitdecode", "Garmin", "garmin"),
     writers.matlab_hdf5: ("h5py", "MATLAB 7.3", "matlab"),
@@ -30,8 +33,10 @@ WITH_START = [
     writers.biopac,
 ]
 WITH_START += [writers.openbci, writers.dated_table, writers.dicom, writers.scp, writers.aecg]
+WITH_START += [writers.muse, writers.philips]
 WITH_START += [partial(writers.openbci, old=True), partial(writers.biopac, timed=False)]
 WITHOUT_START = [writers.fitbit, writers.one_row, writers.npz, writers.acq, writers.matlab_hdf5]
+WITHOUT_START += [writers.labchart, writers.lepu]
 
 
 def write_or_skip(write, path):
@@ -88,10 +93,11 @@ def test_the_clinical_samples_agree_across_three_formats(real_data):
             np.testing.assert_allclose(signal, leads[0][name], atol=1e-6)
 
 
-def test_xml_entities_are_never_expanded(tmp_path):
+@pytest.mark.parametrize("write", [writers.aecg, writers.muse, writers.philips])
+def test_xml_entities_are_never_expanded(tmp_path, write):
     pytest.importorskip("ecgdatakit")
     with pytest.raises(AfnetError, match="entities"):
-        read(writers.aecg(tmp_path / "a.xml", '<!DOCTYPE a [<!ENTITY b "1 2 3">]>'))
+        read(write(tmp_path / "a.xml", '<!DOCTYPE a [<!ENTITY b "1 2 3">]>'))
 
 
 def test_dicom_padding_is_a_gap_unless_it_is_zero(tmp_path):
@@ -217,3 +223,88 @@ def test_a_folder_yields_only_the_xml_that_is_an_ecg(tmp_path):
     assert find_recordings([tmp_path]) == wanted
     with pytest.raises(AfnetError, match="not HL7 aECG"):
         read(other)
+
+
+def test_kardia_may_sum_its_bytes_as_signed_numbers(tmp_path):
+    np.testing.assert_allclose(read(writers.kardia(tmp_path / "a.atc", byte="i1")).signal, MV, atol=1e-6)
+
+
+PLAIN_TABLE = {2: struct.pack("<HHBBBhI", 1, 1, 0, 16, 1, 0, 8)}
+BEAT_FLAGS = 0x8000 * (np.arange(len(MV)) % 200 == 0)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"first": 0},
+        {"first": 0, "last": len(MV) - 1},
+        {"more": PLAIN_TABLE},
+        {"more": PLAIN_TABLE, "samples": 2048 + MICROVOLTS + BEAT_FLAGS},
+        {"more": {7: b"\xff\xff", 8: b"Ada", 9: b"anything"}},
+    ],
+)
+def test_scp_from_portable_recorders(tmp_path, caplog, layout):
+    pytest.importorskip("ecgdatakit")
+    path = writers.scp(tmp_path / "a.scp", **layout)
+    np.testing.assert_allclose(read(path).signal, MV, atol=1e-6)
+    assert not caplog.text
+    path.write_bytes(path.read_bytes().replace(b"Quill", b"Quilt"))
+    read(path)
+    assert "fails its checksum" in caplog.text
+
+
+def test_the_rhythm_strip_of_a_resting_ecg_is_preferred_and_ends_before_the_calibration_pulse(tmp_path):
+    pytest.importorskip("ecgdatakit")
+    path = writers.muse(tmp_path / "a.xml", leads={"I": MICROVOLTS[:600], "II": MICROVOLTS})
+    assert read(path).lead == "II"
+    ten_seconds = np.resize(MICROVOLTS, 10 * FS)
+    path = writers.philips(path, lead=np.append(ten_seconds, np.repeat([0, 1000], FS // 2)))
+    np.testing.assert_allclose(read(path).signal, ten_seconds / 1000, atol=1e-6)
+
+
+def test_fit_files_with_other_messages(tmp_path):
+    pytest.importorskip("fitdecode")
+    beats = open_recording(writers.fit_beats(tmp_path / "a.fit", 290, RR))
+    np.testing.assert_allclose(np.diff(beats.times), RR / 1000)
+    words = RR + 2**14
+    words[[20, 50]] = RR[20], 2**15 + 4000  # an interval of low confidence, and a gap of 4 s
+    beats = open_recording(writers.fit_beats(tmp_path / "a.fit", 372, words))
+    np.testing.assert_allclose(np.diff(beats.times)[beats.joined], np.delete(RR, [20, 50]) / 1000)
+    assert beats.seconds == pytest.approx((RR.sum() - RR[50]) / 1000 + 4)
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize("marks", ["\t.", "\t,", ";,", ",."])
+def test_the_blocks_of_labchart_are_placed_by_their_dates(tmp_path, caplog, timed, marks):
+    path = writers.labchart(tmp_path / "a.txt", (0, 10), timed=timed)
+    path.write_text(path.read_text().translate(str.maketrans("\t.", marks)))
+    expected = np.concatenate([MV[:750], np.full(7 * FS, np.nan), MV[750:]])
+    np.testing.assert_allclose(read(path).signal, expected, atol=1e-6)
+    assert not caplog.text
+
+
+def test_labchart_blocks_that_cannot_be_placed_or_joined(tmp_path, caplog):
+    path = writers.labchart(tmp_path / "a.txt", (0, 0))
+    np.testing.assert_allclose(read(path).signal, MV, atol=1e-6)
+    assert "joined directly" in caplog.text
+    content = path.read_text()
+    for changed, message in [
+        (content.replace("Flow\tECG", "ECG\tFlow", 1), "blocks differ"),
+        (content.replace("0.004 s", "0.001 s"), "step by more"),
+    ]:
+        path.write_text(changed)
+        with pytest.raises(AfnetError, match=message):
+            read(path)
+
+
+@pytest.mark.parametrize("old", [False, True])
+@pytest.mark.parametrize("wrong", [{100: 107, 300: 30, 512: 9}, {100: 5, 101: 200, 102: 3}, {700: 999}])
+def test_a_misread_counter_loses_no_sample(tmp_path, caplog, old, wrong):
+    lost = range(900, 907)
+    path = writers.openbci(tmp_path / "a.txt", old=old, lost=lost)
+    lines = path.read_text().splitlines()
+    for row, count in wrong.items():
+        lines[row + 5] = f"{count},{lines[row + 5].partition(',')[2]}"
+    signal = read(writers.text(path, lines)).signal
+    np.testing.assert_allclose(signal, np.where(np.isin(np.arange(len(MV)), lost), np.nan, MV), atol=1e-4)
+    assert not caplog.text

@@ -16,7 +16,7 @@ from afnet.io.formats.arrays.variables import Variable, Workspace, rate_of
 from afnet.io.formats.text.headings import role_of
 from afnet.io.lead_selection import PREVIEW_EXCERPTS, is_rising
 from afnet.io.limits import MAX_CHANNELS, check_fits_memory
-from afnet.io.rates import RateMismatch, missing_rate_error
+from afnet.io.rates import RR_HINT, RateMismatch, missing_rate_error
 from afnet.io.recording import BeatSeries
 from afnet.io.sample_times import rate_and_segments
 from afnet.io.units import MILLIVOLTS, SECONDS, parse_unit
@@ -49,13 +49,11 @@ def describe_arrays(space: Workspace, format: str, options: ReadOptions) -> Cont
     path = space.path
     vectors: list[Vector] = []
     # Plain variables get their channel numbers before fields of structs. A vector named t gets none.
-    for variable in sorted(
-        space.variables, key=lambda v: (_is_plainly_time(v), "." in v.name or "(" in v.name)
-    ):
+    ordered = sorted(space.variables, key=lambda v: (_is_plainly_time(v), "." in v.name or "(" in v.name))
+    for variable in ordered:
         for row, channel in enumerate(space.channels(variable, len(vectors)) if variable.rows else []):
-            vectors.append(
-                Vector(channel, variable, Samples(None, variable.length, partial(variable.read, row)))
-            )
+            samples = Samples(None, variable.length, partial(variable.read, row))
+            vectors.append(Vector(channel, variable, samples))
     left = [variable for variable in space.variables if variable.size > 1 and not variable.rows]
     unread = space.unread + sum(variable.size for variable in left)
     if not vectors and not unread:
@@ -63,31 +61,21 @@ def describe_arrays(space: Workspace, format: str, options: ReadOptions) -> Cont
     if not vectors or len(vectors) > 4 * MAX_CHANNELS:
         held = f"a {left[0].shape} matrix" if left and not vectors else "too many vectors"
         raise AfnetError(f"{path}: holds {held}. Save each recording to its own file.")
-    warn_if_mostly_unread(
-        path, sum(vector.samples.count for vector in vectors), unread, "in arrays of many recordings"
-    )
+    warn_if_mostly_unread(path, sum(v.samples.count for v in vectors), unread, "in arrays of many recordings")
 
     reader = _Reader(path, vectors, space.rates(), options)
     listed = [vector for vector in vectors if not _is_plainly_time(vector.variable)] or vectors
-    tracks = [
-        Track(
-            replace(vector.channel, is_other=True) if vector.role == "interval" else vector.channel,
-            cache(partial(reader.load, vector)),
-            partial(reader.preview, vector),
-        )
-        for vector in listed
-    ]
+    tracks = []
+    for vector in listed:
+        channel = replace(vector.channel, is_other=True) if vector.role == "interval" else vector.channel
+        tracks.append(Track(channel, cache(partial(reader.load, vector)), partial(reader.preview, vector)))
     default = None
     if not any(track.channel.rank < UNNAMED or track.channel.unit in MILLIVOLTS for track in tracks):
         default = next((i for i, vector in enumerate(listed) if vector.role == "interval"), None)
-        default = 0 if len(listed) == 1 and reader.marks_beats(listed[0]) else default
+        default = 0 if len(listed) == 1 and reader.beat_scale(listed[0]) else default
     nothing_stated = options.lead is None and not (reader.rates or options.fs or options.unit)
-    if (
-        nothing_stated
-        and default is None
-        and len(vectors) > 1
-        and not any(is_rising(reader.preview(v)) for v in vectors)
-    ):
+    needs_rate = nothing_stated and default is None and len(vectors) > 1
+    if needs_rate and not any(is_rising(reader.preview(vector)) for vector in vectors):
         raise missing_rate_error(path)
     elements = {v.variable.name.rpartition(")")[0] for v in listed if v.channel.rank < UNNAMED} - {""}
     if len(elements) > 1 and options.lead is None:
@@ -113,24 +101,29 @@ class _Reader:
         excerpts = vector.samples.excerpts(PREVIEW_EXCERPTS)
         return excerpts if 10 * vector.samples.count > self.longest or is_rising(excerpts) else []
 
-    def marks_beats(self, vector: Vector) -> bool:
+    def beat_scale(self, vector: Vector) -> float:
         head = vector.values(self.path, HEAD_VALUES)
-        return is_rising([head]) and intervals.could_be_beat_times(head * self._seconds_per_unit(vector))
+        unit = self.interval_unit or (vector.channel.unit if vector.channel.unit in SECONDS else "")
+        fs = self.options.fs or rate_of(vector.variable.name, self.rates, [])
+        scale = intervals.beat_time_scale(head, unit, None if vector.role == "time" else fs)
+        return scale if is_rising([head]) else 0.0
 
     def load(self, vector: Vector) -> Samples | BeatSeries:
         path, options = self.path, self.options
         stated = vector.channel.unit if vector.channel.unit in SECONDS else ""
         may_be_beats = options.unit is None or bool(self.interval_unit)
-        if may_be_beats and self.marks_beats(vector):
-            return intervals.from_beat_column(path, vector.values(path) * self._seconds_per_unit(vector))
-        if may_be_beats and (
-            vector.role == "interval" or (self.interval_unit and vector.channel.rank >= UNNAMED)
-        ):
+        if may_be_beats and (scale := self.beat_scale(vector)):
+            return intervals.from_beat_column(path, vector.values(path) * scale)
+        head, time = vector.values(path, HEAD_VALUES), self._times_of(vector)
+        if time and intervals.are_intervals_of(time.values(path, HEAD_VALUES), head):
+            scale = SECONDS[intervals.infer_unit(np.diff(time.values(path, HEAD_VALUES))) or "s"]
+            return intervals.from_intervals(path, vector.values(path), "", time.values(path) * scale)
+        is_interval = vector.role == "interval" or (self.interval_unit and vector.channel.rank >= UNNAMED)
+        if may_be_beats and is_interval:
             return intervals.from_intervals(path, vector.values(path), self.interval_unit or stated, None)
 
         others = [other.variable.name for other in self.vectors if other.variable is not vector.variable]
         rate = rate_of(vector.variable.name, self.rates, others)
-        head = vector.values(path, HEAD_VALUES)
         unlabelled = vector.channel.rank == UNNAMED and not vector.channel.unit
         if unlabelled and intervals.looks_like_rr_intervals(head):
             if not (rate or options.fs or options.unit):
@@ -138,32 +131,22 @@ class _Reader:
                 return intervals.from_intervals(path, vector.values(path), "", None)
             logger.warning("%s: read as a waveform, but looks like RR intervals", path)
         if 10 * vector.samples.count <= self.longest and options.lead is None:
-            logger.warning(
-                "%s: %s is far shorter than another of its vectors", path, vector.channel.display_name
-            )
+            logger.warning("%s: %s is far shorter than another vector", path, vector.channel.display_name)
 
-        samples = self._with_times(vector, rate) or replace(
-            vector.samples, fs=rate, rate_from="a variable's name"
-        )
+        samples = time and self._with_times(vector, time, rate)
+        samples = samples or replace(vector.samples, fs=rate, rate_from="a variable's name")
         if samples.fs is None and options.fs is None:
-            hint = "If these are RR intervals, give --unit ms or s instead." * bool(
-                intervals.infer_unit(head)
-            )
-            raise missing_rate_error(
-                path, "Or put its .hea beside it." if vector.channel.name == "val" else hint
-            )
+            is_physionet, hint = vector.channel.name == "val", RR_HINT if intervals.infer_unit(head) else ""
+            raise missing_rate_error(path, "Or put its .hea beside it." if is_physionet else hint)
         return samples
 
-    def _seconds_per_unit(self, vector: Vector) -> float:
-        return SECONDS.get(self.interval_unit or vector.channel.unit, 1.0)
-
-    def _with_times(self, vector: Vector, rate: float | None) -> Samples | None:
-        """Return the samples with the rate and gaps that a rising vector of the same length gives."""
+    def _times_of(self, vector: Vector) -> Vector | None:
+        """Return a rising vector of the same length that is named as a time, or lies in the same matrix."""
         beside = [v for v in self.vectors if v is not vector and v.samples.count == vector.samples.count]
         beside = [v for v in beside if v.role == "time" or v.variable is vector.variable or v.variable.alias]
-        time = next((v for v in beside if is_rising(v.samples.excerpts(PREVIEW_EXCERPTS))), None)
-        if time is None:
-            return None
+        return next((v for v in beside if is_rising(v.samples.excerpts(PREVIEW_EXCERPTS))), None)
+
+    def _with_times(self, vector: Vector, time: Vector, rate: float | None) -> Samples | None:
         unit, given = time.channel.unit if time.channel.unit in SECONDS else "", self.options.fs
         try:
             fs, segments = rate_and_segments(self.path, time.values(self.path), unit, given or rate)
@@ -171,10 +154,8 @@ class _Reader:
             if given is None and rate is None:
                 raise
             if given is None and isinstance(error, RateMismatch):
-                raise AfnetError(
-                    f"{self.path}: a variable gives {rate:g} Hz, but its times run at another rate. "
-                    "Say which is right with --fs."
-                ) from error
+                mismatch = f"a variable gives {rate:g} Hz, but its times run at another rate"
+                raise AfnetError(f"{self.path}: {mismatch}. Say which is right with --fs.") from error
             logger.warning("%s: its times do not fit %g Hz, and are ignored", self.path, given or rate)
             return None
         return replace(vector.samples, fs=fs, segments=segments, rate_from="its vector of times")

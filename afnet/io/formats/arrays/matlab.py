@@ -78,9 +78,7 @@ def _load(path: Path) -> Workspace:
         own = Workspace(path)
         try:
             _gather(own, name, value, 0)
-            is_crowded = (
-                len(own.variables) > 1 and sum(variable.rows for variable in own.variables) > MAX_CHANNELS
-            )
+            is_crowded = len(own.variables) > 1 and sum(v.rows for v in own.variables) > MAX_CHANNELS
         except AfnetError:
             is_crowded = True
         if is_crowded:  # such as a struct for each beat; skip it, and still read the ECG beside it
@@ -107,9 +105,8 @@ def _gather(space: Workspace, name: str, value: Any, depth: int) -> None:
         for number, element in enumerate(elements, 1):
             own = f"{name}({number})" if len(elements) > 1 else name
             for field in value.dtype.names or [""]:
-                _gather(
-                    space, f"{own}.{field}" if field else own, element[field] if field else element, depth + 1
-                )
+                inner_name, inner = (f"{own}.{field}", element[field]) if field else (own, element)
+                _gather(space, inner_name, inner, depth + 1)
 
 
 def _is_text(value: Any) -> bool:

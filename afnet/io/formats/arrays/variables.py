@@ -50,9 +50,8 @@ class Variable:
 
     def read(self, row: int, start: int, stop: int) -> np.ndarray:
         along = max(i for i, n in enumerate(self.shape) if n == self.length)
-        return self.take(
-            tuple(slice(start, stop) if i == along else row * (n > 1) for i, n in enumerate(self.shape))
-        )
+        index = (slice(start, stop) if i == along else row * (n > 1) for i, n in enumerate(self.shape))
+        return self.take(tuple(index))
 
 
 @dataclass
@@ -68,9 +67,7 @@ class Workspace:
     def visit(self, count: int = 1) -> None:
         self.visited += count
         if self.visited > MAX_VARIABLES:
-            raise AfnetError(
-                f"{self.path}: holds over {MAX_VARIABLES:,} arrays. Save the ECG to its own file."
-            )
+            raise AfnetError(f"{self.path}: holds over {MAX_VARIABLES:,} arrays. Save the ECG on its own.")
 
     def scalars(self) -> dict[str, float]:
         return {v.name: float(v.take((0,) * len(v.shape))) for v in self.variables if v.size == 1}
@@ -86,10 +83,8 @@ class Workspace:
             and 0 < value < math.inf
         }
         # As BIOPAC's software saves it.
-        if (
-            scalars.get("isi", 0) > 0
-            and (unit := parse_unit("".join(self.texts.get("isi_units", [])))) in SECONDS
-        ):
+        unit = parse_unit("".join(self.texts.get("isi_units", [])))
+        if scalars.get("isi", 0) > 0 and unit in SECONDS:
             rates["fs"] = round(1 / scalars["isi"] / SECONDS[unit], 9)
         return rates
 

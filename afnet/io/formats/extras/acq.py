@@ -19,12 +19,10 @@ def read_acq(path: Path, options: ReadOptions) -> Contents:
         channels = reader.datafile.channels
         if reader.data_length > (held := path.stat().st_size - reader.data_start_offset):
             raise truncation_error(path, reader.data_length, held)
-    tracks = [
-        Track(
-            Channel(channel.name, channel.units), cache(partial(_load, bioread, path, i, channel.point_count))
-        )
-        for i, channel in enumerate(channels)
-    ]
+    tracks = []
+    for i, channel in enumerate(channels):
+        load = cache(partial(_load, bioread, path, i, channel.point_count))
+        tracks.append(Track(Channel(channel.name, channel.units), load))
     return Contents(path, "BIOPAC acq", tracks, calibrated=True)
 
 

@@ -27,30 +27,24 @@ def read_dicom(path: Path, options: ReadOptions) -> Contents:
     check_size(path, MAX_WHOLE_FILE_BYTES)
     with guard_parser(path, WHAT):
         if _is_deflated(pydicom, path):
-            raise AfnetError(
-                f"{path}: is deflated DICOM, whose size cannot be checked. Export it uncompressed."
-            )
+            raise AfnetError(f"{path}: is deflated DICOM, of unknown size. Export it uncompressed.")
         dataset = pydicom.dcmread(path, force=True)
-        groups = [
-            group
-            for group in dataset.get("WaveformSequence", [])
-            if not ONE_BEAT.search(str(group.get("MultiplexGroupLabel", "")))
-        ]
+        groups = dataset.get("WaveformSequence", [])
+        groups = [group for group in groups if not ONE_BEAT.search(str(group.get("MultiplexGroupLabel", "")))]
         if not groups:
             raise AfnetError(f"{path}: holds no waveform. A picture or a report of an ECG cannot be read.")
         # A lead may be stored twice: as a short segment, and as the rhythm strip.
-        groups.sort(key=lambda group: -group.NumberOfWaveformSamples / float(group.SamplingFrequency))
-        longest = groups[0].NumberOfWaveformSamples / float(groups[0].SamplingFrequency)
+        groups.sort(key=lambda group: -_seconds(group))
         order = "<" if dataset.original_encoding[1] else ">"
-        tracks = [
-            track
-            for group in groups
-            if 2 * group.NumberOfWaveformSamples / float(group.SamplingFrequency) > longest
-            for track in _tracks(path, group, order)
-        ]
+        strips = [group for group in groups if 2 * _seconds(group) > _seconds(groups[0])]
+        tracks = [track for group in strips for track in _tracks(path, group, order)]
         clock = re.match(r"\d{8}(\d\d)(\d\d)(\d\d)", str(dataset.get("AcquisitionDateTime", "")))
     start = time_of_day(*map(int, clock.groups())) if clock else None
     return Contents(path, "DICOM", tracks, calibrated=True, start_s_of_day=start)
+
+
+def _seconds(group: Any) -> float:
+    return group.NumberOfWaveformSamples / float(group.SamplingFrequency)
 
 
 def _is_deflated(pydicom: Any, path: Path) -> bool:
@@ -69,9 +63,7 @@ def _tracks(path: Path, group: Any, order: str) -> list[Track]:
     if count * width * dtype.itemsize > len(data):
         raise truncation_error(path, count * width * dtype.itemsize, len(data))
     if len(data) > (count + 1) * width * dtype.itemsize or len(group.ChannelDefinitionSequence) != width:
-        raise AfnetError(
-            f"{path}: holds other channels or more samples than its header says. Export it again."
-        )
+        raise AfnetError(f"{path}: holds other channels or samples than its header says. Export it again.")
     digital = np.frombuffer(data, dtype, count * width).reshape(count, width)
     padding = group.get("WaveformPaddingValue")
     # Some writers declare 0 as padding, which is also the commonest true value.
@@ -82,9 +74,8 @@ def _tracks(path: Path, group: Any, order: str) -> list[Track]:
         gain, units = definition.get("ChannelSensitivity"), definition.get("ChannelSensitivityUnitsSequence")
         unit = str(units[0].CodeValue) if gain and units else "counts"
         gain = float(gain or 1) * float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
-        fetch = partial(
-            _read, digital[:, column], gain, float(definition.get("ChannelBaseline") or 0), missing
-        )
+        baseline = float(definition.get("ChannelBaseline") or 0)
+        fetch = partial(_read, digital[:, column], gain, baseline, missing)
         load = partial(Samples, float(group.SamplingFrequency), count, fetch)
         tracks.append(Track(Channel(_name(definition) or str(column), unit), load))
     return tracks

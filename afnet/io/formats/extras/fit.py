@@ -18,23 +18,24 @@ WHAT = "a Garmin FIT file"
 def read_fit(path: Path, options: ReadOptions) -> Contents:
     fitdecode = import_extra(path, WHAT, "fitdecode", "garmin")
     check_size(path, MAX_LABEL_BYTES)
-    rr, clock = array("d"), array("d")
+    # A file may hold its beats in several kinds of message. Each kind gives pairs of an interval and a time.
+    pairs = {name: array("d") for name in ("hrv", "beat_intervals", "raw_bbi")}
     now = np.nan
     with guard_parser(path, WHAT), fitdecode.FitReader(path, check_crc=fitdecode.CrcCheck.RAISE) as frames:
         for frame in frames:
             name = frame.name if frame.frame_type == fitdecode.FIT_FRAME_DATA else ""
-            if name == "record":
+            if name == "record":  # hrv messages carry no time, so each takes that of the record before it
                 now = frame.get_raw_value("timestamp", fallback=None) or np.nan
-            elif name == "hrv":
-                # Intervals carry no time, so the first after a record takes its stamp. That shows pauses.
-                values = frame.get_value("time", fallback=None)
-                for seconds in filter(None, values if isinstance(values, tuple) else [values]):
-                    rr.append(seconds)
-                    clock.append(now)
-                    now = np.nan
-    if not rr:
-        raise AfnetError(
-            f"{path}: holds no RR intervals. Turn on the device's HRV logging, and wear a chest strap."
-        )
-    beats = from_intervals(path, np.frombuffer(rr), "s", np.frombuffer(clock))
+            elif name in pairs:
+                time = now if name == "hrv" else frame.get_raw_value("timestamp", fallback=None) or np.nan
+                values = frame.get_raw_value("data" if name == "raw_bbi" else "time", fallback=None)
+                for value in filter(None, values if isinstance(values, tuple) else [values]):
+                    pairs[name].extend((value, time))
+                    time, now = np.nan, np.nan if name == "hrv" else now
+    if not (name := next((name for name in pairs if pairs[name]), "")):
+        raise AfnetError(f"{path}: holds no RR intervals. Turn on HRV logging, and wear a chest strap.")
+    ms, clock = np.frombuffer(pairs[name]).reshape(-1, 2).T
+    # In raw_bbi, bit 15 marks the length of a gap, and bit 14 an interval of high confidence.
+    doubtful, ms = (ms // 2**14 != 1, ms % 2**14) if name == "raw_bbi" else (None, ms)
+    beats = from_intervals(path, ms / 1000, "s", clock, doubtful)
     return Contents.of_beats(path, "Garmin FIT", beats, Channel("RR", "s"))

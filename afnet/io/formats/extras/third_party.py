@@ -1,4 +1,4 @@
-"""Import and run another library's parser, with clear errors and no leak of patient data."""
+"""Import another library's parser, and run any parser with clear errors and no leak of patient data."""
 
 import logging
 import warnings

@@ -10,9 +10,9 @@ import numpy as np
 
 WHITESPACE, NO_DELIMITER = " ", ""
 SPREADSHEET_ERRORS = ("#n/a", "#nv", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#name?")
-MISSING = frozenset(
-    ["", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "-", "--", "?", *SPREADSHEET_ERRORS]
-)
+NANS = ("nan", "-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "-1.#ind")  # as C libraries print them
+MISSING = frozenset(["", "na", "n/a", "<na>", "null", "none", "-", "--", "?", *NANS, *SPREADSHEET_ERRORS])
+COMMENT_MARKS = ("#", "%", "//")
 GROUPING = "'’ "
 NUMBER = re.compile(
     rf"[-+]?(\d{{1,3}}([.,{GROUPING}]\d{{3}})+|\d+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?|[-+]?[iI]nf"
@@ -25,6 +25,8 @@ CLOCK = re.compile(
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?[\]' ]*",
     re.IGNORECASE,
 )
+# Any number of RR intervals, in ms or s. Each but the first may be a 0 that fills an unused place.
+RR_LIST = re.compile(r"[][() ]*+(?!0[^.]|0$)(?:(?:[1-9]\d{2,4}(?:\.\d+)?|\d\d?\.\d+|0)(?:[][() ,;|]++|$))*+")
 DATE_THEN_TIME = re.compile(r"(\d[-./]\d{1,2}[-./]\d{1,4}) (?=\d\d?:)")
 LONE_NUMBER = re.compile(r"(?<![\w.:/-])-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w:/])")
 
@@ -41,6 +43,11 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     else:
         cells = line.split(delimiter)
     return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def is_comment(line: str) -> bool:
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not line.lower().startswith(SPREADSHEET_ERRORS)
 
 
 def count_numbers(text: str) -> int:

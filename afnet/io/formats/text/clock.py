@@ -75,9 +75,8 @@ class Clock:
         """Only the days between rows matter, so 01/02/2024 is read in the way that makes them fewest."""
         if text != self.date:
             if self.date:
-                self.day += min(
-                    (b - a for a in _possible_days(self.date) for b in _possible_days(text)), key=abs
-                )
+                steps = (b - a for a in _possible_days(self.date) for b in _possible_days(text))
+                self.day += min(steps, key=abs)
             else:
                 self.day = _possible_days(text)[0]
             self.date = text

@@ -1,6 +1,7 @@
 """Decide the role of each column of a table, and which column holds the time."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -41,10 +42,10 @@ def describe_columns(layout: Layout, lead: str | int | None) -> list[Column]:
         named = channel.rank < UNNAMED or channel.unit in MILLIVOLTS or role == "interval"
         if kind == "text" and not named:
             continue
-        if kind == "missing" and not named:
-            role = "blank"  # empty so far, though it may only begin with a long gap
         head = parse_head(layout, position)
         steps, rises = _steps(head), is_rising([head])
+        if kind == "missing" and not named and not (role == "time" and len(steps)):
+            role = "blank"  # empty so far, though it may only begin with a long gap
         if kind == "clock" or (rises and role == "signal" and not named):
             role = "time"
         elif role == "time" and channel.rank < UNNAMED and np.sum(steps < 0) > 0.1 * len(steps):
@@ -52,6 +53,11 @@ def describe_columns(layout: Layout, lead: str | int | None) -> list[Column]:
         elif role == "counter" and not rises:
             role = "other"  # a counter that wraps round gives no time
         columns.append(Column(position, role, channel, kind == "clock", head))
+    for time, (i, column) in product([c.head for c in columns if c.role == "time"], enumerate(columns)):
+        if column.role == "signal" and intervals.are_intervals_of(time, column.head):
+            columns[i] = replace(column, role="interval")
+        elif column.role == "signal" and intervals.are_rates_of(time, column.head):
+            columns[i] = replace(column, channel=replace(column.channel, is_other=True))
     if isinstance(lead, str) and not lead.isdecimal() and find_channel(value_channels(columns), lead) is None:
         found = find_channel([Channel(column.channel.name, column.channel.unit) for column in columns], lead)
         if found is not None and not columns[found].is_clock:
@@ -65,14 +71,12 @@ def value_columns(columns: list[Column]) -> list[Column]:
 
 def value_channels(columns: list[Column]) -> list[Channel]:
     """Return the channels of the value columns. An unnamed one is shown by the number that --lead takes."""
-    return [
-        replace(
-            column.channel,
-            alias=f"column {i}" if column.channel.alias.startswith("column") else column.channel.alias,
-            is_other=column.role == "interval",
-        )
-        for i, column in enumerate(value_columns(columns))
-    ]
+    channels = []
+    for i, column in enumerate(value_columns(columns)):
+        alias = f"column {i}" if column.channel.alias.startswith("column") else column.channel.alias
+        is_other = column.channel.is_other or column.role == "interval"
+        channels.append(replace(column.channel, alias=alias, is_other=is_other))
+    return channels
 
 
 def choose_time(columns: list[Column]) -> Column | None:
@@ -93,21 +97,14 @@ def clock_of_intervals(columns: list[Column], rr: Column) -> tuple[Column, float
 
     A column that is only the running sum of the intervals shows no gaps, so any other is preferred.
     """
-    clocks = [c for c in columns if c.role == "time" and clock_scale(c, rr)]
-    beat = (
-        np.nanmedian(rr.head) * SECONDS[intervals.infer_unit(rr.head) or "s"]
-        if np.isfinite(rr.head).any()
-        else 0
-    )
-    independent = [
-        column
-        for column in clocks
-        if len(column.steps)
-        and not _is_running_sum(column, rr)
-        and 0.1 * beat < _mean_step(column) * clock_scale(column, rr) < 10 * beat
-    ]
+    scales = {column: clock_scale(column, rr) for column in columns if column.role == "time"}
+    clocks = [column for column in scales if scales[column]]
+    seconds = rr.head * SECONDS[rr.time_unit or intervals.infer_unit(rr.head) or "s"]
+    beat = np.nanmedian(seconds) if np.isfinite(seconds).any() else 0
+    paced = [c for c in clocks if len(c.steps) and 0.1 * beat < _mean_step(c) * scales[c] < 10 * beat]
+    independent = [c for c in paced if not intervals.is_running_sum(c.head * scales[c], seconds)]
     time = choose_time(independent or clocks)
-    return None if time is None else (time, clock_scale(time, rr))
+    return None if time is None else (time, scales[time])
 
 
 def clock_scale(time: Column, values: Column) -> float:
@@ -117,10 +114,11 @@ def clock_scale(time: Column, values: Column) -> float:
     unit = intervals.infer_unit(values.head)
     if not unit or not len(time.steps):
         return 0.0
-    ratio = _mean_step(time) / (np.nanmedian(values.head) * SECONDS[unit])
+    ratio = _mean_step(time) / (np.median(values.head[values.head > 0]) * SECONDS[unit])
     if (scale := epoch_scale(float(np.nanmin(time.head)))) and 0.01 < ratio * scale < 100:
         return scale
-    return 0.0 if (time.steps == 1).all() else next((s for s in SCALES if 0.15 < ratio * s < 4), 0.0)
+    counts_beats = (time.steps == 1).all() and role_of(time.channel.name) != "time"
+    return 0.0 if counts_beats else next((s for s in SCALES if 0.15 < ratio * s < 4), 0.0)
 
 
 def is_one_wrapped_signal(signals: list[Column]) -> bool:
@@ -144,9 +142,3 @@ def _steps(values: np.ndarray) -> np.ndarray:
 def _mean_step(time: Column) -> float:
     """The mean step, leaving out breaks."""
     return float(np.mean(np.sort(time.steps)[: len(time.steps) * 19 // 20 + 1]))
-
-
-def _is_running_sum(time: Column, rr: Column) -> bool:
-    steps = np.diff(time.head) * clock_scale(time, rr)
-    seconds = rr.head * SECONDS[intervals.infer_unit(rr.head) or "s"]
-    return any(np.mean(np.abs(steps - own) < 0.002) > 0.9 for own in (seconds[1:], seconds[:-1]))

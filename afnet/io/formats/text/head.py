@@ -28,7 +28,7 @@ class Head:
         check_size(self.path, MAX_WHOLE_FILE_BYTES)
         with self.path.open(encoding=self.encoding, errors="replace") as stream:
             yield from (
-                line for line in (clean_text(line).strip("\n") for line in stream) if line.strip(PADDING)
+                clean_text(line).strip("\n") for line in stream if clean_text(line).strip(PADDING + "\n")
             )
 
 

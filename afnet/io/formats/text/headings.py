@@ -7,7 +7,7 @@ from afnet.io.limits import MIN_RATE
 from afnet.io.units import MILLIVOLTS, SECONDS, normalise_text, parse_unit
 
 TIME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|время|時間|时间|elapsed|date|datum|^(ts?|tid)\b")
-INTERVAL = re.compile(r"\b(r ?ri?|ibi|nni?|ppi?)s?\b|rrinterval|inter ?beat|^interval")
+INTERVAL = re.compile(r"\b(r ?ri?|[bi]bi|nni?|ppi?)(m?s|data|values?|\d)?\b|rrinterval|inter ?beat|^interval")
 COUNTER = re.compile(r"^(index|idx|n|nr|no|row|n?seq|counter|unnamed 0|sample ?(n[or]|number|index|id)|)$")
 GENERIC = re.compile(
     r"values?|wert|signal|voltage|spannung|amplitude|data|samples?|raw|filtered|ch(annel)?|kanal|col(umn)?|"
@@ -67,12 +67,8 @@ def role_of(heading: str) -> str:
 
 def is_heading(text: str) -> bool:
     """Whether `text` is recognisably the name of a column."""
-    return bool(words_of(text)) and (
-        role_of(text) != "signal"
-        or bool(unit_of(text))
-        or Channel(text).rank < UNNAMED
-        or is_impersonal(text)
-    )
+    is_known = role_of(text) != "signal" or Channel(text).rank < UNNAMED or is_impersonal(text)
+    return bool(words_of(text) and (is_known or unit_of(text)))
 
 
 def channel_of(heading: str, column: int) -> Channel:
@@ -121,12 +117,9 @@ def stated_rate(preamble: list[str]) -> float | None:
 
 def stated_count(preamble: list[str]) -> int | None:
     """The number in a line such as `Number of samples: 9000`."""
-    pattern = (
-        r"\W*(?:(?:number of|no\.? of|total|num|n)[ _]?samples|samples?[ _]?count|samples)\W+(\d{3,12})\W*"
-    )
-    return next(
-        (int(match[1]) for line in preamble if (match := re.fullmatch(pattern, normalise_text(line)))), None
-    )
+    key = r"(?:number of|no\.? of|total|num|n)[ _]?samples|samples?[ _]?count|samples"
+    matches = (re.fullmatch(rf"\W*(?:{key})\W+(\d{{3,12}})\W*", normalise_text(line)) for line in preamble)
+    return next((int(match[1]) for match in matches if match), None)
 
 
 def stated_unit(preamble: list[str]) -> str:
@@ -135,11 +128,8 @@ def stated_unit(preamble: list[str]) -> str:
     for line in preamble:
         key, *rest = re.split(r"[,;:=|\t]|\s+(?=\S+$)", line.replace('"', "").strip(" \t,;|"))
         unit = parse_unit(rest[-1].strip(" ()[]")) if rest else None
-        if (
-            unit in MILLIVOLTS
-            and not re.search(r"\d", line)
-            and (unit != "V" or UNIT_KEY.search(normalise_text(key)))
-        ):
+        may_be_lead = unit == "V" and not UNIT_KEY.search(normalise_text(key))
+        if unit in MILLIVOLTS and not may_be_lead and not re.search(r"\d", line):
             units.add(unit)
     return units.pop() if len(units) == 1 else ""
 

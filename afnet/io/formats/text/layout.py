@@ -2,20 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 
 from afnet.errors import AfnetError
-from afnet.io.formats.text.cells import NO_DELIMITER, SPREADSHEET_ERRORS, WHITESPACE, kind_of, split_cells
+from afnet.io.formats.text.cells import NO_DELIMITER, RR_LIST, WHITESPACE, is_comment, kind_of, split_cells
 from afnet.io.formats.text.head import PADDING, Head
-from afnet.io.formats.text.headings import UNIT_KEY, is_heading, stated_unit
+from afnet.io.formats.text.headings import INTERVAL, UNIT_KEY, is_heading, role_of, stated_unit, words_of
 from afnet.io.units import parse_unit
 
 HEAD_LINES = 1500
 BODY_LINES = 200
-COMMENT_MARKS = ("#", "%", "//")
 DIGITS_COMMA_DIGITS = re.compile(r"([-+\u2212]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
 
 
@@ -26,10 +26,11 @@ class Layout:
     Attributes:
         preamble: The lines above the data. They may name the patient, so they are never shown.
         headings: One for each column; empty without a header.
-        kinds: "number", "clock", "text" or "missing" for each column.
+        kinds: "number", "clock", "text", "symbol" (of a beat) or "missing" for each column.
         first_line: How many lines lie above the data.
         rows: The cells of the first rows of data.
         double_spaced: Whether an empty line follows every row.
+        rows_of: Turns the cells of an irregular line into any number of rows.
     """
 
     path: Path
@@ -41,14 +42,14 @@ class Layout:
     first_line: int
     rows: list[list[str]]
     double_spaced: bool
+    rows_of: Callable[[list[str]], list[list[str]]] = lambda cells: [cells]
+
+    def with_rows(self, rows_of: Callable[[list[str]], list[list[str]]]) -> "Layout":
+        rows = [row + [""] * (len(self.kinds) - len(row)) for cells in self.rows for row in rows_of(cells)]
+        return replace(self, rows=rows or self.rows, rows_of=rows_of)
 
     def open(self) -> TextIO:
         return self.path.open(encoding=self.encoding, errors="replace")
-
-
-def is_comment(line: str) -> bool:
-    line = line.lstrip()
-    return line.startswith(COMMENT_MARKS) and not line.lower().startswith(SPREADSHEET_ERRORS)
 
 
 def irregular_row_error(path: Path, line: int) -> AfnetError:
@@ -67,15 +68,22 @@ def sniff_layout(head: Head, skip: int = 0) -> Layout:
     with_digits = [line for _, line in content if re.search(r"\d", line)]
     body = with_digits[len(with_digits) // 2 :][-BODY_LINES:]
     no_table = AfnetError(
-        f"{path}: holds no column of numbers. Save the samples one to a row, or as WFDB, EDF, .mat or .npy."
+        f"{path}: holds no column of numbers. Save one sample to a row, or use EDF or .npy."
     )
     if not body:
         raise no_table
 
-    delimiter = _choose_delimiter(path, body, [line for _, line in filled])
-    kinds = _column_kinds([split_cells(line, delimiter) for line in body])
+    # Below a heading of RR intervals, a cell may list several, with separators of its own.
+    rr_header = next((line for _, line in filled[:30] if INTERVAL.search(" ".join(words_of(line[:200])))), "")
+    by_comma = {line.count(",") for line in body} == {rr_header.count(",")} != {0} and ";" not in rr_header
+    delimiter = "," if by_comma else _choose_delimiter(path, body, [line for _, line in filled])
+
+    def plain(cells: list[str]) -> list[str]:
+        return ["0" if cell and RR_LIST.fullmatch(cell) else cell for cell in cells] if rr_header else cells
+
+    kinds = _column_kinds([plain(split_cells(line, delimiter)) for line in body])
     rows = [split_cells(line, delimiter) for _, line in content]
-    fits = [_fits(cells, kinds) for cells in rows]
+    fits = [_fits(plain(cells), kinds) for cells in rows]
     start = next((i for i in range(len(rows)) if all(fits[i : i + 3])), None)
     if start is None or not {"number", "clock"} & set(kinds):
         raise no_table
@@ -183,12 +191,8 @@ def _read_header(
         return []
     names = lines[-1]
     filled = max(i + 1 for i, kind in enumerate(kinds) if kind != "missing")
-    if (
-        len(names) > 1
-        and parse_unit(names[1])
-        and names[0]
-        and (not any(names[2:]) or UNIT_KEY.search(names[0].lower()))
-    ):
+    is_pair = len(names) > 1 and names[0] and parse_unit(names[1])
+    if is_pair and (not any(names[2:]) or UNIT_KEY.search(names[0].lower())):
         is_clock = parse_unit(names[0].strip("()[] ")) or re.search(r"mm:ss|sample", names[0].lower())
         if filled == 1 or not (is_clock or is_heading(names[0])):
             return []  # a line of the preamble, such as "Unit,µV"
@@ -196,11 +200,12 @@ def _read_header(
     only_units = any(map(parse_unit, units)) and all(parse_unit(u) or not is_heading(u) for u in units)
     if only_units and len(lines) == 2 and len(lines[0]) == len(names) and all(lines[0][1:filled]):
         names = [f"{name} [{unit}]" for name, unit in zip(lines[0], units, strict=True)]
-    if len(names) == filled - 1 and [cells[0] for cells in rows[:3]] == ["1", "2", "3"]:
+    is_numbered = [cells[0] for cells in rows[:3]] == ["1", "2", "3"]
+    if is_numbered and len(names) == filled - 1 and 20 * sum(len(c) != len(kinds) for c in rows) < len(rows):
         return ["", *names]  # R names no column for its row numbers
     if (filled > 1 and not any(names[1:])) or (len(kinds) == 1 and any(names[1:])):
         return []  # a title
-    if len(names) < filled and any(map(is_heading, names)):
+    if len(names) < filled and any(map(is_heading, names)) and role_of(names[-1]) != "interval":
         raise AfnetError(
             f"{path}: its header names {len(names)} columns, but its rows have {filled}. "
             "Name every column, and with decimal commas put semicolons between them."

@@ -11,16 +11,18 @@ from afnet.io.consistency import warn_if_mostly_unread
 from afnet.io.contents import Contents, ReadOptions
 from afnet.io.formats.arrays.array_roles import describe_arrays
 from afnet.io.formats.arrays.variables import Variable, Workspace
-from afnet.io.formats.text.cells import WHITESPACE, Numbers, count_numbers, kind_of, split_cells
+from afnet.io.formats.text.cells import WHITESPACE, Numbers, count_numbers, is_comment, kind_of, split_cells
 from afnet.io.formats.text.head import Head
 from afnet.io.formats.text.headings import channel_of, stated_rate, stated_unit
-from afnet.io.formats.text.layout import is_comment
 from afnet.io.limits import MAX_CHANNELS, check_fits_memory
 from afnet.io.rates import resolve_rate
 
 FEWEST_NUMBERS = 16
 PIECE_CHARACTERS = 2**18
 LABEL = re.compile(r"""\s*["']?([^\W\d][^,;\t:=|"']{0,80}?)["']?\s*(?:[,;\t:=|]|\s(?=\s*[-+\[(]?[\d.]+\s))""")
+# Lepu (Viatom, Wellue) writes a filter code, the rate, the lead and the counts in a mV before the samples.
+NEXT, GAIN = r'[" ]*[,;\t|][" ]*', r'[1-9]\d*(?:\.\d+|,\d+(?=[";\t|]))?'
+LEPU = re.compile(rf"\W*(?:F-\d-\d+{NEXT})?(\d{{2,4}}){NEXT}(I{{1,3}}|aV[RLF]|V[1-6]){NEXT}({GAIN}){NEXT}")
 BRACKETS = "[](){} \t\"'"
 
 
@@ -48,18 +50,21 @@ def read(head: Head, options: ReadOptions) -> Contents:
             continue
         if len(rows) == MAX_CHANNELS:
             raise AfnetError(
-                f"{path}: has over {MAX_CHANNELS} rows of samples. Save each recording to its own file."
+                f"{path}: has over {MAX_CHANNELS} rows of samples. Save one recording to a file."
             )
-        if (label := LABEL.match(line)) and kind_of(label[1]) == "text":
+        if lepu := LEPU.match(line):
+            notes.append(f"fs = {lepu[1]}")
+            gain = float(lepu[3].replace(",", "."))
+            rows.append((f"{lepu[2]} [mV]", parse_list(path, line[lepu.end() :]) / gain))
+        elif (label := LABEL.match(line)) and kind_of(label[1]) == "text":
             rows.append((label[1], parse_list(path, line[label.end() :])))
         else:
             rows.append(("", parse_list(path, line.lstrip(",;|"))))
     if len(rows) > 1 and not rows[0][0] and _is_numbering(rows[0][1]):
         # The header that pandas gives to unnamed columns. Its rows may begin with their own number.
         rows = [(label, values[-len(rows[0][1]) :]) for label, values in rows[1:]]
-    warn_if_mostly_unread(
-        path, sum(len(values) for _, values in rows), sum(map(count_numbers, notes)), "in short lines"
-    )
+    used, unused = sum(len(values) for _, values in rows), sum(map(count_numbers, notes))
+    warn_if_mostly_unread(path, used, unused, "in short lines")
 
     space = Workspace(path)
     for number, (heading, values) in enumerate(rows):

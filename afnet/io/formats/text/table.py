@@ -20,11 +20,12 @@ from afnet.io.formats.text.cells import (
     WHITESPACE,
     Numbers,
     count_numbers,
+    is_comment,
     kind_of,
     split_cells,
 )
 from afnet.io.formats.text.clock import FRACTION_DIGITS, Clock
-from afnet.io.formats.text.layout import Layout, irregular_row_error, is_comment
+from afnet.io.formats.text.layout import Layout, irregular_row_error
 from afnet.io.limits import check_fits_memory
 from afnet.io.text_encoding import clean_text
 from afnet.output.progress import progress
@@ -55,9 +56,7 @@ def read_columns(layout: Layout, columns: dict[int, str], *, gaps: EmptyRows) ->
                 store.frombytes(values.astype(store.typecode).tobytes())
         check_fits_memory(layout.path, len(stores[0]))
     if 0 < table.first_blank < table.last_row:
-        logger.warning(
-            "%s: blank lines, from line %d, count as missing samples", layout.path, table.first_blank
-        )
+        logger.warning("%s: blank lines, from line %d, count as gaps", layout.path, table.first_blank)
     if table.footer:
         logger.warning("%s: ignoring the text below the table, from line %d", layout.path, table.footer[0])
     unread = table.unread + sum(map(count_numbers, layout.preamble))
@@ -98,18 +97,14 @@ def _parser(layout: Layout, column: int) -> Clock | Numbers:
 
 def _blocks(layout: Layout) -> Iterator[str]:
     """Whole lines, without the last line feed."""
-    with (
-        layout.open() as stream,
-        progress(f"Reading {layout.path.name}", layout.path.stat().st_size) as advance,
-    ):
+    size = layout.path.stat().st_size
+    with layout.open() as stream, progress(f"Reading {layout.path.name}", size) as advance:
         for _ in range(layout.first_line):
             stream.readline()
         while block := stream.read(BLOCK_CHARACTERS):
             rest = stream.readline(BLOCK_CHARACTERS)
             if len(rest) == BLOCK_CHARACTERS:
-                raise AfnetError(
-                    f"{layout.path}: has a line far too long for a table. Save one sample to a row."
-                )
+                raise AfnetError(f"{layout.path}: has a line too long for a table. Save one sample to a row.")
             yield clean_text(block + rest).removesuffix("\n")
             advance(len(block) + len(rest))
 
@@ -145,16 +140,13 @@ class _Table:
 
     def _is_prose(self, cells: list[str]) -> bool:
         """Whether a row begins with words, as "Total" does, in a column that may not even be read."""
-        return (
-            self.layout.kinds[0] in ("number", "clock")
-            and not cells[0][:1].isdigit()
-            and kind_of(cells[0]) == "text"
-        )
+        is_numeric = self.layout.kinds[0] in ("number", "clock")
+        return is_numeric and not cells[0][:1].isdigit() and kind_of(cells[0]) == "text"
 
     def _parse_regular(self, lines: list[str]) -> list[np.ndarray] | None:
         lines = lines if self.gaps == "lines" or all(lines) else list(filter(None, lines))
         delimiter, width, count = self.layout.delimiter, len(self.layout.kinds), len(lines)
-        if not lines or self._is_prose(split_cells(lines[-1], delimiter)):
+        if not lines or "symbol" in self.layout.kinds or self._is_prose(split_cells(lines[-1], delimiter)):
             return None
         block = "\n".join(lines)
         marks = {parser.decimal for parser in self.parsers if isinstance(parser, Numbers)} - {None}
@@ -180,16 +172,9 @@ class _Table:
             ("", self.clock_type if isinstance(parser, Clock) else "f8" if parser.decimal else "i8")
             for parser in self.parsers
         ]
+        separator = {WHITESPACE: None, NO_DELIMITER: "\x1f"}.get(delimiter, delimiter)
         try:
-            table = np.loadtxt(
-                lines,
-                dtype=types,
-                delimiter={WHITESPACE: None, NO_DELIMITER: "\x1f"}.get(delimiter, delimiter),
-                usecols=self.columns,
-                comments=None,
-                quotechar='"',
-                ndmin=1,
-            )
+            table = np.loadtxt(lines, types, None, separator, usecols=self.columns, quotechar='"', ndmin=1)
         except (ValueError, OverflowError):
             return None
         if len(table) != count:
@@ -211,23 +196,22 @@ class _Table:
         for number, line in enumerate(lines, self.line + 1):
             cells = split_cells(line, layout.delimiter)
             if not any(cells):
-                self.empty_rows += self.gaps != "none" and bool(line.strip())
+                self.empty_rows += self.gaps != "none" and (len(cells) > 1 or bool(line.strip()))
                 if self.gaps == "lines" and not line:
                     self.empty_rows += 1
                     self.first_blank = self.first_blank or number
             elif is_comment(line):
                 self.unread += count_numbers(line)
             elif cells != layout.headings:
-                if any(cells[width:]) or self._is_prose(cells):
-                    misfits.append(len(rows))
-                if len(cells) != width:
-                    if layout.delimiter == WHITESPACE and len(cells) <= max(self.columns):
-                        cells = cells[:1]  # spaces do not show which cell is the empty one
-                    cells += [""] * (width - len(cells))
-                rows.append(cells)
-                numbers.append(number)
-                empty_before.append(self.empty_rows)
-                self.empty_rows = 0
+                for row in layout.rows_of(cells):
+                    if any(row[width:]) or self._is_prose(row):
+                        misfits.append(len(rows))
+                    # Spaces do not show which cell of a short row is the empty one.
+                    is_unclear = layout.delimiter == WHITESPACE and len(row) <= max(self.columns)
+                    rows.append(row[: 1 if is_unclear else None] + [""] * width)
+                    numbers.append(number)
+                    empty_before.append(self.empty_rows)
+                    self.empty_rows = 0
 
         parsed = [
             parser.parse([cells[column] for cells in rows])

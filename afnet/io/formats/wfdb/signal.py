@@ -92,9 +92,7 @@ def _count_frames(header: Header, spec: SignalSpec, file: Path) -> int:
     group, size = PACKING[spec.format]
     frames = held * group // size // width
     if (header.frames or 0) > frames:
-        raise truncation_error(
-            file, round((header.frames or 0) * width * BYTES_PER_SAMPLE[spec.format]), held
-        )
+        raise truncation_error(file, round((header.frames or 0) * width * size / group), held)
     return frames
 
 
@@ -103,9 +101,8 @@ def _read_signal(header: Header, index: int, file: Path, frames: int, start: int
     width, column = _frame_width(header.signals, spec.file), _frame_width(header.signals[:index], spec.file)
     first, last = start // spec.per_frame, -(-stop // spec.per_frame)
     # A skewed signal is stored late, so its last samples are not in the file.
-    digital = read_frames(
-        file, spec, width, column, min(first + spec.skew, frames), min(last + spec.skew, frames)
-    )
+    stored = min(first + spec.skew, frames), min(last + spec.skew, frames)
+    digital = read_frames(file, spec, width, column, *stored)
     signal = np.full((last - first) * spec.per_frame, np.nan, np.float32)
     known = signal[: len(digital)]
     known[:] = np.subtract(digital, spec.baseline, dtype=np.float32 if digital.itemsize < 4 else np.float64)

@@ -27,21 +27,16 @@ def recognises(head: Head) -> bool:
 def read(head: Head, options: ReadOptions) -> Contents:
     lines = head.bare_lines(2000)
     step = next(filter(None, map(STEP.match, lines)))
-    seconds = float(step[1].replace(",", ".")) * SECONDS.get(
-        parse_unit(step[2]) or parse_unit(f"{step[2]}ond") or "", 0
-    )
-    at, count = next(
-        (i + 1, int(match[1])) for i, line in enumerate(lines) if (match := CHANNELS.fullmatch(line))
-    )
+    unit = parse_unit(step[2]) or parse_unit(f"{step[2]}ond") or ""
+    seconds = float(step[1].replace(",", ".")) * SECONDS.get(unit, 0)
+    at, count = next((i, int(match[1])) for i, match in enumerate(map(CHANNELS.fullmatch, lines), 1) if match)
     pitch = 2 if lines[at : at + 1] == [""] and lines[at - 2] == "" else 1  # an empty line after every line
     descriptions = lines[at + pitch - 1 :: pitch][: 2 * count]
     if not seconds or not count or len(descriptions) < 2 * count:
         raise AfnetError(f"{head.path}: its BIOPAC header gives no sampling step, or no channels.")
 
-    below = [
-        (i, line) for i, line in enumerate(head.lines) if i >= at + 2 * count * pitch and line.strip(PADDING)
-    ]
-    below, skip, counts, has_time = below[:2], at + 2 * count * pitch, [], None
+    skip, counts, has_time = at + 2 * count * pitch, [], None
+    below = [(i, line) for i, line in enumerate(head.lines) if i >= skip and line.strip(PADDING)][:2]
     if below and re.search(r"\bCH\d", below[0][1]):
         skip, has_time = below[0][0] + 1, TIME_HEADING.match(below[0][1]) is not None
         # The next line counts each channel's samples, and must not be read as data.
@@ -53,20 +48,10 @@ def read(head: Head, options: ReadOptions) -> Contents:
     width = max(i + 1 for i, kind in enumerate(layout.kinds) if kind != "missing")
     first = int(width > count if has_time is None else has_time)
     if width > first + count:
-        raise AfnetError(
-            f"{head.path}: its rows have {width} columns, which its header does not account for."
-        )
-    columns = [
-        DeviceColumn(
-            first + i,
-            Channel(descriptions[2 * i], descriptions[2 * i + 1]),
-            count=counts[i] if counts else None,
-        )
-        for i in range(count)
-    ]
-    clock = re.search(
-        r"Recording on: \S+ (\d\d?):(\d\d):(\d\d(?:\.\d+)?)$", "\n".join(lines[:at]), re.MULTILINE
-    )
+        raise AfnetError(f"{head.path}: its rows have {width} columns, which is more than its header names.")
+    channels = enumerate(map(Channel, descriptions[::2], descriptions[1::2]))
+    columns = [DeviceColumn(first + i, channel, count=counts[i] if counts else 0) for i, channel in channels]
+    clock = re.search(r"(?m)Recording on: \S+ (\d\d?):(\d\d):(\d\d(?:\.\d+)?)$", "\n".join(lines[:at]))
     start = time_of_day(*map(float, clock.groups())) if clock else None
     tracks = DeviceTable(layout, round(1 / seconds, 6)).tracks(columns)
     return Contents(head.path, "BIOPAC text", tracks, calibrated=True, start_s_of_day=start)

@@ -10,6 +10,7 @@ from typing import Any
 from afnet.errors import AfnetError
 from afnet.io.channels import Channel
 from afnet.io.contents import Contents, ReadOptions, time_of_day
+from afnet.io.formats.extras.third_party import guard_parser
 from afnet.io.formats.text.devices.packets import DeviceColumn, DeviceTable
 from afnet.io.formats.text.head import Head
 from afnet.io.formats.text.layout import sniff_layout
@@ -24,7 +25,7 @@ def recognises(head: Head) -> bool:
 
 
 def read(head: Head, options: ReadOptions) -> Contents:
-    try:
+    with guard_parser(head.path, "an OpenSignals file of one sampling rate"):
         line = next(line for line in head.lines[:10] if "{" in line)
         line = line.replace('""', '"') if line.startswith('"') else line  # as a spreadsheet quotes it
         devices = list(json.loads(line[line.index("{") : line.rindex("}") + 1]).values())
@@ -36,21 +37,8 @@ def read(head: Head, options: ReadOptions) -> Contents:
             first += len(device["column"])
         counter = 0 if devices[0]["column"][0] == "nSeq" else None
         clock = re.match(r"(\d+):(\d+):(\d+(?:\.\d+)?)", str(devices[0].get("time")))
-    except (
-        StopIteration,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        ArithmeticError,
-        RecursionError,
-    ):
-        raise AfnetError(
-            f"{head.path}: its OpenSignals header gives no one rate and list of channels."
-        ) from None
-    layout = sniff_layout(
-        head, next((i + 1 for i, line in enumerate(head.lines[:10]) if "EndOfHeader" in line), 0)
-    )
+    skip = next((i + 1 for i, line in enumerate(head.lines[:10]) if "EndOfHeader" in line), 0)
+    layout = sniff_layout(head, skip)
     if len([kind for kind in layout.kinds if kind == "number"]) != first:
         raise AfnetError(f"{head.path}: its rows do not have the {first} columns that its header names.")
     start = time_of_day(*map(float, clock.groups())) if clock else None
@@ -77,9 +65,8 @@ def _columns(device: dict[str, Any], first: int, *, convert: bool) -> list[Devic
         elif device.get("convertedValues"):
             columns.append(DeviceColumn(position, Channel(f"ECG {name}", "mV")))
         elif convert and span and 0 < bits <= 32:
-            columns.append(
-                DeviceColumn(position, Channel(f"ECG {name}", "mV"), span / 2**bits, 2 ** (bits - 1))
-            )
+            gain, zero = span / 2**bits, 2 ** (bits - 1)
+            columns.append(DeviceColumn(position, Channel(f"ECG {name}", "mV"), gain, zero))
         else:
             columns.append(DeviceColumn(position, Channel(f"ECG {name}", "counts")))
     return columns

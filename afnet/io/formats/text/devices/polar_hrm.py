@@ -38,9 +38,8 @@ def read(head: Head, options: ReadOptions) -> Contents:
         raise AfnetError(f"{path}: holds averaged heart rates, not RR intervals. Record in the R-R mode.")
     beats = from_intervals(path, np.frombuffer(rr), "ms", None)
     if length := CLOCK.fullmatch(settings.get("length", "")):
-        warn_if_duration_differs(
-            path, 3600 * int(length[1]) + 60 * int(length[2]) + float(length[3]), beats.seconds
-        )
+        seconds = 3600 * int(length[1]) + 60 * int(length[2]) + float(length[3])
+        warn_if_duration_differs(path, seconds, beats.seconds)
     clock = CLOCK.fullmatch(settings.get("starttime", ""))
     start = time_of_day(*map(float, clock.groups())) if clock else None
     return Contents.of_beats(path, "Polar HRM", beats, Channel("RR", "ms"), start)

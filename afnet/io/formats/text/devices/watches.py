@@ -50,9 +50,8 @@ def read(head: Head, options: ReadOptions) -> Contents:
     if any(cells[len(headings) :]):
         raise AfnetError(f"{named}: has more cells than headings. Give afnet the export as it came.")
     row = dict(zip(map(_plain, headings), cells, strict=False))
-    heading = max(
-        (h for h in headings if SAMPLES_HEADING.search(_plain(h))), key=lambda h: len(row.get(_plain(h), ""))
-    )
+    candidates = (heading for heading in headings if SAMPLES_HEADING.search(_plain(heading)))
+    heading = max(candidates, key=lambda heading: len(row.get(_plain(heading), "")))
     values = parse_list(named, row.get(_plain(heading), ""))
     if not np.isfinite(values).any():
         raise AfnetError(f"{named}: holds no samples.")
