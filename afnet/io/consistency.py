@@ -61,7 +61,5 @@ def check_beats(path: Path, beats: BeatSeries) -> None:
     if len(beats.times) < FEWEST_BEATS:
         raise AfnetError(f"{path}: gives only {len(beats.times)} beats, which is no recording.")
     if len(rr) and (share := np.mean(rr < SHORTEST_RR)) > 0.15:
-        raise AfnetError(
-            f"{path}: {share:.0%} of its beats follow another within {SHORTEST_RR:g} s. "
-            "They are marked twice, or their rate or unit is wrong."
-        )
+        problem = f"{share:.0%} of its beats follow another within {SHORTEST_RR:g} s"
+        raise AfnetError(f"{path}: {problem}. They are marked twice, or their rate or unit is wrong.")

@@ -105,7 +105,8 @@ def search_folder(folder: Path, skipped: dict[str, list[Path]] | None = None) ->
                 found += _recordings_of(path)
         subfolders[:] = sorted(name for name in subfolders if not _why_skipped(Path(parent, name), True))
     # A folder of nothing but the tables of `afnet beats` is input for `afnet episodes`.
-    found = found or [file for file in skipped.pop(OUTPUT, []) if file.suffix.lower() in TEXT_SUFFIXES]
+    if not found and all(file.suffix.lower() in TEXT_SUFFIXES for file in skipped.get(OUTPUT, [])):
+        found = skipped.pop(OUTPUT, [])
     return found + [Path(error.filename) for error in unreadable]
 
 
@@ -124,7 +125,7 @@ def _why_skipped(path: Path, is_folder: bool) -> str:
     if path.name.startswith((".", "~$", "__MACOSX")) or (is_folder and os.path.islink(path)):  # noqa: PTH114
         return "hidden files and links to folders"
     if is_folder:
-        return OUTPUT if any(os.path.exists(path / name) for name in RESULT_FOLDER_MARKS) else ""  # noqa: PTH110
+        return OUTPUT if any(is_afnet_output(path / name) for name in RESULT_FOLDER_MARKS) else ""
     is_text, is_known = path.suffix.lower() in TEXT_SUFFIXES, may_be_recording(path)
     if is_known and not is_text:
         return ""

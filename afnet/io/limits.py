@@ -18,42 +18,32 @@ MAX_CHANNELS = 256
 
 def check_rate(path: Path, fs: float, origin: str = "its rate") -> None:
     if not MIN_RATE <= fs <= MAX_RATE:
-        raise AfnetError(
-            f"{path}: {origin} is {fs:g} Hz, which is too {'high' if fs > MAX_RATE else 'low'}: "
-            f"an ECG must be sampled at {MIN_RATE:g} to {MAX_RATE:g} Hz."
-        )
+        problem = f"{origin} is {fs:g} Hz, which is too {'high' if fs > MAX_RATE else 'low'}"
+        raise AfnetError(f"{path}: {problem}: an ECG must be sampled at {MIN_RATE:g} to {MAX_RATE:g} Hz.")
 
 
 def check_duration(path: Path, seconds: float) -> None:
     if not seconds <= MAX_SECONDS:
-        raise AfnetError(
-            f"{path}: spans {seconds / 86_400:.4g} days, and the limit is {MAX_DAYS}. "
-            "Check its rate and times, or split it."
-        )
+        problem = f"spans {seconds / 86_400:.4g} days, and the limit is {MAX_DAYS}"
+        raise AfnetError(f"{path}: {problem}. Check its rate and times, or split it.")
 
 
 def check_fits_memory(path: Path, samples: float) -> None:
     if samples > MAX_SAMPLES_IN_MEMORY:
-        raise AfnetError(
-            f"{path}: has {samples:,.0f} samples, and at most {MAX_SAMPLES_IN_MEMORY:,} are held in memory. "
-            "Split it, or give it to `afnet episodes` as WFDB, EDF or .npy."
-        )
+        problem = f"has {samples:,.0f} samples, and at most {MAX_SAMPLES_IN_MEMORY:,} are held in memory"
+        raise AfnetError(f"{path}: {problem}. Split it, or give it to `afnet episodes` as WFDB, EDF or .npy.")
 
 
 def check_size(path: Path, limit: int) -> None:
     size = path.stat().st_size
     if size > limit:
-        raise AfnetError(
-            f"{path}: is {size / 2**20:,.0f} MB, and the limit for this kind of file is "
-            f"{limit / 2**20:,.0f} MB. Check that it is the right file, or split it."
-        )
+        problem = f"is {size / 2**20:,.0f} MB, and the limit for this kind of file is {limit / 2**20:,.0f} MB"
+        raise AfnetError(f"{path}: {problem}. Check that it is the right file, or split it.")
 
 
 def truncation_error(path: Path, promised: int, held: int) -> AfnetError:
-    return AfnetError(
-        f"{path}: the header promises {promised:,} bytes of samples, but the file holds {max(held, 0):,}. "
-        "It was cut short: copy or export it again."
-    )
+    problem = f"the header promises {promised:,} bytes of samples, but the file holds {max(held, 0):,}"
+    return AfnetError(f"{path}: {problem}. It was cut short: copy or export it again.")
 
 
 def parse_user_rate(path: Path, fs: float | None) -> float | None:

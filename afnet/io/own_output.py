@@ -13,7 +13,7 @@ START_BYTES, END_BYTES = 65_536, 400
 RESULT_COLUMNS = re.compile(
     r"record (predicted|fold label predicted|person group digest|format kind|length unreadable burden) .*|"
     r"record lead seconds af_s .*|start_s end_s duration_s confidence .*|"
-    r"sample time_s( type p_N .*)?"
+    r"sample time_s( type p_N .*)?|format_version afnet .*"
 )
 # The console layouts of `afnet episodes` and `afnet info`, and an empty list in JSON.
 CONSOLE_TEXT = re.compile(r".*\nAF burden: |.*\n  format    .*\n  channels  |\[\n\n\]\n\Z")

@@ -22,10 +22,8 @@ def resolve_rate(path: Path, stated: float | None, fs: float | None) -> float:
             raise missing_rate_error(path)
         return float(fs)
     if fs is not None and not rates_agree(stated, fs):
-        raise RateMismatch(
-            f"{path}: is sampled at {stated:g} Hz, but --fs says {fs:g}. "
-            "Leave out --fs, which is for files that state no rate."
-        )
+        problem = f"is sampled at {stated:g} Hz, but --fs says {fs:g}"
+        raise RateMismatch(f"{path}: {problem}. Leave out --fs, which is for files that state no rate.")
     return stated
 
 

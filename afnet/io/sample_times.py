@@ -158,9 +158,7 @@ def _find_jumps(path: Path, times: np.ndarray, *, back: float, forward: float) -
         steps = np.diff(times[first : first + CHUNK + 1])
         if steps.min() < -max(back, LONGEST_STEP_BACK) or np.sum(steps < -back) > 0.02 * len(steps) + 2:
             row = first + int(np.argmax(steps < -back))
-            raise AfnetError(
-                f"{path}: its time runs backwards after {times[row]:.3f} s, at data row {row + 2}. "
-                "Sort the rows by time, or split the file there."
-            )
+            problem = f"its time runs backwards after {times[row]:.3f} s, at data row {row + 2}"
+            raise AfnetError(f"{path}: {problem}. Sort the rows by time, or split the file there.")
         jumps.append(first + 1 + np.flatnonzero((steps > forward) | (steps < -back)))
     return np.concatenate(jumps)
