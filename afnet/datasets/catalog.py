@@ -9,6 +9,7 @@ from typing import Any
 from afnet.datasets import demo, folder
 from afnet.datasets.databases import challenge2015, chapman, cinc2017, cinc2021, ptbxl
 from afnet.datasets.holter import loader as holter
+from afnet.datasets.label_columns import with_column_warnings
 from afnet.datasets.left_out import abbreviated_list
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
@@ -54,9 +55,12 @@ def load_dataset(name: str, **settings: Any) -> Dataset:
     return LOADERS[name](**settings)
 
 
-def build_dataset(data: Mapping[str, Any], role: str = "data") -> Dataset:
-    """Load the dataset of a data config, and log its class counts under the config key `role`."""
-    dataset = load_dataset(**data)
+def build_dataset(data: Mapping[str, Any], role: str = "data", split_column: str | None = None) -> Dataset:
+    """Load the dataset of a data config, and log its class counts under the config key `role`.
+
+    `split_column` is the value of `cv.column`. The dataset's warnings name any other column of a label file.
+    """
+    dataset = with_column_warnings(load_dataset(**data), split_column)
     labels = Counter(entry or "with none" for record in dataset.records for entry in record.label.split(AND))
     counts = abbreviated_list([f"{count} {label}" for label, count in labels.most_common()], 30)
     log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)

@@ -2,23 +2,25 @@
 
 import logging
 from collections import defaultdict
-from functools import partial
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
+from afnet.datasets.class_labels import LabelError
+from afnet.datasets.class_settings import NO_ROLES, Classes, ClassSettings, Roles
 from afnet.datasets.label_checks import build_records
-from afnet.datasets.records import Dataset, Record
+from afnet.datasets.label_columns import check_surplus_cells, labels_of_rows
+from afnet.datasets.leads import Leads
+from afnet.datasets.left_out import abbreviated_list
+from afnet.datasets.person_ids import match_people
+from afnet.datasets.recording_reader import RecordingReader
+from afnet.datasets.records import Dataset, Record, canonical_id
 from afnet.errors import AfnetError
-from afnet.io.contents import ReadOptions
 from afnet.io.file_discovery import header_of, search_folder
 from afnet.io.labels import LabelRow, read_labels
 from afnet.io.multi_recording import split_recording_number
-from afnet.io.rates import RateMismatch
-from afnet.io.reading import read_with_options
-from afnet.io.recording import Recording
 from afnet.io.text_encoding import alternative_decodings
 from afnet.io.units import normalise_text
+from afnet.task import AND, RHYTHM
 
 logger = logging.getLogger(__name__)
 
@@ -31,8 +33,12 @@ def load(
     root: str | Path | None = None,
     labels: str | Path | None = None,
     fs: float | None = None,
-    lead: str | int | None = None,
+    lead: Leads = None,
+    channels: Leads = None,
     unit: str | None = None,
+    classes: Classes = None,
+    multi_label: bool = False,
+    roles: Roles = NO_ROLES,
     binary: bool = False,
 ) -> Dataset:
     if root is None or labels is None:
@@ -44,34 +50,62 @@ def load(
         raise AfnetError(f"{folder}: no such folder. Check data.root.")
     if not label_file.exists() and (folder / label_file).exists():
         label_file = folder / label_file
-    index = _index(folder)
-    rows = read_labels(label_file, lambda name: normalise_text(name) in index)
-    has_people = any(row.person for row in rows)
-    people: dict[str, str] = {}
-    leads = set()
+    settings = ClassSettings(classes, multi_label, roles, binary)
+    reader, index = RecordingReader(fs, lead, unit, channels), _index(folder)
+    rows = read_labels(label_file, lambda name: bool(_matches(index, name)), own_classes=settings.is_set)
+    warnings = check_surplus_cells(label_file, rows, settings)
+    try:
+        task, texts, further = labels_of_rows(label_file, rows, settings)
+        problems = []
+    except LabelError as error:  # One message lists these together with the faults of the recordings.
+        task, texts, further, problems = RHYTHM, [""] * len(rows), [], error.problems
+    label_of = dict(zip((row.line for row in rows), texts, strict=True))
+    people, people_warnings = match_people(row.person for row in rows if row.person)
+    paths = {}
+    for row in rows:
+        with suppress(AfnetError):  # `make_records` reports it.
+            paths[row.line] = _locate(folder, index, row.record)
+    reader.survey(list(paths.values()))
 
-    def make_record(row: LabelRow) -> Record:
-        path = _locate(folder, index, row.record)
-        try:
-            recording = _read_quietly(path, fs, lead, unit)
-        except AfnetError as error:
-            message = str(error)
-            for key in ("fs", "lead", "unit"):
-                message = message.replace(f"--{key}", f"data.{key}")
-            raise AfnetError(message) from error
-        if has_people and not row.person:
+    def make_records(row: LabelRow) -> list[Record]:
+        path = paths.get(row.line) or _locate(folder, index, row.record)
+        waveforms, name = reader.open(path), _name(folder, index, path)
+        if people and not row.person:
             raise AfnetError(f"no person on line {row.line}, though other rows have one")
-        leads.add(recording.lead)
-        name = _name(folder, index, path)
-        person = people.setdefault(normalise_text(row.person), row.person) if row.person else name
-        waveform = partial(_waveform, path, fs, lead, unit)
-        return Record(name, row.label, person, recording.fs, len(recording.signal), waveform)
+        person, columns = people.get(row.person or "", name), {key: row.columns[key] for key in further}
+        return [
+            Record(
+                name + one.suffix,
+                label_of[row.line],
+                person,
+                one.fs,
+                one.samples,
+                one.load,
+                lead=one.lead,
+                columns=columns,
+                line=row.line,
+            )
+            for one in waveforms
+        ]
 
-    records = build_records(label_file, rows, make_record, binary=binary)
+    records = build_records(label_file, rows, make_records, problems)
+    reader.check_all_found()
     if fs is not None and (others := sum(abs(record.fs / float(fs) - 1) > 0.01 for record in records)):
         logger.warning("%s: %d records state another rate than data.fs, and keep their own", folder, others)
-    logger.info("%s: %d records, read from channel %s", folder, len(records), ", ".join(sorted(leads)))
-    return Dataset("folder", records, binary=binary)
+    logger.info("%s: %d records, read from channel %s", folder, len(records), ", ".join(reader.leads_read))
+    present = {entry for text in texts for entry in text.split(AND)}
+    if settings.is_set and (absent := [name for name in task.classes if name not in present]):
+        warnings.append(f"No record has the class {abbreviated_list(absent)}.")
+    return Dataset(
+        "folder",
+        records,
+        binary=binary,
+        task=task,
+        channels=reader.channels,
+        has_people=bool(people),
+        warnings=[*warnings, *people_warnings],
+        further_columns=further,
+    )
 
 
 def _index(folder: Path) -> dict[str, list[Path]]:
@@ -91,11 +125,16 @@ def _index(folder: Path) -> dict[str, list[Path]]:
     }
 
 
+def _matches(index: dict[str, list[Path]], record: str) -> list[Path]:
+    """The files that a row may mean. A spreadsheet may have written the record 17 as 17.0."""
+    spellings = [record, *([] if record.isascii() else alternative_decodings(record)), canonical_id(record)]
+    return next((index[key] for key in map(normalise_text, spellings) if key in index), [])
+
+
 def _locate(folder: Path, index: dict[str, list[Path]], record: str) -> Path:
     exact = folder / record
     exact = header_of(exact) or exact
-    spellings = [record] if record.isascii() else [record, *alternative_decodings(record)]
-    matches = next((index[normalise_text(name)] for name in spellings if normalise_text(name) in index), [])
+    matches = _matches(index, record)
     matches = [path for path in matches if exact in (path, path.with_suffix(""))] or matches
     if len(matches) > 1:
         choices = " or ".join(path.relative_to(folder).as_posix() for path in matches)
@@ -118,20 +157,3 @@ def _name(folder: Path, index: dict[str, list[Path]], path: Path) -> str:
         if other.parent == path.parent and other != path
     ]
     return relative.as_posix() if namesakes else short
-
-
-def _read_quietly(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> Recording:
-    """Read a file without the reader's info messages, which would repeat for every file. Warnings show."""
-    io_logger = logging.getLogger("afnet.io")
-    level = io_logger.level
-    io_logger.setLevel(logging.WARNING)
-    try:
-        return read_with_options(path, ReadOptions(fs, lead, unit, fs_is_fallback=True))
-    except RateMismatch:  # `fs` applies only to files that state no sampling rate
-        return read_with_options(path, ReadOptions(None, lead, unit))
-    finally:
-        io_logger.setLevel(level)
-
-
-def _waveform(path: Path, fs: float | None, lead: str | int | None, unit: str | None) -> np.ndarray:
-    return _read_quietly(path, fs, lead, unit).signal

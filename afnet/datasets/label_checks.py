@@ -1,10 +1,9 @@
 """Build records from the rows of a label file, and report all of the file's problems in one error."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from afnet.classes import CLASSES
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 from afnet.io.labels import LabelRow
@@ -12,26 +11,21 @@ from afnet.output.progress import track
 
 
 def build_records(
-    labels: Path, rows: list[LabelRow], make_record: Callable[[LabelRow], Record | None], *, binary: bool
+    labels: Path,
+    rows: Sequence[LabelRow],
+    make_records: Callable[[LabelRow], list[Record]],
+    label_problems: Sequence[str] = (),
 ) -> list[Record]:
-    """One record for each row. With `binary`, every label but A becomes N.
-
-    `make_record` raises AfnetError for a missing or unreadable recording, or returns None to skip the row.
-    """
-    records, problems = [], []
+    """The records of all rows. `make_records` raises AfnetError for a missing or unreadable recording."""
+    records, problems = [], list(label_problems)
     lines = defaultdict(list)
     for row in track(rows, "Checking records"):
         if not row.record:
             problems.append(f"line {row.line}: no record is named")
             continue
-        if row.label not in CLASSES:
-            found = f"unknown label {row.label[:30]!r}" if row.label else "no label"
-            problems.append(f"{row.record}: {found} on line {row.line}; use one of {', '.join(CLASSES)}")
-        elif binary and row.label != "A":
-            row = LabelRow(row.record, "N", row.person, row.line)
         try:
-            if record := make_record(row):
-                records.append(record)
+            records += (own := make_records(row))
+            for record in own[:1]:
                 lines[record.name].append(row.line)
         except AfnetError as error:
             problems.append(f"{row.record}: {error}")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from afnet.errors import AfnetError
+from afnet.io.channels import LEAD_WORDS, SEVERAL_LEADS
 
 Leads = Sequence[str | int] | str | int | None
 
@@ -16,6 +17,12 @@ def lead_names(stated: Sequence[str]) -> list[str]:
     """A header's lead names in the standard spelling. A repeated name gets its position, from 0, appended."""
     names = [STANDARD_SPELLING.get(name.upper(), name) for name in stated]
     return [f"{name}{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
+
+
+def standard_name(name: str) -> str:
+    """The standard spelling of one of the twelve leads, such as II for "ECG ii". Other names stay."""
+    lead = "" if SEVERAL_LEADS.search(name.casefold()) else LEAD_WORDS.sub("", name.casefold())
+    return STANDARD_SPELLING.get(lead.upper(), name)
 
 
 def listed_leads(key: str, leads: Leads) -> list[str]:

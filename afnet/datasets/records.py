@@ -66,6 +66,7 @@ class Dataset:
         channels: The names of the leads that each record holds as one input. Empty if a record is one lead.
         has_people: False if the data does not say who is who, so that each record stands for a person.
         warnings: What a reader of a run's report must know about this data. The run logs them too.
+        further_columns: The columns of a user's label file that hold no record, label or person.
     """
 
     name: str
@@ -79,6 +80,7 @@ class Dataset:
     channels: tuple[str, ...] = ()
     has_people: bool = True
     warnings: Sequence[str] = ()
+    further_columns: Sequence[str] = ()
 
     @property
     def has_waveforms(self) -> bool:

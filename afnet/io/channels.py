@@ -13,6 +13,8 @@ logger = logging.getLogger(__name__)
 
 ECG_WORD = re.compile(r"(?<![a-z])e[ck]g|e[ck]g(?![a-z])|ele[ck]tro[ck]ardio|экг|心電|心电")
 LEAD_WORDS = re.compile(r"e[ck]g|lead|ableitung|d[ée]rivation|[\W_]")
+# Without its separator, "I,II" would spell III, and "1,2" would spell 12.
+SEVERAL_LEADS = re.compile(r"(?<![a-z])(i+|\d+)[\W_]+(i+|\d+)(?![a-z])")
 # The limb leads that handheld devices and Holters record come first.
 BEST_LEADS = re.compile(r"(ml|d)?ii?")
 OTHER_LEADS = re.compile(r"(ml|d)?iii|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[mcs][1-6]")
@@ -93,6 +95,8 @@ def find_channel(channels: Sequence[Channel], lead: str | int) -> int | None:
             return folded.index(wanted)
     if wanted.isdecimal():
         return int(wanted) if int(wanted) < len(channels) else None
+    if SEVERAL_LEADS.search(wanted):
+        return None
     # "II" finds "ECG II", and "ecg" finds "ecg [uV]".
     for i, channel in enumerate(channels):
         name, alias = normalise_text(channel.name), normalise_text(channel.alias)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from afnet.errors import AfnetError
 from afnet.io.channels import Channel
 from afnet.io.recording import BeatSeries
 
@@ -35,6 +36,11 @@ class ReadOptions:
     counts: bool = False
     part: int | None = None
     fs_is_fallback: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.lead, bool) or not isinstance(self.lead, str | int | np.integer | None):
+            raise AfnetError(f"lead must be one channel's name or its number from 0, not {self.lead!r}.")
+
     lead_names: Sequence[str] = ()
 
 

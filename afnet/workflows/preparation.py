@@ -48,7 +48,7 @@ def set_up(config: TrainSettings) -> None:
 def prepare(config: TrainSettings, dataset: Dataset | None = None) -> PreparedRun:
     """Prepare the run that `config` describes, on its own data unless a `dataset` is given."""
     learner = build_learner(config.model)
-    dataset = dataset or build_dataset(config.data.given)
+    dataset = dataset or build_dataset(config.data.given, split_column=config.cv.column)
     dataset = replace(dataset, task=config.task_for(dataset.task))
     tags_of(learner).check(dataset.task, config.model.name)
     check_split(config.cv, dataset.task, dataset.records)

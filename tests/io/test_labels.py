@@ -32,11 +32,6 @@ def test_faulty_rows_are_kept_for_the_caller_to_list(tmp_path):
     assert parsed(tmp_path, "r0\nr1,X\nr2,A\n") == [("r0", "", None), ("r1", "X", None), ("r2", "A", None)]
 
 
-def test_a_column_that_may_hold_people_is_not_ignored(tmp_path):
-    with pytest.raises(AfnetError, match="Name it person"):
-        parsed(tmp_path, "record,label,who\nr1,N,p1\n")
-
-
 def test_no_rows(tmp_path):
     with pytest.raises(AfnetError, match="no labels"):
         parsed(tmp_path, "record,label\n")

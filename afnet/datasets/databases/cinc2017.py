@@ -14,9 +14,11 @@ import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from afnet.classes import CLASSES
 from afnet.datasets.diagnoses import FIBRILLATION
 from afnet.datasets.download.archive import fetch_archive
 from afnet.datasets.download.files import fetch_files
@@ -68,28 +70,44 @@ def load(
     rows = read_labels(label_file)
     rows = stratified_subset(rows, [row.label for row in rows], limit)
     left_out = LeftOut("cinc2017")
-    records = build_records(label_file, rows, partial(_record_unless_damaged, strips, left_out), binary=False)
+    problems = [
+        f"{row.record}: {f'unknown label {row.label[:30]!r}' if row.label else 'no label'} "
+        f"on line {row.line}; use one of {', '.join(CLASSES)}"
+        for row in rows
+        if row.label not in CLASSES
+    ]
+    records = build_records(label_file, rows, partial(_record_unless_damaged, strips, left_out), problems)
     if binary:
         records = [record if record.label == "A" else replace(record, label="N") for record in records]
-    return Dataset("cinc2017", records, CREDIT, binary=binary, left_out=left_out.report(len(records)))
+    return Dataset(
+        "cinc2017",
+        records,
+        CREDIT,
+        binary=binary,
+        left_out=left_out.report(len(records)),
+        further_columns=list(rows[0].columns),
+    )
 
 
-def _record_unless_damaged(strips: Path, left_out: LeftOut, row: LabelRow) -> Record | None:
+def _record_unless_damaged(strips: Path, left_out: LeftOut, row: LabelRow) -> list[Record]:
     name = row.record.rpartition("/")[2].partition(".")[0].upper()
     try:
-        return _record(strips, name, row.label)
+        return [_record(strips, name, row)]
     except AfnetError as error:
         if not (strips / f"{name}.hea").is_file():  # The fault may lie in the label file.
             raise
         left_out.add_damaged(name, error)
-        return None
+        return []
 
 
-def _record(strips: Path, name: str, label: str) -> Record:
+def _record(strips: Path, name: str, row: LabelRow) -> Record:
     person, stem = SAME_SIGNAL.get(name, name), f"{strips}{os.sep}{name}"
-    record = partial(
-        Record, name, label, person, lead=LEAD, rhythm=RHYTHMS.get(label, ""), identity=f"cinc2017/{person}"
-    )
+    facts: dict[str, Any] = {
+        "lead": LEAD,
+        "rhythm": RHYTHMS.get(label := row.label, ""),
+        "columns": row.columns,
+    }
+    record = partial(Record, name, label, person, identity=f"cinc2017/{person}", **facts)
     if samples := _length_as_published(stem):
         return record(FS, samples, partial(_read_strip, f"{stem}.mat", samples))
     source = open_wfdb(Path(f"{stem}.hea"), lead=0)
