@@ -29,6 +29,7 @@ _HOMES = {
     "read": "afnet.strips.leads",
     "register_features": "afnet.features.catalog",
     "storable": "afnet.models.storable",
+    "train": "afnet.from_python.training",
 }
 
 __all__ = sorted(_HOMES)

@@ -11,7 +11,7 @@ from afnet.datasets.databases import challenge2015, chapman, cinc2017, cinc2021,
 from afnet.datasets.holter import loader as holter
 from afnet.datasets.label_columns import with_column_warnings
 from afnet.datasets.left_out import abbreviated_list
-from afnet.datasets.records import Dataset
+from afnet.datasets.records import ARRAYS, Dataset
 from afnet.errors import AfnetError
 from afnet.task import AND
 
@@ -30,7 +30,7 @@ LOADERS: dict[str, Callable[..., Dataset]] = {
     "challenge2015": challenge2015.load,
     **{name: holter.loader(name) for name in holter.DATABASES},
 }
-OWN_DATA = ("folder", "holters")
+OWN_DATA = ("folder", "holters", ARRAYS)
 PUBLIC = tuple(name for name in LOADERS if name not in ("demo", *OWN_DATA))
 PUBLIC_WITH_AF_LABELS = tuple(name for name in PUBLIC if name not in ("svdb", "cudb", "challenge2015"))
 SHARE_PEOPLE = ({"cinc2021", "chapman"}, {"cinc2021", "ptbxl"}, {"aftdb", "ltafdb"})
@@ -43,6 +43,10 @@ def databases_sharing_people(name: str) -> set[str]:
 
 def load_dataset(name: str, **settings: Any) -> Dataset:
     """Load the dataset `name`. The settings are the keys of its file in conf/data/."""
+    if name == ARRAYS:
+        raise AfnetError(
+            "This run's ECGs were given to afnet.train, and are not stored. Name data with data=..."
+        )
     if name not in LOADERS:
         raise AfnetError(f"There is no dataset {name!r}. Use one of {', '.join(LOADERS)}.")
     known = inspect.signature(LOADERS[name]).parameters

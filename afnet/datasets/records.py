@@ -8,6 +8,8 @@ import numpy as np
 
 from afnet.task import RHYTHM, Task
 
+ARRAYS = "arrays"  # the name of the dataset that `afnet.train` makes of its arguments
+
 
 @dataclass(frozen=True, eq=False)
 class Record:

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from afnet.datasets.catalog import build_dataset, databases_sharing_people
 from afnet.datasets.damage.copies import FAULTS, NON_ECG, augmented_copies, check_kinds, non_ecg_records
-from afnet.datasets.records import Dataset, Record
+from afnet.datasets.records import ARRAYS, Dataset, Record
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.runs.duplicate_signals import find_duplicates
@@ -229,7 +229,7 @@ def _duplicate_pairs(
     """
     sides = range(scored), range(scored, len(records))
     for side, others in (sides, sides[::-1]):
-        queries = [row for row in side if databases[row] == "folder"]
+        queries = [row for row in side if databases[row] in ("folder", ARRAYS)]
         if others:
             found = find_duplicates([records[row] for row in queries], [records[row] for row in others])
             yield from ((queries[row], others[other]) for row, other in found)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
+from afnet.datasets.records import ARRAYS
 from afnet.features.batches import map_feature_batches
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
@@ -20,7 +21,6 @@ from afnet.strips.predictor import Predictor
 if TYPE_CHECKING:
     import pandas as pd
 
-ARRAYS = "arrays"  # the name of the data of `afnet.train`
 CAVEATS = {
     "simulated": "This model was trained on simulated data: its predictions say nothing about real ECG.",
     "binary": 'This model tells only AF from the rest: N means "not AF", and need not be normal rhythm.',

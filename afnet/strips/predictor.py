@@ -43,6 +43,9 @@ class Predictor:
         With `trim_signals`, plain signals lose their zero padding, as arrays of several leads always do.
         """
         fs, names = as_scalar(fs), array_inputs.checked_lead_names(leads)
+        shape = getattr(ecgs, "shape", ())
+        if not (self.layout.channels or names) and len(shape) == 3 and 1 in shape[1:] and trim_signals:
+            names = ["ECG"]  # as `afnet.train` takes one lead
         if self.layout.channels or names:
             records = array_inputs.split_records(ecgs, len(names or self.layout.channels))
             inputs = (self._inputs(records[row], f"Record {row}", fs, names) for row in range(len(records)))

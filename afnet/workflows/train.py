@@ -16,6 +16,7 @@ from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.metrics.predictions import Predictions
 from afnet.models.file import save_pipeline
+from afnet.output.progress import progress
 from afnet.reports.run import write_run_report
 from afnet.runs.additions import Additions
 from afnet.runs.cross_validation import fit_pipeline, run_fold
@@ -91,9 +92,11 @@ def complete_run(
         log.info("%d of the %d fits of %s are done already.", done, len(all_fits), path)
 
     try:
-        for fit in fits:
-            if not (folder.finished or folder.has_fit(fit)):
-                _run_fit(fit, config, job, folder, facts)
+        with progress("Fits", len(fits), overall=True) as advance:
+            for fit in fits:
+                if not (folder.finished or folder.has_fit(fit)):
+                    _run_fit(fit, config, job, folder, facts)
+                advance(1)
     except AfnetError:
         # No fit has finished, so clearing loses nothing and frees the folder for a corrected command.
         if fits == all_fits and folder.matches(facts) and not any(map(folder.has_fit, all_fits)):

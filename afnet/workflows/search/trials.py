@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from filelock import Timeout
 
+from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.metrics.classification import classification_metrics
 from afnet.metrics.predictions import Predictions
@@ -39,7 +40,7 @@ FORMAT_VERSION = 1
 OPTIMISTIC = "A searched score is optimistic: the best of many trials was chosen on these same records."
 
 
-def search(config: TrainSettings, path: Path) -> dict[str, Any]:
+def search(config: TrainSettings, path: Path, dataset: Dataset | None = None) -> dict[str, Any]:
     """Run the trials that `path` lacks, and score the winner on the hold-out. Returns search.json."""
     set_up(config)
     options, folder = config.search, RunFolder(path)
@@ -48,7 +49,7 @@ def search(config: TrainSettings, path: Path) -> dict[str, Any]:
         raise AfnetError("A search runs whole trials. Leave out cv.only.")
     if not (space := distributions(options.space, config.model.given)):
         raise AfnetError("search.space is empty. Name a setting to search.")
-    base = prepare(config)
+    base = prepare(config, dataset)
     held_out = (
         base.split.tested
         if base.split.fixed

@@ -1,0 +1,1 @@
+"""`afnet.train`: a training run on ECGs that a script or a notebook holds. Internal."""
