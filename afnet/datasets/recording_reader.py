@@ -15,10 +15,10 @@ from afnet.datasets.leads import ALL, ChannelSelection, Leads, distinct_channels
 from afnet.datasets.twelve_lead.waveforms import open_leads
 from afnet.errors import AfnetError
 from afnet.io.calibration import open_track
-from afnet.io.channels import distinct_names, find_channel, list_channel_names, no_such_channel
+from afnet.io.channels import distinct_names, find_channel, list_channel_names
 from afnet.io.contents import Contents, ReadOptions
 from afnet.io.formats.wfdb.header import read_header
-from afnet.io.lead_selection import ecg_tracks
+from afnet.io.lead_selection import choose_track, ecg_tracks
 from afnet.io.limits import check_fits_memory
 from afnet.io.rates import RateMismatch
 from afnet.io.reading import open_contents, read_with_options
@@ -151,7 +151,8 @@ def _present_leads(leads: Sequence[str], path: Path, options: ReadOptions) -> di
         names = distinct_names(contents.channels)
         positions = {lead: find_channel(contents.channels, lead) for lead in leads}
     if not (found := {lead: names[at] or str(at) for lead, at in positions.items() if at is not None}):
-        raise no_such_channel(path, contents.channels, " or ".join(leads))
+        own = list_channel_names(contents.channels)
+        raise AfnetError(f"{path}: has no channel {' or '.join(leads)}. Its channels are: {own}.")
     return found
 
 
@@ -177,9 +178,7 @@ def _load_channels(leads: tuple[str, ...], path: Path, options: ReadOptions) -> 
 def _positions(contents: Contents, leads: Sequence[str]) -> list[int]:
     positions = []
     for lead in leads:
-        if (position := find_channel(contents.channels, lead)) is None:
-            raise no_such_channel(contents.path, contents.channels, lead)
-        if position in positions:
+        if (position := choose_track(contents, lead)) in positions:
             raise AfnetError(f"{contents.path}: data.channels names its channel {lead} twice.")
         positions.append(position)
     return positions
