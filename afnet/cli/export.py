@@ -40,8 +40,8 @@ def export(
 ) -> None:
     """Write a whole model as one file that needs only torch, or only an ONNX runtime.
 
-    The exported file takes raw ECG and returns class probabilities. It is checked against the source
-    model before it is written.
+    The exported file takes raw ECG and returns class probabilities. It describes its own leads, classes
+    and thresholds, and is checked against the source model before it is written.
     """
     from afnet.cli.guards.outputs import check_outputs
     from afnet.exporting.agreement import TOLERANCE

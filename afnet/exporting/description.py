@@ -44,6 +44,11 @@ class Description:
     optional_leads: bool
 
     @property
+    def free_axes(self) -> tuple[list[int], list[int]]:
+        """The axes of `ecg` and of `lengths` that may have any size."""
+        return [0, 2 if self.leads else 1], [0]
+
+    @property
     def bad_shapes(self) -> str:
         if not self.leads:
             return "afnet: ecg must be (batch, samples) and not empty, and lengths (batch,)."

@@ -31,7 +31,8 @@ WAYS_OUT = {
     "pt2": "Replace that operation, or try --to torchscript.",
     "onnx": "Replace that operation, or use --to torchscript or --to pt2, which keep torch's own operations.",
 }
-TORCH_WITH_JIT = "2.13"  # the newest version with which TorchScript exports have been tested
+# The newest version with which TorchScript exports have been tested.
+TORCH_WITH_JIT = 'torch 2.13 (pip install "torch==2.13.*")'
 
 
 class Resampling(nn.Module):
@@ -65,7 +66,7 @@ def export(
         model: A `Model`, a model file, a run folder, or None for the shipped classifier.
         output: The file to write. It may replace an earlier export, but never a recording or a model file.
         to: The format. `torch.jit.load` opens "torchscript", `torch.export.load` opens "pt2", and
-            onnxruntime opens "onnx". Writing ONNX needs the packages onnx and onnxruntime.
+            onnxruntime opens "onnx". Writing ONNX needs afnet's `onnx` extra.
         fs: The sampling rate of the export's input, in Hz. The export resamples to the model's own rate,
             which is the default.
 
@@ -103,9 +104,9 @@ def export(
         try:
             exported = write(module, example(fs, len(description.leads)), description, content)
             difference, fault = compare(exported, pipeline, description, rounds_like_torch=to != "onnx")
-        except (RuntimeError, AssertionError) as error:
+        except Exception as error:  # torch's exporters raise errors of every type
             raise AfnetError(
-                f"{source}: a part of this model does not export to {to}: {cause_of(error)} {WAYS_OUT[to]}"
+                f"{source}: a part of this model does not export to {to}: {cause_of(error)} {_way_out(to)}"
             ) from error
     if fault:
         raise AfnetError(
@@ -125,13 +126,20 @@ def _pipeline_on_cpu(model: Model | str | Path | None) -> tuple[Path, Pipeline, 
     return model_path(model), *load_pipeline(model_path(model))
 
 
+def _way_out(to: str) -> str:
+    if not can_trace():
+        other = "use --to pt2, " * (to == "onnx")
+        return f"Replace that operation, {other}or try {TORCH_WITH_JIT}, which still has torch.jit."
+    return WAYS_OUT[to]
+
+
 def _writer(to: str) -> Callable[..., Exported]:
     if to not in WRITERS:
         raise AfnetError(f"There is no export format {to!r}. Choose one of {', '.join(WRITERS)}.")
     if to == "torchscript" and not (can_trace() and all(hasattr(torch.jit, f) for f in ("script", "save"))):
         raise AfnetError(
-            f"A TorchScript export needs torch.jit, which torch {torch.__version__} lacks. Export with torch "
-            f'{TORCH_WITH_JIT} (pip install "torch=={TORCH_WITH_JIT}.*"), or use --to pt2 or --to onnx.'
+            f"A TorchScript export needs torch.jit, which torch {torch.__version__} lacks. "
+            f"Export with {TORCH_WITH_JIT}, or use --to pt2 or --to onnx."
         )
     try:
         return import_module(f"afnet.exporting.{WRITERS[to]}").write
@@ -139,5 +147,5 @@ def _writer(to: str) -> Callable[..., Exported]:
         if error.name not in ("onnx", "onnxruntime"):
             raise
         raise AfnetError(
-            "An ONNX export needs afnet's extra `onnx`: pip install onnx onnxruntime."
+            "An ONNX export needs afnet's extra `onnx`: pip install onnx onnxruntime onnxscript."
         ) from error

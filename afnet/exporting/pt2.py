@@ -6,48 +6,16 @@ leads to an error and never to a wrong file.
 
 import io
 import operator
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest.mock import patch
 
 import torch
-import torch._dynamo
 from torch import Tensor, nn
-from torch._decomp import decomposition_table
 from torch.utils._pytree import tree_map_only
 from torch.utils._sympy.numbers import int_oo
 from torch.utils._sympy.value_ranges import ValueRanges
 
+from afnet.exporting.capture import capture
 from afnet.exporting.description import BAD_LENGTHS, FILE_NAME, Description
-
-
-@contextmanager
-def recurrent_layers_of_any_length() -> Iterator[None]:
-    """Give torch.export the output shapes of recurrent layers, which it would unroll for one fixed length."""
-
-    def shapes_only(x: Tensor, state: Tensor | list[Tensor], *settings: Any) -> tuple[Tensor, ...]:
-        *_, bidirectional, _ = settings
-        directions, states = 2 if bidirectional else 1, [state] if isinstance(state, Tensor) else state
-        return x.new_empty(*x.shape[:2], directions * states[0].shape[2]), *(part.clone() for part in states)
-
-    aten, key = torch.ops.aten, torch._C.DispatchKey.CompositeImplicitAutograd
-    with ExitStack() as patches:
-        for layer in (aten.lstm.input, aten.gru.input, aten.rnn_tanh.input, aten.rnn_relu.input):
-            patches.callback(layer._dispatch_cache.clear)
-            patches.enter_context(patch.dict(layer.py_kernels, {key: shapes_only}))
-            patches.enter_context(patch.dict(decomposition_table, {layer: shapes_only}))
-            layer._dispatch_cache.clear()
-        yield
-
-
-def capture(module: nn.Module, example: tuple[Tensor, Tensor]) -> torch.export.ExportedProgram:
-    """The module's graph, with the batch size and the number of samples left free."""
-    free = torch.export.Dim.DYNAMIC
-    shapes = {0: free, example[0].ndim - 1: free}, {0: free}
-    # With symbolic sizes, the cache of shapes costs more to fill than it saves.
-    with recurrent_layers_of_any_length(), torch._dynamo.config.patch(fake_tensor_cache_enabled=False):
-        return torch.export.export(module, example, dynamic_shapes=shapes)
 
 
 def _at_example_size(fake: Any) -> Tensor:
@@ -89,7 +57,7 @@ def write(
     module: nn.Module, example: tuple[Tensor, Tensor], description: Description, file: io.BytesIO
 ) -> nn.Module:
     """Write the file, and return the module loaded back from it."""
-    program = capture(module, example)
+    program = capture(module, example, description.free_axes)
     # The guards record accidents of the example's memory layout, such as whether a length was a whole
     # number of blocks. No operation depends on them, and they would refuse other lengths.
     program._guards_code = []

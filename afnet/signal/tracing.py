@@ -68,10 +68,10 @@ class Flat(nn.Module):
         for name, tensor in (*module.named_parameters(), *module.named_buffers()):
             self.register_buffer(name.replace(".", "__"), tensor)
 
-    def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
-        return self.run(ecg, lengths)
+    def forward(self, *inputs: Tensor) -> Tensor:
+        return self.run(*inputs)
 
 
-def trace(module: nn.Module, example: tuple[Tensor, Tensor]) -> "torch.jit.ScriptModule":
+def trace(module: nn.Module, example: tuple[Tensor, ...]) -> "torch.jit.ScriptModule":
     with _StayInFloat32():
         return torch.jit.trace(Flat(module), example, check_trace=False)

@@ -75,8 +75,8 @@ with open(path + ".in", "rb") as given, open(path + ".out", "wb") as out:
     return run_batches
 
 
-def printed_probabilities(output):
-    """The class probabilities on the last four lines of an example's output."""
-    names, values = zip(*map(str.split, output.splitlines()[-4:]), strict=True)
-    assert names == ("N", "A", "O", "~")
+def printed_probabilities(output, classes=("N", "A", "O", "~")):
+    """The class probabilities on the last lines of an example's output."""
+    names, values = zip(*map(str.split, output.splitlines()[-len(classes) :]), strict=True)
+    assert names == classes
     return np.array(values, dtype=float)

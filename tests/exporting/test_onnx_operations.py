@@ -15,6 +15,7 @@ from afnet.exporting.description import describe
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
 from afnet.signal.batch import pad, windows
+from tests.exporting.shared_checks import on_request
 
 pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 pytestmark = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
@@ -32,9 +33,11 @@ class FunctionModule(nn.Module):
         return torch.cat([result.reshape(x.shape[0], -1).float() for result in results], 1)
 
 
-@pytest.fixture
-def onnx_and_torch():
+@pytest.fixture(params=["trace", pytest.param("torch.export", marks=[pytest.mark.slow, on_request])])
+def onnx_and_torch(request, monkeypatch):
     from afnet.exporting.onnx.writing import write
+
+    monkeypatch.setattr("afnet.exporting.onnx.recording.can_trace", lambda: request.param == "trace")
 
     def run(module, traced_on, inputs):
         exported = write(module, traced_on, describe({}, 300, 300), io.BytesIO())

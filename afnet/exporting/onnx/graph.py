@@ -59,11 +59,13 @@ class Graph:
         dtype, rank: The dtype and rank that torch gave the first result of the current operation.
         results: The number of results of the current operation.
         sliding: For each result of `unfold` on a vector with step 1, the vector and the window size.
+        functions: Whole graphs from another exporter, which `call` refers to by number.
     """
 
     def __init__(self) -> None:
         self.dtype, self.rank, self.results = torch.float32, 0, 1
         self.sliding: dict[str, tuple[Value, Any]] = {}
+        self.functions: list[onnx.FunctionProto] = []
         self._nodes: dict[str, onnx.NodeProto] = {}
         self._constants: dict[tuple[Any, ...], Value] = {}
 
@@ -80,6 +82,16 @@ class Graph:
             self._nodes[key] = helper.make_node(operator, names, results, **attributes)
         results = list(self._nodes[key].output)
         return results if outputs > 1 else results[0]
+
+    def define(self, function: onnx.FunctionProto) -> int:
+        """Give the function a name of its own in this graph, and return its number."""
+        function.name = f"Function{len(self.functions)}"
+        self.functions.append(function)
+        return len(self.functions) - 1
+
+    def call(self, number: int, x: Value) -> str:
+        function = self.functions[number]
+        return getattr(self, function.name)(x, domain=function.domain)
 
     def constant(self, values: Any, dtype: torch.dtype | None = None) -> Value:
         tensor = torch.as_tensor(values, dtype=dtype).detach()

@@ -58,6 +58,21 @@ def convolution_by_mode(g: Graph, x: Value, weight: Value, bias: Value | None, *
     )
 
 
+@translates("conv1d", "conv2d")
+def named_convolution(g: Graph, x: Value, weight: Value, bias: Value | None, *settings: Any) -> str:
+    """The form in which `torch.export` records a convolution."""
+    strides, padding, dilations, groups = settings
+    if isinstance(padding, str):
+        return convolution_by_mode(g, x, weight, bias, *settings)
+    return convolution(g, x, weight, bias, strides, padding, dilations, False, None, groups)
+
+
+@translates("conv_transpose1d")
+def named_transposed_convolution(g: Graph, x: Value, weight: Value, bias: Value | None, *more: Any) -> str:
+    strides, padding, output_padding, groups, dilations = more
+    return convolution(g, x, weight, bias, strides, padding, dilations, True, output_padding, groups)
+
+
 def _stored(weight: Value | None) -> torch.Tensor:
     if weight is None or weight.stored is None:
         raise NotImplementedError("with weights or statistics that are not stored")

@@ -11,6 +11,7 @@ from afnet.exporting.onnx.graph import END, Graph, Value, translates
 
 @translates("alias", "clone", "contiguous", "detach", "lift_fresh", "dropout", "feature_dropout")
 @translates("view_as_real", "view_as_complex", "resolve_conj", "resolve_neg", "ScalarImplicit")
+@translates("lift_fresh_copy")
 def unchanged(g: Graph, x: Value, *_: Any) -> Value:
     return x
 

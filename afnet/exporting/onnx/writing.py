@@ -1,11 +1,8 @@
 """The ONNX file: its inputs, the checks on them, and its description."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import onnx
-import onnxruntime
 import torch
 from onnx import TensorProto, helper
 from torch import Tensor, nn
@@ -13,12 +10,11 @@ from torch import Tensor, nn
 from afnet.exporting.agreement import Exported
 from afnet.exporting.description import BAD_LENGTHS, FILE_NAME, Description
 from afnet.exporting.onnx.graph import Graph, Value
-from afnet.exporting.onnx.translation import translate
-from afnet.signal.tracing import trace
+from afnet.exporting.onnx.plugin_networks import placeholders_for_networks
+from afnet.exporting.onnx.recording import translate
+from afnet.exporting.onnx.runtime import make_model, runner
 
-OPSET, IR_VERSION = 18, 8
 OUTPUT = "probabilities"
-ONLY_FATAL = 4
 
 
 def _refuse(g: Graph, x: Value, wrong: str, message: str) -> Value:
@@ -50,37 +46,18 @@ def _checked_inputs(g: Graph, description: Description) -> list[Value]:
 
 def build(module: nn.Module, example: tuple[Tensor, Tensor], description: Description) -> onnx.ModelProto:
     g = Graph()
-    output = translate(trace(module, example), g, _checked_inputs(g, description))
-    nodes, constants = g.needed_for(output)
+    with placeholders_for_networks(g, module, example):
+        result = translate(g, module, example, description.free_axes, _checked_inputs(g, description))
     leads = [len(description.leads)] if description.leads else []
-    graph = helper.make_graph(
-        [*nodes, helper.make_node("Identity", [output], [OUTPUT])],
-        "afnet",
-        [
-            helper.make_tensor_value_info("ecg", TensorProto.FLOAT, ["batch", *leads, "samples"]),
-            helper.make_tensor_value_info("lengths", TensorProto.INT64, ["batch"]),
-        ],
-        [helper.make_tensor_value_info(OUTPUT, TensorProto.FLOAT, ["batch", len(description.classes)])],
-        constants,
-    )
-    model = helper.make_model(
-        graph,
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="afnet",
-        producer_version=description.afnet_version,
-    )
+    inputs = [
+        helper.make_tensor_value_info("ecg", TensorProto.FLOAT, ["batch", *leads, "samples"]),
+        helper.make_tensor_value_info("lengths", TensorProto.INT64, ["batch"]),
+    ]
+    output = helper.make_tensor_value_info(OUTPUT, TensorProto.FLOAT, ["batch", len(description.classes)])
+    model = make_model(g, inputs, result, output)
+    model.producer_name, model.producer_version = "afnet", description.afnet_version
     helper.set_model_props(model, {FILE_NAME: description.to_json()})
     return model
-
-
-@contextmanager
-def _as_runtime_errors() -> Iterator[None]:
-    """Turn onnxruntime's errors, which share no base class but `Exception`, into `RuntimeError`."""
-    try:
-        yield
-    except Exception as error:
-        raise RuntimeError(str(error)) from error
 
 
 def write(
@@ -88,13 +65,4 @@ def write(
 ) -> Exported:
     """Write the file, and return a function that runs it under onnxruntime."""
     file.write(build(module, example, description).SerializeToString())
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = torch.get_num_threads(), ONLY_FATAL
-    with _as_runtime_errors():
-        session = onnxruntime.InferenceSession(file.getvalue(), options, ["CPUExecutionProvider"])
-
-    @_as_runtime_errors()
-    def run(ecg: Tensor, lengths: Tensor) -> Tensor:
-        return torch.from_numpy(session.run([OUTPUT], {"ecg": ecg.numpy(), "lengths": lengths.numpy()})[0])
-
-    return run
+    return runner(file.getvalue())
