@@ -3,6 +3,11 @@ defaults:
   - data: demo
   - model: stack
   - trainer: cpu
+  - loss: null
+  - optimizer: null
+  - scheduler: null
+  - callbacks: null
+  - logger: null
   - search: null
   - experiment: null
   - override hydra/job_logging: none
@@ -69,6 +74,8 @@ hydra:
         data=folder data.root=DIR data.labels=CSV           your own records
         data=folder ... extra=[cinc2017]                    and a database to learn from as well
         hydra.run.dir=DIR                                   name the run's folder, or resume the run in it
+        model=lstm loss=focal optimizer=sgd                 another loss and optimiser for every network
+        model=lstm callbacks=[early_stopping,best_checkpoint]   stop early, and keep the best epoch
         trainer=gpu                                         kernels, networks and XGBoost on CUDA
         trainer=gpu_shared                                  the same, with several folds at once on each GPU
         -m model=gbm,lstm seed=1,2                          a sweep; hydra/launcher=joblib runs it in parallel

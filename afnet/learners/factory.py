@@ -13,7 +13,7 @@ from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
 from afnet.features.extractor import ONE_LEAD, Extractor, LeadLayout
 from afnet.features.leads_extractor import make_extractor
-from afnet.learners.networks.lightning_module import Schedule
+from afnet.learners.networks.components import Schedule
 from afnet.learners.networks.network import Network
 from afnet.runs.examples import Learner
 from afnet.runs.tags import tags_of

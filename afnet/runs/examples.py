@@ -12,6 +12,8 @@ from torch import Tensor, nn
 from afnet.datasets.records import Record
 from afnet.features.extractor import ONE_LEAD, Features, LeadLayout
 from afnet.features.raw_leads import RAW_LEADS
+from afnet.runs.checkpoints import Checkpoints
+from afnet.settings.components import Components
 from afnet.signal.batch_loop import Workload, map_batches
 from afnet.task import RHYTHM, Task, is_labelled
 
@@ -197,6 +199,8 @@ class FitContext:
             fits on the CPU.
         validation: The run's validation rows, if it has any. A learner may use them to stop early or to
             choose a checkpoint, and never trains on them.
+        components: The loss, optimiser, scheduler, callbacks and further loggers of every network.
+        checkpoints: Where networks save their state, to resume from it. None turns that off.
     """
 
     seed: int = 0
@@ -208,6 +212,8 @@ class FitContext:
     notes: dict[str, Any] = field(default_factory=dict)
     may_fall_back: bool = False
     validation: Examples | None = None
+    components: Components = field(default_factory=Components)
+    checkpoints: Checkpoints | None = None
 
     def for_member(self, name: str, seed_offset: int = 0) -> "FitContext":
         """The context for one member of a composite model. It shares this context's `notes`."""

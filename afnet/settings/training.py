@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 from afnet.beats.catalog import DEFAULT_DETECTOR
+from afnet.settings.components import Components
 from afnet.settings.job import Data, JobSettings
 from afnet.settings.types import Constraint, Count, Group, as_list, flatten
 from afnet.task import Task
@@ -14,7 +15,7 @@ LEAVE_ONE_OUT = "leave_one_out"
 JOBS_PER_GPU = "jobs_per_gpu"  # the one key of `trainer` that is not Lightning's
 # These keys only say where and how fast the work is done, so they may differ between the jobs of one run.
 FREE_KEYS = (
-    *("cv.only", "overwrite", "cache", "cache_gb", "threads", "loggers"),
+    *("cv.only", "overwrite", "cache", "cache_gb", "threads", "loggers", "logger"),
     *("data.root", "data.url", f"trainer.{JOBS_PER_GPU}"),
 )
 # Keys that were added with a default of 0 or false. A key that is null by default needs no entry.
@@ -122,6 +123,10 @@ class TrainSettings(JobSettings):
         entries = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(self.extra)]
         return [Extra.of(entry, f"extra[{number}].") for number, entry in enumerate(entries)]
 
+    @property
+    def components(self) -> Components:
+        return Components.of(self.given)
+
     def task_for(self, task: Task) -> Task:
         """The data's task, with the main metric and the thresholds that these settings choose."""
         task = replace(task, metric=self.metric_key or task.metric)
@@ -149,7 +154,9 @@ def defining_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     settings = {
         key: value
         for key, value in flatten(config)
-        if key not in (*FREE_KEYS, "extra") and (value or not key.startswith(OFF_BY_DEFAULT))
+        if key not in (*FREE_KEYS, "extra")
+        and not key.startswith("logger.")
+        and (value or not key.startswith(OFF_BY_DEFAULT))
     }
     for number, entry in enumerate(as_list(config.get("extra"))):
         named = entry if isinstance(entry, Mapping) else {"name": entry}

@@ -9,6 +9,7 @@ from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.learners.factory import build_extractor, build_learner
+from afnet.learners.networks.checks import check_components
 from afnet.learners.networks.trainer import check_trainer
 from afnet.runs.additions import Additions, load_extras, prepare_additions
 from afnet.runs.examples import Examples, Learner
@@ -51,6 +52,7 @@ def prepare(config: TrainSettings, dataset: Dataset | None = None) -> PreparedRu
     dataset = dataset or build_dataset(config.data.given, split_column=config.cv.column)
     dataset = replace(dataset, task=config.task_for(dataset.task))
     tags_of(learner).check(dataset.task, config.model.name)
+    check_components(config, learner, dataset.task)
     check_split(config.cv, dataset.task, dataset.records)
     extras = load_extras(config, dataset)
     warnings = [*dataset.warnings, *[NO_PEOPLE] * (not dataset.has_people)]
@@ -69,6 +71,7 @@ def with_model(job: PreparedRun, config: TrainSettings) -> PreparedRun:
     """The same records and split for another model. Features are extracted again only if they differ."""
     learner = build_learner(config.model)
     tags_of(learner).check(job.dataset.task, config.model.name)
+    check_components(config, learner, job.dataset.task)
     extractor = build_extractor(config.model, learner, job.dataset)
     if (extractor.configuration, tags_of(learner)) == (job.extractor.configuration, tags_of(job.learner)):
         return replace(job, learner=learner, extractor=extractor)

@@ -1,9 +1,11 @@
 """One training run: fit and test each fold, fit the final model, and write the report."""
 
 import hashlib
+import json
 import logging
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from afnet.models.file import save_pipeline
 from afnet.output.progress import progress
 from afnet.reports.run import write_run_report
 from afnet.runs.additions import Additions
+from afnet.runs.checkpoints import Checkpoints
 from afnet.runs.cross_validation import fit_pipeline, run_fold
 from afnet.runs.examples import Examples, FitContext
 from afnet.runs.results import lead_facts, write_results
@@ -29,6 +32,8 @@ from afnet.settings.training import EACH, TrainSettings
 from afnet.workflows.preparation import PreparedRun, prepare, set_up
 
 log = logging.getLogger(__name__)
+
+CHECKPOINTS = ".checkpoints"
 
 
 def train(
@@ -109,6 +114,7 @@ def complete_run(
                 log.info("%s still lacks these fits: %s.", path, ", ".join(missing))
                 return None
             _check_not_replaced(folder, facts)
+            _remove_empty_folders(folder.path / "logs")
             write_results(
                 folder, job.extractor, examples, split, list(map(folder.read_fold, range(split.count)))
             )
@@ -124,7 +130,10 @@ def _run_fit(
 ) -> None:
     split, examples = job.split, job.examples
     number, logs = split.count if fit == FINAL else int(fit), folder.path / "logs" / str(fit)
-    shutil.rmtree(logs, ignore_errors=True)  # left by an interrupted attempt
+    identity = json.dumps([facts[key] for key in ("afnet", "settings", "data_digest")], sort_keys=True)
+    checkpoints = Checkpoints(logs / CHECKPOINTS, identity)
+    if config.overwrite or not checkpoints.folder.is_dir():
+        shutil.rmtree(logs, ignore_errors=True)  # left by an earlier attempt, of which nothing is resumed
     fitting = FitContext(
         1000 * config.seed + 10 * number,
         config.torch_device,
@@ -133,6 +142,8 @@ def _run_fit(
         config.loggers,
         may_fall_back=config.device == "auto",
         validation=examples[split.validation] if split.validation.any() else None,
+        components=config.components,
+        checkpoints=checkpoints,
     )
     rest, test = examples[~split.validation], split.test(fit)[~split.validation]
     if fit == FINAL:
@@ -151,6 +162,14 @@ def _run_fit(
             folder.write_fold(number, result)
             score = Predictions.of(pipeline.task, rest.targets[test], result.probabilities).score()
             log.info("Fold %d (%d in all): score %.3f.", number, split.count, score)
+        shutil.rmtree(checkpoints.folder, ignore_errors=True)
+
+
+def _remove_empty_folders(logs: Path) -> None:
+    """Without loggers, the folders under `logs` held only checkpoints."""
+    for path in (*logs.glob("*"), logs):
+        with suppress(OSError):
+            path.rmdir()
 
 
 def _check_not_replaced(folder: RunFolder, facts: Mapping[str, Any]) -> None:

@@ -50,10 +50,10 @@ def test_a_training_step_makes_no_blocking_transfer_and_uploads_no_samples(gpus,
 
 
 @pytest.mark.parametrize("crop", [None, 6])
-@pytest.mark.parametrize("right", [None, np.tri(4, dtype=bool)])
-def test_batches_cropped_on_the_gpu_equal_those_cropped_on_the_host(gpus, crop, right):
+@pytest.mark.parametrize("targets", [np.eye(4), np.tri(4)])
+def test_batches_cropped_on_the_gpu_equal_those_cropped_on_the_host(gpus, crop, targets):
     inputs = [np.random.default_rng(n).random((n, 3), np.float32) for n in (9, 1, 20, 5)]
-    on_host = Sequences(inputs, [0, 1, 2, 3], crop, accepted=right)
+    on_host = Sequences(inputs, targets, crop)
     on_gpu = GpuSequences(on_host, GPU)
     for rows in ([2, 0, 3, 2], [1]):
         torch.manual_seed(0)

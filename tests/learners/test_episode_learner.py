@@ -10,7 +10,7 @@ from afnet.datasets.catalog import load_dataset
 from afnet.datasets.simulator import simulate_holter
 from afnet.features.extractor import Extractor
 from afnet.learners import Episodes
-from afnet.learners.networks.lightning_module import cross_entropy
+from afnet.learners.networks.components import build_loss
 from afnet.models.episodes import MORPHOLOGY_FAMILY, RR_FAMILY, irregularity_of_similar_beats, recurrence
 from afnet.models.file import save_pipeline
 from afnet.runs.cross_validation import fit_pipeline
@@ -67,13 +67,14 @@ def test_gaps_have_no_target_and_noise_is_a_target_only_with_a_waveform(strips, 
 
 def test_damage_lets_the_model_abstain_where_it_is_unsure(strips):
     maybe_noisy = replace(strips, targets=strips.targets.clip(min=[0, 0, 0, 0.5]))
-    targets = Episodes(NETWORK, abstention=0.75).sequences(maybe_noisy).labels
+    targets = Episodes(NETWORK, abstention=0.75).sequences(maybe_noisy).targets
     assert targets[list(strips.labels).index(AF)][0].tolist() == [0, 1, 0, 0.75]
 
     def loss(predicted, share_of_af):
         logits = torch.eye(4)[predicted].expand(100, 4) * 4
         rhythms = torch.where(torch.arange(100) < share_of_af * 100, AF, NORMAL)
-        return cross_entropy(logits, (torch.eye(4)[rhythms] + 0.75 * torch.eye(4)[NOISE])[None], 0)
+        cross_entropy = build_loss(None, Episodes(NETWORK).sequences(strips), strips.task.classes, 0)
+        return cross_entropy(logits, torch.eye(4)[rhythms] + 0.75 * torch.eye(4)[NOISE])
 
     assert loss(AF, 0.99) < loss(NOISE, 0.99) and loss(NOISE, 0.7) < loss(AF, 0.7)
 
@@ -82,7 +83,7 @@ def test_disordered_beats_get_the_target_unreadable_whatever_their_label(strips)
     noisy = strips[strips.labels == NOISE]
     mislabelled = replace(noisy, targets=noisy.task.encode("A" * len(noisy)))
     for limit, predicted in ((-9, NOISE), (99, AF)):
-        targets = Episodes(NETWORK, disorder_limit=limit).sequences(mislabelled).labels
+        targets = Episodes(NETWORK, disorder_limit=limit).sequences(mislabelled).targets
         assert np.concatenate(targets).max(0).tolist() == np.eye(4)[predicted].tolist()
 
 

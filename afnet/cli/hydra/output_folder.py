@@ -34,7 +34,7 @@ def output_folder(config: DictConfig, kind: str) -> Iterator[Path]:
         yield path
     except KeyboardInterrupt:
         if any(path.glob("[!.]*")):
-            say(f"Interrupted. Finished folds are kept. To resume:\n{resume_command(kind, path)}")
+            say(f"Interrupted. Finished folds and epochs are kept. To resume:\n{resume_command(kind, path)}")
         else:
             say("Interrupted before anything was saved.")
         raise SystemExit(INTERRUPTED) from None

@@ -13,6 +13,7 @@ from afnet.features.catalog import resolve
 from afnet.learners.episodes.rows import EpisodeRows
 from afnet.learners.episodes.targets import accepted_classes, interval_targets
 from afnet.learners.networks.network import Network
+from afnet.learners.networks.sequences import Labelling
 from afnet.models.episodes import (
     MORPHOLOGY_FAMILY,
     NETWORK_INPUTS,
@@ -124,6 +125,7 @@ class Episodes(Network):
             targets,
             # Scale the weights up if need be, so that an epoch holds at least one whole batch.
             weights=rows * max(1, (self.schedule.batch_size + 1) / rows.sum()),
+            labelling=Labelling.GRADED,
             shares=shares,
             width=width,
             strength=self.augmentation,

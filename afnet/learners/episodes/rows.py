@@ -32,7 +32,7 @@ Row = tuple[np.ndarray, np.ndarray]
 class EpisodeRows(Sequences):
     """Rows of `width` steps, assembled from the training records.
 
-    `inputs` holds each record's steps, with a single column if the record has no waveform. `labels` holds
+    `inputs` holds each record's steps, with a single column if the record has no waveform. `targets` holds
     each record's (steps, 4) targets.
 
     Attributes:
@@ -90,7 +90,7 @@ class EpisodeRows(Sequences):
         while True:
             start = rng.integers(max(len(self.inputs[record]) - self.width, 0) + 1)
             pieces.append(
-                [values[record][start : start + self.width] for values in (self.inputs, self.labels)]
+                [values[record][start : start + self.width] for values in (self.inputs, self.targets)]
             )
             if (filled := filled + len(pieces[-1][0])) >= FULL * self.width:
                 steps, targets = map(np.concatenate, zip(*pieces, strict=True))
@@ -145,7 +145,8 @@ class EpisodeRows(Sequences):
     def _kind_of(self) -> np.ndarray:
         """A number for each record, shared by records with the same columns and accepted classes."""
         kinds = [
-            (steps.shape[1], *targets.max(0)) for steps, targets in zip(self.inputs, self.labels, strict=True)
+            (steps.shape[1], *targets.max(0))
+            for steps, targets in zip(self.inputs, self.targets, strict=True)
         ]
         return np.unique(kinds, axis=0, return_inverse=True)[1]
 
@@ -168,7 +169,7 @@ class EpisodeRows(Sequences):
                 targets.min(0)
                 * (targets.sum(1).max() == 1)
                 * (np.isfinite(steps[:, 1:2]).sum() >= FEWEST_DONOR_STEPS)
-                for steps, targets in zip(self.inputs, self.labels, strict=True)
+                for steps, targets in zip(self.inputs, self.targets, strict=True)
             ]
         )
         return {

@@ -30,7 +30,7 @@ def quieten_lightning() -> None:
     for library in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(library).setLevel(logging.WARNING)
     warnings.simplefilter("ignore", PossibleUserWarning)
-    warnings.filterwarnings("ignore", ".*(LeafSpec|logs directory|Total length of)")
+    warnings.filterwarnings("ignore", ".*(LeafSpec|logs directory|Total length of|Checkpoint directory)")
 
 
 def count_processes(settings: Mapping[str, Any], available: int) -> int:
@@ -43,7 +43,9 @@ def count_processes(settings: Mapping[str, Any], available: int) -> int:
     return count
 
 
-def device_arguments(settings: Mapping[str, Any], device: torch.device) -> dict[str, Any]:
+def device_arguments(
+    settings: Mapping[str, Any], device: torch.device, skips_weights: bool = False
+) -> dict[str, Any]:
     """The trainer's arguments that choose its devices. GPUs are taken from `device` upward."""
     strategy = settings.get("strategy", "auto")
     if strategy not in ("auto", "ddp", "ddp_spawn") or settings.get("num_nodes", 1) != 1:
@@ -60,10 +62,11 @@ def device_arguments(settings: Mapping[str, Any], device: torch.device) -> dict[
         )
     if count == 1 and strategy != "auto":
         warn_once(f"DDP has only the one device {device}, so each network trains in a single process.")
+    threads = max(1, torch.get_num_threads() // count)
     return {
         "accelerator": device.type,
         "devices": list(range(first, first + count)) if on_gpus else count,
-        "strategy": LocalProcesses(max(1, torch.get_num_threads() // count)) if count > 1 else "auto",
+        "strategy": LocalProcesses(threads, skips_weights) if count > 1 else "auto",
         "plugins": [OneMachine()],
         "sync_batchnorm": False,  # `patch_layers` synchronises batch norm, on the CPU too
     }
@@ -80,8 +83,8 @@ class OneMachine(LightningEnvironment):
 class LocalProcesses(DDPStrategy):
     """DDP that opens no port to the network, so jobs on one machine cannot compete for a port."""
 
-    def __init__(self, threads: int) -> None:
-        super().__init__(start_method="spawn")
+    def __init__(self, threads: int, skips_weights: bool) -> None:
+        super().__init__(start_method="spawn", find_unused_parameters=skips_weights)
         self.threads, self.rendezvous_url = threads, ""
 
     def _configure_launcher(self) -> None:

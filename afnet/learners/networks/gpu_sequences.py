@@ -28,14 +28,12 @@ class GpuSequences:
         self.steps = torch.from_numpy(np.concatenate([*sequences.inputs, padding], dtype=np.float32)).to(
             device
         )
-        self.targets = torch.tensor(
-            sequences.labels if sequences.accepted is None else sequences.accepted
-        ).to(device)
+        self.targets = torch.from_numpy(np.array(sequences.targets, np.float32)).to(device)
 
     @staticmethod
     def suits(sequences: Sequences, device: torch.device) -> bool:
         """Whether the sequences fit on the GPU, have one label each, and need only cropping and padding."""
-        if device.type != "cuda" or not sequences.only_cropped or np.ndim(sequences.labels[0]):
+        if device.type != "cuda" or not sequences.only_cropped or sequences.per_step:
             return False
         return sum(steps.nbytes for steps in sequences.inputs) <= spare_bytes(device)
 

@@ -1,106 +1,81 @@
 """The Lightning module that trains every network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import lightning
 import torch
-import torch.nn.functional as F
 from lightning.pytorch.plugins import MixedPrecision
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
 from afnet.errors import AfnetError
+from afnet.learners.networks.components import Schedule, build_optimizer, build_scheduler
 from afnet.learners.networks.gpu_sequences import Crops, GpuSequences
 from afnet.learners.networks.layer_patches import patch_layers
+from afnet.learners.networks.losses import Loss
+from afnet.learners.networks.monitoring import LOSSES, VALIDATION
 from afnet.learners.networks.sequences import LengthBucketSampler, Sequences
-
-CURVES = ("train_loss", "validation_loss")
+from afnet.settings.components import Components
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """AdamW with a one-cycle learning rate, for a fixed number of epochs. Training never stops early."""
+class TrainingPlan:
+    """What a network is trained on, and how.
 
-    epochs: int = 20
-    batch_size: int = 64
-    learning_rate: float = 3e-3
-    weight_decay: float = 0.01
-    label_smoothing: float = 0.0
-
-    def __post_init__(self) -> None:
-        if self.epochs < 1 or self.batch_size < 1 or self.learning_rate <= 0:
-            raise AfnetError("A network's epochs, batch_size and learning_rate must be positive.")
-
-
-def cross_entropy(logits: Tensor, y: Tensor, smoothing: float) -> Tensor:
-    """Cross-entropy of (rows, 4) logits, for three kinds of target `y`.
-
-    An int64 target holds one class for each row. A boolean target is a partial label: a mask of accepted
-    classes, whose total probability is maximised. A float target holds a weight for each class, and the
-    weighted sum of the probabilities is maximised. A row whose weights are all zero is ignored.
+    Attributes:
+        monitors: The value that each callback or scheduler monitors, by the key of its config. If any is a
+            validation value, every epoch is validated on the same batches, so that epochs can be compared.
+        skips_weights: Whether some weights get no gradient, which DDP must be told.
     """
-    if y.dtype == torch.int64:
-        return F.cross_entropy(logits, y.flatten(), label_smoothing=smoothing)
-    if y.dtype == torch.bool:
-        target = logits.detach().masked_fill(~y, -torch.inf).softmax(1)
-        return F.cross_entropy(logits, target, label_smoothing=smoothing)
-    weights, probabilities = y.flatten(0, -2).float(), logits.softmax(1)
-    row_weights, accepted = weights.amax(1), (probabilities * weights).sum(1) + 1e-12
-    # Label smoothing covers only the classes that the network can predict.
-    possible = logits.detach() > logits.detach().amax(1, keepdim=True) - 1e3
-    mean_log_probability = (logits.log_softmax(1) * possible).sum(1) / possible.sum(1)
-    log_likelihood = (1 - smoothing) * accepted.log() + smoothing * mean_log_probability
-    return -(row_weights * log_likelihood).sum() / (row_weights.sum() + 1e-6)
 
-
-def binary_cross_entropy(logits: Tensor, y: Tensor, smoothing: float) -> Tensor:
-    """The mean over the known labels of a multi-label task. `y` is (rows, classes), NaN if unknown."""
-    known, smoothed = ~y.isnan(), y.nan_to_num(0).float() * (1 - smoothing) + smoothing / 2
-    losses = F.binary_cross_entropy_with_logits(logits, smoothed, reduction="none")
-    return (losses * known).sum() / known.sum().clamp(min=1)
+    schedule: Schedule
+    training_set: Sequences
+    validation_set: Sequences | None
+    augment: Callable[[Tensor], Tensor] | None
+    components: Components
+    monitors: Mapping[str, str] = field(default_factory=dict)
+    skips_weights: bool = False
 
 
 class NetworkModule(lightning.LightningModule):
-    """Cross-entropy training of a network from masked batches to logits: (batch, 4) or (batch, steps, 4)."""
+    """Trains `network`, from masked batches to (batch, classes) or (batch, steps, classes) logits."""
 
-    def __init__(
-        self,
-        network: nn.Module,
-        schedule: Schedule,
-        training_set: Sequences,
-        validation_set: Sequences | None,
-        augment: Callable[[Tensor], Tensor] | None,
-        seed: int,
-        multi_label: bool = False,
-    ) -> None:
+    def __init__(self, network: nn.Module, loss: Loss, plan: TrainingPlan, seed: int) -> None:
         super().__init__()
-        self.loss = binary_cross_entropy if multi_label else cross_entropy
-        self.network, self.schedule, self.augment, self.seed = network, schedule, augment, seed
-        self.training_set, self.validation_set = training_set, validation_set
-        # A buffer, because only the state dict comes back from spawned processes.
-        self.curves = nn.Buffer(torch.full((len(CURVES), schedule.epochs), torch.nan))
+        self.network, self.loss, self.plan, self.seed = network, loss, plan, seed
+        # These are buffers, because only the state dict comes back from spawned processes.
+        self.curves = nn.Buffer(torch.full((len(LOSSES), plan.schedule.epochs), torch.nan))
+        self.kept_epoch = nn.Buffer(torch.tensor(0))  # counted from 1, and 0 if the last weights are kept
+        self.samplers: dict[str, LengthBucketSampler] = {}
         self.gpu_sequences: dict[str, GpuSequences] = {}
-        self.during_fit = ExitStack()
+        self.during_fit, self.during_validation = ExitStack(), ExitStack()
+
+    def setup(self, stage: str) -> None:
+        ranks, batch_size = (self.global_rank, self.trainer.world_size), self.plan.schedule.batch_size
+        for name, sequences in (
+            ("training", self.plan.training_set),
+            ("validation", self.plan.validation_set),
+        ):
+            if sequences:
+                self.samplers[name] = LengthBucketSampler(sequences, batch_size, self.seed, *ranks)
 
     def _loader(self, name: str, sequences: Sequences) -> DataLoader:
-        ranks = self.global_rank, self.trainer.world_size
-        batches = LengthBucketSampler(sequences, self.schedule.batch_size, self.seed, *ranks)
         collate: Callable[[Any], Any] = sequences.collate
         if GpuSequences.suits(sequences, self.device):
             self.gpu_sequences[name] = GpuSequences(sequences, self.device)
             collate = self.gpu_sequences[name].crops
         rows: Any = range(len(sequences.inputs))
         # An upload is asynchronous only from pinned memory.
-        return DataLoader(rows, batch_sampler=batches, collate_fn=collate, pin_memory=self.on_gpu)
+        return DataLoader(rows, batch_sampler=self.samplers[name], collate_fn=collate, pin_memory=self.on_gpu)
 
     def train_dataloader(self) -> DataLoader:
-        return self._loader("training", self.training_set)
+        return self._loader("training", self.plan.training_set)
 
     def val_dataloader(self) -> Any:
-        return self._loader("validation", self.validation_set) if self.validation_set else []
+        return self._loader("validation", self.plan.validation_set) if self.plan.validation_set else []
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         if not isinstance(batch, Crops):
@@ -119,30 +94,47 @@ class NetworkModule(lightning.LightningModule):
         self.during_fit.close()
         self.gpu_sequences.clear()
 
-    def _loss(self, name: str, x: Tensor, y: Tensor) -> Tensor:
-        logits = self.network(x).flatten(0, -2).float()
-        loss = self.loss(logits, y, self.schedule.label_smoothing)
+    def on_validation_start(self) -> None:
+        if any(monitor.startswith(VALIDATION) for monitor in self.plan.monitors.values()):
+            self.during_validation.enter_context(torch.random.fork_rng(devices=[]))
+            torch.default_generator.manual_seed(self.seed)
+            self.samplers["validation"].restart()
+
+    def on_validation_end(self) -> None:
+        self.during_validation.close()
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.network(x)
+
+    def _step(self, name: str, x: Tensor, y: Tensor) -> dict[str, Tensor]:
+        logits, targets = self.network(x).flatten(0, -2).float(), y.flatten(0, -2).float()
+        loss = self.loss(logits, targets)
         self.log(name, loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
-        return loss
+        return {"loss": loss, "logits": logits, "targets": targets}
 
     def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        x, y = batch
-        return self._loss("train_loss", self.augment(x) if self.augment else x, y)
+        (x, y), augment = batch, self.plan.augment
+        return self._step("train_loss", augment(x) if augment else x, y)["loss"]
 
-    def validation_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        return self._loss("validation_loss", *batch)
+    def validation_step(self, batch: tuple[Tensor, Tensor]) -> dict[str, Tensor]:
+        return self._step("validation_loss", *batch)
 
     def on_train_epoch_end(self) -> None:
-        for row, name in enumerate(CURVES):
-            self.curves[row, self.current_epoch] = self.trainer.callback_metrics.get(name, torch.nan)
+        logged = self.trainer.callback_metrics
+        for row, name in enumerate(LOSSES):
+            self.curves[row, self.current_epoch] = logged.get(name, torch.nan)
+        # A user's own callback may log a value, so only now is it certain that a monitored one is missing.
+        for key, monitor in self.plan.monitors.items():
+            if monitor not in logged and self.trainer.check_val_every_n_epoch == 1:
+                raise AfnetError(f"{key} monitors {monitor}, and only {', '.join(logged)} were logged.")
 
     def configure_optimizers(self) -> Any:
-        rate, decay = self.schedule.learning_rate, self.schedule.weight_decay
+        trainer, plan = self.trainer, self.plan
         # Under mixed precision, Lightning refuses to clip the gradients of a fused optimiser.
-        fused = not (
-            self.trainer.gradient_clip_val and isinstance(self.trainer.precision_plugin, MixedPrecision)
-        )
-        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=decay, fused=fused or None)
-        steps = max(10, int(self.trainer.estimated_stepping_batches))
-        cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=steps, pct_start=0.25)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+        fused = not (trainer.gradient_clip_val and isinstance(trainer.precision_plugin, MixedPrecision))
+        optimizer = build_optimizer(plan.components.optimizer, self.parameters(), plan.schedule, fused)
+        steps = int(trainer.estimated_stepping_batches)
+        scheduler = build_scheduler(plan.components, optimizer, steps, plan.schedule.epochs)
+        if scheduler.get("monitor", "").startswith(VALIDATION):
+            scheduler["frequency"] *= trainer.check_val_every_n_epoch or 1
+        return {"optimizer": optimizer, "lr_scheduler": scheduler}

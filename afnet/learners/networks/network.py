@@ -15,9 +15,11 @@ from afnet.features.catalog import families_of
 from afnet.features.extractor import SelectColumns
 from afnet.features.raw_leads import RAW_LEADS
 from afnet.learners.networks.augmentation import LeadDropout
-from afnet.learners.networks.lightning_module import NetworkModule, Schedule
-from afnet.learners.networks.sequences import Sequences
-from afnet.learners.networks.trainer import run_trainer
+from afnet.learners.networks.components import Schedule, build_callbacks, build_loss, monitors_of
+from afnet.learners.networks.lightning_module import NetworkModule, TrainingPlan
+from afnet.learners.networks.monitoring import METRICS, VALIDATION, ValidationMetrics, check_validation_rows
+from afnet.learners.networks.sequences import Labelling, Sequences
+from afnet.learners.networks.trainer import callback_folder, run_trainer
 from afnet.models.classifiers import NetworkClassifier
 from afnet.models.crops import OverlappingCrops
 from afnet.models.layers import Standardise
@@ -30,7 +32,8 @@ from afnet.runs.tags import Tags
 class Network:
     """Trains a neural network with Lightning, to classify a record from a sequence of features.
 
-    Training uses AdamW with a one-cycle learning rate, for a fixed number of epochs. It never stops early.
+    By default, training uses cross-entropy and AdamW with a one-cycle learning rate, for a fixed number of
+    epochs. A run's `loss`, `optimizer`, `scheduler` and `callbacks` change that for all its networks.
 
     Args:
         features: Per-step features with a common length, such as `rr_sequence`, `beat_sequence` or
@@ -38,7 +41,8 @@ class Network:
         network: `kind`, which names a storable module, and that module's arguments other than `inputs`. The
             built-in kinds for whole records are `recurrent`, `convnet` and `resnet`. The module maps (batch,
             steps, inputs), with NaN in padding, to (batch, classes) logits.
-        validation: The share of the training set that is held out, only to plot a validation curve.
+        validation: The share of the training set that is held out as validation rows, unless the run has its
+            own. They give the validation curve, and serve for early stopping and the best checkpoint.
         crop: In training, longer sequences are cropped at random to this many steps. None turns cropping off.
             A network over `raw_leads` predicts from overlapping crops too, so it never sees padding.
         augment: A function that is applied to each (batch, steps, inputs) training batch, on the device.
@@ -82,6 +86,10 @@ class Network:
             raise AfnetError(f"A network reads {RAW_LEADS} alone. Use a stack to add other features.")
         if not 0 <= drop_leads < 1 or (drop_leads and not self.reads_raw_leads):
             raise AfnetError(f"drop_leads must be from 0 to under 1, and needs features={RAW_LEADS}.")
+        if not 0 <= validation < 1 or not (crop is None or crop >= 0):
+            raise AfnetError(
+                "A network's validation must be from 0 to under 1, and its crop null or positive."
+            )
         if drop_leads:
             self.augment, self.tags = LeadDropout(drop_leads, augment), Tags(drops_leads=True)
         self.build()  # wrong settings fail here, before any work
@@ -117,39 +125,50 @@ class Network:
             inputs = list(examples.values[families[0]])
         else:
             inputs = [self.select(examples.batch(families, [row]))[0].numpy() for row in range(len(examples))]
-        accepted = examples.accepted_labels if examples.added.any() else None
-        if examples.task.multi_label:
-            accepted = examples.targets
-        return Sequences(
-            inputs, examples.labels.tolist(), self.crop, accepted=accepted, weights=sampling_weights(examples)
+        targets, labelling = examples.targets, Labelling.MULTI_LABEL
+        if not examples.task.multi_label:
+            targets = targets * examples.accepted_labels
+            may_be_partial = examples.added.any() or ((targets > 0).sum(1) > 1).any()
+            labelling = Labelling.PARTIAL if may_be_partial else Labelling.EXACT
+        return Sequences(inputs, targets, self.crop, labelling=labelling, weights=sampling_weights(examples))
+
+    def training_plan(
+        self, examples: Examples, fitting: FitContext, monitors: Mapping[str, str]
+    ) -> TrainingPlan:
+        """Choose the training and validation rows. `monitors` names what callbacks and schedulers follow."""
+        share = 0 if fitting.validation else self.validation
+        held_out = inner_holdout(examples.labels, examples.groups, share, fitting.seed)
+        rows = fitting.validation or examples[held_out]
+        if is_monitored := any(monitor.startswith(VALIDATION) for monitor in monitors.values()):
+            rows = rows[~rows.added]  # an epoch is chosen for the scored data
+            check_validation_rows(monitors, rows.task, rows.targets)
+        training, validation = (
+            self.sequences(examples[~held_out]),
+            self.sequences(rows) if len(rows) else None,
         )
+        if validation and (self.reads_raw_leads or (is_monitored and not validation.per_step)):
+            validation = replace(validation, crop=None)  # whole records, as in prediction
+        if validation and validation.labelling is Labelling.PARTIAL:
+            training = replace(training, labelling=Labelling.PARTIAL)
+        return TrainingPlan(self.schedule, training, validation, self.augment, fitting.components, monitors)
 
     def fit_network(self, examples: Examples, fitting: FitContext) -> nn.Module:
         """Train a new network, and return it on the CPU in evaluation mode."""
-        share = 0 if fitting.validation else self.validation
-        held_out = inner_holdout(examples.labels, examples.groups, share, fitting.seed)
-        training = self.sequences(examples[~held_out])
-        rows = fitting.validation or examples[held_out]
-        validation = self.sequences(rows) if len(rows) else None
-        if validation and self.reads_raw_leads:
-            validation = replace(validation, crop=None)  # whole records, as in prediction
+        components, task = fitting.components, examples.task
+        torch.manual_seed(fitting.seed)  # a user's callback or loss may draw random numbers
+        callbacks = build_callbacks(components.callbacks, callback_folder(fitting))
+        plan = self.training_plan(examples, fitting, monitors_of(callbacks, components.scheduler))
+        loss = build_loss(components.loss, plan.training_set, task.classes, self.schedule.label_smoothing)
         torch.manual_seed(fitting.seed)
         network = self.build_training_module(examples)
         layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
-        if layer and training.inputs[0].shape[1] == self.inputs:
-            steps = torch.from_numpy(np.concatenate(training.inputs))
+        if layer and plan.training_set.inputs[0].shape[1] == self.inputs:
+            steps = torch.from_numpy(np.concatenate(plan.training_set.inputs))
             layer.adapt(steps[~steps[:, 0].isnan()])
+        metrics = [monitor for monitor in METRICS if monitor in plan.monitors.values()]
+        scoring = [ValidationMetrics(metrics, task)] if metrics else []
         run_trainer(
-            NetworkModule(
-                network,
-                self.schedule,
-                training,
-                validation,
-                self.augment,
-                fitting.seed,
-                examples.task.multi_label,
-            ),
-            fitting,
+            NetworkModule(network, loss, plan, fitting.seed), [*scoring, *callbacks.values()], fitting
         )
         return network.cpu().float().eval()  # a precision such as 64-true has converted its weights
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
+from enum import Enum
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,15 +12,23 @@ from torch import Tensor
 from afnet.runs.examples import pad_steps, sample_by_weight
 
 
+class Labelling(Enum):
+    """What the targets of a row can say."""
+
+    EXACT = "one class"
+    PARTIAL = "one of several classes"
+    GRADED = "one of several classes, each accepted with its own weight"
+    MULTI_LABEL = "for each class, whether it applies"
+
+
 @dataclass(frozen=True)
 class Sequences:
     """The inputs and targets of a network.
 
     Attributes:
         inputs: A (steps, columns) array for each record.
-        labels: One label for each record, or an array with one for each step.
+        targets: For each record, float32 (classes,) targets, or (steps, classes) if each step has a label.
         crop: Longer inputs are cropped at random to this many steps.
-        accepted: Partial labels, as a (records, 4) mask. If given, it replaces `labels`.
         weights: About how often each record is sampled in an epoch. None means once.
     """
 
@@ -27,11 +36,29 @@ class Sequences:
     only_cropped: ClassVar[bool] = True
 
     inputs: Sequence[np.ndarray]
-    labels: Sequence[Any]
+    targets: Sequence[np.ndarray] | np.ndarray
     crop: int | None = None
     _: KW_ONLY
-    accepted: np.ndarray | None = None
+    labelling: Labelling = Labelling.EXACT
     weights: np.ndarray | None = None
+
+    @property
+    def per_step(self) -> bool:
+        return self.targets[0].ndim == 2
+
+    def class_sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """About how many rows of an epoch have each class, and how many are known to lack it."""
+        sizes = []
+        for targets in self.targets:
+            rows = np.atleast_2d(targets)
+            present = (rows > 0).astype(float)
+            if self.labelling is not Labelling.MULTI_LABEL:  # a partial label is shared among its classes
+                present /= present.sum(1, keepdims=True).clip(min=1)
+            sizes.append(np.stack([present.sum(0), (rows == 0).sum(0)]) / max(len(rows), 1))
+        present, absent = np.tensordot(
+            np.ones(len(sizes)) if self.weights is None else self.weights, sizes, 1
+        )
+        return present, absent
 
     def lengths(self) -> np.ndarray:
         return np.array([len(x) for x in self.inputs]).clip(max=self.crop or 2**31)
@@ -45,12 +72,9 @@ class Sequences:
         starts = self.draw_starts(rows).tolist()
         spans = [(row, slice(a, self.crop and a + self.crop)) for row, a in zip(rows, starts, strict=True)]
         x = pad_steps([self.inputs[row][span] for row, span in spans])
-        if self.accepted is not None:
-            return x, torch.from_numpy(self.accepted[rows])
-        if np.ndim(self.labels[0]) == 0:
-            return x, torch.tensor([self.labels[row] for row in rows])
-        y = pad_steps([self.labels[row][span, None] for row, span in spans])
-        return x, y[..., 0].nan_to_num(-100).long()  # cross_entropy ignores -100
+        if self.per_step:
+            return x, pad_steps([self.targets[row][span] for row, span in spans])
+        return x, torch.from_numpy(np.array([self.targets[row] for row in rows], np.float32))
 
 
 class LengthBucketSampler:
@@ -66,7 +90,18 @@ class LengthBucketSampler:
         self.count = max(
             1, round((len(self.lengths) if self.weights is None else self.weights.sum()) / batch_size)
         )
-        self.random = np.random.default_rng(seed)
+        self.seed = seed
+        self.restart()
+
+    def restart(self) -> None:
+        """Make the next epoch's batches those of the first epoch."""
+        self.random = np.random.default_rng(self.seed)
+
+    def state_dict(self) -> dict[str, Any]:
+        return dict(self.random.bit_generator.state)
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.random.bit_generator.state = state
 
     def __len__(self) -> int:
         return self.count

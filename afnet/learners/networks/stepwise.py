@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import AF, NORMAL
+from afnet.classes import AF, CLASSES, NORMAL
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 from afnet.learners.networks.network import Network, sampling_weights
@@ -17,6 +17,8 @@ from afnet.learners.networks.sequences import Sequences
 from afnet.models.dilated import StepwiseClassifier
 from afnet.runs.examples import Examples, FitContext
 from afnet.runs.tags import Tags
+
+ONE_HOT = np.eye(len(CLASSES), dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,12 @@ class IntervalSequences(Sequences):
             for a, b in zip(rows, donors, strict=True)
         ]
         inputs = [np.log(rr)[:, None] for rr, _ in augmented]
-        labels = [np.where(np.isnan(rr), np.nan, classes) for rr, classes in augmented]
+        targets = [ONE_HOT[classes] * ~np.isnan(rr)[:, None] for rr, classes in augmented]
         # With one length for all batches, the convolutions are planned only once.
-        return Sequences(inputs, labels, int(self.lengths().max())).collate(range(len(rows)))
+        return Sequences(inputs, targets, int(self.lengths().max())).collate(range(len(rows)))
 
     def _series(self, row: int) -> LabelledIntervals:
-        return np.exp(self.inputs[row][:, 0].astype(float)), self.labels[row]
+        return np.exp(self.inputs[row][:, 0].astype(float)), self.targets[row].argmax(1)
 
 
 class Stepwise(Network):
@@ -77,9 +79,10 @@ class Stepwise(Network):
 
     def sequences(self, examples: Examples) -> IntervalSequences:
         inputs = [steps[:, :1] for steps in examples.values["rr_sequence"]]
-        labels = list(map(_interval_labels, examples.records, examples.labels, map(len, inputs)))
+        labels = map(_interval_labels, examples.records, examples.labels, map(len, inputs))
+        targets = [ONE_HOT[classes] for classes in labels]
         return IntervalSequences(
-            inputs, labels, self.crop, self.augmentation, weights=sampling_weights(examples)
+            inputs, targets, self.crop, self.augmentation, weights=sampling_weights(examples)
         )
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:

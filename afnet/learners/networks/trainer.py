@@ -5,20 +5,25 @@ import logging
 import os
 import signal
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+from torch.multiprocessing import ProcessRaisedException
 
 from afnet.errors import AfnetError
+from afnet.learners.networks.components import build_loggers, check_logger_names
 from afnet.learners.networks.distributed import device_arguments, quieten_lightning
-from afnet.learners.networks.lightning_module import CURVES, NetworkModule
+from afnet.learners.networks.lightning_module import NetworkModule
+from afnet.learners.networks.monitoring import LOSSES
+from afnet.learners.networks.resuming import Resume
 from afnet.output.progress import progress
+from afnet.runs.checkpoints import Snapshot
 from afnet.runs.examples import FitContext
 from afnet.settings.training import JOBS_PER_GPU
 from afnet.settings.types import Count, check_type
@@ -27,9 +32,8 @@ from afnet.signal.memory import is_out_of_memory
 
 log = logging.getLogger(__name__)
 
-LOGGERS: dict[str, Callable[..., Logger]] = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
 # Arguments of Lightning's trainer that afnet sets itself, each with the setting that the user should change.
-DERIVED = {"accelerator": "device", "logger": "loggers", "max_epochs": "the network's epochs"}
+DERIVED = {"accelerator": "device", "logger": "logger and loggers", "max_epochs": "the network's epochs"}
 GPU_ORDER = "CUDA_DEVICE_ORDER"  # Lightning sets it, which would renumber the GPUs of later processes
 
 
@@ -40,7 +44,7 @@ class EpochProgress(lightning.Callback):
 
     def on_train_start(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
         if trainer.is_global_zero:
-            self.display = progress(self.description, trainer.max_epochs or 0)
+            self.display = progress(self.description, (trainer.max_epochs or 0) - trainer.current_epoch)
             self.advance = self.display.__enter__()
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
@@ -59,12 +63,14 @@ def has_native_bf16(device: torch.device) -> bool:
     return torch.cpu._is_avx512_bf16_supported()
 
 
-def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: torch.device) -> None:
+def check_trainer(
+    settings: Mapping[str, Any],
+    loggers: Sequence[str],
+    device: torch.device,
+    callbacks: Sequence[lightning.Callback] = (),
+) -> None:
     """Check the trainer's settings now, because the first network may be trained far into a run."""
-    if unknown := [kind for kind in loggers if kind not in LOGGERS]:
-        raise AfnetError(f"There is no logger {unknown[0]!r}. Choose from {', '.join(LOGGERS)}.")
-    if "tensorboard" in loggers and not find_spec("tensorboard"):
-        raise AfnetError("TensorBoard logs need the tensorboard package: pip install tensorboard.")
+    check_logger_names(loggers)
     check_type(f"trainer.{JOBS_PER_GPU}", settings.get(JOBS_PER_GPU, 1), Count)
     for key in _for_lightning(settings):
         if key in DERIVED:
@@ -74,11 +80,12 @@ def check_trainer(settings: Mapping[str, Any], loggers: Sequence[str], device: t
     if "bf16" in str(settings.get("precision")) and not has_native_bf16(device):
         log.warning("This %s emulates bf16, which is slow. trainer.precision=auto avoids that.", device.type)
     with _restore_global_state(device):
-        _trainer(settings, device, logger=False)
+        _trainer(settings, device, callbacks, logger=False)
 
 
 def _for_lightning(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if key != JOBS_PER_GPU}
+    """The settings that pass straight to the trainer. Callbacks are built from their configs first."""
+    return {key: value for key, value in settings.items() if key not in (JOBS_PER_GPU, "callbacks")}
 
 
 def _determinism() -> tuple[bool, bool]:
@@ -104,39 +111,83 @@ def _restore_global_state(device: torch.device) -> Iterator[None]:
             os.environ[GPU_ORDER] = order
 
 
-def _trainer(settings: Mapping[str, Any], device: torch.device, **defaults: Any) -> lightning.Trainer:
+def _trainer(
+    settings: Mapping[str, Any],
+    device: torch.device,
+    callbacks: Sequence[lightning.Callback] = (),
+    skips_weights: bool = False,
+    **defaults: Any,
+) -> lightning.Trainer:
     quieten_lightning()
     arguments = {
-        "enable_checkpointing": False,
+        "callbacks": list(callbacks),
+        "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
         "enable_model_summary": False,
-        "enable_progress_bar": False,
+        "enable_progress_bar": any(isinstance(callback, ProgressBar) for callback in callbacks),
         "num_sanity_val_steps": 0,
         "use_distributed_sampler": False,
         **defaults,
         **_for_lightning(settings),
-        **device_arguments(settings, device),
+        **device_arguments(settings, device, skips_weights),
     }
     if arguments.get("precision") == "auto":
         arguments["precision"] = "bf16-mixed" if has_native_bf16(device) else "32-true"
     try:
         return lightning.Trainer(**arguments)
-    except (MisconfigurationException, TypeError, ValueError) as error:
+    except (MisconfigurationException, RuntimeError, TypeError, ValueError) as error:
         raise AfnetError(f"The trainer's settings do not fit: {' '.join(str(error).split())}") from error
 
 
-def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
-    """Fit `module` in place, and note its learning curves."""
-    name = fitting.member or "network"
-    loggers = [
-        LOGGERS[kind](fitting.log_dir, name, version="") for kind in fitting.loggers if fitting.log_dir
-    ]
+def callback_folder(fitting: FitContext) -> Path | None:
+    """Where a `ModelCheckpoint` of this fit writes, unless its config says otherwise."""
+    return fitting.log_dir / (fitting.member or "network") / "checkpoints" if fitting.log_dir else None
+
+
+def run_trainer(module: NetworkModule, callbacks: Sequence[lightning.Callback], fitting: FitContext) -> None:
+    """Fit `module` in place, from its checkpoint if it has one, and note its learning curves."""
+    name, checkpoint, state = fitting.member or "network", None, None
+    if fitting.checkpoints:
+        # The starting weights differ if a plugin's network or its pretrained weights have changed.
+        checkpoint = fitting.checkpoints.for_network(name).also_keyed_by(dict(module.named_parameters()))
+        state = checkpoint.read()
+    if state and "finished" in state:
+        log.info("The network %s is trained already.", name)
+        module.load_state_dict(state["finished"])
+    else:
+        version = f"from_epoch_{state['epoch']}" if state else ""
+        if state:
+            log.info("The network %s resumes after epoch %d.", name, state["epoch"])
+        resuming = [Resume(checkpoint, state)] if checkpoint else []
+        _fit(module, [*resuming, EpochProgress(f"Epochs of {name}"), *callbacks], fitting, name, version)
+        if not all(weights.isfinite().all() for weights in module.cpu().network.parameters()):
+            raise AfnetError(
+                f"The training of {name} diverged. Lower its learning_rate, or use trainer.precision=32-true."
+            )
+        if checkpoint:
+            checkpoint.write(Snapshot.of({"finished": module.state_dict()}))
+    curves = {key: c[~c.isnan()].tolist() for key, c in zip(LOSSES, module.curves.float(), strict=True)}
+    fitting.note_curves("network", {key: curve for key, curve in curves.items() if curve})
+    if epoch := int(module.kept_epoch):
+        fitting.notes.setdefault("kept_epochs", {})[name] = epoch
+        log.info(
+            "The network %s keeps its weights of epoch %d of %d.", name, epoch, len(curves["train_loss"])
+        )
+
+
+def _fit(
+    module: NetworkModule, callbacks: list[lightning.Callback], fitting: FitContext, name: str, version: str
+) -> None:
+    plan, loggers = module.plan, []
+    if fitting.log_dir:
+        loggers = build_loggers(fitting.loggers, plan.components.loggers, fitting.log_dir, name, version)
     with _restore_global_state(fitting.device):
         trainer = _trainer(
             fitting.trainer,
             fitting.device,
-            max_epochs=module.schedule.epochs,
+            callbacks,
+            plan.skips_weights,
+            max_epochs=plan.schedule.epochs,
             logger=loggers or False,
-            callbacks=[EpochProgress(f"Epochs of {name}")],
         )
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
@@ -149,6 +200,13 @@ def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
                 f"Device {fitting.device} ran out of memory in training {name}. "
                 "Lower its batch_size or crop, or run fewer jobs at once."
             ) from None
+        except MisconfigurationException as error:
+            raise AfnetError(f"The trainer's settings do not fit: {' '.join(str(error).split())}") from error
+        except ProcessRaisedException as error:  # its text is the traceback of a spawned process
+            _, is_ours, message = str(error).rpartition("afnet.errors.AfnetError: ")
+            if not is_ours:
+                raise
+            raise AfnetError(message.strip()) from error
         except SIGTERMException:  # Lightning would exit with status 0
             raise SystemExit(128 + signal.SIGTERM) from None
         except SystemExit as stop:  # on Ctrl-C, Lightning ignores further interrupts and exits
@@ -156,9 +214,3 @@ def run_trainer(module: NetworkModule, fitting: FitContext) -> None:
                 raise
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
-    if not all(weights.isfinite().all() for weights in module.network.cpu().parameters()):
-        raise AfnetError(
-            f"The training of {name} diverged. Lower its learning_rate, or use trainer.precision=32-true."
-        )
-    curves = zip(CURVES, module.curves.cpu().float(), strict=True)
-    fitting.note_curves("network", {key: c[~c.isnan()].tolist() for key, c in curves if not c.isnan().all()})

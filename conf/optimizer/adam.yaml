@@ -1,0 +1,3 @@
+_target_: torch.optim.Adam
+lr: null  # null takes each network's learning_rate
+weight_decay: 0.0
