@@ -16,7 +16,7 @@ CLASS_METRICS = {
     "ppv": "PPV",
     "f1": "F1",
 }
-ROOMY_CLASSES, MOST_MATRIX_CLASSES, LONGEST_HEADING = 8, 40, 12
+ROOMY_CLASSES, MOST_MATRIX_CLASSES, LONGEST_HEADING = 8, 40, 22
 CONFUSIONS_LISTED = 12
 Metrics = Mapping[str, Any]
 
@@ -46,8 +46,8 @@ def macro_row(metrics: Metrics) -> dict[str, Any]:
 def confusion_table(task: Task, metrics: Metrics) -> dict[str, Any]:
     """The confusion matrix of a single-label task, without the classes that never occur.
 
-    A row's `counts` end with the records that got no prediction, if any row has some. Columns are numbered
-    where names would not fit. With many classes, `commonest` lists the largest cells off the diagonal.
+    A row's `counts` end with the records that got no prediction, if any row has some. Headings are `upright`
+    where names would not fit across. With many classes, `commonest` lists the largest cells off the diagonal.
     """
     matrix, classes = np.array(metrics["confusion"]), task.classes
     unanswered = np.array([metrics["no_prediction"][name] for name in classes])
@@ -56,11 +56,10 @@ def confusion_table(task: Task, metrics: Metrics) -> dict[str, Any]:
     rows = [
         {
             "class": classes[label],
-            "number": number,
             "counts": [*matrix[label, shown].tolist(), *[int(unanswered[label])] * bool(unanswered.any())],
             "records": support,
         }
-        for number, label in enumerate(shown, 1)
+        for label in shown
         if (support := metrics["support"][classes[label]])
     ]
     errors = matrix * (1 - np.eye(len(classes), dtype=int))
@@ -74,7 +73,7 @@ def confusion_table(task: Task, metrics: Metrics) -> dict[str, Any]:
         "columns": [classes[index] for index in shown],
         "rows": rows if len(shown) <= MOST_MATRIX_CLASSES else [],
         "roomy": roomy,
-        "numbered": not roomy or any(len(classes[index]) > LONGEST_HEADING for index in shown),
+        "upright": not roomy or any(len(classes[index]) > LONGEST_HEADING for index in shown),
         "unanswered": bool(unanswered.any()),
         "commonest": [] if roomy else commonest,
     }

@@ -28,7 +28,8 @@ def feature_label(feature: str, task: Task = RHYTHM) -> FeatureLabel:
             sentence = f"The base model's probability of class {name or column.removeprefix('p_')}."
             return FeatureLabel(f"{column} of the {model}" if model else feature, sentence, "probability")
     plain, at, lead = feature.partition("@")
-    if not (meaning := meaning_of(plain)):
+    meaning = meaning_of(plain)
+    if not meaning or (task.af is None and "AF" in meaning.words):  # Such words would mislead in this task.
         return FeatureLabel(feature)
     sentence = f"Lead {lead}: {meaning.words}." if lead else f"{meaning.words}."
     return FeatureLabel(plain.rpartition(".")[2] + at + lead, sentence, meaning.unit)

@@ -39,6 +39,11 @@ def listed(value: Any) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
+def shortened(name: str, length: int) -> str:
+    """A name cut to fit a heading. It loses its middle, because long names tend to differ at either end."""
+    return name if len(name) <= length else f"{name[: length // 2]}…{name[-((length - 1) // 2) :]}"
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -48,6 +53,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent, setting=setting, listed=listed)
+    environment.filters.update(
+        number=number, percent=percent, setting=setting, listed=listed, shortened=shortened
+    )
     environment.globals["afnet_version"] = afnet.__version__
     return environment

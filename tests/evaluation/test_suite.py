@@ -20,6 +20,7 @@ from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import storable
 from afnet.settings.evaluation import EvaluateSettings
+from afnet.task import Task
 from afnet.workflows.evaluate import evaluate
 
 FS = 250
@@ -45,7 +46,7 @@ def suite(tmp_path, monkeypatch):
             super().__init__()
 
         def forward(self, features):
-            fast = features["rr_time"][:, 0] < 0.6
+            fast = features["rr_time"].flatten(1)[:, 0] < 0.6
             return torch.nn.functional.one_hot(fast.long(), 4).float()
 
     data = tmp_path / "data"
@@ -62,9 +63,9 @@ def suite(tmp_path, monkeypatch):
     monkeypatch.delenv("AFNET_OFFLINE")
     monkeypatch.setattr(Transfers, "retrieve", lambda _, address, *rest: pytest.fail(f"asked {address}"))
 
-    def run(*settings, trained=("cinc2017",), families=("rr_time",), by_hydra=False):
+    def run(*settings, trained=("cinc2017",), families=("rr_time",), by_hydra=False, **own):
         about = {"model": "fast", "data": {"name": trained[0]}, "extra": [{"name": n} for n in trained[1:]]}
-        pipeline = Pipeline(float(FS), "shannon", {name: {} for name in families}, FastIsAf())
+        pipeline = Pipeline(float(FS), "shannon", {name: {} for name in families}, FastIsAf(), **own)
         save_pipeline(pipeline, tmp_path / "fast.afnet", about)
         words = [f"run={tmp_path}/fast.afnet", f"output={tmp_path}/out", "overwrite=true", *settings]
         if by_hydra:
@@ -107,6 +108,17 @@ def test_every_record_is_counted_where_it_belongs(suite, tmp_path, capsys, monke
     for words in ("0.571", "(damaged): JS00009", "9 of the 45,152", "suite.download=[mitdb]", "No waveform"):
         assert words in page
     assert "Not scored: mitdb" in capsys.readouterr().out
+
+
+def test_a_model_of_other_classes_and_leads_needs_the_af_role(suite, tmp_path):
+    classes, leads = ("slow", "fast", "x", "y"), {"channels": ["II", "I"], "feature_leads": ["I"]}
+    with pytest.raises(AfnetError, match="suite needs a class that means AF"):
+        suite(task=Task(classes).to_json())
+    skipped = suite("suite.databases=[chapman,aftdb]", task=Task(classes, af="fast").to_json(), leads=leads)
+    assert skipped == {"aftdb": "cannot be scored"}
+    table = pd.read_csv(tmp_path / "out" / "suite_predictions.csv")
+    assert table["predicted"].tolist() == list("AAN~ANA~")
+    assert table["p_fast"].tolist()[:3] == [1, 1, 0] and set(table["lead"]) == {"II+I"}
 
 
 def test_nothing_that_trained_the_model_is_scored(suite):

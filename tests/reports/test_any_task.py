@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from afnet.cli.printing.train_summary import run_summary
+from afnet.cli.printing.train_summary import run_summary, sweep_summary
 from afnet.datasets.records import Record
 from afnet.metrics.classification import classification_metrics
 from afnet.metrics.predictions import Predictions
+from afnet.reports.comparison import Comparison
 from afnet.reports.run import write_run_report
 from afnet.reports.stored_results import read_records, read_results
 from afnet.runs.examples import Examples
@@ -92,7 +93,7 @@ def test_a_single_label_report_follows_its_task(tmp_path):
     predictions = with_gaps(made_up(Task.of(("left", "right"))))
     mistake = {"record": "r0", "label": "left", "predicted": "right", "probabilities": [0.2, 0.8]}
     mistake |= {"fs": 100, "signal": [0.0, 1.0] * 50, "beats": [], "lead": "V1"}
-    details = {"mistakes": [mistake], "importance": {"mean_rr@V1": 0.6, "base_p_left": 0.4}}
+    details = {"mistakes": [mistake], "importance": {"mean_rr@V1": 0.6, "base_p_left": 0.3, "afev": 0.1}}
     facts = {"warnings": ["Nobody is named."], "leads": {"channels": ["II", "V1"], "feature_leads": ["V1"]}}
     folder = write_run(tmp_path, predictions, BY_SITE, details=details, facts=facts)
     text, metrics = report_text(folder), folder.read_json("metrics.json")
@@ -162,3 +163,51 @@ def test_folds_with_one_class_have_no_auroc_and_are_still_reported(tmp_path):
     task = replace(Task.of(("a", "b")), metric="macro_auroc")
     folder = write_run(tmp_path, made_up(task), Split(np.arange(RECORDS) % 2, "site", ["x", "y"]))
     assert "undefined in 2 folds" in report_text(folder)
+
+
+def test_runs_with_different_main_metrics_are_ranked_by_one(tmp_path):
+    task = Task.of("abc")
+    weak, strong = made_up(replace(task, metric="macro_auroc"), 1.5, seed=1), made_up(task, 2)
+    assert weak.score() > strong.score() > weak.score("macro_f1")  # Their own scores would rank them wrongly.
+    backwards = (x[:, ::-1] for x in (strong.targets, strong.probabilities))
+    paths = [write_run(tmp_path / "weak", weak).path, tmp_path / "strong"]
+    write_run(paths[1], Predictions.of(Task.of("cba"), *backwards))
+    for named, metric in ((None, "macro_f1"), ("macro_auprc", "macro_auprc")):
+        comparison = Comparison.of(paths, metric=named)
+        best, other = comparison.rows
+        assert (best["run"], best["metric"], other["cohort"]) == ("strong", metric, 0)
+        assert [best["score"], other["score"]] == pytest.approx([strong.score(metric), weak.score(metric)])
+        assert other["score_interval"][0] < other["score"] < other["score_interval"][1]
+        assert other["difference_interval"][0] < other["difference"] < other["difference_interval"][1]
+        assert ["ranked by macro F1" in note for note in comparison.notes] == [True] * (named is None)
+
+
+def test_a_ranking_on_a_fixed_test_set_says_so_and_shows_validation(tmp_path):
+    task = Task.of("ab", multi_label=True)
+    paths = [
+        write_run(tmp_path / name, made_up(task, skill), FIXED, validation_score=score, thresholds=[]).path
+        for name, skill, score in (("lucky", 3, 0.611), ("sound", 1, 0.722))
+    ]
+    comparison = Comparison.of(paths)
+    comparison.write(tmp_path / "report.html")
+    assert [row["run"] for row in comparison.rows] == ["lucky", "sound"]
+    for text in (text_of(tmp_path / "report.html"), sweep_summary(tmp_path, comparison, "")):
+        for expected in (
+            "test set of a fixed split",
+            "highest for run sound",
+            "0.611",
+            "0.722",
+            "acro AUROC",
+        ):
+            assert expected in text
+    (tmp_path / "search.json").touch()  # A search's trials are scored on its validation rows.
+    assert Comparison.of(paths).notes == []
+
+
+def test_other_channels_of_the_same_records_are_paired_and_other_signals_are_not(tmp_path):
+    for name, channels in {"one": [], "two": ["I", "II"], "other": []}.items():
+        folder = write_run(tmp_path / name, made_up(Task.of("ab")), facts={"leads": {"channels": channels}})
+        records = folder.read_table("records.csv")
+        records.assign(digest=name + records["digest"]).to_csv(folder.path / "records.csv", index=False)
+    rows = Comparison.of([tmp_path / name for name in ("one", "two", "other")]).rows
+    assert {row["run"]: row["cohort"] for row in rows} == {"one": 0, "two": 0, "other": 1}

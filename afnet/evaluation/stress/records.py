@@ -88,7 +88,8 @@ def run_dataset(trained: TrainedModel) -> Dataset:
     records = [record for record in dataset.records if comparable_name(record.name) in names]
     if len(records) < len(names):
         raise _data_changed_error(trained)
-    return replace(dataset, records=records)
+    # The run's warnings allow for its settings: the column of its split, for one, is not unused.
+    return replace(dataset, records=records, warnings=trained.run.facts().get("warnings", []))
 
 
 def _data_changed_error(trained: TrainedModel) -> AfnetError:

@@ -34,11 +34,6 @@ def style_axes(axes: Axes) -> Axes:
     return axes
 
 
-def shortened(name: str, length: int) -> str:
-    """A name that fits on an axis. Its middle is cut, because long names tend to differ at either end."""
-    return name if len(name) <= length else f"{name[: length // 2]}…{name[-((length - 1) // 2) :]}"
-
-
 def embed(figure: Figure, description: str, *, raster: bool = False) -> Markup:
     """An <img> that holds the figure, and shrinks to the page's width.
 

@@ -12,7 +12,8 @@ from sklearn.metrics import precision_recall_curve, roc_curve
 
 from afnet.metrics.classification import CALIBRATION_BINS, confidence_and_outcome
 from afnet.metrics.predictions import Predictions
-from afnet.reports.drawing.figures import MUTED, PALETTE, embed, new_figure, shortened
+from afnet.reports.drawing.figures import MUTED, PALETTE, embed, new_figure
+from afnet.reports.page import shortened
 
 UNIT_RANGE = (-0.02, 1.02)
 BACKGROUND_CURVE = "#c3c9d2"
