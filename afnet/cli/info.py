@@ -35,8 +35,11 @@ def info(
     For a model file or a run folder, it prints the model's classes, thresholds, leads and rate.
     """
     from afnet.cli.guards.outputs import check_outputs
+    from afnet.datasets.stacked_ecgs import names_with_ids
     from afnet.io.contents import ReadOptions
-    from afnet.io.file_discovery import find_recordings, record_names
+    from afnet.io.file_discovery import find_recordings
+    from afnet.io.formats.catalog import stack_in
+    from afnet.io.multi_recording import split_recording_number
     from afnet.io.summary import COLUMNS, summarise
 
     if any(map(_is_model, paths)):
@@ -49,8 +52,14 @@ def info(
         [],
         ReadOptions(fs, lead, unit, counts=True, lead_names=options.comma_separated(lead_names)),
     )
-    for name, file in zip(record_names(found), found, strict=True):
+    for name, file in zip(names_with_ids(found), found, strict=True):
+        whole, number = split_recording_number(file)
+        stack = stack_in(whole) if layout == Format.table and file not in paths else None
+        if stack and number not in (None, 1):  # the first of thousands of ECGs shows how all are read
+            continue
         facts = summarise(file, stated)
+        if stack and number:
+            facts["holds"] = f"{stack.count:,} ECGs{' with ids' * bool(stack.ids)}, and this is the first"
         if facts["problem"]:
             log.error("%s", facts["problem"])
         rows.append({"record": name, **facts, "file": printable(file)})
@@ -85,7 +94,7 @@ def _block(title: str, facts: dict[str, Any], width: int = 9) -> str:
 
 
 def _describe(row: dict[str, Any]) -> str:
-    facts = {"format": row["format"], "channels": row["channels"], "lead": row["lead"]}
+    facts = {name: row.get(name) for name in ("format", "channels", "holds", "lead")}
     if row["kind"]:
         is_waveform = row["kind"] == "waveform"
         count = f"{row['samples']:,} samples" if is_waveform else f"{row['beats']:,} beats"

@@ -60,6 +60,7 @@ def predict(
     failures: list[files.Failure] = []
     task = classifier.task
     reading = files.ReadOptions(fs, lead, unit, options.comma_separated(lead_names), classifier.layout)
+    recordings = files.with_rows_as_ecgs(recordings, reading)
     strips = files.measure_files(
         recordings, classifier.probabilities, reading, failures, classifier.amplitude_check
     )
@@ -145,6 +146,7 @@ def features(
     table = FeatureRows(feature_names, detector, device, by_lead=is_all_leads(lead))
     failures: list[files.Failure] = []
     reading = files.ReadOptions(fs, lead, unit, options.comma_separated(lead_names))
+    recordings = files.with_rows_as_ecgs(recordings, reading)
     strips = files.measure_files(recordings, table.measure, reading, failures, AmplitudeCheck())
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)

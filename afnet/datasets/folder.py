@@ -14,6 +14,7 @@ from afnet.datasets.left_out import abbreviated_list
 from afnet.datasets.person_ids import match_people
 from afnet.datasets.recording_reader import RecordingReader
 from afnet.datasets.records import Dataset, Record, canonical_id
+from afnet.datasets.stacked_ecgs import StackedEcgs, ecgs_of_root, numbered_ecgs
 from afnet.errors import AfnetError
 from afnet.io.file_discovery import header_of, search_folder
 from afnet.io.labels import LabelRow, read_labels
@@ -25,7 +26,10 @@ from afnet.task import AND, RHYTHM
 logger = logging.getLogger(__name__)
 
 # A folder may hold these formats beside converted copies. A name without an extension then means the copy.
-LOW_PRIORITY_SUFFIXES = (".atc", ".ishne", ".hol", ".npz", ".dcm", ".scp", ".xml", ".acq", ".fit", ".hrm")
+LOW_PRIORITY_SUFFIXES = (
+    *(".atc", ".ishne", ".hol", ".npz", ".dcm", ".scp", ".xml", ".acq", ".fit", ".hrm"),
+    *(".h5", ".hdf5"),
+)
 
 
 def load(
@@ -35,6 +39,7 @@ def load(
     fs: float | None = None,
     lead: Leads = None,
     channels: Leads = None,
+    lead_names: Leads = None,
     unit: str | None = None,
     classes: Classes = None,
     multi_label: bool = False,
@@ -46,13 +51,26 @@ def load(
             "data=folder needs data.root=DIR and data.labels=CSV, with rows of record,label[,person]."
         )
     folder, label_file = Path(str(root)).expanduser().absolute(), Path(str(labels)).expanduser()
-    if not folder.is_dir():
+    if folder.is_file():
+        folder, recordings = folder.parent, ecgs_of_root(folder)
+    elif folder.is_dir():
+        recordings = search_folder(folder)
+        recordings += numbered_ecgs(recordings[0]) if len(recordings) == 1 else []
+    else:
         raise AfnetError(f"{folder}: no such folder. Check data.root.")
     if not label_file.exists() and (folder / label_file).exists():
         label_file = folder / label_file
     settings = ClassSettings(classes, multi_label, roles, binary)
-    reader, index = RecordingReader(fs, lead, unit, channels), _index(folder)
-    rows = read_labels(label_file, lambda name: bool(_matches(index, name)), own_classes=settings.is_set)
+    reader, index = RecordingReader(fs, lead, unit, channels, lead_names), _index(folder, recordings)
+    stacks = StackedEcgs(recordings)
+    stacks.add_ids(index)
+    rows = read_labels(
+        label_file,
+        lambda name: bool(_matches(index, name)) or stacks.may_number(name),
+        own_classes=settings.is_set,
+    )
+    if not any(_matches(index, row.record) for row in rows):
+        stacks.add_numbers(index, [row.record for row in rows])
     warnings = check_surplus_cells(label_file, rows, settings)
     try:
         task, texts, further = labels_of_rows(label_file, rows, settings)
@@ -66,10 +84,13 @@ def load(
         with suppress(AfnetError):  # `make_records` reports it.
             paths[row.line] = _locate(folder, index, row.record)
     reader.survey(list(paths.values()))
+    if first := next((path for path in paths.values() if path in stacks.places), None):
+        reader.open(first)  # A fault of the whole file, such as a missing rate, is reported once.
+    rows = sorted(rows, key=lambda row: stacks.reading_order(paths.get(row.line)))
 
     def make_records(row: LabelRow) -> list[Record]:
         path = paths.get(row.line) or _locate(folder, index, row.record)
-        waveforms, name = reader.open(path), _name(folder, index, path)
+        waveforms, name = reader.open(path), stacks.names.get(path) or _name(folder, index, path)
         if people and not row.person:
             raise AfnetError(f"no person on line {row.line}, though other rows have one")
         person, columns = people.get(row.person or "", name), {key: row.columns[key] for key in further}
@@ -108,10 +129,10 @@ def load(
     )
 
 
-def _index(folder: Path) -> dict[str, list[Path]]:
+def _index(folder: Path, recordings: list[Path]) -> dict[str, list[Path]]:
     """Map each name that a row may use, with or without subfolder and extension, to the matching files."""
     index = defaultdict(list)
-    for path in search_folder(folder):
+    for path in recordings:
         file, recording_number = split_recording_number(path)
         relative = file.relative_to(folder)
         number = f"#{recording_number}" if recording_number else ""

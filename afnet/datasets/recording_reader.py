@@ -46,8 +46,11 @@ class RecordingReader:
     Call `survey` with the recordings first, then `open` with each. `channels` then names the input's leads.
     """
 
-    def __init__(self, fs: float | None, lead: Leads, unit: str | None, channels: Leads) -> None:
-        self.options = ReadOptions(fs, None, unit, fs_is_fallback=True)
+    def __init__(
+        self, fs: float | None, lead: Leads, unit: str | None, channels: Leads, lead_names: Leads = None
+    ) -> None:
+        names = [] if lead_names is None else listed_leads("lead_names", lead_names)
+        self.options = ReadOptions(fs, None, unit, fs_is_fallback=True, lead_names=names)
         self.selection = ChannelSelection.of(channels, lead)
         self.wanted = self.selection.wanted if self.selection else []
         given = {} if lead is None else {one.casefold(): one for one in listed_leads("lead", lead)}
@@ -79,7 +82,8 @@ class RecordingReader:
         try:
             return [self._open_channels(path)] if self.selection else self._open_leads(path)
         except AfnetError as error:
-            message = str(error).replace("--lead", "data.channels" if self.selection else "data.lead")
+            message = str(error).replace("--lead-names", "data.lead_names")
+            message = message.replace("--lead", "data.channels" if self.selection else "data.lead")
             raise AfnetError(message.replace("--fs", "data.fs").replace("--unit", "data.unit")) from error
 
     def check_all_found(self) -> None:

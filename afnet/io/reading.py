@@ -91,7 +91,7 @@ def open_contents(path: str | Path, options: ReadOptions) -> Iterator[tuple[Cont
         if file.suffix.lower() != ".hea" and not file.stat().st_size:
             raise AfnetError(f"{path}: is empty, or is not a regular file. Save the recording again.")
         if part is not None:
-            recording_index(file, recordings_in(file), part)
+            recording_index(file, recordings_in(file, by_number=True), part)
         contents = reader_of(file)(file, options)
         yield _renamed(contents, options.lead_names) if options.lead_names else contents, options
 

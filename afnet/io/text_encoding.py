@@ -22,7 +22,6 @@ FOREIGN_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
-    b"\x89HDF": "HDF5, which afnet reads only as MATLAB writes it. Export the ECG as text or EDF",
     b"ANN  1.0": "a file of ISHNE annotations. Name the recording itself",
     b"%PDF": "a PDF. Export the samples themselves, as CSV or EDF",
 }

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from afnet.beats.detection import find_beats_in_chunks
+from afnet.datasets.stacked_ecgs import names_with_ids, numbered_ecgs
 from afnet.errors import AfnetError
 from afnet.features.extractor import ONE_LEAD, LeadLayout
 from afnet.io.calibration import open_track
 from afnet.io.channels import NO_ECG
 from afnet.io.contents import ReadOptions as FileOptions
-from afnet.io.file_discovery import record_names
-from afnet.io.formats.catalog import SUFFIXES
+from afnet.io.formats.catalog import SUFFIXES, stack_in
+from afnet.io.multi_recording import split_recording_number
 from afnet.io.reading import open_contents, open_leads, open_recording
 from afnet.io.recording import Recording, Source
 from afnet.output.printable import printable
@@ -42,6 +44,7 @@ from afnet.task import Task
 
 log = logging.getLogger(__name__)
 
+SAME_FAULTS = 20
 GROUP_SAMPLES = 4_000_000  # 16 MB of read-ahead, enough to form batches of strips of similar length
 
 
@@ -115,6 +118,21 @@ class Failure:
     reason: str
 
 
+def with_rows_as_ecgs(files: Sequence[Path], reading: ReadOptions) -> list[Path]:
+    """List each row of an array that may be leads or ECGs, unless the array can be read as one recording."""
+
+    def recordings_of(file: Path) -> list[Path]:
+        if stack_in(file) and reading.lead is None and not (reading.lead_names or reading.layout.channels):
+            try:
+                _open_waveform(file, reading, counts=True)
+            except AfnetError:
+                log.info("%s: reading each row as an ECG (--lead reads the rows as leads)", file)
+                return numbered_ecgs(file)
+        return [file]
+
+    return [recording for file in files for recording in recordings_of(file)]
+
+
 def measure_files(
     files: Sequence[Path],
     measure: Measure,
@@ -128,12 +146,21 @@ def measure_files(
     """
     group: list[tuple[str, Path, Recording]] = []
     group_samples = 0
-    for name, file in track(list(zip(record_names(files), files, strict=True)), "Recordings"):
+    # The faults of a stack's first ECGs. If they are all alike, as without --fs, the rest is not read.
+    faults: dict[Path, list[str]] = defaultdict(list)
+    for name, file in track(list(zip(names_with_ids(files), files, strict=True)), "Recordings"):
+        whole, number = split_recording_number(file)
+        if number and len(faults[whole]) == SAME_FAULTS and len(set(faults[whole])) == 1:
+            failures.append(Failure(name, printable(file), printable(faults[whole][0])))
+            continue
         try:
             leads = _read_leads(file, reading, measure)
         except AfnetError as error:
             failures.append(Failure(name, printable(file), printable(error)))
-            log.error("%s", failures[-1].reason)
+            if (fault := str(error).replace(str(file), str(whole))) not in faults[whole]:
+                log.error("%s", failures[-1].reason)
+            if number == len(faults[whole]) + 1 and stack_in(whole):
+                faults[whole].append(fault)
             continue
         for lead in leads:
             if message := amplitude_check.message([lead.signal], lead.fs, measure):
@@ -224,7 +251,7 @@ def _read_model_leads(file: Path, reading: ReadOptions, measure: Measure) -> Rec
         tracks, names = list(candidates), list(candidates.values())
         places = match_leads(layout, names, subject, "To name its channels, give --lead-names.")
         if is_by_position(layout, names):
-            log.warning("%s %s", subject, BY_POSITION)
+            logging.getLogger("afnet.io").warning("%s: %s", contents.path, BY_POSITION)  # shown once a file
         opened = {
             channel: open_track(contents, tracks[place], options).recording
             for channel, place in zip(layout.channels, places, strict=True)

@@ -1,12 +1,14 @@
 """Choose a file's reader by its first bytes, or else by its extension. A new format needs one line here."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from afnet.errors import AfnetError
 from afnet.io.contents import Contents, ReadOptions
 from afnet.io.formats import signatures
 
@@ -33,7 +35,8 @@ FORMATS = (
     Format("edf:read_edf", (".edf", ".bdf", ".rec"), signatures.is_edf),
     Format("kardia:read_kardia", (".atc",), signatures.KARDIA),
     Format("ishne:read_ishne", (".ishne",), signatures.ISHNE),
-    Format("arrays.numpy_files:read_npy", (".npy",), signatures.NPY),
+    Format("arrays.stacks:read_arrays", (".npy",), signatures.NPY),
+    Format("arrays.stacks:read_arrays", (".h5", ".hdf5"), signatures.HDF5),
     Format("arrays.numpy_files:read_npz", (".npz",), signatures.is_npz),
     Format("arrays.matlab_hdf5:read_matlab_hdf5", (), signatures.is_matlab_hdf5),
     Format("arrays.matlab:read_matlab", (".mat",), signatures.MATLAB),
@@ -82,7 +85,17 @@ def may_be_recording(path: Path) -> bool:
         return True
 
 
-def recordings_in(path: Path) -> int:
+def stack_in(path: Path, *, strict: bool = False) -> Any:
+    """The file's `Stack` of ECGs, if it has one. Unless `strict`, an error waits until the file is read."""
+    with suppress(*() if strict else (AfnetError, OSError)):
+        if path.suffix.lower() in (".npy", ".h5", ".hdf5"):
+            return _import_function("arrays.stacks:open_stack")(path)
+
+
+def recordings_in(path: Path, *, by_number: bool = False) -> int:
+    """The rows of an array that may be one ECG's leads count only where they are asked for `by_number`."""
+    if (stack := stack_in(path, strict=by_number)) and (stack.is_certain or by_number):
+        return stack.count
     if path.suffix.lower() in BINARY_SUFFIXES:
         return 1
     return _import_function("text.dispatch:count_recordings")(path)

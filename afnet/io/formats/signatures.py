@@ -7,6 +7,7 @@ from contextlib import suppress
 from afnet.io.limits import MAX_CHANNELS
 
 KARDIA, ISHNE, NPY, MATLAB = b"ALIVE\0\0\0", b"ISHNE1.0", b"\x93NUMPY", b"MATLAB 5.0 MAT-file"
+HDF5 = b"\x89HDF"
 EDF_BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}
 DICOM_ECG_CLASSES = b"1.2.840.10008.5.1.4.1.1.9.1."
 
@@ -23,7 +24,7 @@ def is_npz(start: bytes) -> bool:
 
 
 def is_matlab_hdf5(start: bytes) -> bool:
-    return start.startswith(b"MATLAB 7.3") or (start.startswith(b"MATLAB") and start[512:516] == b"\x89HDF")
+    return start.startswith(b"MATLAB 7.3") or (start.startswith(b"MATLAB") and start[512:516] == HDF5)
 
 
 def is_dicom(start: bytes) -> bool:

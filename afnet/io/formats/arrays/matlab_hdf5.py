@@ -1,4 +1,4 @@
-"""MATLAB 7.3, which is HDF5, through h5py and a range at a time. No link to another file is followed."""
+"""HDF5 and MATLAB 7.3, through h5py and a range at a time. No link to another file is followed."""
 
 from functools import partial
 from pathlib import Path
@@ -12,17 +12,19 @@ from afnet.io.formats.arrays.variables import MAX_DEPTH, Variable, Workspace
 from afnet.io.formats.extras.third_party import guard_parser, import_extra
 
 FORMAT = "MATLAB 7.3"
-WHAT = f"a {FORMAT} file"
 NO_SIGNAL = {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"}
-LONGEST_TEXT = 10_000
+LONGEST_TEXT, MOST_TEXTS = 10_000, 10_000_000
 
 
 def read_matlab_hdf5(path: Path, options: ReadOptions) -> Contents:
-    h5py = import_extra(path, WHAT, "h5py", "matlab")
-    space = Workspace(path)
-    with guard_parser(path, WHAT), h5py.File(path, "r") as file:
+    return describe_arrays(hdf5_workspace(path, f"a {FORMAT} file", "matlab"), FORMAT, options)
+
+
+def hdf5_workspace(path: Path, what: str, extra: str) -> Workspace:
+    h5py, space = import_extra(path, what, "h5py", extra), Workspace(path)
+    with guard_parser(path, what), h5py.File(path, "r") as file:
         _gather(space, "", file, 0)
-    return describe_arrays(space, FORMAT, options)
+    return space
 
 
 def _gather(space: Workspace, name: str, node: Any, depth: int) -> None:
@@ -31,12 +33,17 @@ def _gather(space: Workspace, name: str, node: Any, depth: int) -> None:
     space.visit()
     if depth > MAX_DEPTH or NO_SIGNAL & set(node.attrs):
         return
+    for key in (key for key in node.attrs if not key.startswith(("MATLAB", "H5PATH"))):
+        if (value := np.asarray(node.attrs[key])).dtype.kind in "OSU":
+            space.texts[f"{name}_{key}".lstrip("_")] = _lines(value)
+        elif value.size == 1 and value.dtype.kind in "fiu":
+            space.variables.append(Variable.of(f"{name}.{key}".lstrip("."), value))
     if isinstance(node, h5py.Group):
         for key in node:
             if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
                 _gather(space, f"{name}.{key}" if name else key, node[key], depth + 1)
         return
-    if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+    if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or node.shape is None:
         return
     kind = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str).item()
     if h5py.check_ref_dtype(node.dtype):
@@ -51,12 +58,21 @@ def _gather(space: Workspace, name: str, node: Any, depth: int) -> None:
     elif kind == "char" and node.size < LONGEST_TEXT:
         lines = np.atleast_2d(node[()]).T.astype("<u2")
         space.texts[name] = [line.tobytes().decode("utf-16-le", "replace").strip() for line in lines]
+    elif h5py.check_string_dtype(node.dtype) and node.size < MOST_TEXTS:
+        space.texts[name] = _lines(node[()])
     elif node.dtype.kind in "fiu" and kind not in ("char", "logical"):
-        space.variables.append(Variable(name, node.shape, partial(_take, space.path, node.name)))
+        take = partial(_take, space.path, node.name)
+        space.variables.append(Variable(name, node.shape, take, chunk=(node.chunks or [1])[0]))
+
+
+def _lines(values: Any) -> list[str]:
+    return [
+        (v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in np.ravel(values)
+    ]
 
 
 def _take(path: Path, location: str, index: tuple) -> np.ndarray:
     import h5py
 
-    with guard_parser(path, WHAT), h5py.File(path, "r") as file:
+    with guard_parser(path, "an HDF5 file"), h5py.File(path, "r") as file:
         return file[location][index]

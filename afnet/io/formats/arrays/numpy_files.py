@@ -16,16 +16,16 @@ from afnet.io.limits import check_fits_memory
 logger = logging.getLogger(__name__)
 
 
-def read_npy(path: Path, options: ReadOptions) -> Contents:
+def npy_workspace(path: Path, warn: bool) -> Workspace:
     array = _map(path)
     space = Workspace(path)
     for name in array.dtype.names or [""]:
         values = array[name] if name else array
         if values.dtype.kind in "fiu":
             space.variables.append(Variable(name, values.shape, partial(_take, path, name)))
-    if path.stat().st_size - array.offset > 1.01 * array.nbytes + 128:
+    if warn and path.stat().st_size - array.offset > 1.01 * array.nbytes + 128:
         logger.warning("%s: holds more than its header counts, and only its first array is read", path)
-    return describe_arrays(space, "NumPy", options)
+    return space
 
 
 def read_npz(path: Path, options: ReadOptions) -> Contents:

@@ -28,6 +28,7 @@ class Variable:
     shape: tuple[int, ...]
     take: Callable[[tuple], np.ndarray] = field(repr=False)
     alias: str = ""
+    chunk: int = 1  # how many indices of the first axis are stored together
 
     @classmethod
     def of(cls, name: str, array: np.ndarray, alias: str = "") -> "Variable":
@@ -95,7 +96,7 @@ class Workspace:
         if len(units) != variable.rows:
             units = [unit_of(variable.name.rpartition(".")[2])] * variable.rows
         units = [unit if unit in MILLIVOLTS or unit in SECONDS else "" for unit in map(parse_unit, units)]
-        labels = self._beside(variable, ("label", "labels", "leads", "channels", "sig_name"))
+        labels = self._beside(variable, ("label", "labels", "leads", "channels", "sig_name", "lead_names"))
         if len(labels) == variable.rows > 1 and any(Channel(label).rank < UNNAMED for label in labels):
             return [Channel(label, unit) for label, unit in zip(labels, units, strict=True)]
         if variable.rows == 1:
