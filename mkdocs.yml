@@ -19,6 +19,7 @@ nav:
       - Training:
           - Runs: training/runs.md
           - training/data.md
+          - From Python: training/python.md
           - training/more-data.md
           - training/models.md
           - Episode models: training/episodes.md

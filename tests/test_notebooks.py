@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 # What each shows when it has worked.
 NOTEBOOKS = {
     "1_beats_and_features": ["beats in 300 s", "image/png", "NaN"],
-    "2_train_and_read_results": ["95% interval", "p_noise"],
+    "2_train_and_read_results": ["95% interval", "p_noise", "Fits: 100%", "p_inverted"],
     "3_your_own_feature_and_model": ["pause_share", "model=mine on data=demo", "p_noise"],
 }
 

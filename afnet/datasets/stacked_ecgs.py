@@ -4,6 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from afnet.datasets.records import canonical_id
 from afnet.errors import AfnetError
@@ -78,12 +81,18 @@ class StackedEcgs:
         if not (numbers := {name: int(canonical_id(name)) for name in records if self.may_number(name)}):
             return
         ((file, stack),) = self.stacks.items()
+        remedy = f"Name them {file.stem}#1 to {file.stem}#{stack.count}"
+        if vector := _vector_like_ids(stack):
+            raise AfnetError(
+                f"{file}: the label file's numbers may be positions, or values of {printable(vector)}. "
+                f"{remedy}, or store distinct ids as exam_id."
+            )
         from_zero, from_one = 0 in numbers.values(), stack.count in numbers.values()
         if from_zero == from_one:
             cause = "both 0 and {}" if from_zero else "neither 0 nor {}, so it may count from 0 or from 1"
             raise AfnetError(
                 f"{file} holds {stack.count} ECGs without ids, and the label file names "
-                f"{cause.format(stack.count)}. Name them {file.stem}#1 to {file.stem}#{stack.count}."
+                f"{cause.format(stack.count)}. {remedy}."
             )
         for name, number in numbers.items():
             if (path := numbered_path(file, number + from_zero)) in self.places:
@@ -93,3 +102,13 @@ class StackedEcgs:
         """A sort key that keeps rows as they are, but puts the ECGs of a chunked file in the file's order."""
         file, number = self.places.get(path or Path(), (None, 0))
         return (str(file), number) if file and self.stacks[file].block > 1 else ("", 0)
+
+
+def _vector_like_ids(stack: Any) -> str:
+    """The name of a vector that has another whole number for most ECGs, and is not taken for their ids."""
+    for variable in stack.space.variables:
+        if variable.size == variable.length == stack.count:
+            values = variable.take(())
+            if (values == values.round()).all() and 2 * len(np.unique(values)) > stack.count:
+                return str(variable.name)
+    return ""

@@ -177,6 +177,12 @@ def test_numbers_that_may_be_off_by_one_are_refused(ecgs, name, records, message
         load(save(name, ecgs, exam_id=np.arange(COUNT)), records)
 
 
+@pytest.mark.parametrize("beside", [{"exam_id": [3, 1, 0, 0]}, {"number": [3, 1, 0, 2]}])
+def test_numbers_are_no_positions_beside_a_vector_that_may_hold_ids(ecgs, beside):
+    with pytest.raises(afnet.AfnetError, match=f"positions, or values of {next(iter(beside))}"):
+        load(save("a.h5", ecgs, **beside), ["0", "1"])
+
+
 def test_training_takes_names_for_the_leads_and_rows_of_a_matrix(ecgs):
     dataset = load(
         save("a.npy", ecgs[:, :3]), ["0", "1"], lead_names=["V1", "V2", "V3"], channels=["v3", "V1"]
