@@ -20,8 +20,10 @@ nav:
           - Runs: training/runs.md
           - training/data.md
           - From Python: training/python.md
+          - training/tasks.md
           - training/more-data.md
           - training/models.md
+          - training/raw-leads.md
           - Episode models: training/episodes.md
           - training/evaluation.md
           - training/sweeps.md

@@ -51,7 +51,7 @@ class ResNet(nn.Module):
         channels: Sequence[int] = (32, 48, 64, 96),
         size: int = 5,
         dropout: float = 0.2,
-        lead_dropout: float = 0.2,
+        lead_dropout: float = 0.1,
         outputs: int = len(CLASSES),
     ) -> None:
         super().__init__()
