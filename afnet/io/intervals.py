@@ -45,8 +45,11 @@ def looks_like_rr_intervals(values: np.ndarray) -> bool:
     persistence = changes[1:] @ changes[:-1] / (changes @ changes)
     # Over four steps, a QRS complex stands out even from noise.
     sharp, broad = peakedness(changes), peakedness(seconds[4:] - seconds[:-4])
-    restless = np.median(np.abs(changes)) > 0.004 * seconds.mean()
+    typical_change = np.median(np.abs(changes)) / seconds.mean()
+    restless = typical_change > 0.004
     slopes = np.convolve(changes, np.bartlett(11), "same")
+    if persistence < 0 and (sharp > 0.55 or typical_change > 0.08):  # PACs, PVCs or AF
+        return True
     if _recurrence(slopes**2) > 0.4:
         if peakedness(slopes) > max(0.55, sharp + 0.05):  # steep slopes that recur are QRS complexes
             return False
@@ -54,7 +57,7 @@ def looks_like_rr_intervals(values: np.ndarray) -> bool:
         return True
     if level[1:] @ level[:-1] < 0.9 * (level @ level):
         return bool(persistence < 0 or sharp < 0.65)
-    if persistence < 0 and (sharp > 0.65 or broad < 0.6):  # a PAC or PVC and its pause
+    if persistence < 0 and broad < 0.6:
         return True
     return bool(restless and persistence < 0.9 and broad < (0.6 if persistence < 0.6 else 0.5))
 

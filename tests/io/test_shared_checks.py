@@ -291,7 +291,7 @@ def test_a_folder_names_whatever_it_skips(tmp_path, caplog):
     (tmp_path / "link").symlink_to(tmp_path / "run")
     for name in ("a.atr", "run/stress.csv", "c.json", "d.xml", ".e.csv", "README.txt"):
         text(tmp_path / name, ["x"])
-    text(tmp_path / "run" / "run.json", ["{", '  "format_version": 1,', '  "afnet": "0.2.0"', "}"])
+    text(tmp_path / "run" / "run.json", ['{"format_version": 1, "afnet": "0.2.0", "model": "gbm"}'])
     text(tmp_path / "out.csv", ["record,predicted,p_N,p_A,p_O,p_~", "a,N,1.0,0.0,0.0,0.0"])
     assert find_recordings([tmp_path]) == recordings
     assert {record.getMessage().rpartition(": ")[2]: record.levelname for record in caplog.records} == {

@@ -157,6 +157,13 @@ def test_counts_with_white_noise_are_no_intervals(fs):
     assert not looks_like_rr_intervals(1024 + 200 * ecg + np.random.default_rng(0).normal(0, 10, len(ecg)))
 
 
+@pytest.mark.parametrize("sinus, af", [(120, 120), (200, 20), (40, 100)])
+def test_episodes_that_recur_are_no_qrs_complexes(sinus, af):
+    rng = np.random.default_rng(0)
+    cycles = [np.append(rng.normal(900, 8, sinus), rng.uniform(350, 900, af)) for _ in range(12)]
+    assert looks_like_rr_intervals(np.concatenate(cycles)[:1500])
+
+
 def test_the_intervals_of_healthy_people_are_recognised(real_data):
     recognised = []
     for file in sorted((real_data / "nsrdb").glob("*.atr")):
