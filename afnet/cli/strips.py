@@ -47,6 +47,7 @@ def predict(
     from afnet.cli.guards.outputs import check_outputs
     from afnet.io.file_discovery import find_recordings
     from afnet.strips import from_files as files
+    from afnet.strips.file_inputs import ReadOptions, with_rows_as_ecgs
     from afnet.strips.leads import is_all_leads
     from afnet.strips.model import load_model
 
@@ -59,8 +60,8 @@ def predict(
 
     failures: list[files.Failure] = []
     task = classifier.task
-    reading = files.ReadOptions(fs, lead, unit, options.comma_separated(lead_names), classifier.layout)
-    recordings = files.with_rows_as_ecgs(recordings, reading)
+    reading = ReadOptions(fs, lead, unit, options.comma_separated(lead_names), classifier.layout)
+    recordings = with_rows_as_ecgs(recordings, reading)
     strips = files.measure_files(
         recordings, classifier.probabilities, reading, failures, classifier.amplitude_check
     )
@@ -97,7 +98,8 @@ def beats(
     """List a recording's heartbeats, by sample and by time."""
     from afnet.beats.catalog import DEFAULT_DETECTOR
     from afnet.cli.guards.outputs import check_outputs
-    from afnet.strips.from_files import ReadOptions, beats_of_file
+    from afnet.strips.file_inputs import ReadOptions
+    from afnet.strips.from_files import beats_of_file
 
     check_outputs([output], [path])
     samples, rate = beats_of_file(
@@ -135,6 +137,7 @@ def features(
     from afnet.signal.amplitude import AmplitudeCheck
     from afnet.strips import from_files as files
     from afnet.strips.feature_rows import FeatureRows
+    from afnet.strips.file_inputs import ReadOptions, with_rows_as_ecgs
     from afnet.strips.leads import is_all_leads
 
     recordings = find_recordings(paths)
@@ -145,8 +148,8 @@ def features(
     ]
     table = FeatureRows(feature_names, detector, device, by_lead=is_all_leads(lead))
     failures: list[files.Failure] = []
-    reading = files.ReadOptions(fs, lead, unit, options.comma_separated(lead_names))
-    recordings = files.with_rows_as_ecgs(recordings, reading)
+    reading = ReadOptions(fs, lead, unit, options.comma_separated(lead_names))
+    recordings = with_rows_as_ecgs(recordings, reading)
     strips = files.measure_files(recordings, table.measure, reading, failures, AmplitudeCheck())
     if rows := [table.row(strip) for strip in strips]:
         emit(render(rows, table.columns, layout, ".5g"), output)

@@ -74,7 +74,7 @@ def task_and_labels(labels: Any, count: int, data: Mapping[str, Any]) -> tuple[T
             settings = replace(settings, multi_label=True)
         return labels_from_cells(cells, settings)
 
-    names = list(labels.columns) if is_table else settings.listed or list(range(len(cells[0])))
+    names = list(labels.columns) if is_table else settings.listed or list(map(str, range(len(cells[0]))))
     if len(names) != len(cells[0]):
         raise AfnetError(f"labels has {len(cells[0])} columns, and data.classes names {len(names)}.")
     task, texts = labels_from_matrix(

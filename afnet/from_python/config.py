@@ -53,7 +53,9 @@ def compose(model: str | None, overrides: Sequence[str], *, has_folds: bool) -> 
 
 def _checked_overrides(model: str | None, overrides: Any) -> list[str]:
     given = [overrides] if isinstance(overrides, str) else () if overrides is None else overrides
-    words = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [None]
+    words: list[Any] = (
+        list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [None]
+    )
     if not all(isinstance(word, str) and not word.startswith("-") for word in words):
         raise AfnetError(f"overrides must be a list such as ['cv.folds=5'], not {overrides!r:.200}.")
     if not isinstance(model, str | None):

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
 MODEL_FILE = "model.afnet"
 
 
-def model_path(path: str | Path | None) -> Path:
+def model_path(path: str | PathLike[str] | None) -> Path:
     """The path of a model file. None means the shipped classifier, and a run folder means its model."""
     if path is None:
         return SHIPPED_FOLDER / "strips.afnet"

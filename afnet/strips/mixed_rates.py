@@ -34,6 +34,8 @@ def is_gain_invariant(recording: Recording, measure: Measure) -> bool:
     Leads of unknown gain are each scaled on their own, so every other lead gets the opposite change.
     """
     signal = recording.signal
-    powers = 1 if signal.ndim == 1 else np.resize(np.float32([1, -1]), (len(signal), 1))
+    powers: np.ndarray | int = (
+        1 if signal.ndim == 1 else np.resize(np.array([1, -1], np.float32), (len(signal), 1))
+    )
     rows = measure([signal * gain**powers for gain in (1, 0.25, 4)], recording.fs)
     return bool(np.allclose(rows[1:], rows[0], rtol=1e-3, atol=1e-4, equal_nan=True))

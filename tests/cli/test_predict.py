@@ -9,6 +9,7 @@ import pytest
 
 import afnet
 from afnet.classes import PROBABILITY_COLUMNS
+from afnet.io.file_discovery import record_names
 from afnet.io.recording import Source
 from afnet.strips import from_files as files
 
@@ -83,11 +84,11 @@ def test_a_long_recording_is_refused_unread(run, strip, model, monkeypatch):
     ],
 )
 def test_files_of_the_same_name_get_distinct_record_names(paths, names):
-    assert files.record_names(list(map(Path, paths))) == names
+    assert record_names(list(map(Path, paths))) == names
 
 
 def test_a_lengthened_record_name_collides_with_no_other():
-    assert len(set(files.record_names([Path("x.csv"), Path("x.edf"), Path("x.csv.txt")]))) == 3
+    assert len(set(record_names([Path("x.csv"), Path("x.edf"), Path("x.csv.txt")]))) == 3
 
 
 def test_a_record_named_several_ways_is_classified_once(run, strip, model):
