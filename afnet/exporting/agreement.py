@@ -18,6 +18,7 @@ from afnet.task import DEFAULT_THRESHOLD
 Exported = Callable[[Tensor, Tensor], Tensor]
 
 TOLERANCE = 1e-4
+TINY_SAMPLES = 20
 # These gains lie within 1.5e-6 of 1, so they change only the rounding.
 GAINS = (1 + 2.0**-23 * np.arange(-12, 13)).astype(np.float32)
 CPU = torch.device("cpu")
@@ -51,7 +52,7 @@ def _check_batches(fs: float, leads: int) -> Iterator[list[np.ndarray]]:
     gap[..., round(5 * fs) : round(7 * fs)] = np.nan
     yield [*strips, gap, np.zeros((*gap.shape[:-1], round(10 * fs)))]
     yield strips[:1]
-    yield [strips[0][..., :20], strips[0][..., :9]]
+    yield [strips[0][..., :TINY_SAMPLES], strips[0][..., :9]]
     if leads:
         incomplete = np.stack([strips[0]] * 4)
         incomplete[0, 0], incomplete[1, -1], incomplete[2, 0], incomplete[3] = np.nan, np.nan, 0, np.nan
@@ -59,7 +60,7 @@ def _check_batches(fs: float, leads: int) -> Iterator[list[np.ndarray]]:
 
 
 def model_probabilities(pipeline: Pipeline, signals: Sequence[np.ndarray], fs: float) -> np.ndarray:
-    """The (signals, classes) probabilities, by the batch loop that `Model.predict` uses."""
+    """The (signals, classes) probabilities, by the batch loop of `Model.predict` without its input checks."""
     by_row = {}
     for rows, batch in map_feature_batches(pipeline.classify, pipeline.extractor, signals, fs, CPU):
         by_row.update(zip(rows, batch.numpy(), strict=True))
@@ -85,7 +86,13 @@ def compare(
     """
     fs, largest = description.fs, 0.0
     for signals in _check_batches(fs, len(description.leads)):
-        expected, actual = model_probabilities(pipeline, signals, fs), exported(*pad(signals)).numpy()
+        try:
+            expected = model_probabilities(pipeline, signals, fs)
+        except (RuntimeError, ValueError, IndexError):
+            if signals[0].shape[-1] > TINY_SAMPLES:
+                raise
+            continue  # A network that pools many times cannot take so few samples, exported or not.
+        actual = exported(*pad(signals)).numpy()
         if actual.shape != expected.shape:
             return Agreement(np.inf, f"returns the shape {actual.shape} in place of {expected.shape}")
         if (np.isnan(actual) != np.isnan(expected)).any():

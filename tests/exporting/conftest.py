@@ -1,9 +1,12 @@
+import subprocess
 from pathlib import Path
 
 import pytest
+import torch
 
 from afnet.models.file import load_pipeline, save_pipeline
 from afnet.models.pipeline import Pipeline
+from tests.exporting.shared_checks import EXAMPLES
 from tests.models.conftest import trial  # noqa: F401
 
 RELEASED = Path(__file__).parents[1] / "released/0.1.0/fusion.afnet"
@@ -18,3 +21,12 @@ def rich_model(tmp_path_factory):
     path = tmp_path_factory.mktemp("rich") / "model.afnet"
     save_pipeline(pipeline, path, about)
     return path
+
+
+@pytest.fixture(scope="session")
+def cpp_example(tmp_path_factory):
+    """The compiled C++ example."""
+    folder, prefix = tmp_path_factory.mktemp("cpp"), f"-DCMAKE_PREFIX_PATH={torch.utils.cmake_prefix_path}"
+    subprocess.run(["cmake", "-S", EXAMPLES / "libtorch", "-B", folder, prefix], check=True)
+    subprocess.run(["cmake", "--build", folder], check=True)
+    return folder / "classify"

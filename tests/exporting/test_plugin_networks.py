@@ -54,6 +54,17 @@ class Transformer(nn.Module):
         return states.masked_fill(padding[..., None], 0).sum(1) / (~padding).sum(1, keepdim=True).clamp(min=1)
 
 
+class WidePooling(nn.Module):
+    """It pools a whole record, and cannot take one of fewer than 32 samples."""
+
+    def __init__(self):
+        super().__init__()
+        self.embed = nn.Linear(len(LEADS), WIDTH)
+
+    def forward(self, x):
+        return nn.functional.max_pool1d(self.embed(x.nan_to_num(0)).transpose(1, 2), 32)[..., 0]
+
+
 class Bessel(nn.Module):
     def forward(self, x):
         return torch.special.bessel_j0(x[:, :WIDTH, 0])
@@ -70,9 +81,10 @@ BODIES = {
     "adaptive maximum": lambda: Convolutions(nn.InstanceNorm1d(WIDTH), nn.PReLU(), nn.AdaptiveMaxPool1d(1)),
     "gru": LastState,
     "transformer": Transformer,
+    "wide pooling": WidePooling,
     "bessel": Bessel,
 }
-WHOLE_RECORDS = ("gru", "transformer")
+WHOLE_RECORDS = ("gru", "transformer", "wide pooling")
 TYPICAL = [name for name in BODIES if name != "bessel"]
 
 
@@ -125,6 +137,10 @@ def test_typical_networks_export_as_standard_onnx(tmp_path, capfd):
     assert [(one.domain, one.version) for one in model.opset_import] == [("", 18)]
     assert not any(bytes(Path(file).parent) in path.read_bytes() for file in (__file__, torch.__file__))
     check_replaceable(path)
+
+
+def test_a_network_that_cannot_take_a_tiny_strip_still_exports(tmp_path):
+    assert_exports(tmp_path, "torchscript", "wide pooling")
 
 
 def test_torch_onnx_is_not_used_where_afnets_translation_suffices(tmp_path, monkeypatch):

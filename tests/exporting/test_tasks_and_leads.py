@@ -1,10 +1,13 @@
 """Exports of models with other classes, several labels and several leads."""
 
+import runpy
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
+import wfdb
 
 import afnet
 from afnet.exporting.agreement import compare, model_probabilities, rounding_sensitivity, synthetic_strip
@@ -164,3 +167,66 @@ def test_the_check_finds_planted_faults(inputs, outputs, thresholds, fault):
             lambda ecg, n: outputs(model(inputs(ecg), n)), model, description, rounds_like_torch=True
         )
     assert found.fault is None if fault is None else fault in found.fault
+
+
+def example_strip(name, folder):
+    """A strip file for the model, and the lines and probabilities that an example should print for it."""
+    pipeline = fitted(*MODELS[name])
+    ecg = synthetic_strip("A", 10, FS, len(pipeline.layout.channels))
+    np.savetxt(folder / "strip.txt", ecg.T)
+    np.savetxt(folder / "flat.txt", 0 * ecg.T)
+    np.savetxt(folder / "two_leads.txt", np.zeros((9, 2)))
+    expected = model_probabilities(pipeline, [ecg], FS)
+    (label,) = pipeline.task.decode(pipeline.task.decide(expected))
+    return f"Predicted: {label or 'none of the classes'}\n", expected[0]
+
+
+@pytest.mark.parametrize("name", ["resnet", "resnet on leads"])
+def test_the_onnx_example_follows_the_description(exported, name, tmp_path, capsys):
+    path, main = exported(name, "onnx"), runpy.run_path(shared_checks.EXAMPLES / "classify_onnx.py")["main"]
+    line, expected = example_strip(name, tmp_path)
+    capsys.readouterr()
+    main(path, tmp_path / "strip.txt")
+    output = capsys.readouterr().out
+    assert line in output
+    printed = shared_checks.printed_probabilities(output, MODELS[name][0].classes)
+    np.testing.assert_allclose(printed, expected, atol=1e-4)
+    main(path, tmp_path / "flat.txt")
+    assert "cannot read this record" in capsys.readouterr().out
+    with pytest.raises(SystemExit, match="one column for each lead"):
+        main(path, tmp_path / "two_leads.txt")
+
+
+@pytest.mark.parametrize("to", ["torchscript", "onnx"])
+def test_the_comparing_example_matches_leads_by_name(exported, to, tmp_path, capsys):
+    main = runpy.run_path(shared_checks.EXAMPLES / "compare_export.py")["main"]
+    for name, leads, gain in [("all", ["v1", "II", "I"], 1), ("two", ["II", "I"], 1), ("flat", LEADS, 0)]:
+        signal = gain * synthetic_strip("N", 10, FS, len(leads)).T.astype(float)
+        count = len(leads)
+        wfdb.wrsamp(
+            name, FS, ["mV"] * count, list(leads), signal, fmt=["16"] * count, write_dir=str(tmp_path)
+        )
+    files = [str(tmp_path / f"{name}.hea") for name in ("all", "two", "flat")]
+    path = exported("resnet on dropped leads", to)
+    main(str(path.parent), str(path), *files)
+    assert "3 recordings: 0 change class, and 0 differ by over 1e-4" in capsys.readouterr().out
+    path = exported("resnet on leads", to)
+    with pytest.raises(SystemExit, match="no lead called V1"):
+        main(str(path.parent), str(path), *files)
+
+
+@pytest.mark.slow
+@shared_checks.on_request
+@pytest.mark.parametrize("name", ["resnet", "resnet on leads"])
+def test_the_cpp_example_follows_the_description(exported, name, cpp_example, tmp_path):
+    def run(strip):
+        command = [cpp_example, exported(name, "torchscript"), tmp_path / strip]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    line, expected = example_strip(name, tmp_path)
+    output = run("strip.txt").stdout
+    assert line in output
+    printed = shared_checks.printed_probabilities(output, MODELS[name][0].classes)
+    np.testing.assert_allclose(printed, expected, atol=1e-4)
+    assert "cannot read this record" in run("flat.txt").stdout
+    assert "one column for each lead" in run("two_leads.txt").stderr

@@ -94,14 +94,11 @@ def test_the_episode_network_exports(tmp_path):
 
 @pytest.mark.slow
 @shared_checks.on_request
-def test_the_cpp_example(path, rich_model, tmp_path):
-    prefix = f"-DCMAKE_PREFIX_PATH={torch.utils.cmake_prefix_path}"
-    subprocess.run(["cmake", "-S", shared_checks.EXAMPLES / "libtorch", "-B", tmp_path, prefix], check=True)
-    subprocess.run(["cmake", "--build", tmp_path], check=True)
+def test_the_cpp_example(path, rich_model, cpp_example, tmp_path):
     ecg = simulate("A", seconds=20, fs=250).signal
     ecg[900:1200] = np.nan
     np.savetxt(tmp_path / "strip.txt", ecg)
-    output = subprocess.check_output([tmp_path / "classify", path, tmp_path / "strip.txt"], text=True)
+    output = subprocess.check_output([cpp_example, path, tmp_path / "strip.txt"], text=True)
     assert json.loads(output.splitlines()[0])["fs"] == 250
     expected = afnet.load_model(rich_model).probabilities(ecg, 250)[0]
     np.testing.assert_allclose(shared_checks.printed_probabilities(output), expected, atol=1e-4)

@@ -22,11 +22,11 @@ def by_torch_export(network: nn.Module, x: Tensor, free_axes: Sequence[int]) -> 
     """Use torch's current ONNX exporter."""
     if not find_spec("onnxscript"):
         raise RuntimeError("It needs the package onnxscript: pip install onnxscript.")
-    from afnet.exporting.capture import capture, recurrent_layers_of_any_length  # its imports are slow
+    from afnet.exporting.capture import capture, layers_of_any_length  # its imports are slow
 
     with _silence():
         program = capture(network, [x], [free_axes])
-        with recurrent_layers_of_any_length():
+        with layers_of_any_length():
             exported = torch.onnx.export(program, opset_version=OPSET, dynamo=True, verbose=False)
     assert exported is not None
     return _as_function(exported.model_proto)
