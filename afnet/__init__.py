@@ -21,6 +21,7 @@ _HOMES = {
     "FeatureFamily": "afnet.features.family",
     "Model": "afnet.strips.model",
     "Recording": "afnet.io.recording",
+    "classify_beats": "afnet.beats.classification",
     "export": "afnet.exporting.exporter",
     "extract_features": "afnet.strips.features",
     "find_beats": "afnet.beats.detection",

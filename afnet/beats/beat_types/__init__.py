@@ -1,0 +1,1 @@
+"""Classify each beat as normal (N), supraventricular ectopic (S) or ventricular ectopic (V). Internal."""

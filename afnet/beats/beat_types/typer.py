@@ -1,0 +1,41 @@
+"""The module that gives each beat of a batch its probabilities of N, S and V."""
+
+import functools
+from pathlib import Path
+
+import safetensors.torch
+from torch import Tensor, nn
+
+from afnet.beats.beat_types.inputs import MeasureBeats
+from afnet.beats.beat_types.network import Weights, classify
+from afnet.beats.series import Beats
+from afnet.signal.repair import RepairedSignal
+
+WEIGHTS = Path(__file__).with_name("weights.safetensors")
+DETECTOR = "judged"
+"""The detector on whose beats the weights were trained."""
+
+
+@functools.cache
+def _shipped_weights() -> dict[str, Tensor]:
+    return safetensors.torch.load(WEIGHTS.read_bytes())
+
+
+class BeatTyper(nn.Module):
+    """Returns (batch, slots, 3): each beat's probabilities of N, S and V, and zeros in unused slots.
+
+    No result depends on the gain or the polarity. The weights are left out of model files, so once a stored
+    model relies on them they never change.
+    """
+
+    def __init__(self, fs: float, weights: Weights | None = None) -> None:
+        super().__init__()
+        weights = _shipped_weights() if weights is None else weights
+        self.measure, self.names = MeasureBeats(fs), list(weights)
+        for name, values in weights.items():
+            self.register_buffer(name, values.clone(), persistent=False)
+
+    def forward(self, signal: RepairedSignal, beats: Beats) -> Tensor:
+        inputs, timing = self.measure(signal, beats)
+        logits = classify({name: getattr(self, name) for name in self.names}, inputs, timing)
+        return logits.last.softmax(2) * inputs.present[..., None]
