@@ -15,6 +15,7 @@ from afnet.io.units import normalise_text
 from afnet.task import AND, Task
 
 # These match a heading in lower case, with an underscore between its words.
+NO_SPLIT = ""  # the split column of a job that has no `cv.column` to set
 SPLIT = re.compile(r"(.*_)?(k?folds?|splits?|partition|(sub)?set|train(ing)?|test|val(id(ation)?)?)(_id)?")
 FACT = re.compile(
     r"(.*_)?(age|sex|gender|(fe)?male|height|weight|bmi|site|hospital|cent(er|re)|clinic|ward|country|source|"
@@ -93,7 +94,8 @@ def with_column_warnings(dataset: Dataset, split_column: str | None) -> Dataset:
     if not unused:
         return dataset
     warning = f"These columns of the label file are not used: {abbreviated_list(unused, 30)}."
-    if split := next((name for name in unused if SPLIT.fullmatch(_words(name))), None):
+    split = next((name for name in unused if SPLIT.fullmatch(_words(name))), None)
+    if split and split_column != NO_SPLIT:
         warning += f" To split by {split}, set cv.column={split}."
     return replace(dataset, warnings=[*dataset.warnings, warning])
 

@@ -97,10 +97,10 @@ def _evaluation_folders(job: Job, sources: Sequence[str], data: Data) -> list[Pa
     models = [open_trained_model(by_path[path]) for path in names]
     datasets: dict[str, Dataset] = {}
 
-    def load_once(settings: Mapping[str, Any]) -> Dataset:
-        if repr(settings) not in datasets:
-            datasets[repr(settings)] = build_dataset(settings)
-        return datasets[repr(settings)]
+    def load_once(settings: Mapping[str, Any], split_column: str) -> Dataset:
+        if (key := repr((settings, split_column))) not in datasets:
+            datasets[key] = build_dataset(settings, split_column=split_column)
+        return datasets[key]
 
     matched = [load_for_model(model, data.given, job.config.metric_key, load_once) for model in models]
     return [

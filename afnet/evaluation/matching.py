@@ -19,7 +19,7 @@ from afnet.features.extractor import LeadLayout
 from afnet.task import RHYTHM, UNKNOWN, Task, is_labelled
 
 BINARY_HINT = " To score AF against the rest, set data.binary=true."
-Loader = Callable[[Mapping[str, Any]], Dataset]
+Loader = Callable[..., Dataset]
 
 
 class UnknownClassError(AfnetError):
@@ -38,12 +38,12 @@ class MatchedData:
 
 
 def load_for_model(
-    trained: TrainedModel, given: Mapping[str, Any], metric: str | None = None, load: Loader = build_dataset
+    trained: TrainedModel, given: Mapping[str, Any], metric: str | None = None, build: Loader = build_dataset
 ) -> MatchedData:
     """Load the data that `given` describes. Classes and channels that are null there are the model's."""
     task, channels = trained.pipeline.task, trained.pipeline.layout.channels
     keys = inspect.signature(LOADERS[given["name"]]).parameters if given["name"] in LOADERS else {}
-    settings = dict(given)
+    settings, load = dict(given), partial(build, split_column=trained.split_column)
     if channels and "channels" in keys and given.get("channels") is None:
         settings["channels"] = list(channels)
     has_built_in_labels = set(task.classes) <= set(CLASSES) and not task.multi_label

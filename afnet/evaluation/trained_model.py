@@ -10,6 +10,7 @@ import pandas as pd
 
 from afnet.datasets.catalog import PUBLIC, databases_sharing_people
 from afnet.datasets.holter.loader import DATABASES as HOLTER
+from afnet.datasets.label_columns import NO_SPLIT
 from afnet.datasets.records import Dataset
 from afnet.episodes.model import EPISODE_MODEL
 from afnet.errors import AfnetError
@@ -60,6 +61,11 @@ class TrainedModel:
     def has_only_held_out_records(self) -> bool:
         """Whether some fold held out each of the training records, as cross-validation does."""
         return self.seen is None or bool((self.seen["fold"] >= 0).all())
+
+    @property
+    def split_column(self) -> str:
+        """The run's `cv.column`. In a label file, that column is neither unused nor one of people."""
+        return str(self.run.facts().get("split", {}).get("column", NO_SPLIT)) if self.run else NO_SPLIT
 
     def _metadata_values(self, key: str) -> list[str]:
         return list(dict.fromkeys(str(facts[key]) for facts in (self.data, *self.extra) if facts.get(key)))

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from afnet.errors import AfnetError
 from afnet.reports.descriptions import in_sentence, metric_name
 from afnet.reports.drawing.figures import MUTED, embed, new_figure
-from afnet.reports.page import write_page
+from afnet.reports.page import setting, write_page
 from afnet.reports.ranking import ScoredRun, cohorts_of, common_metric, ranked_rows
 
 RUNS_PLOTTED = 20
@@ -110,7 +110,7 @@ def _table(cohort: Sequence[ScoredRun], named: str | None, all_runs: Sequence[Sc
             "To choose another, pass metric=NAME to evaluate.py."
         )
     if len(cohort) > 1 and any(run.scored_on_test_set for run in cohort):
-        notes.append(_test_set_caution(rows))
+        notes.append(_test_set_caution(cohort, rows))
     return {
         "rows": rows,
         "title": title,
@@ -123,10 +123,13 @@ def _table(cohort: Sequence[ScoredRun], named: str | None, all_runs: Sequence[Sc
     }
 
 
-def _test_set_caution(rows: Sequence[Mapping[str, Any]]) -> str:
+def _test_set_caution(cohort: Sequence[ScoredRun], rows: Sequence[Mapping[str, Any]]) -> str:
     text = "This ranking is on the test set of a fixed split, so a run chosen by it has an optimistic score."
     if any(row["validation_score"] is None for row in rows):
         return f"{text} Choose by a validation score instead, which cv.validation gives for the main metric."
+    keys = "cv.column", "cv.validation"
+    if len({setting([run.facts["settings"].get(key) for key in keys]) for run in cohort}) > 1:
+        return f"{text} The runs' validation sets differ, so those scores cannot choose between them either."
     best = max(row["validation_score"] for row in rows)
     leaders = sorted(row["run"] for row in rows if row["validation_score"] == best)
     return f"{text} Choose by the validation score instead, which is highest for run {' and '.join(leaders)}."

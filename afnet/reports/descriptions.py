@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from afnet.datasets.left_out import abbreviated_list
+from afnet.settings.types import as_list
 from afnet.task import CHALLENGE, METRIC_NAMES, Task
 
 CLASS_METRIC_WORDS = {
@@ -47,11 +48,13 @@ def secondary_metrics(task: Task) -> list[str]:
     return [metric for metric in usual if metric != task.metric]
 
 
-def fixed_split_sizes(split: Mapping[str, Any]) -> str:
+def fixed_split_sizes(facts: Mapping[str, Any]) -> str:
     """The rest of a sentence that has counted the test records of a fixed split."""
+    split = facts["split"]
+    values = " or ".join(map(str, as_list(facts["settings"].get("cv.test", split["fold_names"]))))
     validation = f", with {split['validation']} for validation" if split["validation"] else ""
     return (
-        f"whose {split['column']} is {split['fold_names'][0]}. "
+        f"whose {split['column']} is {values}. "
         f"The model trained on {split['training_only']} others{validation}."
     )
 

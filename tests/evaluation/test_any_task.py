@@ -158,8 +158,8 @@ def test_stored_thresholds_decide_and_unlabelled_classes_are_unknown(evaluate, r
 def test_a_fixed_split_s_test_rows_did_not_train_its_model(evaluate, root, model):
     output, _ = evaluate(model, labels=root / "one.csv")
     score = stored(root / "one", "metrics")["score"]
-    warning, unused = stored(output, "evaluation")["warnings"]
-    assert "not used: part" in unused
+    warning, *unused = stored(output, "evaluation")["warnings"]
+    assert unused == ["These columns of the label file are not used: part."] * (model != "one")
     assert f"of 36 records, 27 are training records. The other 9 records score {score:.3f}" in warning
 
 

@@ -33,7 +33,7 @@ def run_summary(path: Path) -> str:
         for row in class_rows(task, metrics)
     ]
     tested = (
-        f"{metrics['records']} test records, {fixed_split_sizes(split)}"
+        f"{metrics['records']} test records, {fixed_split_sizes(facts)}"
         if split.get("fixed")
         else f"{metrics['records']} records, each scored by the one of {len(metrics['folds'])} folds"
         f"{' by ' + split['column'] if split else ''} that did not train on it"

@@ -83,13 +83,15 @@ def run_dataset(trained: TrainedModel) -> Dataset:
         raise AfnetError(f"{path}: missing or damaged. Restore it, or name the data with data=...") from error
     if trained.data.get("name") not in LOADERS:
         raise AfnetError(f"{trained.source} was trained from Python, so name its data with data=...")
-    dataset, names = build_dataset(data), set(map(comparable_name, read_records(trained.run)["record"]))
+    dataset, names = (
+        build_dataset(data, split_column=trained.split_column),
+        set(map(comparable_name, read_records(trained.run)["record"])),
+    )
     # A trial of a hyperparameter search used only a subset of the dataset.
     records = [record for record in dataset.records if comparable_name(record.name) in names]
     if len(records) < len(names):
         raise _data_changed_error(trained)
-    # The run's warnings allow for its settings: the column of its split, for one, is not unused.
-    return replace(dataset, records=records, warnings=trained.run.facts().get("warnings", []))
+    return replace(dataset, records=records)
 
 
 def _data_changed_error(trained: TrainedModel) -> AfnetError:
