@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from afnet.datasets.catalog import build_dataset, databases_sharing_people
+from afnet.datasets.catalog import OWN_DATA, build_dataset, databases_sharing_people
 from afnet.datasets.damage.copies import FAULTS, NON_ECG, augmented_copies, check_kinds, non_ecg_records
 from afnet.datasets.records import ARRAYS, Dataset, Record
 from afnet.errors import AfnetError
@@ -21,6 +21,7 @@ from afnet.features.extractor import Extractor
 from afnet.runs.duplicate_signals import find_duplicates
 from afnet.runs.examples import Examples, concatenate
 from afnet.runs.featurisation import featurise
+from afnet.runs.overlaps.search import overlapping_pairs
 from afnet.runs.split import Split
 from afnet.runs.tags import Tags
 from afnet.settings.training import Extra, TrainSettings
@@ -52,7 +53,8 @@ class Additions:
     def training_set(self, scored: Examples) -> Examples:
         """Return `scored`, plus the added records that are not linked to a held-out group."""
         held_out = ~np.isin(np.arange(self.links.shape[1]), scored.groups)
-        usable, links = self.links @ held_out.astype(int) == 0, self.links.tocsr()
+        links = self.links.tocsr()  # With one row, the product of a coo_array would be a scalar.
+        usable = links @ held_out.astype(int) == 0
         # A linked record takes the scored record's group, so that inner folds keep the two together.
         groups = np.where(links.sum(1) > 0, links.argmax(1), self.examples.groups)
         return concatenate([scored, replace(self.examples, groups=groups)[usable]])
@@ -222,11 +224,14 @@ def _cluster_records(
 def _duplicate_pairs(
     databases: Sequence[str], records: Sequence[Record], scored: int
 ) -> Iterator[tuple[int, int]]:
-    """Pairs of rows, one scored and one extra, that hold the same signal.
+    """Pairs of rows, one scored and one extra, that share samples or hold the same signal.
 
     A user's folder may hold a database's records under other names and in another format. The first `scored`
     records are the scored ones.
     """
+    if scored < len(records) and not set(databases).isdisjoint(OWN_DATA):
+        rows = np.arange(len(records))
+        yield from overlapping_pairs(records, rows, sides=rows >= scored)
     sides = range(scored), range(scored, len(records))
     for side, others in (sides, sides[::-1]):
         queries = [row for row in side if databases[row] in ("folder", ARRAYS)]

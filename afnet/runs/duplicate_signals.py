@@ -2,6 +2,9 @@
 
 Short excerpts (probes) that start at large deflections (anchors) are correlated first. A pair with a matching
 probe is then checked over its whole overlap.
+
+`overlaps/` finds far shorter overlaps, and scales better, but it relies on fine detail. This search uses only
+1 to 8 Hz, for long copies that were coarsely rounded or strongly filtered.
 """
 
 from collections.abc import Iterator, Sequence

@@ -14,6 +14,7 @@ from afnet.learners.networks.trainer import check_trainer
 from afnet.runs.additions import Additions, load_extras, prepare_additions
 from afnet.runs.examples import Examples, Learner
 from afnet.runs.featurisation import featurise
+from afnet.runs.overlaps.groups import join_overlapping
 from afnet.runs.split import Split, check_split, make_split
 from afnet.runs.tags import tags_of
 from afnet.settings.training import TrainSettings
@@ -61,6 +62,10 @@ def prepare(config: TrainSettings, dataset: Dataset | None = None) -> PreparedRu
     extractor = build_extractor(config.model, learner, dataset)
     examples = featurise(dataset, extractor, config.torch_device, config.feature_cache)
     _report_unreadable(examples)
+    groups, overlap_warnings = join_overlapping(dataset, examples.groups)
+    for warning in overlap_warnings:
+        log.warning("%s", warning)
+    examples, warnings = replace(examples, groups=groups), warnings + overlap_warnings
     split = make_split(config.cv, dataset.task, dataset.records, examples.groups, config.seed)
     return _with_additions(
         PreparedRun(dataset, learner, extractor, examples, split, extras, None, warnings), config

@@ -6,6 +6,8 @@ Traps:
     - Header checksums are all 0 and 565 initial values are wrong, so neither is checked.
     - Some leads are inverted.
     - A00227 equals A01176 and A02656 equals A03123. Each pair is one person here; no other identity is known.
+    - A few more strips are near copies of each other, such as A01980 and A00385. They are not joined, so that
+      the folds stay those of published runs.
 """
 
 import io
@@ -85,6 +87,7 @@ def load(
         CREDIT,
         binary=binary,
         left_out=left_out.report(len(records)),
+        has_people=False,
         further_columns=list(rows[0].columns),
     )
 
