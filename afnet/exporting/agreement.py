@@ -61,7 +61,7 @@ def _check_batches(fs: float, leads: int) -> Iterator[list[np.ndarray]]:
 
 def model_probabilities(pipeline: Pipeline, signals: Sequence[np.ndarray], fs: float) -> np.ndarray:
     """The (signals, classes) probabilities, by the batch loop of `Model.predict` without its input checks."""
-    by_row = {}
+    by_row: dict[int, np.ndarray] = {}
     for rows, batch in map_feature_batches(pipeline.classify, pipeline.extractor, signals, fs, CPU):
         by_row.update(zip(rows, batch.numpy(), strict=True))
     return np.stack([by_row[row] for row in range(len(signals))])

@@ -123,7 +123,8 @@ def _pipeline_on_cpu(model: Model | str | Path | None) -> tuple[Path, Pipeline, 
         return Path(model.path), copy.deepcopy(model.pipeline).cpu(), model.about
     if not isinstance(model, str | os.PathLike | None):
         raise AfnetError(f"Export an afnet.Model, a model file or a run folder, not {type(model).__name__}.")
-    return model_path(model), *load_pipeline(model_path(model))
+    path = model_path(None if model is None else Path(model))
+    return path, *load_pipeline(path)
 
 
 def _way_out(to: str) -> str:

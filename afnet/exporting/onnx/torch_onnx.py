@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from importlib.util import find_spec
+from typing import Any
 from unittest.mock import patch
 
 import onnx
@@ -34,7 +35,8 @@ def by_torch_export(network: nn.Module, x: Tensor, free_axes: Sequence[int]) -> 
 
 def by_torchscript(network: nn.Module, x: Tensor, free_axes: Sequence[int]) -> onnx.FunctionProto:
     """Use torch's older ONNX exporter, which keeps some lengths free that the current one fixes."""
-    file, axes = io.BytesIO(), {"x": {axis: f"axis{axis}" for axis in free_axes}}
+    file: Any = io.BytesIO()  # this exporter takes a stream, although torch's annotation names only paths
+    axes = {"x": {axis: f"axis{axis}" for axis in free_axes}}
     # On a failure this exporter prints its whole graph from C++, even when it is not asked to be verbose.
     with _silence(), patch.object(torch._C, "_jit_onnx_log", create=True):
         torch.onnx.export(
