@@ -33,6 +33,7 @@ nav:
       - "API: afnet.learners": api/learners.md
       - reference/model-card-strips.md
       - reference/model-card-episodes.md
+      - reference/model-card-detector.md
       - reference/results.md
       - reference/papers.md
       - reference/interference.md

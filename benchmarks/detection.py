@@ -6,25 +6,29 @@ Matches are one to one within 150 ms, summed over the 48 records. Nothing is exc
 import argparse
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 import sleepecg
 from scipy.signal import resample_poly
 
 import afnet
+from afnet.beats.catalog import DETECTORS
+from afnet.beats.neural.detector import NeuralDetector
 from afnet.datasets.databases.noise import load_noise
 from afnet.datasets.holter.loader import open_database
 from afnet.metrics.beat_matching import BeatCounts, match_beats
 
 FS = 360
-DETECTORS: dict[str, Callable[[np.ndarray, float], Any]] = {
-    **{
-        name: partial(afnet.find_beats, detector=name)
-        for name in ("judged", "shannon", "pan_tompkins", "sombrero")
-    },
-    "sleepecg": sleepecg.detect_heartbeats,
-}
+PEER = "sleepecg"
+COMPARED = ["qrs_net", "judged", "shannon", "pan_tompkins", "sombrero", PEER]
+
+
+def detector_name(name: str) -> str:
+    """A detector's name. A file of weights from `recipes/` becomes a detector, named by its path."""
+    if name.endswith(".safetensors"):
+        DETECTORS[name] = partial(NeuralDetector, weights=Path(name))
+    return name
 
 
 def with_noise(signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -39,7 +43,9 @@ def in_strips(detect: Callable, signal: np.ndarray, seconds: int) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--detectors", nargs="+", default=list(DETECTORS), choices=list(DETECTORS))
+    parser.add_argument(
+        "--detectors", nargs="+", default=COMPARED, type=detector_name, help="names, or files of weights"
+    )
     names = parser.parse_args().detectors
     recordings = open_database("mitdb")
     signals = [recording.load_signal() for recording in recordings]
@@ -56,8 +62,9 @@ def main() -> None:
     for condition, run in conditions.items():
         cells = []
         for name in names:
+            detect = sleepecg.detect_heartbeats if name == PEER else partial(afnet.find_beats, detector=name)
             pairs = zip(recordings, signals, strict=True)
-            total = sum((match_beats(r.beats, run(DETECTORS[name], x), FS) for r, x in pairs), BeatCounts())
+            total = sum((match_beats(r.beats, run(detect, x), FS) for r, x in pairs), BeatCounts())
             cells.append(f"{total.f1:.4f} ({total.missed}, {total.false})".rjust(26))
         print(f"{condition:36}" + "".join(cells), flush=True)
 

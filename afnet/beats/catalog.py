@@ -1,18 +1,20 @@
 """Beat detectors by name. Each is built with a sampling rate, and maps a `RepairedSignal` to `Beats`."""
 
 from collections.abc import Callable
+from functools import partial
 
 from torch import nn
 
 from afnet.beats.blanking import BlankingDetector
-from afnet.beats.judged.detector import JudgedDetector
+from afnet.beats.neural.detector import JUDGED_WEIGHTS, QRS_NET_WEIGHTS, NeuralDetector
 from afnet.beats.pan_tompkins import PanTompkinsDetector, SombreroDetector
 from afnet.beats.shannon import ShannonDetector
 from afnet.errors import AfnetError
 
 DEFAULT_DETECTOR = "judged"
 DETECTORS: dict[str, Callable[[float], nn.Module]] = {
-    "judged": JudgedDetector,
+    "qrs_net": partial(NeuralDetector, weights=QRS_NET_WEIGHTS),
+    "judged": partial(NeuralDetector, weights=JUDGED_WEIGHTS),
     "shannon": ShannonDetector,
     "pan_tompkins": PanTompkinsDetector,
     "sombrero": SombreroDetector,

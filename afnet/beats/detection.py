@@ -51,7 +51,9 @@ def find_beats(
         fs: The sampling rate in Hz, from 64 to 20,000.
         detector: One of these names:
 
-            - "judged": A small neural network classifies candidate peaks.
+            - "qrs_net": A small neural network classifies candidate peaks. It has learned from real wide,
+              paced and ectopic beats.
+            - "judged": The same network, trained to reject pulse waves. It misses more wide complexes.
             - "shannon": The Shannon-energy detector of Kathirvel et al. (2011).
             - "pan_tompkins": The detector of Pan and Tompkins (1985), "A real-time QRS detection algorithm",
               IEEE Trans. Biomed. Eng. 32(3).

@@ -1,6 +1,6 @@
 """Make difficult training strips, with known beats, by augmenting clean ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from afnet.datasets.damage.strip import Random, Strip, gaussian_waves, log_unifo
 
 SECONDS = 30
 RATES = (100, 128, 200, 250, 300, 360, 500)
+
+Fault = Callable[[Random, Strip], Strip]
 
 
 def loop_strip(strip: Strip, seconds: float) -> Strip:
@@ -47,7 +49,7 @@ def loud_motion(rng: Random, strip: Strip) -> Strip:
     return faults.motion(rng, strip, strongest=0.7)
 
 
-PROBABILITIES = {
+PROBABILITIES: dict[Fault, float] = {
     atrial_waves: 0.08,
     faults.tall_t_waves: 0.12,
     faults.pause: 0.14,
@@ -61,25 +63,42 @@ PROBABILITIES = {
 }
 
 
+def random_duration(rng: Random) -> float:
+    return SECONDS if rng.random() < 0.8 else rng.uniform(4, SECONDS)
+
+
+def stretched(rng: Random, strip: Strip, least: float, most: float) -> Strip:
+    """Multiply every duration by a factor from `least` to `most`, but speed up to no more than 220 bpm."""
+    median_rr = np.median(np.diff(strip.beats))
+    time_scale = max(log_uniform(rng, least, most), min(0.27 / median_rr, 1))
+    return Strip(strip.signal, strip.fs / time_scale, strip.beats * time_scale)
+
+
+def random_excerpt(rng: Random, strip: Strip, seconds: float, fs: float) -> Strip:
+    strip = loop_strip(strip, seconds)
+    return strip.cut(rng.uniform(0, strip.seconds - seconds), seconds).at_rate(fs)
+
+
+def with_faults(rng: Random, strip: Strip, probabilities: Mapping[Fault, float]) -> Strip:
+    for fault, probability in probabilities.items():
+        strip = fault(rng, strip) if rng.random() < probability else strip
+    return strip
+
+
 def augmented_strip(
     rng: Random, sources: Sequence[Sequence[Strip]], shares: Sequence[float], fs: float
 ) -> Strip:
     """A random source strip at `fs`, with random changes of rate, ectopy and faults. One in 20 is not ECG."""
-    seconds = SECONDS if rng.random() < 0.8 else rng.uniform(4, SECONDS)
+    seconds = random_duration(rng)
     if rng.random() < 0.05:
         return non_ecg_signal(rng, seconds, fs)
     strip, donor = (
         source[int(rng.integers(len(source)))]
         for source in (sources[rng.choice(len(sources), p=shares)],) * 2
     )
-    if rng.random() < 0.5:
-        median_rr = np.median(np.diff(strip.beats))
-        time_scale = max(log_uniform(rng, 0.45, 1.9), min(0.27 / median_rr, 1))
-        strip = Strip(strip.signal, strip.fs / time_scale, strip.beats * time_scale)
-    strip = loop_strip(strip, seconds)
-    strip = strip.cut(rng.uniform(0, strip.seconds - seconds), seconds).at_rate(fs)
+    strip = stretched(rng, strip, 0.45, 1.9) if rng.random() < 0.5 else strip
+    strip = random_excerpt(rng, strip, seconds, fs)
     if len(strip.beats) > 4:
         strip = ventricular_beats(rng, strip, donor) if rng.random() < 0.3 else strip
-        for fault, probability in PROBABILITIES.items():
-            strip = fault(rng, strip) if rng.random() < probability else strip
+        strip = with_faults(rng, strip, PROBABILITIES)
     return strip.cut(0, seconds)

@@ -22,10 +22,15 @@ def agree(first: np.ndarray, second: np.ndarray, fs: float, seconds: float) -> b
     )
 
 
+def chapman_records() -> Iterator[np.ndarray]:
+    """Each record as (12, samples) in mV, at 500 Hz."""
+    for file in sorted(database_folder("chapman", None).rglob("*.mat")):
+        yield np.fromfile(file, "<i2", offset=24).reshape(-1, 12).T.astype(np.float32) / 1000
+
+
 def chapman() -> Iterator[Strip]:
     """Every lead of the records in which nine or more leads find each beat, and at most three a false one."""
-    for file in sorted(database_folder("chapman", None).rglob("*.mat")):
-        leads = np.fromfile(file, "<i2", offset=24).reshape(-1, 12).T.astype(np.float32) / 1000
+    for leads in chapman_records():
         detections = np.sort(np.concatenate(afnet.find_beats(leads, 500, detector="shannon"))) / 500
         clusters = np.split(detections, np.flatnonzero(np.diff(detections) > 0.07) + 1)
         beats = np.array([np.median(cluster) for cluster in clusters if len(cluster) > 3])

@@ -12,7 +12,7 @@ from afnet.features.extractor import Extractor
 from afnet.metrics.beat_matching import BeatCounts, match_beats
 from afnet.signal.batch import pad
 
-DETECTORS = ["judged", "shannon", "pan_tompkins", "sombrero"]
+DETECTORS = ["qrs_net", "judged", "shannon", "pan_tompkins", "sombrero"]
 each_detector = pytest.mark.parametrize("detector", DETECTORS)
 
 

@@ -1,4 +1,4 @@
-"""The network that classifies QRS candidates, as a function of its weights, which `recipes/judge` trains.
+"""The network that classifies QRS candidates, as a function of its weights, which `recipes/` trains.
 
 The network has three stages. Each ends in a logit for "this candidate is a beat":
 
@@ -16,7 +16,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from afnet.beats.judged.candidates import (
+from afnet.beats.neural.candidates import (
     CELL_SECONDS,
     CELLS_PER_BLOCK,
     FEATURES,

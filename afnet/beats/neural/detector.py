@@ -6,33 +6,34 @@ from pathlib import Path
 import safetensors.torch
 from torch import Tensor, nn
 
-from afnet.beats.judged.candidates import ProposeCandidates
-from afnet.beats.judged.classifier import classify_candidates
+from afnet.beats.neural.candidates import ProposeCandidates
+from afnet.beats.neural.classifier import classify_candidates
 from afnet.beats.peaks import PlaceBeats
 from afnet.beats.series import Beats
 from afnet.signal.batch import shifted
 from afnet.signal.repair import RepairedSignal
 
-WEIGHTS = Path(__file__).with_name("weights.safetensors")
+JUDGED_WEIGHTS = Path(__file__).with_name("judged.safetensors")
+QRS_NET_WEIGHTS = Path(__file__).with_name("qrs_net.safetensors")
 REFRACTORY_SECONDS = 0.2
 
 
 @functools.cache
-def _weights() -> dict[str, Tensor]:
-    return safetensors.torch.load(WEIGHTS.read_bytes())
+def load_weights(file: Path) -> dict[str, Tensor]:
+    return safetensors.torch.load(file.read_bytes())
 
 
-class JudgedDetector(nn.Module):
+class NeuralDetector(nn.Module):
     """Keep the candidates that the network classifies as beats. Of two within 200 ms, keep the likelier.
 
-    Stored models refer to this detector by name, so its weights never change. New weights need a new name.
+    Stored models refer to a detector by name, so its weights never change. New weights need a new name.
     """
 
-    def __init__(self, fs: float) -> None:
+    def __init__(self, fs: float, weights: Path) -> None:
         super().__init__()
         self.propose, self.place = ProposeCandidates(fs), PlaceBeats(fs)
-        self.refractory, self.names = round(REFRACTORY_SECONDS * fs), list(_weights())
-        for name, values in _weights().items():
+        self.refractory, self.names = round(REFRACTORY_SECONDS * fs), list(load_weights(weights))
+        for name, values in load_weights(weights).items():
             self.register_buffer(name, values.clone(), persistent=False)
 
     def forward(self, signal: RepairedSignal) -> Beats:

@@ -1,1 +1,0 @@
-"""The default detector, in which a small network classifies candidate QRS peaks. Internal."""
