@@ -34,6 +34,7 @@ nav:
       - reference/model-card-strips.md
       - reference/model-card-episodes.md
       - reference/model-card-detector.md
+      - reference/model-card-beat-types.md
       - reference/results.md
       - reference/papers.md
       - reference/interference.md

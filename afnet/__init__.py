@@ -27,6 +27,7 @@ _HOMES = {
     "find_beats": "afnet.beats.detection",
     "find_episodes": "afnet.episodes.detection",
     "load_model": "afnet.strips.model",
+    "plot": "afnet.reports.drawing.beat_plot",
     "read": "afnet.strips.leads",
     "register_features": "afnet.features.catalog",
     "storable": "afnet.models.storable",

@@ -6,7 +6,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-run: null  # a run folder, a model file, `shipped` or `shipped_episodes`; a list or a sweep's folder is compared
+run: null  # a run folder, a model file, shipped, shipped_episodes or shipped_beats; a list or a sweep is compared
 metric: null  # the metric that leads and ranks, such as macro_auroc; null takes the model's or the runs' own
 stress: null  # all, beats (shifted, missed, extra), noise (bw, em, ma), one of those kinds, or a list
 severity:
@@ -38,6 +38,8 @@ hydra:
         run=DIR data=mitdb      score its model on other data (run may be a model file, or shipped)
         run=shipped_episodes data=afdb
                                 score an episode model on whole recordings, by EC57
+        run=shipped_beats data=mitdb
+                                score the beats and their types (N, S, V), by EC57
         run=DIR suite=external  score AF on every database at hand that it did not train on
         'run=[A,B]'             compare runs (or give a sweep's folder)
         'run=[A,B]' metric=auroc

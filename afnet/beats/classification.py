@@ -38,7 +38,7 @@ class _BeatClassifier(nn.Module):
 
 
 @functools.lru_cache(maxsize=16)
-def _beat_classifier(detector: str, fs: float, device: torch.device) -> _BeatClassifier:
+def beat_classifier(detector: str, fs: float, device: torch.device) -> _BeatClassifier:
     return _BeatClassifier(detector, fs).to(device)
 
 
@@ -99,7 +99,7 @@ def classify_beats_in_chunks(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The beats' samples and their (beats, 3) probabilities. `read(start, stop)` returns those samples."""
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
-    classifier = _beat_classifier(detector, fs, torch_device)
+    classifier = beat_classifier(detector, fs, torch_device)
 
     def beats_of(ecg: np.ndarray) -> BeatArrays:
         def work() -> BeatArrays:

@@ -71,7 +71,7 @@ def episodes(
     from afnet.episodes.model import EpisodeModel
     from afnet.episodes.timeline import MIN_DURATION, rhythm_changes
     from afnet.io.file_discovery import find_recordings
-    from afnet.io.formats.wfdb.annotations import write_rhythms
+    from afnet.output.annotations import rhythm_annotations, write_annotations
 
     min_seconds = MIN_DURATION if min_duration is None else min_duration
     check_min_duration(min_seconds)
@@ -90,11 +90,9 @@ def episodes(
         for warning in analysis.timeline.warnings:
             log.warning("%s: %s", file, warning)
         if annotation_file is not None:
-            write_rhythms(
-                annotation_file.resolve(),
-                rhythm_changes(analysis.timeline),
-                annotation_rate(file, opened, fs),
-            )
+            rate = annotation_rate(file, opened, fs)
+            changes = rhythm_annotations(rhythm_changes(analysis.timeline), rate)
+            write_annotations(annotation_file.resolve(), changes, rate)
         return analysis
 
     failed = 0

@@ -94,21 +94,53 @@ def beats(
     layout: options.FormatOption = Format.csv,
     output: options.Output = None,
     device: options.Device = "auto",
+    types: Annotated[
+        bool, Option("--types", help="Classify each beat as N, S (supraventricular) or V (ventricular).")
+    ] = False,
+    annotations: Annotated[
+        Path | None,
+        Option(
+            "--annotations",
+            metavar="FILE",
+            parser=options.path,
+            help="Also write WFDB beat annotations, such as 100.qrs.",
+        ),
+    ] = None,
 ) -> None:
-    """List a recording's heartbeats, by sample and by time."""
+    """List a recording's heartbeats, by sample and by time, and with --types by type."""
+    from afnet.beats.beat_types.typer import DETECTOR
     from afnet.beats.catalog import DEFAULT_DETECTOR
-    from afnet.cli.guards.outputs import check_outputs
+    from afnet.beats.classification import beat_columns, classify_beats_in_chunks
+    from afnet.beats.detection import find_beats_in_chunks
+    from afnet.cli.guards.outputs import check_annotators, check_outputs
+    from afnet.output.annotations import write_annotations
     from afnet.strips.file_inputs import ReadOptions
-    from afnet.strips.from_files import beats_of_file
+    from afnet.strips.from_files import open_for_beats
 
-    check_outputs([output], [path])
-    samples, rate = beats_of_file(
-        path, ReadOptions(fs, lead, unit), detector=detector or DEFAULT_DETECTOR, device=device
-    )
-    if not len(samples):
+    check_outputs([output, annotations], [path])
+    check_annotators([annotations], "qrs")
+    detector = detector or (DETECTOR if types else DEFAULT_DETECTOR)
+    source = open_for_beats(path, ReadOptions(fs, lead, unit), detector)
+    signal, rate = (source.read, source.samples), source.fs
+    if types:
+        columns = beat_columns(
+            *classify_beats_in_chunks(*signal, rate, detector=detector, device=device), rate
+        )
+    else:
+        samples = find_beats_in_chunks(*signal, rate, detector=detector, device=device)
+        columns = {"sample": samples, "time_s": samples / rate}
+    cells = [
+        [round(x, 5) if isinstance(x, float) else x for x in column.tolist()] for column in columns.values()
+    ]
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+    if not rows:
         log.warning("%s: no beats were found. Check the recording, and --lead.", path)
-    rows = [{"sample": sample, "time_s": round(sample / rate, 5)} for sample in samples.tolist()]
-    emit(render(rows, ("sample", "time_s"), layout), output)
+    if annotations is not None:
+        write_annotations(
+            annotations.resolve(), [(row["sample"], row.get("type", "N"), "") for row in rows], rate
+        )
+        log.info("Annotations: %s", annotations)
+    emit(render(rows, list(columns), layout), output)
 
 
 def features(

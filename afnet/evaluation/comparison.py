@@ -16,7 +16,7 @@ from afnet.evaluation.trained_model import is_model, open_trained_model, results
 from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
 from afnet.reports.comparison import Comparison, short_names
-from afnet.runs.evaluation_folder import FACTS, open_results
+from afnet.runs.evaluation_folder import BEATS, FACTS, open_results
 from afnet.settings.evaluation import SHIPPED
 from afnet.settings.job import Data
 from afnet.task import CHALLENGE
@@ -27,7 +27,7 @@ SWEEP_DEPTH = 3
 def is_sweep(source: str) -> bool:
     """Whether `source` is a folder without results of its own, which may therefore hold runs."""
     path = Path(source).expanduser()
-    has_results = any((path / name).exists() for name in ("run.json", "metrics.json"))
+    has_results = any((path / name).exists() for name in ("run.json", "metrics.json", BEATS))
     return source != SHIPPED and path.is_dir() and not has_results
 
 

@@ -12,7 +12,15 @@ import torch
 
 import afnet
 from afnet.errors import AfnetError
-from afnet.runs.evaluation_folder import EPISODES, EPISODES_TABLE, FACTS, WINDOWS_REPORT, EvaluationFolder
+from afnet.runs.evaluation_folder import (
+    BEATS,
+    BEATS_TABLE,
+    EPISODES,
+    EPISODES_TABLE,
+    FACTS,
+    WINDOWS_REPORT,
+    EvaluationFolder,
+)
 from afnet.settings.evaluation import EvaluateSettings
 from afnet.settings.types import flatten
 
@@ -21,7 +29,7 @@ log = logging.getLogger(__name__)
 CONTENTS = (
     *("metrics.json", "predictions.csv", "records.csv", "details.json", "report.html"),
     *("stress.csv", "interference.csv", "comparison.csv", "suite.csv", "suite_predictions.csv"),
-    *(EPISODES, EPISODES_TABLE, WINDOWS_REPORT, FACTS),
+    *(EPISODES, EPISODES_TABLE, WINDOWS_REPORT, BEATS, BEATS_TABLE, FACTS),
 )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from afnet.errors import AfnetError
 from afnet.io.formats.text.headings import is_impersonal
 from afnet.io.formats.wfdb.annotations import read_annotations
+from afnet.output.annotations import signature
 
 START_BYTES, END_BYTES = 65_536, 400
 # The first columns of each table of results, or its first keys in JSON.
@@ -22,7 +23,7 @@ RHYTHM_SYMBOLS, RHYTHMS = {"+", '"'}, {"(AFIB", "(N", "(NOISE"}
 
 
 def is_afnet_output(path: Path) -> bool:
-    """Whether a file holds afnet's results in any layout, one of its reports, or its rhythm annotations.
+    """Whether a file holds afnet's results in any layout, one of its reports, or its annotations.
 
     False for a file that cannot be read, and for the layout `answers`, which is also that of a labels file.
     """
@@ -35,7 +36,7 @@ def is_afnet_output(path: Path) -> bool:
             if start.startswith("<!doctype html>"):
                 return b"<footer>Made by afnet" in stream.read()
         if "## time resolution" in start[:30]:
-            return _holds_only_rhythms(path)
+            return _are_own_annotations(path)
         rows = _rows(start)
     except (OSError, AfnetError, csv.Error):
         return False
@@ -70,9 +71,11 @@ def _is_feature_table(rows: list[list[str]]) -> bool:
     )
 
 
-def _holds_only_rhythms(path: Path) -> bool:
+def _are_own_annotations(path: Path) -> bool:
+    """Whether they are signed and unchanged since, or are the unsigned rhythms of earlier releases."""
+    found = read_annotations(path)
+    texts = [found.texts.get(index, "") for index in range(len(found.samples))]
     if b"\x00\xec\xff\xff\xff\xff" in path.read_bytes()[:64]:  # the WFDB libraries step back after the rate
-        return False
-    annotations = read_annotations(path)
-    notes = {text for text in annotations.texts.values() if not text.startswith("## ")}
-    return set(annotations.symbols.tolist()) <= RHYTHM_SYMBOLS and notes <= RHYTHMS
+        return texts[1:2] == [signature(list(zip(found.samples, found.symbols, texts, strict=True))[2:])]
+    notes = {text for text in texts if text and not text.startswith("## ")}
+    return set(found.symbols.tolist()) <= RHYTHM_SYMBOLS and notes <= RHYTHMS

@@ -11,6 +11,7 @@ from afnet.runs.run_folder import RunFolder
 FORMAT_VERSION = 2  # format 2 adds the task
 FACTS = "evaluation.json"
 EPISODES, EPISODES_TABLE, WINDOWS_REPORT = "episodes.json", "episodes.csv", "windows.html"
+BEATS, BEATS_TABLE = "beats.json", "beats.csv"
 
 
 class EvaluationFolder(RunFolder):

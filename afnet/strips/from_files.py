@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from afnet.beats.detection import find_beats_in_chunks
 from afnet.datasets.stacked_ecgs import names_with_ids
 from afnet.errors import AfnetError
 from afnet.io.formats.catalog import stack_in
 from afnet.io.multi_recording import split_recording_number
-from afnet.io.recording import Recording
+from afnet.io.recording import Recording, Source
 from afnet.output.printable import printable
 from afnet.output.progress import track
 from afnet.signal.amplitude import AmplitudeCheck
@@ -130,12 +129,11 @@ def prediction_row(strip: StripResult, task: Task) -> dict[str, Any]:
     }
 
 
-def beats_of_file(file: Path, reading: ReadOptions, **options: str) -> tuple[np.ndarray, float]:
-    """The sample index of each beat in a file of any length, and its rate. `options` go to `find_beats`."""
+def open_for_beats(file: Path, reading: ReadOptions, detector: str) -> Source:
+    """The one lead of a file of any length, in which `detector` is to find beats."""
     if reading.takes_every_lead(file):
         raise AfnetError("`afnet beats` reads one lead, not all. Give --lead a name or a number.")
-    source = open_waveform(file, reading, counts=options.get("detector") != "spike_blanking")
-    return find_beats_in_chunks(source.read, source.samples, source.fs, **options), source.fs
+    return open_waveform(file, reading, counts=detector != "spike_blanking")
 
 
 def _measure_group(group: Sequence[tuple[str, Path, Recording]], measure: Measure) -> Iterator[StripResult]:

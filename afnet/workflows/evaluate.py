@@ -8,8 +8,9 @@ from typing import Any
 
 from afnet.datasets.catalog import SIMULATED_WARNING
 from afnet.errors import AfnetError
+from afnet.evaluation.beats import score_beats
 from afnet.evaluation.comparison import compare, csv_rows, is_sweep
-from afnet.evaluation.job import Job, check_output, new_output_folder
+from afnet.evaluation.job import Job, check_output, log_messages, new_output_folder
 from afnet.evaluation.matching import load_for_model
 from afnet.evaluation.scoring import score_model
 from afnet.evaluation.stress.curves import stress_model
@@ -18,6 +19,7 @@ from afnet.evaluation.suite.runner import run_suite
 from afnet.evaluation.trained_model import open_trained_model, results_folder
 from afnet.metrics.af_detection import METRICS
 from afnet.metrics.classification import classification_metrics
+from afnet.reports.beat_scores import write_beat_report
 from afnet.reports.class_tables import CLASS_METRICS, class_rows
 from afnet.reports.descriptions import in_sentence, metric_name, secondary_metrics
 from afnet.reports.episode_scores import write_evaluation_report
@@ -25,13 +27,15 @@ from afnet.reports.page import number, percent
 from afnet.reports.stored_results import damaged_folder_errors, read_metrics, read_results
 from afnet.reports.stress import severity_text
 from afnet.reports.suite import headline_rows
-from afnet.runs.evaluation_folder import EPISODES, open_results
+from afnet.runs.evaluation_folder import BEATS, EPISODES, EvaluationFolder, open_results
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED, EvaluateSettings, Suite
 from afnet.settings.types import as_list
 from afnet.task import CHALLENGE, Task
 
 log = logging.getLogger(__name__)
+
+SHIPPED_BEATS = f"{SHIPPED}_beats"
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Outcome:
 
 
 def evaluate(config: EvaluateSettings) -> Outcome:
+    if SHIPPED_BEATS in as_list(config.run):
+        return _beats(config)
     if config.metric and (config.suite or config.study):
         raise AfnetError("A suite or a study has fixed metrics for AF. Leave out metric=.")
     if config.suite:
@@ -98,12 +104,32 @@ def _report(source: str, config: EvaluateSettings) -> Outcome:
     path = results_folder(source)
     if config.output is not None:
         log.info("A run's own report stays in its folder: nothing is written to %s.", config.output)
+    if (path / BEATS).is_file():
+        stored = EvaluationFolder(path)
+        log_messages([], stored.facts().get("warnings", []))
+        return _beats_outcome(stored)
     folder = open_results(path)
     write_evaluation_report(folder)
     facts = folder.facts()
     for warning in [SIMULATED_WARNING] * facts["data"]["simulated"] + facts.get("warnings", []):
         log.warning("%s", warning)
     return _metrics_outcome(folder, config.metric_key)
+
+
+def _beats(config: EvaluateSettings) -> Outcome:
+    others = config.suite, config.study, config.stress, config.metric
+    if not config.data or any(others) or len(as_list(config.run)) > 1:
+        raise AfnetError(
+            f"run={SHIPPED_BEATS} needs a database with beat annotations, such as data=mitdb. "
+            "It takes no other run, and no suite=, study=, stress= or metric=."
+        )
+    return _beats_outcome(score_beats(_job(config, f"beats_on_{config.data.name}"), config.data.given))
+
+
+def _beats_outcome(folder: RunFolder) -> Outcome:
+    rows, scores = write_beat_report(folder), folder.read_json(BEATS)
+    heading = f"Beats by EC57: {scores['recordings']} recordings, {scores['people']} people"
+    return Outcome(folder.report, rows, [heading], digits=4)
 
 
 def _comparison(job: Job, sources: list[str]) -> Outcome:

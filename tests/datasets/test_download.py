@@ -12,7 +12,7 @@ from afnet.datasets.databases.noise import load_noise
 from afnet.datasets.download import transfer
 from afnet.datasets.download.files import fetch_files
 from afnet.errors import AfnetError
-from afnet.io.formats.wfdb.annotations import write_rhythms
+from afnet.output.annotations import rhythm_annotations, write_annotations
 
 
 @pytest.fixture
@@ -98,7 +98,7 @@ def test_offline_asks_for_nothing_and_accepts_a_copied_archive(server, challenge
 
 
 def test_holter_signals_come_only_on_request_and_a_broken_download_resumes(server, tmp_path):
-    write_rhythms(tmp_path / "rhythms", [(0, "AFIB")], 250)
+    write_annotations(tmp_path / "rhythms", rhythm_annotations([(0, "AFIB")], 250), 250)
     beats = np.array([1 << 10 | 250] * 59 + [0], "<u2").tobytes()
     server.files = {"RECORDS": b"a\nb\n", "a.hea": b"a 1 250 15000\na.dat 16\n", "b.hea": b"b 0 250 0\n"}
     server.files |= {"a.dat": bytes(30_000), "a.qrs": beats, "b.qrs": beats}

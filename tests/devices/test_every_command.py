@@ -19,6 +19,7 @@ ON_FILES = [
     "predict strip.hea --lead all --report report.html",
     "features strip.hea --lead I",
     "beats strip.hea --lead I",
+    "beats strip.hea --lead I --types",
     "episodes long.hea --lead all",
 ]
 GBM = "data.records=16 cv.folds=2 model=gbm model.rounds=2"

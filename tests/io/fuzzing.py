@@ -18,14 +18,14 @@ import numpy as np
 from scipy.io import savemat
 
 from afnet.errors import AfnetError
-from afnet.io.formats.wfdb.annotations import write_rhythms
 from afnet.io.reading import open_leads, open_recording
 from afnet.io.recording import Source
+from afnet.output.annotations import write_annotations
 from tests.io import writers
 
 
 def _annotations(path):
-    write_rhythms(path, [], 250)
+    write_annotations(path, [], 250)
     words = [word for rr in writers.RR for word in (1 << 10 | rr // 4, 62 << 10 | rr % 2)]
     path.write_bytes(path.read_bytes()[:-2] + np.array([*words, 0], "<u2").tobytes())
     return path

@@ -24,17 +24,17 @@ def window_means(x: Tensor, weight: Tensor, *spans: tuple[int, int]) -> list[Ten
     Each mean has one more column, the total weight. A mean of almost no weight tends to zero.
     """
     reach, weight = max(map(max, spans)), weight[..., None]
-    weighted = torch.cat([x * weight, weight], 2)
-    running = F.pad(weighted, (0, 0, reach + 1, reach)).cumsum(1, dtype=torch.float64)
+    weighted = torch.cat([x * weight, weight], 2).transpose(1, 2).contiguous()  # a faster layout for cumsum
+    running = F.pad(weighted, (reach + 1, reach)).cumsum(2, dtype=torch.float64)
 
     def up_to(offset: int) -> Tensor:
-        return running[:, reach + 1 + offset : (offset - reach) or None]
+        return running[..., reach + 1 + offset : (offset - reach) or None]
 
     means = []
     for before, after in spans:
-        sums = (up_to(after) - up_to(-before - 1) - weighted).float()
-        total = sums[..., -1:].clamp(min=0)
-        means.append(torch.cat([sums[..., :-1] / (total + 0.01), total], 2))
+        sums = (up_to(after) - up_to(-before - 1)).float() - weighted
+        total = sums[:, -1:].clamp(min=0)
+        means.append(torch.cat([sums[:, :-1] / (total + 0.01), total], 1).transpose(1, 2).contiguous())
     return means
 
 

@@ -65,7 +65,7 @@ def classify(weights: Weights, inputs: BeatInputs, timing: Timing, dropout: floa
         template, comparisons = compare_with_normal(inputs, normal)
         waveforms = torch.cat([inputs.segments, template], 2).flatten(2)
         projections = (F.linear(waveforms, weights["projections"]).abs() + 0.5).log()
-        return [inputs.shape, comparisons, timing.columns, F.dropout(projections, 2 * dropout, dropout > 0)]
+        return [inputs.shape, comparisons, timing.columns, _drop_channels(projections, 2 * dropout)]
 
     _, shape = _stage(weights, "shape", beat_columns(inputs.usual), present, dropout)
     by_shape = shape.detach().softmax(2)
@@ -103,8 +103,13 @@ def _stage(
         return F.linear(x, weights[key], weights[f"{key}_bias"])
 
     mask = present[..., None]
-    state = F.dropout(layer(name, torch.cat(columns, 2)).relu(), dropout, dropout > 0) * mask
+    state = _drop_channels(layer(name, torch.cat(columns, 2)).relu(), dropout) * mask
     for number, dilation in enumerate(DILATIONS[name]):
         context = torch.cat([from_slot(state, -dilation), state, from_slot(state, dilation)], 2)
         state = state + layer(f"{name}_context_{number}", context).relu() * mask
     return state, layer(f"{name}_logits", state)
+
+
+def _drop_channels(x: Tensor, share: float) -> Tensor:
+    """Dropout for training, which drops a channel in all the beats of a row."""
+    return x * F.dropout(torch.ones_like(x[:, :1]), share) if share else x

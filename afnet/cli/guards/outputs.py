@@ -25,6 +25,13 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
         check_replaceable(output)
 
 
+def check_annotators(annotations: Iterable[Path | None], usual: str) -> None:
+    """Refuse a WFDB annotation file without an extension, and suggest the `usual` one."""
+    for file in filter(None, annotations):
+        if not file.suffix:
+            raise AfnetError(f"{file}: WFDB needs the annotator as an extension. Name it {file}.{usual}.")
+
+
 def _check_writable(output: Path, target: Path) -> None:
     try:
         if target.is_symlink() or any(path.exists() and not path.is_file() for path in (output, target)):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from afnet.cli.guards.outputs import check_outputs
+from afnet.cli.guards.outputs import check_annotators, check_outputs
 from afnet.episodes.inputs import LeadsOrBeats
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.header import read_header
@@ -22,9 +22,7 @@ def check_episode_outputs(
     records = [record for path in paths for record in _records(path)]
     beat_files = [Path(f"{record}.{annotator.removeprefix('.')}") for record in records if annotator]
     check_outputs([*annotations, *others], [*paths, *beat_files])
-    for file in filter(None, annotations):
-        if not file.suffix:
-            raise AfnetError(f"{file}: WFDB needs the annotator as an extension. Name it {file}.af.")
+    check_annotators(annotations, "af")
 
 
 def annotation_rate(path: Path, opened: LeadsOrBeats, fs: float | None) -> float:

@@ -52,11 +52,13 @@ def open_database(
     return recordings
 
 
-def configured_recordings(data: Mapping[str, Any]) -> list[AnnotatedRecording]:
-    """The whole recordings that a full data config selects. Loading its dataset reports what is left out."""
+def configured_recordings(
+    data: Mapping[str, Any], left_out: LeftOut | None = None
+) -> list[AnnotatedRecording]:
+    """The whole recordings that a full data config selects. `left_out` collects those that cannot be used."""
     database = _database(data["name"], data)
     selection = data["signals"], data["records"], data["exclude"], data.get("url")
-    return _open(database, data["root"], LeftOut(database.name), *selection)
+    return _open(database, data["root"], left_out or LeftOut(database.name), *selection)
 
 
 def _database(name: str, settings: Mapping[str, Any]) -> HolterDatabase:

@@ -3,9 +3,10 @@ import pytest
 import wfdb
 
 from afnet.errors import AfnetError
-from afnet.io.formats.wfdb.annotations import read_annotations, write_rhythms
+from afnet.io.formats.wfdb.annotations import read_annotations
 from afnet.io.formats.wfdb.beats import read_beats
 from afnet.io.reading import open_recording
+from afnet.output.annotations import rhythm_annotations, write_annotations
 
 
 def assert_equals_wfdb(path):
@@ -38,7 +39,7 @@ def test_real_files_equal_wfdb(real_data, name):
 @pytest.mark.parametrize("fs", [250, 512.508])
 def test_written_rhythms_are_read_back_by_wfdb(tmp_path, fs):
     changes = [(0.0, "N"), (2.0, "(AFIB"), (14 * 86_400.0, "NOISE")]
-    write_rhythms(tmp_path / "r.af", changes, fs)
+    write_annotations(tmp_path / "r.af", rhythm_annotations(changes, fs), fs)
     written = wfdb.rdann(str(tmp_path / "r"), "af")
     assert written.fs == read_annotations(tmp_path / "r.af").fs == fs
     assert written.sample.tolist() == [round(seconds * fs) for seconds, _ in changes]
@@ -46,7 +47,7 @@ def test_written_rhythms_are_read_back_by_wfdb(tmp_path, fs):
 
 
 def test_no_rhythm_is_a_valid_file(tmp_path):
-    write_rhythms(tmp_path / "r.af", [], 250)
+    write_annotations(tmp_path / "r.af", [], 250)
     assert len(wfdb.rdann(str(tmp_path / "r"), "af").sample) == 0
 
 
@@ -68,7 +69,7 @@ def test_beats_need_no_signal_file(tmp_path):
 
 def test_a_file_cut_anywhere_is_refused(tmp_path):
     path = tmp_path / "r.atr"
-    write_rhythms(path, [(0, "N"), (100, "AFIB")], 250)
+    write_annotations(path, rhythm_annotations([(0, "N"), (100, "AFIB")], 250), 250)
     whole = path.read_bytes()
     for length in range(len(whole)):
         path.write_bytes(whole[:length])

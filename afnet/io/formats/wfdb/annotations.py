@@ -1,10 +1,9 @@
-"""Read beats and rhythms from WFDB annotation files, and write rhythms to them.
+"""Read beats and rhythms from WFDB annotation files.
 
 A file is a run of 16-bit words, each a 6-bit code over a 10-bit time step. Only the rare words that carry
 a payload need a loop, so a day of beats is read in milliseconds.
 """
 
-import math
 import re
 import struct
 from dataclasses import dataclass
@@ -16,12 +15,11 @@ from afnet.errors import AfnetError
 from afnet.io.consistency import warn_if_mostly_unread
 from afnet.io.limits import MAX_LABEL_BYTES, check_size
 from afnet.io.text_encoding import explain_os_errors
-from afnet.output.atomic import atomic_path
 
 # The symbol of each code, from 0.
 SYMBOLS = np.array(list(' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'.ljust(64)))
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
-NOTE, RHYTHM, SKIP, CHANNEL, TEXT = 22, 28, 59, 62, 63
+SKIP, CHANNEL, TEXT = 59, 62, 63
 MAX_STEP = 1023
 RATE_NOTE = re.compile(r"## time resolution: (\d+\.?\d*)")
 
@@ -88,28 +86,3 @@ def read_annotations(path: Path) -> Annotations:
         fs=float(stated[1]) if stated else None,
         channels=np.append(0, words[sets_channel] & 0xFF)[changes],
     )
-
-
-def write_rhythms(path: str | Path, changes: list[tuple[float, str]], fs: float) -> None:
-    """Write (seconds, rhythm) changes, such as (12.5, "AFIB"). The file states its own rate."""
-    if not all(math.isfinite(seconds) and seconds >= 0 for seconds, _ in changes):
-        raise AfnetError(f"{path}: a rhythm change must lie at or after the recording's start.")
-    content = bytearray(_annotation(NOTE, 0, f"## time resolution: {fs:.12g}"))
-    previous = 0
-    for seconds, rhythm in sorted(changes, key=lambda change: change[0]):
-        sample = round(seconds * fs)
-        content += _annotation(RHYTHM, sample - previous, "(" + rhythm.removeprefix("("))
-        previous = sample
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(content + bytes(2))
-
-
-def _annotation(code: int, step: int, text: str) -> bytes:
-    skips = b""
-    while step > MAX_STEP:
-        jump = min(step, 2**31 - 1)
-        skips += struct.pack("<3H", SKIP << 10, jump >> 16, jump & 0xFFFF)
-        step -= jump
-    payload = text.encode("ascii", errors="replace")[:255]
-    words = struct.pack("<2H", code << 10 | step, TEXT << 10 | len(payload))
-    return skips + words + payload + bytes(len(payload) % 2)
