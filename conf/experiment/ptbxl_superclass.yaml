@@ -2,7 +2,7 @@
 # The PTB-XL benchmark of Strodthoff et al.: five diagnostic superclasses from twelve leads, on the official folds.
 defaults:
   - override /data: ptbxl
-  - override /model: resnet
+  - override /model: resnet_stack
 
 data:
   labels: superclass
