@@ -16,6 +16,8 @@ defaults:
 seed: 0
 metric: null  # the main metric, such as macro_auroc; null takes the task's own
 thresholds: null  # for a multi-label task: a probability, or one for each class; null fits them
+init: null  # fine-tune a stored model: shipped, a run folder or a model file
+freeze: null  # layers that keep their weights, such as [stem,blocks.0]; true takes all but the last
 cv:
   column: null  # a column of the data, such as site; each of its values is then a fold
   test: null  # values of that column that make one fixed test set, such as [10]
@@ -73,6 +75,7 @@ hydra:
         data=cinc2017 model=stack                           the real Challenge set; it is downloaded once
         data=folder data.root=DIR data.labels=CSV           your own records
         data=folder ... extra=[cinc2017]                    and a database to learn from as well
+        data=folder ... init=shipped                        fine-tune the shipped model, a run or a model file
         hydra.run.dir=DIR                                   name the run's folder, or resume the run in it
         model=lstm loss=focal optimizer=sgd                 another loss and optimiser for every network
         model=lstm callbacks=[early_stopping,best_checkpoint]   stop early, and keep the best epoch

@@ -1,5 +1,6 @@
 """`python train.py` and `afnet train`."""
 
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from hydra.core.utils import JobStatus, run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from afnet.cli.hydra.composition import config_loader
+from afnet.cli.hydra.composition import config_loader, model_for_init
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.hydra.output_folder import output_folder
 from afnet.cli.printing.console import show_log, user_errors
@@ -31,8 +32,11 @@ def main() -> None:
     name = arguments.config_name or "train"
     with user_errors():
         with config_loader(name, arguments.overrides, arguments.config_dir) as loader:
+            implied = model_for_init(loader, name, arguments.overrides)
+            arguments.overrides[:0] = implied
             if not any(getattr(arguments, flag) for flag in HYDRA_FLAGS) and _start(name, arguments, loader):
                 return
+        sys.argv[1:1] = implied
         hydra.main(CONFIG_FOLDER, "train", version_base="1.3")(run)()
 
 

@@ -14,7 +14,13 @@ from afnet.datasets.label_columns import NO_SPLIT
 from afnet.datasets.records import Dataset
 from afnet.episodes.model import EPISODE_MODEL
 from afnet.errors import AfnetError
-from afnet.models.file import MODEL_FILE, extra_database_metadata, load_pipeline, model_path
+from afnet.models.file import (
+    MODEL_FILE,
+    extra_database_metadata,
+    inherited_database_metadata,
+    load_pipeline,
+    model_path,
+)
 from afnet.models.pipeline import Pipeline
 from afnet.output.tables import comparable_name
 from afnet.reports.stored_results import read_records
@@ -36,7 +42,8 @@ class TrainedModel:
         run: The run folder, if `source` named one.
         seen: The rows of `read_records` that trained or tuned the model. None for a file that is outside its
             run folder.
-        extra: The metadata of each extra training dataset.
+        extra: The metadata of each further training dataset, including the inherited ones.
+        inherited: The metadata of the datasets that trained the model from which this one was fine-tuned.
     """
 
     source: str
@@ -47,6 +54,7 @@ class TrainedModel:
     run: RunFolder | None
     seen: pd.DataFrame | None
     extra: Sequence[dict[str, Any]] = ()
+    inherited: Sequence[dict[str, Any]] = ()
 
     @property
     def databases(self) -> list[str]:
@@ -106,8 +114,8 @@ def open_trained_model(source: str) -> TrainedModel:
     pipeline, about = load_pipeline(file)
     data = about["data"] if isinstance(about.get("data"), dict) else {}
     seen = _training_records(run) if run else _training_records_of_file(path.resolve(), data)
-    extra = extra_database_metadata(about)
-    return TrainedModel(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, extra)
+    others = extra_database_metadata(about), inherited_database_metadata(about)
+    return TrainedModel(source, file, str(about.get("model", path.stem)), pipeline, data, run, seen, *others)
 
 
 def _training_records_of_file(path: Path, data: dict[str, Any]) -> pd.DataFrame | None:
@@ -135,7 +143,9 @@ def training_overlap(
     shared, warnings = _overlap_with_main_data(trained, dataset, digests)
     added = {facts.get("name") for facts in trained.extra}
     related = sorted(databases_sharing_people(dataset.name) & set(trained.databases))
-    if dataset.name in added and dataset.name in PUBLIC:
+    if dataset.name in {facts.get("name") for facts in trained.inherited}:
+        cause = f"This model was fine-tuned from one that was trained on data={dataset.name}."
+    elif dataset.name in added and dataset.name in PUBLIC:
         cause = f"This model was also trained on {dataset.name}, as extra data."
     elif related:
         cause = f"This model was trained on {' and '.join(related)}, which shares people with {dataset.name}."

@@ -7,7 +7,7 @@ from hydra.core.config_store import ConfigStore
 from hydra.types import RunMode
 from omegaconf import OmegaConf, open_dict
 
-from afnet.cli.hydra.composition import config_loader
+from afnet.cli.hydra.composition import config_loader, model_for_init
 from afnet.datasets.class_settings import AUTO, NO_ROLES
 from afnet.datasets.records import ARRAYS
 from afnet.errors import AfnetError
@@ -31,6 +31,7 @@ def compose(model: str | None, overrides: Sequence[str], *, has_folds: bool) -> 
     words = _checked_overrides(model, overrides)
     ConfigStore.instance().store(ARRAYS, DATA, group="data")
     with config_loader("train", words, None) as loader:
+        words = [*model_for_init(loader, "train", words), *words]
         config = loader.load_configuration("train", words, RunMode.RUN, from_shell=False)
         is_sweep = config.hydra.mode == RunMode.MULTIRUN
         with open_dict(config):

@@ -47,6 +47,8 @@ class Boosting(TableLearner):
     ) -> None:
         super().__init__(features)
         self.rounds, self.params, self.balance = rounds, dict(params), balance
+        if rounds < 1:
+            raise AfnetError(f"Boosting needs rounds of 1 or more, not {rounds}.")
         if self.params.get("booster", "gbtree") != "gbtree" or self.params.get("num_parallel_tree", 1) != 1:
             raise AfnetError("Only XGBoost's plain boosted trees convert to tensors: one gbtree per round.")
 
@@ -75,7 +77,9 @@ class Boosting(TableLearner):
         accepted: np.ndarray | None,
         names: Sequence[str],
         fitting: FitContext,
+        margins: np.ndarray | None = None,
     ) -> nn.Module:
+        """Boosting starts from the (rows, classes) logits `margins` if given. The trees exclude them."""
         params = self.params | {
             "objective": "multi:softprob",
             "num_class": int(y.max()) + 1,
@@ -85,7 +89,7 @@ class Boosting(TableLearner):
         }
         balance = np.bincount(y, weight)[y] ** -float(self.balance)
         weight = weight * balance / np.average(balance, weights=weight)
-        rows = xgboost.DMatrix(x, y, weight=weight if (weight != 1).any() else None)
+        rows = xgboost.DMatrix(x, y, weight=weight if (weight != 1).any() else None, base_margin=margins)
         objective = (
             None
             if accepted is None
@@ -109,7 +113,7 @@ class Boosting(TableLearner):
             names, np.array([gain.get(f"f{column}", 0.0) for column in range(len(names))])
         )
         fitting.note_curves("trees", {"train_loss": next(iter(history["train"].values()))})
-        return booster_as_tensors(booster, x)
+        return booster_as_tensors(booster, x, has_intercept=margins is None)
 
 
 def _device_for(fitting: FitContext) -> str:
@@ -160,7 +164,7 @@ def _partial_label_objective(
     return (weight * (p - among_accepted)).T, (weight * curvature + 1e-9).T
 
 
-def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray) -> Trees:
+def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray, has_intercept: bool = True) -> Trees:
     """Convert a multi-class booster to `Trees`. `x` is its (rows, features) training table."""
     trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
     sizes = [len(tree["left_children"]) for tree in trees]
@@ -196,7 +200,7 @@ def booster_as_tensors(booster: xgboost.Booster, x: np.ndarray) -> Trees:
         missing_right=torch.tensor(~concatenated("default_left", bool)),
         children=torch.tensor(children, dtype=torch.int32),
         values=torch.tensor(expected)[:, None],
-        bias=torch.tensor(margin - condition[reached].reshape(-1, len(margin)).sum(0)),
+        bias=torch.tensor(margin - condition[reached].reshape(-1, len(margin)).sum(0)) * has_intercept,
         depth=len(splits),
         softmax=True,
     )

@@ -15,8 +15,6 @@ from afnet.models.trees import Trees
 from afnet.runs.examples import Examples, FitContext, sample_by_weight
 from afnet.task import Task
 
-ABSENT_OR_PRESENT = Task(("absent", "present"))
-
 
 def feature_table(examples: Examples, features: Sequence[str], first_lead: bool = False) -> np.ndarray:
     """The float32 (records, features) table, with NaN where a feature is undefined."""
@@ -103,10 +101,11 @@ class TableLearner:
                 estimators.append(_constant_estimator([1 - present, present]))
                 continue
             targets = np.column_stack([1 - labels, labels])
-            binary = replace(examples, targets=targets, task=ABSENT_OR_PRESENT)[known]
+            name = examples.task.classes[column]
+            binary = replace(examples, targets=targets, task=Task((f"absence of {name}", name)))[known]
             context = replace(fitting, seed=fitting.seed + column, notes={})
             estimators.append(self.fit_weighted(x[known], binary, names, context))
-            importance += [context.notes.get("importance", {}).get(name, 0) for name in names]
+            importance += [context.notes.get("importance", {}).get(feature, 0) for feature in names]
             losses += [curves["train_loss"] for curves in context.notes.get("curves", {}).values()]
         if importance.any():
             fitting.note_importance(names, importance)

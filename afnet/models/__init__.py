@@ -2,6 +2,7 @@
 
 # Importing these modules registers their `@storable` classes.
 from afnet.models import (  # noqa: F401
+    adapter,
     classifiers,
     convnet,
     crops,
@@ -9,6 +10,7 @@ from afnet.models import (  # noqa: F401
     dilated,
     episodes,
     estimator_steps,
+    fine_tuned,
     histograms,
     recurrent,
     resnet,

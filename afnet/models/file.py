@@ -38,9 +38,18 @@ def model_path(path: str | PathLike[str] | None) -> Path:
 
 
 def extra_database_metadata(about: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The metadata of each `extra` database. Malformed entries are skipped, since files are untrusted."""
-    extra = about.get("extra")
-    return [facts for facts in (extra if isinstance(extra, list) else [extra]) if isinstance(facts, dict)]
+    """The metadata of each database beside the main one: those of `extra`, and the inherited ones."""
+    return [*_entries(about.get("extra")), *inherited_database_metadata(about)]
+
+
+def inherited_database_metadata(about: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The metadata of each database that trained the model from which this one was fine-tuned."""
+    return [facts for init in _entries(about.get("init")) for facts in _entries(init.get("databases"))]
+
+
+def _entries(value: Any) -> list[dict[str, Any]]:
+    """Malformed entries are skipped, since files are untrusted."""
+    return [entry for entry in (value if isinstance(value, list) else [value]) if isinstance(entry, dict)]
 
 
 def save_pipeline(pipeline: Pipeline, path: str | Path, about: Mapping[str, Any] | None = None) -> None:

@@ -17,10 +17,11 @@ from afnet.errors import AfnetError
 M = TypeVar("M", bound=type[nn.Module])
 
 KINDS: dict[str, type[nn.Module]] = {}
+OMITTED: dict[str, tuple[str, ...]] = {}
 LARGEST_COUNT = 100_000
 
 
-def storable(kind: str) -> Callable[[M], M]:
+def storable(kind: str, *, omit: Sequence[str] = ()) -> Callable[[M], M]:
     """Make a class decorator that lets an `nn.Module` be saved in a model file.
 
     The constructor's arguments are recorded, and loading calls the constructor with them again. They may be
@@ -28,19 +29,22 @@ def storable(kind: str) -> Callable[[M], M]:
     through the state dict. The module that defines the class must be imported, as a plugin, before such a
     model is loaded.
 
-    To train the module with `afnet.learners.Network`, give its constructor the argument `inputs`. Its
-    `forward` takes (batch, steps, inputs) with NaN in padding, and returns (batch, 4) logits for N, A, O and
-    `~`.
+    To train the module with `afnet.learners.Network`, give its constructor the arguments `inputs` and
+    `outputs`. Its `forward` takes (batch, steps, inputs) with NaN in padding, and returns (batch, outputs)
+    logits. A constructor without `outputs` gives four logits, which serve for up to four classes.
 
     Args:
         kind: The name under which the class is stored, and by which a config's `network.kind` selects it.
+        omit: Arguments that matter only before training, such as the path of pretrained weights. A model
+            file leaves them out, so loading uses their defaults.
 
     Returns:
         A decorator that registers the class and returns it.
 
     Raises:
         AfnetError: If a class of another Python module already has this `kind`. The constructor raises it too
-            if it is given values through `*args`, which cannot be stored by name.
+            if it is given values through `*args`, which cannot be stored by name. Also if a name in `omit`
+            is not an argument with a default.
 
     Examples:
         >>> import afnet, torch
@@ -60,6 +64,11 @@ def storable(kind: str) -> Callable[[M], M]:
         if KINDS.get(kind, cls).__module__ != cls.__module__:
             raise AfnetError(f"The module kind {kind!r} is taken. Choose another name.")
         construct = cls.__init__
+        parameters = inspect.signature(construct).parameters
+        omitted = (omit,) if isinstance(omit, str) else tuple(omit)
+        for name in omitted:
+            if name not in parameters or parameters[name].default is inspect.Parameter.empty:
+                raise AfnetError(f"{cls.__name__} cannot omit {name!r}, which is no argument with a default.")
 
         @functools.wraps(construct)
         def construct_and_remember(self: nn.Module, *args: Any, **kwargs: Any) -> None:
@@ -77,10 +86,10 @@ def storable(kind: str) -> Callable[[M], M]:
                     raise AfnetError(
                         f"{cls.__name__} cannot be saved with *{name}. Give its arguments names."
                     )
-            vars(self)["_recipe"] = (kind, named)
+            vars(self)["_recipe"] = (kind, {name: named[name] for name in named if name not in omitted})
 
         cls.__init__ = construct_and_remember  # type: ignore[method-assign]
-        KINDS[kind] = cls
+        KINDS[kind], OMITTED[kind] = cls, omitted
         return cls
 
     return register
@@ -91,12 +100,17 @@ def constant_buffer(values: Tensor) -> nn.Buffer:
     return nn.Buffer(values, persistent=False)
 
 
+def recipe_of(module: nn.Module) -> tuple[str, dict[str, Any]]:
+    """A storable module's kind, and the arguments that its constructor was given."""
+    if "_recipe" not in vars(module):
+        raise AfnetError(f"{type(module).__name__} cannot be saved: decorate it with @afnet.storable.")
+    return vars(module)["_recipe"]
+
+
 def serialise(value: Any, tensors: dict[str, Tensor]) -> Any:
     """A JSON description of `value`. The tensors that it refers to are added to `tensors`."""
     if isinstance(value, nn.Module):
-        if "_recipe" not in vars(value):
-            raise AfnetError(f"{type(value).__name__} cannot be saved: decorate it with @afnet.storable.")
-        kind, arguments = vars(value)["_recipe"]
+        kind, arguments = recipe_of(value)
         return {"module": kind, "arguments": serialise(arguments, tensors)}
     if isinstance(value, Tensor):
         name = f"argument.{len(tensors)}"
@@ -125,4 +139,5 @@ def deserialise(description: Any, tensors: Mapping[str, Tensor]) -> Any:
     if kind not in KINDS:
         raise AfnetError(f"It holds a module of unknown kind {kind!r}. Load its plugin, or upgrade afnet.")
     with torch.random.fork_rng(devices=[]):  # initial weights must not use up the caller's random numbers
-        return KINDS[kind](**deserialise(description["arguments"], tensors))
+        arguments = deserialise(description["arguments"], tensors)
+        return KINDS[kind](**{name: arguments[name] for name in arguments if name not in OMITTED[kind]})

@@ -27,6 +27,11 @@ def feature_label(feature: str, task: Task = RHYTHM) -> FeatureLabel:
         if model or name:
             sentence = f"The base model's probability of class {name or column.removeprefix('p_')}."
             return FeatureLabel(f"{column} of the {model}" if model else feature, sentence, "probability")
+    if feature.startswith("init_p_"):
+        sentence = (
+            f"The recalibrated probability {feature.removeprefix('init_')} of the trees before fine-tuning."
+        )
+        return FeatureLabel(feature, sentence, "probability")
     plain, at, lead = feature.partition("@")
     meaning = meaning_of(plain)
     if not meaning or (task.af is None and "AF" in meaning.words):  # Such words would mislead in this task.

@@ -115,7 +115,7 @@ def _decode(value: Any, tensors: Mapping[str, Tensor]) -> Any:
         return value
     kind, content = value
     if kind in ("tensor", "array"):
-        # The file holds contiguous tensors, and a fused optimiser needs its state laid out as the weights are.
+        # The file holds contiguous tensors, and a fused optimiser's state must have its weights' layout.
         name, strides = content
         tensor = torch.empty_strided(tensors[name].shape, strides, dtype=tensors[name].dtype).copy_(
             tensors[name]

@@ -105,6 +105,10 @@ class TrainSettings(JobSettings):
     thresholds: Annotated[list[float] | float | None, Constraint("null, a probability or a list of them")] = (
         None
     )
+    init: Annotated[str | None, Constraint("null, shipped, a run folder or a model file")] = None
+    freeze: Annotated[
+        bool | str | list[str] | None, Constraint("true, or a list of layers such as [stem]")
+    ] = None
     search: Search | None = None
     extra: Annotated[
         list[str | Mapping[str, Any]] | str | None,

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from afnet.models.estimator_steps import Chain, Clip, Fill, Rescale
+from afnet.models.fine_tuned import Corrected, starting_probabilities
 from afnet.models.trees import Trees
 
 SMALLEST_PROBABILITY = 1e-6
@@ -34,6 +35,8 @@ class Effects:
 
 def feature_effects(estimator: nn.Module, row: Tensor, output: int, runner_up: int) -> Effects | None:
     """The effects of a (features,) row on `output` against `runner_up`. None if no sound method applies."""
+    if isinstance(estimator, Corrected):
+        return _with_start(estimator, row, output, runner_up)
     if isinstance(estimator, Chain) and _ends_in_forest(estimator):
         *preparation, estimator = estimator.steps
         row = nn.Sequential(*preparation)(row[None].double())[0].float()
@@ -48,6 +51,17 @@ def feature_effects(estimator: nn.Module, row: Tensor, output: int, runner_up: i
         "log-odds" if estimator.softmax else "probability",
         float(start[output] - start[runner_up]),
     )
+
+
+def _with_start(estimator: Corrected, row: Tensor, output: int, runner_up: int) -> Effects | None:
+    """The effects of the trees, plus the log probabilities from which they start, in those columns."""
+    effects = feature_effects(estimator.trees, row, output, runner_up) or Effects(
+        row.new_zeros(len(row)), "paths", "log-odds", 0.0
+    )
+    logs = starting_probabilities(row[None], estimator.columns)[0].log()
+    for index, sign in ((output, 1), (runner_up, -1)):
+        effects.values[estimator.columns[index % len(estimator.columns)]] += sign * logs[index]
+    return effects
 
 
 def path_contributions(trees: Trees, row: Tensor) -> tuple[Tensor, Tensor]:

@@ -25,10 +25,11 @@ from afnet.runs.checkpoints import Checkpoints
 from afnet.runs.cross_validation import fit_pipeline, run_fold
 from afnet.runs.examples import Examples, FitContext
 from afnet.runs.results import lead_facts, write_results
-from afnet.runs.run_folder import RunFolder
+from afnet.runs.run_folder import MOVABLE_KEYS, RunFolder
 from afnet.runs.split import FINAL
 from afnet.runs.training_amplitude import training_amplitude
 from afnet.settings.training import EACH, TrainSettings
+from afnet.workflows.fine_tuning import Init
 from afnet.workflows.preparation import PreparedRun, prepare, set_up
 
 log = logging.getLogger(__name__)
@@ -82,9 +83,12 @@ def complete_run(
         **({"extra_folds": job.additions.fold_of} if job.additions and job.additions.fold_of else {}),
         "seed": config.seed,
         "settings": config.fixed,
-        "data_digest": data_digest(examples, split.folds, job.additions),
-        **({"warnings": list(job.warnings)} if job.warnings else {}),
+        "data_digest": data_digest(examples, split.folds, job.additions, job.init),
+        **({"init": job.init.facts} if job.init else {}),
+        **({"warnings": warnings} if (warnings := [*job.warnings, *job.model_warnings]) else {}),
     }
+    if job.init:
+        job.init.check_folder(folder, config.overwrite)
     if config.overwrite:
         with folder.lock():
             if fits != all_fits and folder.matches(facts):
@@ -130,7 +134,8 @@ def _run_fit(
 ) -> None:
     split, examples = job.split, job.examples
     number, logs = split.count if fit == FINAL else int(fit), folder.path / "logs" / str(fit)
-    identity = json.dumps([facts[key] for key in ("afnet", "settings", "data_digest")], sort_keys=True)
+    settings = {key: value for key, value in facts["settings"].items() if key not in MOVABLE_KEYS}
+    identity = json.dumps([facts["afnet"], settings, facts["data_digest"]], sort_keys=True)
     checkpoints = Checkpoints(logs / CHECKPOINTS, identity)
     if config.overwrite or not checkpoints.folder.is_dir():
         shutil.rmtree(logs, ignore_errors=True)  # left by an earlier attempt, of which nothing is resumed
@@ -151,7 +156,7 @@ def _run_fit(
         pipeline, result = fit_pipeline(job.learner, job.extractor, rest, fitting, job.additions), None
     else:
         pipeline, result = run_fold(job.learner, job.extractor, rest, test, fitting, job.additions)
-    about = {key: facts[key] for key in ("model", "data", "extra", "seed") if key in facts}
+    about = {key: facts[key] for key in ("model", "data", "extra", "init", "seed") if key in facts}
     about |= training_amplitude(rest.records if fit == FINAL else rest[~test].records)
     with folder.lock():
         _check_not_replaced(folder, facts)
@@ -188,8 +193,10 @@ def chosen_fits(only: Any, all_fits: Sequence[int | str]) -> list[int | str]:
     return chosen
 
 
-def data_digest(examples: Examples, folds: np.ndarray, additions: Additions | None = None) -> str:
-    """A hash of the records, their labels and their folds, which a resumed run must match."""
+def data_digest(
+    examples: Examples, folds: np.ndarray, additions: Additions | None = None, init: Init | None = None
+) -> str:
+    """A hash of the records, their labels, their folds and any `init`, which a resumed run must match."""
 
     def content_of(part: Examples) -> tuple[list[Any], list[Any]]:
         labels = part.labels.tolist() if part.task.is_rhythm else part.task.decode(part.targets)
@@ -202,6 +209,7 @@ def data_digest(examples: Examples, folds: np.ndarray, additions: Additions | No
     )
     if additions:  # skip augmented copies: they follow from the rest, and their rounding varies by CPU
         content += content_of(additions.examples[: additions.extra_count])
+    content += (init.sha256,) if init else ()
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,24 @@ def config_loader(name: str, overrides: list[str], extra_folder: str | None) -> 
         GlobalHydra.instance().clear()
 
 
+def model_for_init(loader: ConfigLoader, name: str, overrides: Sequence[str]) -> list[str]:
+    """The override that selects a stored model's architecture, if `init` is set and no model is chosen."""
+    values = {word.partition("=")[0].lstrip("+"): word.partition("=")[2] for word in overrides}
+    if name != "train" or "model" in values or not {"init", "experiment"} & values.keys():
+        return []
+    has_init = values.get("init", "null") != "null"
+    if "experiment" in values:  # It may set `init`, or choose the model.
+        choices = [word for word in overrides if word.partition("=")[0].lstrip("+") == "experiment"]
+        if (
+            "model"
+            in loader.compute_defaults_list(name, choices, RunMode.MULTIRUN).overrides.override_choices
+        ):
+            return []
+        if "init" not in values:
+            has_init = loader.load_configuration(name, choices, RunMode.MULTIRUN).get("init") is not None
+    return ["model=init/fine_tuned"] * has_init
+
+
 def _explain(error: Exception, loader: ConfigLoader, name: str, overrides: list[str]) -> str:
     text = str(error)
     if isinstance(error, MissingConfigException) and (missing := error.missing_cfg_file):
@@ -79,7 +97,9 @@ def _known_keys(loader: ConfigLoader, name: str, overrides: list[str]) -> list[s
     groups = [*loader.list_groups(""), "hydra/launcher"]
     choices = [word.split(",")[0] for word in overrides if word.partition("=")[0] in groups]
     try:
-        config = loader.load_configuration(name, choices, RunMode.RUN)
+        config = loader.load_configuration(
+            name, [*model_for_init(loader, name, overrides), *choices], RunMode.RUN
+        )
     except HydraException:
         return groups
     return [*groups, *_keys(OmegaConf.to_container(config))]

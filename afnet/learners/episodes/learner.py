@@ -14,6 +14,7 @@ from afnet.learners.episodes.rows import EpisodeRows
 from afnet.learners.episodes.targets import accepted_classes, interval_targets
 from afnet.learners.networks.network import Network
 from afnet.learners.networks.sequences import Labelling
+from afnet.learners.networks.trial import Needs
 from afnet.models.episodes import (
     MORPHOLOGY_FAMILY,
     NETWORK_INPUTS,
@@ -99,8 +100,8 @@ class Episodes(Network):
     def inputs(self) -> int:
         return NETWORK_INPUTS
 
-    def build_training_module(self, examples: Examples) -> nn.Module:
-        return IntervalLogits(self.build(), tells_noise=True)
+    def training_module(self, network: nn.Module, needs: Needs) -> nn.Module:
+        return IntervalLogits(network, tells_noise=True)
 
     def sequences(self, examples: Examples) -> EpisodeRows:
         inputs = list(map(_steps, examples.values[RR_FAMILY], examples.values[MORPHOLOGY_FAMILY]))

@@ -1,9 +1,10 @@
 """The learner for every network over a sequence."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -18,15 +19,27 @@ from afnet.learners.networks.augmentation import LeadDropout
 from afnet.learners.networks.components import Schedule, build_callbacks, build_loss, monitors_of
 from afnet.learners.networks.lightning_module import NetworkModule, TrainingPlan
 from afnet.learners.networks.monitoring import METRICS, VALIDATION, ValidationMetrics, check_validation_rows
+from afnet.learners.networks.probes import private_randomness
 from afnet.learners.networks.sequences import Labelling, Sequences
 from afnet.learners.networks.trainer import callback_folder, run_trainer
+from afnet.learners.networks.trial import Needs, Trial
 from afnet.models.classifiers import NetworkClassifier
-from afnet.models.crops import OverlappingCrops
+from afnet.models.fine_tuned import LeadMap
 from afnet.models.layers import Standardise
+from afnet.models.resnet import ResNet
 from afnet.models.storable import KINDS
 from afnet.runs.examples import Examples, FitContext
 from afnet.runs.folds import inner_holdout
 from afnet.runs.tags import Tags
+from afnet.task import Task
+
+MOST_RAW_RECORDS = 500  # that are read into memory to standardise raw leads
+
+
+class Start(Protocol):
+    """A source of networks that have learned already."""
+
+    def build(self, task: Task, seed: int) -> nn.Module: ...
 
 
 class Network:
@@ -92,31 +105,60 @@ class Network:
             )
         if drop_leads:
             self.augment, self.tags = LeadDropout(drop_leads, augment), Tags(drops_leads=True)
-        self.build()  # wrong settings fail here, before any work
+        self.start: Start | None = None
+        self.frozen: frozenset[str] = frozenset()  # the names of the layers and weights that are not trained
+        # Wrong settings fail here, before any work. A plugin's constructor may need the data's true sizes.
+        if self.is_built_in:
+            self.build()
+        else:
+            inspect.signature(self.constructor).bind(**self._arguments(len(CLASSES), self.inputs))
 
     @property
     def inputs(self) -> int:
         """The number of columns that the network receives at each step."""
         return len(self.features)
 
-    def build(self, outputs: int = len(CLASSES), inputs: int | None = None) -> nn.Module:
-        """Return a new, untrained network. `outputs` is passed on if its constructor takes that argument."""
-        arguments = dict(self.network)
-        kind = arguments.pop("kind", None)
-        if kind not in KINDS:
+    @property
+    def constructor(self) -> type[nn.Module]:
+        if (kind := self.network.get("kind")) not in KINDS:
             raise AfnetError(
                 f"There is no network of kind {kind!r}. If a plugin defines it, list that in plugins."
             )
-        if "outputs" in inspect.signature(KINDS[kind]).parameters:
-            arguments["outputs"] = outputs
-        return KINDS[kind](inputs=inputs or self.inputs, **arguments)
+        return KINDS[kind]
 
-    def build_training_module(self, examples: Examples) -> nn.Module:
-        """Return the untrained module that receives the batches of `sequences`."""
-        if not self.reads_raw_leads:
-            return self.build(len(examples.task.classes))
-        network = self.build(len(examples.task.classes), examples.layout.count)
-        return OverlappingCrops(network, self.crop) if self.crop else network
+    @property
+    def is_built_in(self) -> bool:
+        return self.constructor.__module__.startswith("afnet.")
+
+    def _arguments(self, outputs: int, inputs: int) -> dict[str, Any]:
+        # A copy, since a constructor may change a list, or keep a module that another fit would then share.
+        arguments = copy.deepcopy({key: value for key, value in self.network.items() if key != "kind"})
+        takes_outputs = "outputs" in inspect.signature(self.constructor).parameters
+        return arguments | {"inputs": inputs} | ({"outputs": outputs} if takes_outputs else {})
+
+    def build(self, outputs: int = len(CLASSES), inputs: int | None = None) -> nn.Module:
+        """Return a new, untrained network. `outputs` is passed on if its constructor takes that argument."""
+        return self.constructor(**self._arguments(outputs, inputs or self.inputs))
+
+    def new_network(self, examples: Examples, seed: int) -> nn.Module:
+        """Return the network that a fit starts with. It has stored weights if the learner has a `start`."""
+        if self.start:
+            return self.start.build(examples.task, seed)
+        return self.build(len(examples.task.classes), examples.layout.count if self.reads_raw_leads else None)
+
+    def needs(self, examples: Examples, training_set: Sequences, seed: int = 0) -> Needs:
+        """Find out how the network must be wrapped. Its faults raise an error that begins with a verb."""
+        outputs, crop = len(examples.task.classes), self.crop if self.reads_raw_leads else None
+        masks_padding = self.is_built_in and self.constructor is not ResNet
+        if training_set.per_step or masks_padding or (self.is_built_in and crop):
+            return Needs(outputs, crop=crop)
+        with private_randomness():
+            network = self.new_network(examples, seed)
+            return Trial(network, training_set, outputs, self.reads_raw_leads).needs(self.augment)
+
+    def training_module(self, network: nn.Module, needs: Needs) -> nn.Module:
+        """Return the module around `network` that receives the batches of `sequences`."""
+        return needs.wrap(network)
 
     def sequences(self, examples: Examples) -> Sequences:
         """Return the inputs and targets of the examples, ready for batching."""
@@ -159,18 +201,41 @@ class Network:
         callbacks = build_callbacks(components.callbacks, callback_folder(fitting))
         plan = self.training_plan(examples, fitting, monitors_of(callbacks, components.scheduler))
         loss = build_loss(components.loss, plan.training_set, task.classes, self.schedule.label_smoothing)
+        try:
+            needs = self.needs(examples, plan.training_set, fitting.seed)
+        except AfnetError as error:
+            raise AfnetError(f"The network {self.network['kind']} {error}") from error
+        plan = replace(plan, skips_weights=needs.skips_weights)
         torch.manual_seed(fitting.seed)
-        network = self.build_training_module(examples)
-        layer = next((m for m in network.modules() if isinstance(m, Standardise)), None)
-        if layer and plan.training_set.inputs[0].shape[1] == self.inputs:
-            steps = torch.from_numpy(np.concatenate(plan.training_set.inputs))
-            layer.adapt(steps[~steps[:, 0].isnan()])
+        network = self._ready_to_train(self.new_network(examples, fitting.seed), needs, plan.training_set)
         metrics = [monitor for monitor in METRICS if monitor in plan.monitors.values()]
         scoring = [ValidationMetrics(metrics, task)] if metrics else []
         run_trainer(
             NetworkModule(network, loss, plan, fitting.seed), [*scoring, *callbacks.values()], fitting
         )
         return network.cpu().float().eval()  # a precision such as 64-true has converted its weights
+
+    def _ready_to_train(self, network: nn.Module, needs: Needs, training_set: Sequences) -> nn.Module:
+        module, own = (
+            self.training_module(network, needs),
+            network.network if isinstance(network, LeadMap) else network,
+        )
+        if any(map(nn.parameter.is_lazy, module.parameters())):  # such layers learn their sizes from a batch
+            with torch.no_grad():
+                module(training_set.collate([int(training_set.lengths().argmax())] * 2)[0])
+        layer = next((m for m in own.modules() if isinstance(m, Standardise)), None)
+        # Stored and pretrained weights have learned from their own statistics, which therefore stay.
+        is_unset = layer and not self.start and not layer.mean.any() and (layer.scale == 1).all()
+        if layer and is_unset and training_set.inputs[0].shape[1] == len(layer.mean):
+            every = 1 + len(training_set.inputs) // MOST_RAW_RECORDS if self.reads_raw_leads else 1
+            steps = torch.from_numpy(np.concatenate(training_set.inputs[::every]))
+            layer.adapt(steps[~steps[:, 0].isnan()])
+        for name, weights in own.named_parameters():
+            weights.requires_grad_(weights.requires_grad and name not in self.frozen)
+        for name, each in own.named_modules():
+            if name in self.frozen and getattr(each, "track_running_stats", False):
+                each.eval()  # Lightning keeps each layer's mode, so the statistics stay as they are
+        return module
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         """Train the network.

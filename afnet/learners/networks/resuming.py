@@ -3,6 +3,7 @@
 Lightning's own checkpoints are pickles, and hold no random state. So the state is gathered here.
 """
 
+import copy
 import logging
 import time
 from typing import Any
@@ -39,7 +40,9 @@ class Resume(lightning.Callback):
         if self.state is None:
             return
         try:
-            for owner, state in zip(_stateful(trainer, module), self.state["objects"], strict=True):
+            # Spawned processes share the tensors' memory, and an optimiser would update them in place.
+            states = copy.deepcopy(self.state["objects"])
+            for owner, state in zip(_stateful(trainer, module), states, strict=True):
                 if state:
                     owner.load_state_dict(state)
             # Lightning's loop is not told of the restart, since it would then skip some hooks of one epoch.

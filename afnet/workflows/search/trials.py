@@ -62,7 +62,7 @@ def search(config: TrainSettings, path: Path, dataset: Dataset | None = None) ->
 
     try:
         with folder.lock().acquire(timeout=0):
-            state = _begin(folder, config, data_digest(base.examples, held_out, base.additions))
+            state = _begin(folder, config, data_digest(base.examples, held_out, base.additions, base.init))
             _run_trials(folder, state, config, options.trials, space, base, held_out)
             scored = [trial for trial in state["trials"] if trial["score"] is not None]
             if not scored:

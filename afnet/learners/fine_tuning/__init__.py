@@ -1,0 +1,1 @@
+"""Start a fit from a stored model (`init`), and freeze layers. Internal."""
