@@ -45,10 +45,10 @@ def looks_like_rr_intervals(values: np.ndarray) -> bool:
     persistence = changes[1:] @ changes[:-1] / (changes @ changes)
     # Over four steps, a QRS complex stands out even from noise.
     sharp, broad = peakedness(changes), peakedness(seconds[4:] - seconds[:-4])
-    typical_change = np.median(np.abs(changes)) / seconds.mean()
-    restless = typical_change > 0.004
+    restless = np.median(np.abs(changes)) > 0.004 * seconds.mean()
     slopes = np.convolve(changes, np.bartlett(11), "same")
-    if persistence < 0 and (sharp > 0.55 or typical_change > 0.08):  # PACs, PVCs or AF
+    # PACs, PVCs and AF make intervals alternate, in bursts or by far more than noise moves a waveform.
+    if persistence < 0 and (sharp > 0.55 or np.abs(changes).mean() > 0.08 * seconds.mean()):
         return True
     if _recurrence(slopes**2) > 0.4:
         if peakedness(slopes) > max(0.55, sharp + 0.05):  # steep slopes that recur are QRS complexes

@@ -157,7 +157,7 @@ def test_counts_with_white_noise_are_no_intervals(fs):
     assert not looks_like_rr_intervals(1024 + 200 * ecg + np.random.default_rng(0).normal(0, 10, len(ecg)))
 
 
-@pytest.mark.parametrize("sinus, af", [(120, 120), (200, 20), (40, 100)])
+@pytest.mark.parametrize("sinus, af", [(120, 120), (200, 20), (40, 100), (60, 100)])
 def test_episodes_that_recur_are_no_qrs_complexes(sinus, af):
     rng = np.random.default_rng(0)
     cycles = [np.append(rng.normal(900, 8, sinus), rng.uniform(350, 900, af)) for _ in range(12)]
