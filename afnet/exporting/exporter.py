@@ -16,10 +16,10 @@ from afnet.errors import AfnetError
 from afnet.exporting.agreement import Exported, compare, example
 from afnet.exporting.causes import cause_of
 from afnet.exporting.description import describe
-from afnet.io.overwrite_guard import check_replaceable
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
 from afnet.output.atomic import write_bytes
+from afnet.overwrite_guard import check_replaceable
 from afnet.signal.resampling import Resample, resample_leads
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.signal.tracing import can_trace

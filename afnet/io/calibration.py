@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 AMPLITUDE_EXCERPTS = 200
 COUNTS = "counts"
 IMPOSSIBLE_MILLIVOLTS = 100.0
+LARGEST_OFFSET = 10_000  # times the QRS amplitude; float32 then still resolves a thousandth of that
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ def open_track(contents: Contents, index: int, options: ReadOptions) -> OpenedTr
             raise AfnetError(f"{path}: its signal {fault}. Give each lead a column, or insist with --lead 0.")
         logger.warning("%s: %s %s", path, channel.display_name, fault)
     scale = _scale(path, channel, excerpts, options, contents.calibrated)
+    scale = _without_large_offset(path, loaded, excerpts, scale)
     fetch: Fetch = partial(_fetch_millivolts, loaded.fetch, scale)
     if loaded.segments is not None:
         fetch = partial(loaded.segments.fetch, fetch)
@@ -117,15 +119,30 @@ def _scale(
         return Scale("mV", 1.0, guessed=True)
     if options.counts and (not channel.unit or is_counts(channel.unit)):
         logger.info("%s: its gain is unknown, so it is scaled to a height of 1 mV", path)
-        known = np.concatenate([excerpt[np.isfinite(excerpt)] for excerpt in excerpts] or [np.empty(0)])
-        zero = float(np.median(known)) if len(known) else 0.0
-        return Scale(COUNTS, 1 / (amplitude or 1), zero, guessed=not channel.unit)
+        return Scale(COUNTS, 1 / (amplitude or 1), _baseline(excerpts), guessed=not channel.unit)
     if may_be_millivolts:
         raise AfnetError(
             f"{path}: states no unit, and its values swing by about {amplitude:.3g}, which is no ECG in mV. "
             f"Give the unit, as in --unit {'uV' if amplitude > high else 'V'}."
         )
     return Scale(stated, channel_scale(path, channel, None))  # raises the error that explains the unit
+
+
+def _baseline(excerpts: list[np.ndarray]) -> float:
+    known = np.concatenate([excerpt[np.isfinite(excerpt)] for excerpt in excerpts] or [np.empty(0)])
+    return float(np.median(known)) if len(known) else 0.0
+
+
+def _without_large_offset(path: Path, samples: Samples, excerpts: list[np.ndarray], scale: Scale) -> Scale:
+    """Subtract an offset that would drown the ECG in float32, or warn if the ECG is already rounded."""
+    baseline, amplitude = _baseline(excerpts), typical_amplitude(excerpts)
+    if not abs(baseline) > LARGEST_OFFSET * amplitude > 0:
+        return scale
+    if samples.fetch(0, 1).dtype == np.float32 and abs(baseline) > 10 * LARGEST_OFFSET * amplitude:
+        logger.warning(
+            "%s: its offset of %.3g rounds away detail. Subtract it before saving.", path, baseline
+        )
+    return replace(scale, zero=baseline)
 
 
 def _fetch_millivolts(stored: Fetch, scale: Scale, start: int, stop: int) -> np.ndarray:

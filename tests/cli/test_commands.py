@@ -12,7 +12,7 @@ import torch
 import afnet
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES
-from afnet.io.overwrite_guard import check_replaceable
+from afnet.overwrite_guard import check_replaceable
 
 PLUGIN = """
 import afnet

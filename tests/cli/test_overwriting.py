@@ -9,7 +9,7 @@ import pytest
 import wfdb
 
 import afnet
-from afnet.io.overwrite_guard import check_replaceable
+from afnet.overwrite_guard import check_replaceable
 
 WRITING_FLAGS = [
     "predict in.csv --output",

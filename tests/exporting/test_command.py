@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from afnet.io.overwrite_guard import check_replaceable
 from afnet.models.file import save_pipeline
+from afnet.overwrite_guard import check_replaceable
 from tests.cli.conftest import run  # noqa: F401
 
 

@@ -10,11 +10,11 @@ from torch import nn
 import afnet
 from afnet.exporting.agreement import model_probabilities, synthetic_strip
 from afnet.features.extractor import LeadLayout
-from afnet.io.overwrite_guard import check_replaceable
 from afnet.models.classifiers import Average, NetworkClassifier
 from afnet.models.crops import OverlappingCrops
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
+from afnet.overwrite_guard import check_replaceable
 from afnet.signal.batch import pad
 from tests.exporting.tasks import LEADS, SEVERAL, needs, open_export
 

@@ -307,3 +307,11 @@ def test_tables_of_beats_are_recordings_only_in_a_folder_of_their_own(tmp_path):
     assert find_recordings([tmp_path]) == [beats]
     recording = writers.edf(tmp_path / "a.edf")
     assert find_recordings([tmp_path]) == [recording]
+
+
+def test_a_large_offset_costs_an_array_no_detail_and_a_table_gets_a_warning(tmp_path, caplog):
+    signal = read(archive(tmp_path / "a.npz", {"I": MICROVOLTS + 1e9})).signal
+    np.testing.assert_allclose(signal - signal[0], (MICROVOLTS - MICROVOLTS[0]) / 1000, atol=1e-5)
+    assert "offset" not in caplog.text
+    read(table(tmp_path / "a.csv", {"I": MICROVOLTS + 1e9}))
+    assert "rounds away detail" in caplog.text

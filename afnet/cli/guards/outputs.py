@@ -7,7 +7,7 @@ from pathlib import Path
 
 from afnet.errors import AfnetError
 from afnet.io.multi_recording import split_recording_number
-from afnet.io.overwrite_guard import check_replaceable
+from afnet.overwrite_guard import check_replaceable
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
