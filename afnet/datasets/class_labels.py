@@ -17,6 +17,7 @@ from afnet.task import AND, OR, RHYTHM, UNKNOWN, Task, sorted_names
 
 FLAGS = dict.fromkeys(("1", "true", "yes", "wahr"), 1) | dict.fromkeys(("0", "false", "no", "falsch"), 0)
 MISSING = ("", UNKNOWN, "na", "n/a", "nan", "<na>", "#n/a", "null")
+FAILED_FORMULA = re.compile(r"#[A-Z/0]+!|-?inf")
 PYTHON_LIST = re.compile(r"\[(.*)\]")
 SET_MULTI_LABEL = "set data.multi_label=true if a record may have several classes"
 
@@ -136,7 +137,7 @@ def labels_from_matrix(
 
 def flag_value(cell: Any) -> float | None:
     """1 or 0 for a cell that says yes or no, NaN for an unknown one, and None for anything else."""
-    text = _cell_text(cell).casefold()
+    text = normalise_text(_cell_text(cell))
     return np.nan if text in MISSING else FLAGS.get(text)
 
 
@@ -202,7 +203,7 @@ def _fault_under_auto(
 ) -> tuple[str, str] | None:
     """Why a name that was found in the labels is more likely a slip than a class."""
     found, unless = f"the label {name[:30]!r}", "or list the classes in data.classes"
-    if name.casefold() in MISSING:
+    if name.casefold() in MISSING or FAILED_FORMULA.fullmatch(name):
         return f"{found} looks like a missing value", f"write ? if the label is unknown, {unless}"
     if "," in name and (settings.multi_label or all(class_name(n) in counts for n in name.split(","))):
         remedy = f"separate them with {AND}" + " and set data.multi_label=true" * (not settings.multi_label)

@@ -1,5 +1,7 @@
 """The settings that choose a dataset's classes: `data.classes`, `multi_label`, `roles` and `binary`."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -12,6 +14,7 @@ from afnet.io.units import normalise_text
 from afnet.task import ROLES, Task
 
 AUTO = "auto"
+SCIENTIFIC = re.compile(r"-?[0-9](\.[0-9]+)?[eE]\+0[0-9]")  # as numpy.savetxt writes a whole number
 NO_ROLES: Mapping[str, Any] = MappingProxyType(dict.fromkeys(ROLES))
 
 Classes = Sequence[str | int | float] | str | None
@@ -21,13 +24,14 @@ Roles = Mapping[str, Any] | None
 def class_name(value: object) -> str:
     """A label as the name of a class. 1.0 is 1."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return canonical_id(text.replace("\xa0", " "))
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
+    return canonical_id(str(float(text)) if SCIENTIFIC.fullmatch(text) else text)
 
 
 @lru_cache(maxsize=4096)
 def class_key(name: str) -> str:
-    """The same text for names that differ only in letter case, spaces or underscores."""
-    return "".join(normalise_text(name).replace("_", " ").split())
+    """The same text for names that differ only in letter case, spaces, underscores or a full stop."""
+    return "".join(normalise_text(name).replace("_", " ").split()).rstrip(".")
 
 
 @dataclass(frozen=True)

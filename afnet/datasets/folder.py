@@ -9,6 +9,7 @@ from afnet.datasets.class_labels import LabelError
 from afnet.datasets.class_settings import NO_ROLES, Classes, ClassSettings, Roles
 from afnet.datasets.label_checks import build_records
 from afnet.datasets.label_columns import check_surplus_cells, labels_of_rows
+from afnet.datasets.label_file import LabelRow, read_labels
 from afnet.datasets.leads import Leads
 from afnet.datasets.left_out import abbreviated_list
 from afnet.datasets.person_ids import match_people
@@ -17,7 +18,6 @@ from afnet.datasets.records import Dataset, Record, canonical_id
 from afnet.datasets.stacked_ecgs import StackedEcgs, ecgs_of_root, numbered_ecgs
 from afnet.errors import AfnetError
 from afnet.io.file_discovery import header_of, search_folder
-from afnet.io.labels import LabelRow, read_labels
 from afnet.io.multi_recording import split_recording_number
 from afnet.io.text_encoding import alternative_decodings
 from afnet.io.units import normalise_text
@@ -68,6 +68,7 @@ def load(
         label_file,
         lambda name: bool(_matches(index, name)) or stacks.may_number(name),
         own_classes=settings.is_set,
+        multi_label=bool(multi_label),
     )
     if not any(_matches(index, row.record) for row in rows):
         stacks.add_numbers(index, [row.record for row in rows])

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from afnet.datasets.label_file import LabelRow
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
-from afnet.io.labels import LabelRow
 from afnet.output.progress import track
 
 

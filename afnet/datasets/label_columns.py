@@ -7,10 +7,10 @@ from pathlib import Path
 
 from afnet.datasets.class_labels import flag_value, labels_from_cells, labels_from_matrix
 from afnet.datasets.class_settings import AUTO, ClassSettings, matching_name
+from afnet.datasets.label_file import LabelRow
 from afnet.datasets.left_out import abbreviated_list
 from afnet.datasets.records import Dataset, canonical_id
 from afnet.errors import AfnetError
-from afnet.io.labels import LabelRow
 from afnet.io.units import normalise_text
 from afnet.task import AND, Task
 
@@ -54,7 +54,7 @@ def labels_of_rows(
     if len(candidates) == 1:
         cells = [row.columns[candidates[0]] for row in rows]
         return *labels_from_cells(cells, settings, index, lines), [n for n in names if n not in candidates]
-    remedy = "Name the column of labels so."
+    remedy = "Give the column of labels the heading label."
     if flags:
         remedy = f"For a column of 0 and 1 for each class, set data.classes={AUTO} data.multi_label=true."
     raise AfnetError(

@@ -9,7 +9,7 @@ from afnet.datasets.left_out import abbreviated_list
 from afnet.datasets.records import canonical_id
 from afnet.io.units import normalise_text
 
-PLACEHOLDERS = ("?", "-", "na", "n/a", "nan", "<na>", "#n/a", "none", "null", "unknown")
+PLACEHOLDERS = ("?", "-", "na", "n/a", "nan", "<na>", "#n/a", "none", "null", "unknown", "#ref!", "#value!")
 WITH_THOUSANDS = re.compile(r"[0-9]{1,3}([,.'’ ][0-9]{3})+")
 SCIENTIFIC = re.compile(r"[1-9](?:[.,]([0-9]{1,20}))?e\+([0-9]{1,2})")
 

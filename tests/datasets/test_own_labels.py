@@ -49,6 +49,7 @@ def test_classes_of_ones_own(load, text):
 def test_numbers_are_classes(load):
     dataset = load("r1,10 / r2,1.0 / r3,1 / r4,0 / r5,2", **AUTO)
     assert (dataset.task.classes, labels_of(dataset)) == (("0", "1", "2", "10"), ["10", "1", "1", "0", "2"])
+    assert labels_of(load("r1;1.000000e+00;p / r2;0E+00;q", **AUTO)) == ["1", "0"]
     assert load("r1,0 / r2,1", classes=[1, 0.0], roles={"af": 1}).task.af == "1"
     assert labels_of(load("r1,1 / r2,0 / r3,1.0 / r4,O / r5,af", binary=True)) == list("ANANA")
 
@@ -100,6 +101,9 @@ def test_a_list_picks_columns_and_an_empty_cell_is_unknown(load):
         ("r1,af / r2,af / r3,AF / r4,sr", AUTO, "r3: the label 'AF' differs from 'af' only in case"),
         ("r1,a b / r2,a  b / r3,sr", AUTO, "r2: .* only in case or spaces on line 2"),
         ("r1,af / r2,sr / r3,nan", AUTO, "r3: .*missing value on line 3"),
+        ("r1,af / r2,sr / r3,#DIV/0!", AUTO, "r3: .*missing value on line 3"),
+        ("r1,af / r2,af / r3,af.", AUTO, "r3: .*differs from 'af'"),
+        ("r1;af / r2;af;lbbb", AUTO, "Add a header"),
         ("r1,af / r2,sr / r3,", AUTO, "r3: no label on line 3"),
         ("r1,af / r2,sr / r3,af?", AUTO, "r3: 'af.' cannot name a class"),
         ("r1,af / r2,fluter", {"classes": ["af", "flutter"]}, "r2: unknown label 'fluter' on line 2"),

@@ -25,13 +25,13 @@ from afnet.datasets.diagnoses import FIBRILLATION
 from afnet.datasets.download.archive import fetch_archive
 from afnet.datasets.download.files import fetch_files
 from afnet.datasets.label_checks import build_records
+from afnet.datasets.label_file import LabelRow, read_labels
 from afnet.datasets.left_out import LeftOut
 from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset, Record
 from afnet.datasets.subset import stratified_subset
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.signal import MISSING_SAMPLE, open_wfdb
-from afnet.io.labels import LabelRow, read_labels
 
 URL = "https://physionet.org/files/challenge-2017/1.0.0"
 CREDIT = (

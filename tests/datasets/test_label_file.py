@@ -1,8 +1,8 @@
 import pytest
 
 from afnet.datasets import folder
+from afnet.datasets.label_file import read_labels
 from afnet.errors import AfnetError
-from afnet.io.labels import read_labels
 from tests.io import writers
 
 
