@@ -10,6 +10,7 @@ nav:
       - tutorials/classify.md
       - tutorials/cross-validate.md
       - tutorials/sweep-and-export.md
+      - tutorials/own-classes.md
   - Guide:
       - Using afnet:
           - using/recordings.md

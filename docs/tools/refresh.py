@@ -36,6 +36,7 @@ PICTURES = {
         ("tutorials/pictures/run-probabilities.png", "runs/stack/report.html", "Probabilities|Spread"),
         ("tutorials/pictures/run-importance.png", "runs/stack/report.html", "Feature importance"),
     ],
+    "own-classes": [("tutorials/pictures/own-classes.png", "runs/rhythms/report.html", "By class|Confusion")],
     "sweep-and-export": [("tutorials/pictures/sweep-ranking.png", "sweeps/models/report.html", "cinc2017")],
 }
 
