@@ -11,6 +11,7 @@ nav:
       - tutorials/cross-validate.md
       - tutorials/sweep-and-export.md
       - tutorials/own-classes.md
+      - tutorials/own-network.md
   - Guide:
       - Using afnet:
           - using/recordings.md
@@ -25,6 +26,7 @@ nav:
           - training/more-data.md
           - training/models.md
           - training/raw-leads.md
+          - training/networks.md
           - Episode models: training/episodes.md
           - training/evaluation.md
           - training/sweeps.md

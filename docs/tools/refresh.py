@@ -37,6 +37,7 @@ PICTURES = {
         ("tutorials/pictures/run-importance.png", "runs/stack/report.html", "Feature importance"),
     ],
     "own-classes": [("tutorials/pictures/own-classes.png", "runs/rhythms/report.html", "By class|Confusion")],
+    "own-network": [("tutorials/pictures/own-network-curves.png", "runs/small_cnn/report.html", "Learning")],
     "sweep-and-export": [("tutorials/pictures/sweep-ranking.png", "sweeps/models/report.html", "cinc2017")],
 }
 
