@@ -76,7 +76,7 @@ def labels_from_cells(
         faults.raise_any()
         return RHYTHM, labels
 
-    entries = [_entries(row, text, settings.multi_label, faults) for row, text in enumerate(texts)]
+    entries = [_entries(row, text, bool(settings.multi_label), faults) for row, text in enumerate(texts)]
     counts = Counter(name for of_row in entries for name in of_row or ())
     listed = settings.listed
     verdicts = {

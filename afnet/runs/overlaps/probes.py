@@ -25,7 +25,8 @@ PROBE_MATCH = 0.85
 
 def keys_of(texture: np.ndarray) -> np.ndarray:
     """The key of the taps that begin at every `GRID`-th sample."""
-    keys, stride = (texture[::GRID] > 0).astype(np.uint8), TAP_STEP // GRID
+    keys: np.ndarray = texture[::GRID] > 0
+    stride = TAP_STEP // GRID
     for bits, dtype in ((1, np.uint8), (2, np.uint8), (4, np.uint8), (8, np.uint16), (16, np.uint32)):
         keys = keys.astype(dtype, copy=False)
         keys = keys[: -bits * stride] | keys[bits * stride :] << bits
