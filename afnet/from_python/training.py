@@ -50,7 +50,8 @@ def train(
         leads: The names of each record's leads, in order. Several leads form one input of the model.
         folds: A value for each record, such as its site. Each value is then a fold, unless the overrides
             `cv.test` and `cv.validation` list the values of one fixed split.
-        model: The name of a model config, such as "gbm" or "resnet". The default is "stack".
+        model: The name of a model config, such as "gbm" or "resnet". The default is "stack", or the stored
+            architecture if the overrides set `init`.
         overrides: Settings as on the command line, such as `["cv.folds=5", "metric=macro_auroc"]`.
         output: The run folder. An unfinished run in it is resumed. The default is a temporary folder, which
             is deleted when Python exits.

@@ -88,6 +88,14 @@ def test_a_fixed_split_of_leads_with_several_labels_and_a_network_of_ones_own(da
         afnet.train(leads, labels, FS, folds=folds, model="resnet", overrides=overrides, output="a/b")
 
 
+def test_init_takes_the_stored_architecture(data):
+    settings = ["cv.folds=2", "model.epochs=1"]
+    first = afnet.train(*data, FS, model="resnet", overrides=[*settings, "+model.network.channels=[8]"])
+    tuned = afnet.train(*data, FS, overrides=[*settings, f"init='{first.folder}'"])
+    shapes = [[w.shape for w in run.model.pipeline.parameters()] for run in (first, tuned)]
+    assert shapes[0] == shapes[1]
+
+
 def test_a_search_gives_the_winner_and_its_figures_on_the_hold_out(data):
     pytest.importorskip("optuna")
     space = "search=gbm", "search.trials=2", "search.holdout=0.25", "~search.space"

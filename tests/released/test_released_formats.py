@@ -27,6 +27,14 @@ def test_a_stored_model_answers_as_it_did(name):
     np.testing.assert_allclose(answers, json.loads((HERE / name / "answers.json").read_text()), atol=1e-3)
 
 
+def test_a_stored_model_of_several_leads_answers_as_it_did():
+    ecgs, fs = real_strips()
+    table = afnet.load_model(HERE / "leads_3").predict([np.stack([x, -x, x / 2]) for x in ecgs], fs)
+    np.testing.assert_allclose(
+        table.iloc[:, 1:5], json.loads((HERE / "leads_3/answers.json").read_text()), atol=1e-3
+    )
+
+
 @pytest.mark.parametrize("name", RUNS)
 def test_a_stored_run_is_reported(name, tmp_path, capsys):
     run = shutil.copytree(HERE / name, tmp_path / name)
@@ -53,3 +61,11 @@ def test_an_unfinished_run_resumes(tmp_path, monkeypatch):
     done = Path("run/folds/0.json").read_bytes()
     observe.run("train", *observe.own_records(Path("records")), "hydra.run.dir=run")
     assert Path("run/metrics.json").exists() and Path("run/folds/0.json").read_bytes() == done
+
+
+def test_an_unfinished_run_keeps_its_detector_though_the_default_has_moved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(HERE / "unfinished_1", "run")
+    settings = [word for word in observe.own_records(Path("records")) if "detector" not in word]
+    observe.run("train", *settings, "hydra.run.dir=run")
+    assert afnet.load_model("run").pipeline.extractor.detector_name == "shannon"
