@@ -118,7 +118,7 @@ def _try_network(learner: Network, examples: Examples, components: Components) -
 
 
 def try_optimisation(
-    components: Components, schedule: Schedule, weights: list[Tensor], loss: Callable[[], Any]
+    components: Components, schedule: Schedule, weights: Sequence[Tensor], loss: Callable[[], Any]
 ) -> None:
     """Take two steps with the optimiser and the scheduler, which is when some wrong settings first show."""
 

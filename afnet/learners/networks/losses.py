@@ -5,6 +5,7 @@ accepted class is ignored. In a multi-label task, a target is 1, 0 or NaN for un
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -67,7 +68,7 @@ class CrossEntropy(Loss):
         self.weights = torch.tensor(ratio**self.balance * self._factors(classes), dtype=torch.float32)
 
     def _factors(self, classes: Sequence[str]) -> np.ndarray:
-        given = {} if self.class_weights is None else self.class_weights
+        given: Any = {} if self.class_weights is None else self.class_weights
         if isinstance(given, Mapping) and {*map(str, given)} <= {*classes}:
             by_name = {str(name): factor for name, factor in given.items()}
             given = [by_name.get(name, 1) for name in classes]

@@ -60,7 +60,9 @@ class ValidationMetrics(lightning.Callback):
         self.monitors, self.task = monitors, task
         self.batches: list[Tensor] = []
 
-    def on_validation_batch_end(self, trainer: Any, module: Any, outputs: Any, *_: Any, **__: Any) -> None:
+    def on_validation_batch_end(
+        self, trainer: Any, module: Any, outputs: Any, batch: Any, batch_idx: int, dataloader_idx: int = 0
+    ) -> None:
         logits = outputs["logits"]
         probabilities = logits.sigmoid() if self.task.multi_label else logits.softmax(1)
         self.batches.append(torch.stack([outputs["targets"], probabilities]))

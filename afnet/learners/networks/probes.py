@@ -92,7 +92,7 @@ def check_reloading(network: nn.Module, x: Tensor) -> None:
             f"cannot be stored and loaded again ({cause_of(error)}). Its constructor's arguments must be "
             "JSON values, tensors or storable modules, and the constructor must not change them."
         ) from error
-    if not agree(*answers):
+    if not agree(answers[0], answers[1]):
         raise AfnetError(
             "gives other answers after it is stored and loaded again. Keep every tensor in a parameter or a "
             "buffer, and every list of layers in an nn.ModuleList."

@@ -72,7 +72,7 @@ class Trial:
         self.network, self.outputs, self.raw_leads, self.crop = network, outputs, raw_leads, training_set.crop
         lengths = np.array([len(steps) for steps in training_set.inputs])
         self.fewest, self.most = int(lengths.min()), int(lengths.max())
-        rows = [lengths.argmax(), lengths.argmin(), *range(min(len(lengths), 2 * ROWS))]
+        rows = [int(lengths.argmax()), int(lengths.argmin()), *range(min(len(lengths), 2 * ROWS))]
         self.records = [np.asarray(training_set.inputs[row][: self.crop or None]) for row in rows]
         self.width = self.crop if raw_leads and self.crop else max(2, len(self.records[0]))
 
