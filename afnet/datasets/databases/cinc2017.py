@@ -16,7 +16,6 @@ import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -105,12 +104,16 @@ def _record_unless_damaged(strips: Path, left_out: LeftOut, row: LabelRow) -> li
 
 def _record(strips: Path, name: str, row: LabelRow) -> Record:
     person, stem = SAME_SIGNAL.get(name, name), f"{strips}{os.sep}{name}"
-    facts: dict[str, Any] = {
-        "lead": LEAD,
-        "rhythm": RHYTHMS.get(label := row.label, ""),
-        "columns": row.columns,
-    }
-    record = partial(Record, name, label, person, identity=f"cinc2017/{person}", **facts)
+    record = partial(
+        Record,
+        name,
+        row.label,
+        person,
+        lead=LEAD,
+        rhythm=RHYTHMS.get(row.label, ""),
+        identity=f"cinc2017/{person}",
+        columns=row.columns,
+    )
     if samples := _length_as_published(stem):
         return record(FS, samples, partial(_read_strip, f"{stem}.mat", samples))
     source = open_wfdb(Path(f"{stem}.hea"), lead=0)
