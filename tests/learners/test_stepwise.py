@@ -73,7 +73,7 @@ def test_any_mix_of_changes_gives_a_valid_series_and_leaves_its_input_unchanged(
 def test_each_interval_has_the_rhythm_of_its_closing_beat(examples):
     x, y = Stepwise(NETWORK, augmentation=0).sequences(examples).collate([3])
     np.testing.assert_allclose(x[0, :, 0].exp(), half_af(3)[0], atol=0.005)
-    np.testing.assert_array_equal(y[0], half_af(3)[1])
+    np.testing.assert_array_equal(y[0], np.eye(4)[half_af(3)[1]])
 
 
 def test_augmented_batches_follow_the_seed_and_label_no_gap(examples):
@@ -82,7 +82,7 @@ def test_augmented_batches_follow_the_seed_and_label_no_gap(examples):
         torch.manual_seed(seed)
         batches.append(sequences.collate(range(16)))
     (x, y), same, other = batches
-    assert torch.equal(x[..., 0].isnan(), y < 0)
+    assert torch.equal(x[..., 0].isnan(), y.nan_to_num(0).sum(2) == 0)
     assert torch.equal(x.nan_to_num(), same[0].nan_to_num())
     assert not torch.equal(x.nan_to_num(), other[0].nan_to_num())
 
