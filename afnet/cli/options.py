@@ -77,7 +77,8 @@ Detector = Annotated[
     Option(
         "--detector",
         metavar="NAME",
-        help="The QRS detector: judged (the default), shannon, pan_tompkins, sombrero or spike_blanking.",
+        help="The QRS detector: judged (the default), qrs_net, shannon, pan_tompkins, sombrero or "
+        "spike_blanking.",
     ),
 ]
 Plugins = Annotated[
