@@ -59,6 +59,17 @@ class Split:
     def training(self, fit: int | str) -> np.ndarray:
         return ~self.test(fit) & ~self.validation
 
+    def warnings(self, task: Task, targets: np.ndarray) -> list[str]:
+        """Name the classes that a fold tests although its model never learned them."""
+        present, unlearned = targets == 1, np.zeros(len(task.classes), bool)
+        for fold in range(self.count):
+            unlearned |= present[self.test(fold)].any(0) & ~present[self.training(fold)].any(0)
+        names = [name for name, missing in zip(task.classes, unlearned, strict=True) if missing]
+        return [
+            f"These classes are tested on a model that had no record of them to learn from: "
+            f"{abbreviated_list(names)}. Their figures are too low, and can be under chance."
+        ] * bool(names)
+
     def facts(self) -> dict[str, Any]:
         """What run.json says of a split that came from a column."""
         sizes = {"training_only": self.folds == TRAINING_ONLY, "validation": self.validation}

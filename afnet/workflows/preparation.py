@@ -70,6 +70,9 @@ def prepare(config: TrainSettings, dataset: Dataset | None = None) -> PreparedRu
         log.warning("%s", warning)
     examples, warnings = replace(examples, groups=groups), warnings + overlap_warnings
     split = make_split(config.cv, dataset.task, dataset.records, examples.groups, config.seed)
+    for warning in split.warnings(dataset.task, examples.targets):
+        log.warning("%s", warning)
+        warnings.append(warning)
     job = PreparedRun(dataset, learner, extractor, examples, split, extras, None, warnings, init)
     return _with_tried_model(_with_additions(job, config), config)
 

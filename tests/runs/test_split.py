@@ -85,3 +85,10 @@ def test_thresholds_lie_between_the_classes_and_ignore_unknown_labels():
     scores = np.array([0.05, 0.1, 0.1, 0.2, 0.3, 0.4, 0.9])
     targets = np.array([[0, 0, 0, 1, 1, 1, np.nan], [0, 0, 0, 0, 0, 0, 1]]).T
     assert best_f1_thresholds(targets, np.column_stack([scores, scores])) == pytest.approx((0.15, 0.5))
+
+
+def test_a_class_that_only_one_fold_holds_is_named():
+    task, made = Task.of("abc"), split(column="site")
+    assert not made.warnings(task, task.encode("ab" * 8))
+    (warning,) = made.warnings(task, task.encode("cb" + "ab" * 7))
+    assert "to learn from: c." in warning
