@@ -8,7 +8,9 @@ import torch
 import torch.nn.functional as F
 from torch import nn
 
+from afnet.beats.beat_types.typer import DETECTOR
 from afnet.beats.catalog import DETECTORS
+from afnet.beats.classification import beat_classifier
 from afnet.datasets.simulator import simulate
 from afnet.exporting.agreement import example
 from afnet.exporting.description import describe
@@ -16,6 +18,7 @@ from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
 from afnet.signal.batch import pad, windows
 from tests.exporting.shared_checks import on_request
+from tests.typed_ecg import typed_ecg
 
 pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 pytestmark = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
@@ -263,3 +266,15 @@ def test_every_family_gives_the_same_values(onnx_and_torch, strips):
         FunctionModule(features, Extractor(300, list(FAMILIES))), example(300), strips
     )
     np.testing.assert_allclose(actual, expected, rtol=1e-3, atol=1e-4)
+
+
+def test_the_beat_types(onnx_and_torch):
+    def beats_of_each_type(ecg, lengths, classify):
+        return [classify(ecg, lengths)[1].sum(1)]
+
+    module = FunctionModule(beats_of_each_type, beat_classifier(DETECTOR, 300, torch.device("cpu")))
+    traced_on = pad([typed_ecg(types, 300)[0] for types in ("N" * 9, "N" * 14)])
+    signals = [typed_ecg("NNNNSNNNVNNN" * 8, 300)[0], np.zeros(900), typed_ecg("NNVNN", 300)[0]]
+    exported, expected = onnx_and_torch(module, traced_on, pad(signals))
+    np.testing.assert_allclose(exported, expected, atol=2e-3)
+    assert expected[0].round().tolist() == [80, 8, 8]

@@ -9,7 +9,9 @@ import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 
+from afnet.beats.beat_types.typer import DETECTOR
 from afnet.beats.catalog import DETECTORS
+from afnet.beats.classification import beat_classifier
 from afnet.datasets.simulator import simulate
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
@@ -18,6 +20,7 @@ from afnet.signal.batch import pad
 HOST_READS = {"item", "tolist", "numpy", "__array__", "__bool__", "__int__", "__float__", "__index__"}
 SUMS = {"sum", "nansum", "mean", "nanmean", "var", "std", "norm"}
 KERNELS = [*(f"family {name}" for name in FAMILIES), *(f"detector {name}" for name in DETECTORS)]
+KERNELS.append(f"types {DETECTOR}")
 
 
 class Operation(NamedTuple):
@@ -49,6 +52,7 @@ def operations(kernel):
     """The kernel's operations on a small batch, and on a batch with more records, samples and beats."""
     kind, name = kernel.split()
     extractor = Extractor(300, [name]) if kind == "family" else Extractor(300, [], name)
+    extractor = beat_classifier(name, 300, torch.device("cpu")) if kind == "types" else extractor
     recorders = OperationRecorder(), OperationRecorder()
     for recorder, batch in zip(recorders, ({"A": 12, "O": 9}, {"A": 31, "O": 20, "N": 9}), strict=True):
         ecg, lengths = pad([simulate(label, seconds=s, seed=1).signal for label, s in batch.items()])

@@ -24,6 +24,7 @@ CHANNELS, RHYTHM_CHANNELS, PROJECTIONS = 48, 32, 24
 DILATIONS = {"shape": (1,), "rhythm": (1, 2, 4, 8, 1), "last": (1, 2, 1)}
 BEAT_COLUMNS = SHAPE_COLUMNS + COMPARISON_COLUMNS + TIMING_COLUMNS + PROJECTIONS
 CLUSTER_COLUMNS = 3 * 4
+AF_RADIUS, S_WEIGHT = 48, 1.5  # beats on each side, and the factor on the odds of S far from any AF
 
 LAYERS = {
     "projections": (2 * len(SEGMENTS) * POINTS, PROJECTIONS),
@@ -65,7 +66,7 @@ def classify(weights: Weights, inputs: BeatInputs, timing: Timing, dropout: floa
         template, comparisons = compare_with_normal(inputs, normal)
         waveforms = torch.cat([inputs.segments, template], 2).flatten(2)
         projections = (F.linear(waveforms, weights["projections"]).abs() + 0.5).log()
-        return [inputs.shape, comparisons, timing.columns, _drop_channels(projections, 2 * dropout)]
+        return [inputs.shape, comparisons, timing.columns, F.dropout(projections, 2 * dropout, dropout > 0)]
 
     _, shape = _stage(weights, "shape", beat_columns(inputs.usual), present, dropout)
     by_shape = shape.detach().softmax(2)
@@ -87,6 +88,18 @@ def classify(weights: Weights, inputs: BeatInputs, timing: Timing, dropout: floa
     return Logits(shape, rhythm, last + (shape + premature) / 2)
 
 
+def type_probabilities(logits: Logits, present: Tensor) -> Tensor:
+    """The (batch, slots, 3) probabilities. A beat in AF is not S, so nearby AF moves S towards N."""
+    (af,) = window_means(logits.rhythm[..., 1:].sigmoid(), present, (AF_RADIUS, AF_RADIUS))
+    normal, premature, ventricular = logits.last.softmax(2).unbind(2)
+    weighted = premature * S_WEIGHT * (1 - af[..., 0]).square().square()
+    moved = (normal + premature) * weighted / (normal + weighted + 1e-20) - premature
+    return (
+        torch.stack([(normal - moved).relu(), (premature + moved).relu(), ventricular], 2)
+        * present[..., None]
+    )
+
+
 def rhythm_stage(
     weights: Weights, timing: Timing, ventricular: Tensor, present: Tensor
 ) -> tuple[Tensor, Tensor]:
@@ -103,13 +116,8 @@ def _stage(
         return F.linear(x, weights[key], weights[f"{key}_bias"])
 
     mask = present[..., None]
-    state = _drop_channels(layer(name, torch.cat(columns, 2)).relu(), dropout) * mask
+    state = F.dropout(layer(name, torch.cat(columns, 2)).relu(), dropout, dropout > 0) * mask
     for number, dilation in enumerate(DILATIONS[name]):
         context = torch.cat([from_slot(state, -dilation), state, from_slot(state, dilation)], 2)
         state = state + layer(f"{name}_context_{number}", context).relu() * mask
     return state, layer(f"{name}_logits", state)
-
-
-def _drop_channels(x: Tensor, share: float) -> Tensor:
-    """Dropout for training, which drops a channel in all the beats of a row."""
-    return x * F.dropout(torch.ones_like(x[:, :1]), share) if share else x

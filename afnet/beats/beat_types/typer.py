@@ -7,12 +7,12 @@ import safetensors.torch
 from torch import Tensor, nn
 
 from afnet.beats.beat_types.inputs import MeasureBeats
-from afnet.beats.beat_types.network import Weights, classify
+from afnet.beats.beat_types.network import Weights, classify, type_probabilities
 from afnet.beats.series import Beats
 from afnet.signal.repair import RepairedSignal
 
 WEIGHTS = Path(__file__).with_name("weights.safetensors")
-DETECTOR = "judged"
+DETECTOR = "qrs_net"
 """The detector on whose beats the weights were trained."""
 
 
@@ -38,4 +38,4 @@ class BeatTyper(nn.Module):
     def forward(self, signal: RepairedSignal, beats: Beats) -> Tensor:
         inputs, timing = self.measure(signal, beats)
         logits = classify({name: getattr(self, name) for name in self.names}, inputs, timing)
-        return logits.last.softmax(2) * inputs.present[..., None]
+        return type_probabilities(logits, inputs.present)

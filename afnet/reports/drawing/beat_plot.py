@@ -68,10 +68,10 @@ def plot(ecg: Any, fs: float, *, start_s: float = 0, seconds: float = 60, device
     ranges = np.array([_range_of(row) for row in rows])
     gain = _gain(float(np.median(np.ptp(ranges, axis=1))))
     trace_mm = 5 * math.ceil(np.clip(gain * np.ptp(ranges, axis=1).max() + 2, 15, HIGHEST_TRACE + 5) / 5)
-    axes = _paper(len(rows), trace_mm + LABEL_MM)
+    axes, reach = _paper(len(rows), trace_mm + LABEL_MM), trace_mm / 2 + LABEL_MM
     for number, (start, row, limits) in enumerate(zip(starts, rows, ranges, strict=True)):
         top = -number * (trace_mm + LABEL_MM)
-        height = np.clip(gain * (row - limits.mean()), -trace_mm / 2, trace_mm / 2)
+        height = np.clip(gain * (row - limits.mean()), -reach, reach)
         axes.plot(np.arange(len(row)) / fs, top - LABEL_MM - trace_mm / 2 + height, color=INK, linewidth=0.7)
         for sample, kind in zip(beats["sample"] - start, beats["type"], strict=True):
             if 0 <= sample < len(row):
@@ -105,7 +105,7 @@ def _gain(height: float) -> float:
 def _paper(rows: int, row_mm: int) -> Axes:
     """Axes with a grid of 1 mm and 5 mm, whose size in print is true."""
     width, height, left = ROW_SECONDS * MM_PER_SECOND, rows * row_mm, 2 * MARGIN_MM
-    page = np.array([left + width + MARGIN_MM / 2, height + 2 * MARGIN_MM])
+    page = np.array([left + width + MARGIN_MM, height + 2 * MARGIN_MM])
     figure = pyplot.figure(figsize=tuple(page / MM_PER_INCH), layout="none")
     axes = figure.add_axes((left / page[0], MARGIN_MM / page[1], width / page[0], height / page[1]))
     for square, colour, line in ((1, "#f6d5d5", 0.3), (5, "#e9a5a5", 0.6)):

@@ -1,0 +1,1 @@
+"""Training for the network that classifies beats as N, S or V."""
