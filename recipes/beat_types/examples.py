@@ -70,7 +70,7 @@ def excerpt(rng: Random, source: Source, seconds: float) -> Source:
 
 def holter_strips(rng: Random, holters: Sequence[Source], seconds: float, count: int) -> Iterator[Source]:
     for _ in range(count):
-        yield excerpt(rng, holters[rng.integers(len(holters))], seconds)
+        yield excerpt(rng, holters[int(rng.integers(len(holters)))], seconds)
 
 
 def replayed_strips(
@@ -80,13 +80,13 @@ def replayed_strips(
     pvc_donors = [donor for donor in donors if V in donor.labels]
     while count:
         if rng.random() < 0.4:
-            real = excerpt(rng, rhythms[rng.integers(len(rhythms))], seconds)
+            real = excerpt(rng, rhythms[int(rng.integers(len(rhythms)))], seconds)
             rhythm = real.beats, real.labels, real.in_af
         else:
             rhythm = runs_of_ectopy(rng, seconds, rng.choice([S, V]))
-        pvc_donor = pvc_donors[rng.integers(len(pvc_donors))]
+        pvc_donor = pvc_donors[int(rng.integers(len(pvc_donors)))]
         lends_all = V in rhythm[1] and rng.random() < 0.6
-        donor = pvc_donor if lends_all else donors[rng.integers(len(donors))]
+        donor = pvc_donor if lends_all else donors[int(rng.integers(len(donors)))]
         if len(rhythm[0]) > 3 and (strip := replay(rng, donor, pvc_donor, rhythm, seconds)):
             count -= 1
             yield strip
@@ -108,7 +108,7 @@ def training_examples(
         *holter_strips(rng, holters, 10, 3000),
         *replayed_strips(rng, holters, rhythms, 12, 1300),
         *replayed_strips(rng, [*ecgs, *hard, *hard], rhythms, 12, 1600),
-        *ecgs * 2,
+        *list(ecgs) * 2,
         *hard * 7,
     ]
     return [measure(rng, long), measure(rng, short)]
@@ -138,9 +138,9 @@ def measure(rng: Random, sources: Sequence[Source]) -> Examples:
     groups = np.cumsum([source.leads.shape[1] / FS for source in sources]) // SECONDS_AT_ONCE
     parts, counts = [], []
     for group in track(np.unique(groups).tolist(), "Measuring beats"):
-        fs = RATES[rng.integers(len(RATES))]
+        fs = RATES[int(rng.integers(len(RATES)))]
         repair, detect, measure_beats = stages[fs]
-        members = [sources[index] for index in np.flatnonzero(groups == group)]
+        members = [sources[index] for index in np.flatnonzero(groups == group).tolist()]
         strips = [one_lead(rng, source, fs) for source in members]
         signal = repair(*pad([strip.signal for strip in strips]))
         beats = detect(signal)
@@ -166,9 +166,10 @@ def rhythm_batch(
     rng: Random, rhythms: Sequence[Source], slots: int, rows: int
 ) -> tuple[Timing, Tensor, Tensor]:
     """The timing, labels and AF flags of stretches of `slots` beats, from databases without signals."""
-    times, labels, in_af = [], [], []
+    times: list[np.ndarray] = []
+    labels, in_af = [], []
     while len(times) < rows:
-        source = rhythms[rng.integers(len(rhythms))]
+        source = rhythms[int(rng.integers(len(rhythms)))]
         starts = rng.integers(len(source.beats) - slots, size=24)
         # Half of the stretches hold an S beat, if one of these places has any.
         start = starts[
