@@ -38,6 +38,7 @@ nav:
       - reference/model-card-episodes.md
       - reference/model-card-detector.md
       - reference/model-card-beat-types.md
+      - reference/model-card-ventricular.md
       - reference/results.md
       - reference/papers.md
       - reference/interference.md

@@ -1,0 +1,125 @@
+"""The training people's leads at the network's rate, with labels for their samples."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+import torch
+
+import afnet
+from afnet.beats.ventricular.waveform import RATE, MakeWaveform
+from afnet.signal.batch import pad
+from afnet.signal.repair import Repair
+from recipes.ventricular.leads import TEST, Lead
+
+UNKNOWN, OTHER, VT, VF = -1, 0, 1, 2
+LONGEST_VT_RR = 0.6  # seconds, or 100 bpm
+SURELY_NOT_VT_RR = 0.48  # cudb gives every beat the symbol N, so its faster beats may be VT
+
+
+@dataclass
+class Source:
+    """A lead at `RATE`. `labels` has one for each sample, and `beats` are samples, of which `is_v` are V."""
+
+    ecg: np.ndarray
+    labels: np.ndarray
+    name: str
+    fold: int
+    beats: np.ndarray = field(default_factory=lambda: np.empty(0))
+    is_v: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+
+
+Sources = dict[str, list[Source]]
+
+
+@cache
+def _stages(fs: float) -> tuple[Repair, MakeWaveform]:
+    return Repair(fs), MakeWaveform(fs)
+
+
+def waveform_of(ecg: np.ndarray, fs: float) -> np.ndarray:
+    repair, make_waveform = _stages(fs)
+    with torch.inference_mode():
+        waveform = make_waveform(repair(*pad([ecg])))
+    return waveform.ecg[waveform.present].flatten().numpy()
+
+
+def _label_intervals(source: Source, chosen: np.ndarray, label: int, margin: int = 0) -> None:
+    for start, stop in zip(source.beats[:-1][chosen], source.beats[1:][chosen], strict=True):
+        source.labels[max(round(start) - margin, 0) : round(stop) + margin] = label
+
+
+def _in_pairs(mask: np.ndarray) -> np.ndarray:
+    """The entries of a mask that have a True neighbour."""
+    return mask & (np.r_[False, mask[:-1]] | np.r_[mask[1:], False])
+
+
+def _label_cudb(source: Source, episodes: np.ndarray) -> None:
+    rr = np.diff(source.beats) / RATE
+    source.labels[:] = UNKNOWN
+    _label_intervals(source, rr < 2.5, OTHER)
+    _label_intervals(source, _in_pairs(rr < SURELY_NOT_VT_RR), UNKNOWN, RATE // 4)
+    for start, stop in episodes.round().astype(int):
+        source.labels[max(start - RATE, 0) : stop + RATE] = UNKNOWN
+        source.labels[start:stop] = VF
+
+
+def _label_runs(source: Source) -> None:
+    both_v = source.is_v[1:] & source.is_v[:-1]
+    _label_intervals(source, _in_pairs(both_v), UNKNOWN, RATE // 2)
+    _label_intervals(source, _in_pairs(both_v & (np.diff(source.beats) < LONGEST_VT_RR * RATE)), VT, 6)
+
+
+def _label_typed_beats(record: list[Source], leads: list[Lead]) -> None:
+    """Give twelve leads the beats of lead II. A beat is model-labelled V if leads II and V1 both say so."""
+    second, chest = (afnet.classify_beats(leads[number].ecg, leads[number].fs) for number in (1, 6))
+    times = second["time_s"].to_numpy()
+    in_chest = np.abs(times[:, None] - chest["time_s"][chest["p_V"] > 0.7].to_numpy()) < 0.1
+    for source in record:
+        source.beats, source.is_v = times * RATE, (second["p_V"].to_numpy() > 0.7) & in_chest.any(1)
+        _label_runs(source)
+
+
+def railed(lead: Lead, rng: np.random.Generator) -> Source:
+    """A noisy lead on a baseline that swings beyond the converter's range."""
+    seconds = np.arange(len(lead.ecg)) / lead.fs
+    knots = np.cumsum(rng.exponential(rng.uniform(0.3, 2), 200))
+    swinging = lead.ecg / lead.ecg.std() + np.interp(
+        seconds, knots, rng.normal(0, rng.uniform(1, 40), len(knots))
+    )
+    ecg = waveform_of(swinging.clip(*np.quantile(swinging, rng.uniform([0, 0.6], [0.4, 1]))), lead.fs)
+    return Source(ecg, np.full(len(ecg), OTHER, np.int8), lead.name, lead.fold)
+
+
+def load_sources(leads: Iterable[Lead]) -> Sources:
+    """The sources by group. Leads of test people, and leads with next to no signal, are left out."""
+    sources: Sources = defaultdict(list)
+    twelve: list[Lead] = []
+    rng = np.random.default_rng(0)
+    for lead in leads:
+        if lead.fold == TEST:
+            continue
+        ecg = waveform_of(lead.ecg, lead.fs)
+        source = Source(ecg, np.full(len(ecg), OTHER, np.int8), lead.name, lead.fold)
+        sources[lead.group].append(source)
+        if lead.group in ("noise", "too noisy"):
+            sources["railed"].append(railed(lead, rng))
+        if notes := lead.annotations:
+            source.beats, source.is_v = notes.beats * RATE / lead.fs, notes.symbols == "V"
+            if lead.group == "cudb":
+                _label_cudb(source, notes.vf_episodes * RATE / lead.fs)
+            else:
+                _label_runs(source)
+        elif lead.group in ("pvc", "block") and len(twelve := [*twelve, lead]) == 12:
+            _label_typed_beats(sources[lead.group][-12:], twelve)
+            twelve = []
+    return {
+        group: [
+            source
+            for source in members
+            if np.count_nonzero(source.ecg[-15 * RATE :]) > 4 * RATE or len(source.beats)
+        ]
+        for group, members in sources.items()
+    }
