@@ -50,6 +50,7 @@ def classify_beats(ecg: Any, fs: float, *, device: str = "auto") -> "pd.DataFram
     with a bundle branch block, or a paced beat. A small network compares each beat's shape and timing with
     those of the beats around it. The gain and the polarity have no effect.
 
+    The beats are those of `find_beats` with the detector "qrs_net".
     The function assumes that the signal is an ECG. Whatever is detected in noise gets a type too.
 
     Args:
