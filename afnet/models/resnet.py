@@ -16,10 +16,9 @@ class ResidualBlock(nn.Module):
 
     def __init__(self, inputs: int, outputs: int, size: int, stride: int) -> None:
         super().__init__()
-        self.body = nn.Sequential(
-            *convolution(inputs, outputs, size, stride), *convolution(outputs, outputs, size)[:2]
-        )
-        nn.init.zeros_(self.body[-1].weight)
+        *layers, norm, _ = *convolution(inputs, outputs, size, stride), *convolution(outputs, outputs, size)
+        nn.init.zeros_(norm.get_parameter("weight"))
+        self.body = nn.Sequential(*layers, norm)
         same_shape = inputs == outputs and stride == 1
         self.shortcut = nn.Identity() if same_shape else convolution(inputs, outputs, 1, stride)[:2]
 
