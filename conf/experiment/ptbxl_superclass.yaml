@@ -2,7 +2,7 @@
 # The PTB-XL benchmark of Strodthoff et al.: five diagnostic superclasses from twelve leads, on the official folds.
 defaults:
   - override /data: ptbxl
-  - override /model: resnet_stack
+  - override /model: resnet_blend
 
 data:
   labels: superclass
