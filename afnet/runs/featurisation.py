@@ -151,7 +151,7 @@ def map_record_batches(
         else:
             samples = [records[row].samples for row in members]
             workload = signal_workload(
-                samples, fs, extractor.footprint, SAMPLES_PER_BATCH, extractor.layout.count
+                samples, fs, extractor.footprint, SAMPLES_PER_BATCH, leads=extractor.layout.count
             )
         steps = partial(on_batch, members), workload, device, partial(read_ahead, members)
         for batch, result in map_batches(*steps):

@@ -104,6 +104,7 @@ def signal_workload(
     fs: float,
     footprint: Callable[[float], float],
     cpu_limit: int = CPU_BATCH_SAMPLES,
+    *,
     leads: int = 1,
 ) -> Workload:
     """The `Workload` of signals with these numbers of samples in each of their `leads`.

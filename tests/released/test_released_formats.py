@@ -41,7 +41,7 @@ def test_a_stored_run_is_reported(name, tmp_path, capsys):
     with pytest.raises(SystemExit) as stop:
         main(["evaluate", f"run={run}"])
     score = json.loads((run / "metrics.json").read_text())["score"]
-    assert not stop.value.code and f"{score:.3f}" in capsys.readouterr().out
+    assert not stop.value.code and f"{score:.4f}" in capsys.readouterr().out
     assert f"{score:.3f}" in (run / "report.html").read_text()
 
 

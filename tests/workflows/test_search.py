@@ -28,8 +28,8 @@ def test_a_search_resumes_exactly_and_held_out_labels_touch_nothing(afnet_train,
     seen = pd.read_csv("whole/trial_1/predictions.csv")
     assert len({*held_out.record, *seen.record}) == len(held_out) + len(seen) == 24
 
-    def relabelled(data, build=preparation.build_dataset):
-        dataset, names = build(data), set(held_out.record)
+    def relabelled(data, build=preparation.build_dataset, **options):
+        dataset, names = build(data, **options), set(held_out.record)
         other = dict(zip("NAO~", "AONN", strict=True))
         records = [replace(r, label=other[r.label]) if r.name in names else r for r in dataset.records]
         return replace(dataset, records=records)
