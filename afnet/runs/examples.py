@@ -15,6 +15,7 @@ from afnet.features.raw_leads import RAW_LEADS
 from afnet.runs.checkpoints import Checkpoints
 from afnet.settings.components import Components
 from afnet.signal.batch_loop import Workload, map_batches
+from afnet.signal.memory import trim_heap
 from afnet.task import RHYTHM, Task, is_labelled
 
 STEPS_PER_BATCH, ROWS_PER_BATCH = 200_000, 512  # on the CPU
@@ -142,6 +143,8 @@ class Examples:
         """Apply a function from `Features` to a tensor in batches. Returns (records, ...) in record order."""
 
         def work(rows: list[int]) -> Tensor:
+            if RAW_LEADS in self.values:
+                trim_heap()
             with torch.no_grad():
                 return classify(
                     {name: x.to(device) for name, x in self.batch(self.values, rows).items()}

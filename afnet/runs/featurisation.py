@@ -25,13 +25,14 @@ from afnet.runs.stored_signals import SignalFile
 from afnet.settings.job import FeatureCache
 from afnet.signal.batch_loop import Workload, map_batches
 from afnet.signal.inputs import pad_and_resample, signal_workload
-from afnet.signal.memory import release_cached_memory
+from afnet.signal.memory import release_cached_memory, trim_heap
 
 T = TypeVar("T")
 
 # Batch sizes on the CPU. On a GPU, the free memory sets the batch size.
 BEATS_PER_BATCH = 16_000
 SAMPLES_PER_BATCH = 600_000
+BATCHES_PER_TRIM = 16
 
 
 def check_waveforms(dataset: Dataset, extractor: Extractor) -> None:
@@ -68,7 +69,10 @@ def featurise(
     extractor.to(device)
     with progress("Features", len(missing)) as advance:
         work = partial(_extract, extractor, device)
-        for rows, (contents, features) in map_record_batches(work, records, missing, extractor, device):
+        batches = map_record_batches(work, records, missing, extractor, device)
+        for number, (rows, (contents, features)) in enumerate(batches, 1):
+            if number % BATCHES_PER_TRIM == 0:
+                trim_heap()
             digests.update(zip(rows, contents, strict=True))
             for name, batch in features.items():
                 stored = map(scratch.append, batch) if scratch and name in raw else batch
@@ -199,7 +203,8 @@ def _split_batch(values: Tensor, per_step: bool) -> list[np.ndarray]:
     """One array for each record: (steps, columns) without padding, or (feature leads, columns) of a table."""
     array = values.cpu().numpy()
     if not per_step:
-        return list(array if array.ndim == 3 else array.reshape(len(array), 1, -1))
+        # A copy, because a small tensor that outlives its batch keeps the heap around it from being reused.
+        return list((array if array.ndim == 3 else array.reshape(len(array), 1, -1)).copy())
     ends = (~np.isnan(array[..., 0]) * np.arange(1, array.shape[1] + 1)).max(1)
     return [sequence[:end].copy() for sequence, end in zip(array, ends, strict=True)]
 

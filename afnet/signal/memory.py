@@ -1,5 +1,8 @@
 """The memory budget of a batch, and the detection of out-of-memory errors."""
 
+import ctypes
+import sys
+
 import numpy as np
 import torch
 
@@ -39,3 +42,12 @@ def release_cached_memory(device: torch.device) -> None:
     """Free the GPU blocks that torch has cached, so that XGBoost and other processes can use them."""
     if device.type == "cuda":
         torch.cuda.empty_cache()
+
+
+def trim_heap() -> None:
+    """Hand freed host memory back to the system, where the C library can.
+
+    Results that outlive their batches fragment glibc's heap, so a long job would grow with its records.
+    """
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

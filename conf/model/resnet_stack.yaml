@@ -8,6 +8,10 @@ name: resnet_stack
 fs: 250
 _target_: afnet.learners.Stack
 inner_folds: 3
+top:
+  rounds: 200
+  params:
+    colsample_bytree: 0.2  # so that more trees see the network's few columns
 feature_settings:
   raw_leads:
     rate: 100  # Hz, for the network; the features are computed at model.fs
