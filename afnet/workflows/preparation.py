@@ -60,19 +60,14 @@ def prepare(config: TrainSettings, dataset: Dataset | None = None) -> PreparedRu
     learner, extractor = _for_dataset(learner, config, dataset, init)
     check_split(config.cv, dataset.task, dataset.records)
     extras = load_extras(config, dataset)
-    warnings = [*dataset.warnings, *[NO_PEOPLE] * (not dataset.has_people)]
-    for warning in warnings:
-        log.warning("%s", warning)
+    warnings = _logged([*dataset.warnings, *[NO_PEOPLE] * (not dataset.has_people)])
     examples = featurise(dataset, extractor, config.torch_device, config.feature_cache)
     _report_unreadable(examples)
     groups, overlap_warnings = join_overlapping(dataset, examples.groups)
-    for warning in overlap_warnings:
-        log.warning("%s", warning)
-    examples, warnings = replace(examples, groups=groups), warnings + overlap_warnings
+    warnings += _logged(overlap_warnings)
+    examples = replace(examples, groups=groups)
     split = make_split(config.cv, dataset.task, dataset.records, examples.groups, config.seed)
-    for warning in split.warnings(dataset.task, examples.targets):
-        log.warning("%s", warning)
-        warnings.append(warning)
+    warnings += _logged(split.warnings(dataset.task, examples.targets))
     job = PreparedRun(dataset, learner, extractor, examples, split, extras, None, warnings, init)
     return _with_tried_model(_with_additions(job, config), config)
 
@@ -86,6 +81,12 @@ def with_model(job: PreparedRun, config: TrainSettings) -> PreparedRun:
     examples = replace(examples, groups=job.examples.groups)
     job = replace(job, learner=learner, extractor=extractor, examples=examples)
     return _with_tried_model(_with_additions(job, config), config)
+
+
+def _logged(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        log.warning("%s", warning)
+    return warnings
 
 
 def _for_dataset(

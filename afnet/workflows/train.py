@@ -57,7 +57,8 @@ def _with_its_own_detector(config: TrainSettings, folder: RunFolder) -> TrainSet
     """A run that another release began keeps its detector, though the default may have moved since."""
     facts = folder.facts() if (folder.path / "run.json").exists() else {}
     detector = facts.get("settings", {}).get("model.detector", DEFAULT_DETECTOR)
-    if facts.get("afnet") == afnet.__version__ or not config.model.detector == DEFAULT_DETECTOR != detector:
+    default_has_moved = config.model.detector == DEFAULT_DETECTOR and detector != DEFAULT_DETECTOR
+    if facts.get("afnet") == afnet.__version__ or not default_has_moved:
         return config
     log.info(
         "%s was begun by afnet %s, and keeps its detector %s.", folder.path, facts.get("afnet"), detector
