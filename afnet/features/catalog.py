@@ -11,6 +11,7 @@ from afnet.features.quality.consistency import BeatConsistency, SignalQuality
 from afnet.features.quality.noise import Noise
 from afnet.features.raw_leads import RAW_LEADS, RawLeads
 from afnet.features.rhythm.af_evidence import AfEvidence
+from afnet.features.rhythm.beat_types import BeatTypeSequence
 from afnet.features.rhythm.changes import RrChanges
 from afnet.features.rhythm.distribution import NnDistribution, RrDistribution
 from afnet.features.rhythm.ectopy import Ectopy
@@ -72,6 +73,7 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "fourier": Fourier,
     "wavelet_shape": WaveletShape,
     "beat_amplitudes": BeatAmplitudes,
+    "beat_type_sequence": BeatTypeSequence,
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]

@@ -121,8 +121,8 @@ class Extractor(nn.Module):
         """Repair (batch, samples) at `fs`, and find its beats unless they are given."""
         signal = self.repair(ecg, lengths)
         beats = beats or self.detector(signal)
-        signal = self.condition(signal, beats) if self.condition else signal
-        return Strips(beats, signal.intact_samples / self.fs, signal)
+        conditioned = self.condition(signal, beats) if self.condition else signal
+        return Strips(beats, signal.intact_samples / self.fs, conditioned, signal)
 
     def features(self, strips: Strips) -> Features:
         """Each family's output. A record with too few beats or seconds is unreadable, and gets only NaN."""

@@ -21,18 +21,24 @@ class Strips:
         beats: Detected or reference beats.
         seconds: (batch,), each record's duration without its gaps, flat runs and spikes.
         repaired: The waveform, or None for data that holds only beat annotations.
+        unconditioned: The waveform before conditioning, where a model has that step.
     """
 
     beats: Beats
     seconds: Tensor
     repaired: RepairedSignal | None = None
-    _shared: dict[type, Any] = field(default_factory=dict)
+    unconditioned: RepairedSignal | None = None
+    _shared: dict[type, Any] = field(default_factory=dict, init=False)
 
     @property
     def signal(self) -> RepairedSignal:
         if self.repaired is None:
             raise AfnetError("This feature needs the waveform, and the data holds only beats.")
         return self.repaired
+
+    @property
+    def unconditioned_signal(self) -> RepairedSignal:
+        return self.unconditioned or self.signal
 
     def once(self, stage: nn.Module) -> Any:
         """`stage(self)`, computed once and shared between families.

@@ -11,7 +11,6 @@ from torch import Tensor
 from afnet.datasets.records import Record
 from afnet.evaluation.stress.corruption import BeatErrors, RecordedNoise, Stress
 from afnet.features.extractor import Extractor, Features
-from afnet.features.family import Strips
 from afnet.models.pipeline import Pipeline
 from afnet.output.progress import progress
 from afnet.runs.featurisation import map_record_batches, reference_beats, strips_of
@@ -82,10 +81,7 @@ class StressPredictor:
             if stress.is_noise:
                 yield features_of(list(map(partial(self._with_noise, stress), waveforms, records)))
             elif has_beats:
-                yield (
-                    extractor.features(Strips(errors.apply(stress), clean.seconds, clean.repaired))
-                    | unchanged
-                )
+                yield (extractor.features(replace(clean, beats=errors.apply(stress))) | unchanged)
             else:
                 yield unchanged
 
