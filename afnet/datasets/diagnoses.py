@@ -12,6 +12,7 @@ from afnet.errors import AfnetError
 FIBRILLATION, FLUTTER = "atrial fibrillation", "atrial flutter"
 FIBRILLATION_OR_FLUTTER = "atrial fibrillation or flutter"
 SINUS, NOT_AF = "sinus rhythm", "not AF, rhythm not stated"
+VENTRICULAR_ECTOPY, SUPRAVENTRICULAR_ECTOPY = "ventricular ectopy", "supraventricular ectopy"
 FLUTTER_RULES = ("non_af", "af", "exclude")
 
 
@@ -58,12 +59,12 @@ TABLE = (
     Diagnosis("ectopic atrial rhythm", "O", "17366009 106068003 195101003 233892002"),
     Diagnosis("sinus node dysfunction", "O", "5609005 60423000 65778007 74615001"),
     Diagnosis(
-        "ventricular ectopy",
+        VENTRICULAR_ECTOPY,
         "O",
         "11157007 13640000 17338001 75532003 164884008 251180001 251182009 427172004 PVC",
     ),
     Diagnosis(
-        "supraventricular ectopy",
+        SUPRAVENTRICULAR_ECTOPY,
         "O",
         "63593006 251164006 251168009 251170000 251173003 251187003 284470004 426995002 PAC",
     ),
@@ -81,6 +82,7 @@ TABLE = (
     Diagnosis(SINUS, "N", "426783006 NORM SR"),
     Diagnosis(NOT_AF, "N", MORPHOLOGY_CODES),
 )
+LABEL_OF_RHYTHM = {diagnosis.rhythm: diagnosis.label for diagnosis in TABLE if diagnosis.label}
 ROW_OF_CODE = {code: row for row, diagnosis in enumerate(TABLE) for code in diagnosis.codes.split()}
 
 

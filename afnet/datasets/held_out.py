@@ -8,8 +8,12 @@ any result was seen, do not depend on which records are on disk, and must never 
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from afnet.datasets.databases import challenge2015, mitdb, ptbxl
 from afnet.datasets.locations import database_folder
+from afnet.datasets.records import Dataset
+from afnet.errors import AfnetError
 
 PTBXL_TEST_FOLDS = (9, 10)
 RULES: dict[str, Callable[[str], bool]] = {
@@ -37,3 +41,13 @@ def ptbxl_held_out(root: str | Path | None = None) -> set[str]:
         in_test[rows] = in_test[rows].any()
     people = table["patient_id"]
     return {f"{number:05d}" for number in table.index[people.isin(people[in_test])]}
+
+
+def held_out_mask(dataset: Dataset, root: str | Path | None = None) -> np.ndarray:
+    """For each record of a database, whether it comes from a test person. `root` is as in its data config."""
+    recordings = [record.name.replace(":", "@").partition("@")[0] for record in dataset.records]
+    if dataset.name == "ptbxl":
+        return np.isin(recordings, list(ptbxl_held_out(root)))
+    if dataset.name not in RULES:
+        raise AfnetError(f"{dataset.name} has no test people. Only {', '.join(['ptbxl', *RULES])} have them.")
+    return np.array([is_held_out(dataset.name, name) for name in recordings], bool)

@@ -5,7 +5,6 @@ record's group, and is left out of training whenever that group is held out.
 """
 
 import logging
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,10 +12,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from afnet.datasets.catalog import OWN_DATA, build_dataset, databases_sharing_people
-from afnet.datasets.damage.copies import FAULTS, NON_ECG, augmented_copies, check_kinds, non_ecg_records
+from afnet.datasets.catalog import OWN_DATA
+from afnet.datasets.damage.copies import FAULTS, NON_ECG, augmented_copies, non_ecg_records
 from afnet.datasets.records import ARRAYS, Dataset, Record
-from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.runs.duplicate_signals import find_duplicates
 from afnet.runs.examples import Examples, concatenate
@@ -24,13 +22,10 @@ from afnet.runs.featurisation import featurise
 from afnet.runs.overlaps.search import overlapping_pairs
 from afnet.runs.split import Split
 from afnet.runs.tags import Tags
-from afnet.settings.training import Extra, TrainSettings
-from afnet.task import AND, OR, UNKNOWN, Task
+from afnet.settings.training import TrainSettings
+from afnet.task import OR
 
 log = logging.getLogger(__name__)
-
-# Hospitals call a rate under 60 bpm bradycardia, but the Challenge labels most of 50 to 60 bpm as normal.
-EITHER_N_OR_O = ("sinus bradycardia",)
 
 
 @dataclass(frozen=True)
@@ -58,40 +53,6 @@ class Additions:
         # A linked record takes the scored record's group, so that inner folds keep the two together.
         groups = np.where(links.sum(1) > 0, links.argmax(1), self.examples.groups)
         return concatenate([scored, replace(self.examples, groups=groups)[usable]])
-
-
-def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
-    """Load the databases in `extra`. Refuse one whose overlap with `scored` cannot be traced."""
-    check_kinds(config.damage)
-    datasets = [_load(extra, scored) for extra in config.extras]
-    if any(config.damage.values()):
-        scored.task.require_rhythm("damage")
-        if scored.channels:
-            raise AfnetError("damage works on one lead. Leave out data.channels, or set every damage to 0.")
-    if any(config.damage.values()) and not any(dataset.has_waveforms for dataset in (scored, *datasets)):
-        raise AfnetError(f"damage needs waveforms, and data={scored.name} holds only beat annotations.")
-    for extra in datasets:
-        identified = all(record.identity for dataset in (scored, extra) for record in dataset.records)
-        if extra.name in databases_sharing_people(scored.name) and not identified:
-            raise AfnetError(
-                f"{extra.name} holds people of data={scored.name}, and afnet cannot tell which. "
-                "Leave it out of extra."
-            )
-    return datasets
-
-
-def _load(extra: Extra, scored: Dataset) -> Dataset:
-    """An extra database with the scored data's leads, and with its labels in the scored data's task."""
-    channels = {"channels": list(scored.channels)} if scored.channels else {}
-    try:
-        dataset = build_dataset(channels | extra.data, "extra")
-        if dataset.channels != scored.channels:
-            raise AfnetError(f"{dataset.name} has other channels than the scored data. Leave out its own.")
-        records = [replace(r, label=_label_in(scored.task, r, dataset)) for r in dataset.records]
-        scored.task.encode(record.label for record in records)
-        return replace(dataset, records=records, task=scored.task)
-    except AfnetError as error:
-        raise AfnetError("In extra: " + re.sub(r"(?<!\S)data\.(?=[a-z])", "its ", str(error))) from error
 
 
 def prepare_additions(
@@ -179,20 +140,6 @@ def _assign_extra_folds(
         start += len(dataset.records)
     rows, columns = np.array(list(pairs), dtype=int).reshape(-1, 2).T
     return fold_of, _adjacency(rows, columns, (count, int(scored.groups.max()) + 1))
-
-
-def _label_in(task: Task, record: Record, dataset: Dataset) -> str:
-    """An extra record's label in the run's task. Classes are matched by name."""
-    if dataset.task.is_rhythm and task.normal == "N" and "O" in task.classes:
-        ambiguous = (dataset.binary and record.label == "N") or record.rhythm in EITHER_N_OR_O
-        return f"N{OR}O" if ambiguous else record.label
-    if not task.multi_label or record.label == UNKNOWN:
-        return record.label
-    shared = [entry for entry in record.label.split(AND) if entry.removesuffix(UNKNOWN) in task.classes]
-    unlabelled = [name + UNKNOWN for name in task.classes if name not in dataset.task.classes]
-    if len(unlabelled) == len(task.classes):
-        raise AfnetError(f"{dataset.name} has none of the classes {', '.join(task.classes)}.")
-    return AND.join([*shared, *unlabelled])
 
 
 def _relabel(label: str, accepted: Mapping[str, str]) -> str:

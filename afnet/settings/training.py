@@ -85,14 +85,19 @@ class Extra(Data):
         weight: The sample weight of each record. A scored record has weight 1.
         by_fold: Whether to divide its people among the folds, so that each person is held out from one fold's
             model.
+        without_test_people: Whether to leave out the people of `afnet.datasets.held_out`.
+        rhythms: If given, only the records with one of these rhythms are kept.
     """
 
     weight: Annotated[float, Constraint("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
     by_fold: bool = False
+    without_test_people: bool = False
+    rhythms: Annotated[list[str] | str | None, Constraint("a list of rhythms")] = None
 
     @property
     def data(self) -> dict[str, Any]:
-        return {key: value for key, value in self.given.items() if key not in ("weight", "by_fold")}
+        own_keys = ("weight", "by_fold", "without_test_people", "rhythms")
+        return {key: value for key, value in self.given.items() if key not in own_keys}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,8 +13,9 @@ from afnet.learners.fine_tuning.freezing import freeze_layers
 from afnet.learners.fine_tuning.stored_architecture import StoredArchitecture
 from afnet.learners.networks.checks import check_components, networks_of, try_networks
 from afnet.learners.networks.trainer import check_trainer
-from afnet.runs.additions import Additions, load_extras, prepare_additions
+from afnet.runs.additions import Additions, prepare_additions
 from afnet.runs.examples import Examples, Learner
+from afnet.runs.extras import load_extras
 from afnet.runs.featurisation import featurise
 from afnet.runs.overlaps.groups import join_overlapping
 from afnet.runs.split import Split, check_split, make_split

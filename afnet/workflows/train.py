@@ -28,7 +28,7 @@ from afnet.runs.results import lead_facts, write_results
 from afnet.runs.run_folder import MOVABLE_KEYS, RunFolder
 from afnet.runs.split import FINAL
 from afnet.runs.training_amplitude import training_amplitude
-from afnet.settings.training import EACH, TrainSettings
+from afnet.settings.training import EACH, Extra, TrainSettings
 from afnet.workflows.fine_tuning import Init
 from afnet.workflows.preparation import PreparedRun, prepare, set_up
 
@@ -80,7 +80,7 @@ def complete_run(
         "task": examples.task.to_json(),
         "leads": lead_facts(job.extractor, examples.records),
         **({"split": split.facts()} if split.column else {}),
-        **({"extra": list(map(_dataset_facts, job.extras))} if job.extras else {}),
+        **({"extra": list(map(_extra_facts, config.extras, job.extras))} if job.extras else {}),
         **({"extra_folds": job.additions.fold_of} if job.additions and job.additions.fold_of else {}),
         "seed": config.seed,
         "settings": config.fixed,
@@ -212,6 +212,10 @@ def data_digest(
         content += content_of(additions.examples[: additions.extra_count])
     content += (init.sha256,) if init else ()
     return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
+def _extra_facts(extra: Extra, dataset: Dataset) -> dict[str, Any]:
+    return _dataset_facts(dataset) | ({"without_test_people": True} if extra.without_test_people else {})
 
 
 def _dataset_facts(dataset: Dataset) -> dict[str, Any]:

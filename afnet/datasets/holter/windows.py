@@ -20,11 +20,13 @@ class WindowTask:
     Attributes:
         labels: Returns the label of each span of a recording.
         beats_reveal_label: Whether the reference beats give the label away, so that no model may see them.
+        rhythms: Returns the rhythm of each span, or "" where it is in doubt. None if no rhythm is known.
     """
 
     task: Task
     labels: Callable[[AnnotatedRecording, np.ndarray], list[str]]
     beats_reveal_label: bool = False
+    rhythms: Callable[[AnnotatedRecording, np.ndarray], list[str]] | None = None
 
 
 def spans_by_seconds(recording: AnnotatedRecording, start: int, seconds: float, step: float) -> np.ndarray:
@@ -112,7 +114,8 @@ def label_spans_for_task(
     recording: AnnotatedRecording, spans: np.ndarray, task: WindowTask, *, reference_beats: bool
 ) -> list[tuple[int, Record]]:
     """As `label_spans`, for a database that is labelled for another task than AF."""
-    return _windows(recording, spans, task.labels(recording, spans), [""] * len(spans), reference_beats, None)
+    rhythms = task.rhythms(recording, spans) if task.rhythms else [""] * len(spans)
+    return _windows(recording, spans, task.labels(recording, spans), rhythms, reference_beats, None)
 
 
 def _windows(
