@@ -2,18 +2,28 @@
 
 import functools
 from pathlib import Path
+from typing import NamedTuple
 
 import safetensors.torch
 from torch import Tensor, nn
 
-from afnet.beats.beat_types.inputs import MeasureBeats
+from afnet.beats.beat_types.inputs import BeatInputs, MeasureBeats
 from afnet.beats.beat_types.network import Weights, classify, type_probabilities
+from afnet.beats.beat_types.rhythm import Timing
 from afnet.beats.series import Beats
 from afnet.signal.repair import RepairedSignal
 
 WEIGHTS = Path(__file__).with_name("weights.safetensors")
 DETECTOR = "qrs_net"
 """The detector on whose beats the weights were trained."""
+
+
+class TypedBeats(NamedTuple):
+    """The probabilities of `BeatTyper`, with the measurements that they came from."""
+
+    probabilities: Tensor
+    inputs: BeatInputs
+    timing: Timing
 
 
 @functools.cache
@@ -36,6 +46,9 @@ class BeatTyper(nn.Module):
             self.register_buffer(name, values.clone(), persistent=False)
 
     def forward(self, signal: RepairedSignal, beats: Beats) -> Tensor:
+        return self.typed_beats(signal, beats).probabilities
+
+    def typed_beats(self, signal: RepairedSignal, beats: Beats) -> TypedBeats:
         inputs, timing = self.measure(signal, beats)
         logits = classify({name: getattr(self, name) for name in self.names}, inputs, timing)
-        return type_probabilities(logits, inputs.present)
+        return TypedBeats(type_probabilities(logits, inputs.present), inputs, timing)

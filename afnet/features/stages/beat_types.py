@@ -2,8 +2,19 @@
 
 from torch import Tensor, nn
 
-from afnet.beats.beat_types.typer import BeatTyper
+from afnet.beats.beat_types.typer import BeatTyper, TypedBeats
 from afnet.features.family import Strips
+
+
+class MeasureAndTypeBeats(nn.Module):
+    """Returns the `TypedBeats`, for a family that also reads the measurements behind the types."""
+
+    def __init__(self, fs: float) -> None:
+        super().__init__()
+        self.typer = BeatTyper(fs)
+
+    def forward(self, strips: Strips) -> TypedBeats:
+        return self.typer.typed_beats(strips.unconditioned_signal, strips.beats)
 
 
 class TypeBeats(nn.Module):
@@ -14,7 +25,7 @@ class TypeBeats(nn.Module):
 
     def __init__(self, fs: float) -> None:
         super().__init__()
-        self.typer = BeatTyper(fs)
+        self.typed = MeasureAndTypeBeats(fs)
 
     def forward(self, strips: Strips) -> Tensor:
-        return self.typer(strips.unconditioned_signal, strips.beats)
+        return strips.once(self.typed).probabilities
