@@ -2,8 +2,23 @@
 
 import numpy as np
 
+from afnet.metrics import spans
+
 NONE, PERSISTENT, PAROXYSMAL = range(3)
 CLASS_REWARD = ((1, -1, -0.5), (-2, 1, 0), (-1, 0, 1))  # indexed by true class, then by predicted class
+
+
+def challenge_answer(episodes: np.ndarray, unreadable: np.ndarray, seconds: float) -> np.ndarray:
+    """The (episodes, 2) onsets and ends to submit, in seconds. The Challenge has no answer for "unreadable".
+
+    Two episodes are one if no readable time lies between them. If all the readable time is AF, the answer is
+    one episode over the whole record, which is how the Challenge encodes persistent AF.
+    """
+    readable_not_af = spans.without(spans.complement(unreadable, 0, seconds), episodes)
+    if len(episodes) and not len(readable_not_af):
+        return np.array([[0.0, seconds]])
+    breaks = episodes.ravel()[1:-1].reshape(-1, 2)
+    return spans.union(np.concatenate([episodes, breaks[spans.time_within(readable_not_af, breaks) == 0]]))
 
 
 def cpsc2021_score(

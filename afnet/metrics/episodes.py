@@ -3,6 +3,7 @@
 import math
 from dataclasses import astuple, dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from afnet.metrics import spans
@@ -61,6 +62,8 @@ def score_episodes(
 ) -> EpisodeScore:
     """Compare detected with reference AF. Any overlap makes an episode a hit, as in `epicmp`.
 
+    An episode counts once if any of its time is scored, even if unscored time lies in its middle.
+
     Args:
         reference: (episodes, 2) start and end of the true AF, in seconds.
         detected: The detected AF, in the same form.
@@ -68,22 +71,29 @@ def score_episodes(
         skip_seconds: The learning period at the start of the record, which the standard leaves out.
         unreadable: The spans without a prediction. They are scored as not AF, so any AF in them is missed.
     """
-    scored = spans.intersection(spans.union(annotated), spans.union([skip_seconds, math.inf]))
-    true, found = (spans.intersection(spans.union(given), scored) for given in (reference, detected))
+    scored, true, found = scored_spans(annotated, skip_seconds), spans.union(reference), spans.union(detected)
     scored_unreadable = spans.intersection(spans.union(unreadable), scored)
-    found_readable = spans.without(found, scored_unreadable)
-    overlaps = spans.time_within(found_readable, true)
+    found_readable = spans.without(spans.intersection(found, scored), scored_unreadable)
+    overlap = spans.intersection(found_readable, true)
     return EpisodeScore(
-        reference_episodes=len(true),
-        reference_episodes_found=int((overlaps > 0).sum()),
-        detected_episodes=len(found),
-        detected_episodes_true=int((spans.time_within(true, found) > 0).sum()),
-        reference_s=spans.total(true),
+        reference_episodes=_count_overlapping(true, scored),
+        reference_episodes_found=_count_overlapping(true, overlap),
+        detected_episodes=_count_overlapping(found, scored),
+        detected_episodes_true=_count_overlapping(found, overlap),
+        reference_s=spans.total(spans.intersection(true, scored)),
         detected_s=spans.total(found_readable),
-        overlap_s=float(overlaps.sum()),
+        overlap_s=spans.total(overlap),
         scored_s=spans.total(scored),
         unreadable_s=spans.total(scored_unreadable),
     )
+
+
+def scored_spans(annotated: ArrayLike, skip_seconds: float) -> np.ndarray:
+    return spans.intersection(spans.union(annotated), spans.union([skip_seconds, math.inf]))
+
+
+def _count_overlapping(episodes: np.ndarray, time: np.ndarray) -> int:
+    return int((spans.time_within(time, episodes) > 0).sum())
 
 
 def _ratio(numerator: float, denominator: float) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import wfdb
 
 from afnet.datasets.catalog import load_dataset
 from afnet.datasets.holter.loader import open_database
@@ -94,6 +95,16 @@ def test_nsrdb_is_sinus_rhythm_as_far_as_it_was_reviewed(tmp_path):
     write(tmp_path / "16265", beats=35)
     (record,) = load_dataset("nsrdb", root=tmp_path).records
     assert (record.label, record.rhythm, len(record.beats), record.load) == ("N", "sinus rhythm", 30, None)
+
+
+def test_notes_at_the_edges_of_a_cpsc2021_record_make_no_segment(tmp_path):
+    samples = np.array([5, *range(50, FS * SECONDS, FS), FS * SECONDS - 1])
+    symbols, texts = ["+", *"N" * SECONDS, "+"], ["(AFIB", *[""] * SECONDS, "(N"]
+    for name, kind in (("data_1_1", "persistent"), ("data_2_1", "paroxysmal")):
+        write(tmp_path / name, comment=f"{kind} atrial fibrillation")
+        wfdb.wrann(name, "atr", samples, symbols, aux_note=texts, write_dir=str(tmp_path))
+    records = load_dataset("cpsc2021", root=tmp_path, segments=True).records
+    assert [(record.label, record.samples) for record in records] == [("A", FS * SECONDS)] * 2
 
 
 def test_cpsc2021_fills_in_the_rhythm_before_the_first_note(tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from afnet.metrics.cpsc2021 import NONE, PAROXYSMAL, PERSISTENT, cpsc2021_score
+from afnet.metrics.cpsc2021 import NONE, PAROXYSMAL, PERSISTENT, challenge_answer, cpsc2021_score
 
 BEATS = np.arange(1.0, 100)
 
@@ -38,3 +38,18 @@ def test_near_the_records_edges_the_reward_reaches_them():
 
 def test_surplus_episodes_dilute_the_reward():
     assert score(PAROXYSMAL, [20.5, 60.5], [20.5, 30, 40, 60.5, 70, 80, 85, 90]) == 1 + 2 / 4
+
+
+@pytest.mark.parametrize(
+    ("episodes", "unreadable", "answer"),
+    [
+        ([0, 40, 60, 100], [40, 60], [0, 100]),
+        ([10, 40, 60, 90], [0, 10, 40, 60, 90, 100], [0, 100]),
+        ([10, 40, 60, 90], [0, 10, 40, 60], [10, 90]),
+        ([0, 40, 60, 100], [40, 55], [0, 40, 60, 100]),
+        ([], [0, 100], []),
+    ],
+)
+def test_only_readable_time_ends_an_episode(episodes, unreadable, answer):
+    spans = (np.array(given, dtype=float).reshape(-1, 2) for given in (episodes, unreadable))
+    assert challenge_answer(*spans, 100.0).ravel().tolist() == answer

@@ -1,4 +1,5 @@
 import math
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -61,3 +62,17 @@ def test_sums_are_gross_statistics_and_nothing_is_nan():
         + score_episodes([(0, 10)], [], [(0, 10)], 0)
     )
     assert (total.sensitivity, total.episode_sensitivity) == (0.9, 0.5)
+
+
+@settings(derandomize=True, max_examples=80, deadline=None)
+@given(SPANS, SPANS, SPANS, SPANS, st.integers(0, 10))
+def test_episodes_are_counted_whole(reference, detected, annotated, unreadable, skip):
+    scored = seconds_of(annotated) - set(range(skip))
+    hits = (seconds_of(reference) & seconds_of(detected) & scored) - seconds_of(unreadable)
+    counts = [
+        sum(bool(seconds_of([episode]) & time) for episode in spans.union(episodes))
+        for episodes in (reference, detected)
+        for time in (scored, hits)
+    ]
+    score = score_episodes(reference, detected, annotated, skip, unreadable)
+    assert (list(astuple(score)[:4]), score.overlap_s) == (counts, len(hits))

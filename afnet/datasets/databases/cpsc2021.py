@@ -8,7 +8,7 @@ Traps:
     - A header's comment says whether the excerpt has no, paroxysmal or persistent AF.
     - The Challenge counts flutter as AF. To do the same, set data.flutter=af.
     - RECORDS is reported to list eleven records that have no files.
-    - A record of persistent AF may have the note N on its last sample.
+    - A record of persistent AF has the note N on its last sample. That note starts no rhythm.
     - Some excerpts are shorter than a window of 30 s.
 """
 
@@ -43,7 +43,7 @@ def _complete_rhythms(header: Path, reference: Reference) -> Rhythms:
     if not annotated:
         return [(0, end, NORMAL)]
     start, stop, name = annotated[0]
-    if start == 0 or name == NORMAL or diagnosis == PERSISTENT_AF:
+    if not (reference.beats < start).any() or name == NORMAL or diagnosis == PERSISTENT_AF:
         return [(0, stop, name), *annotated[1:]]
     return [(0, start, NORMAL), *annotated]
 

@@ -60,7 +60,7 @@ def rhythm_spans(
         text, sample = annotations.texts.get(position, ""), max(int(annotations.samples[position]), 0)
         key, opens = note_key(text), text.startswith("(")
         closes = text.endswith(")") and not opens
-        if sample >= end:
+        if sample >= end - 1:  # A note on the last sample only closes the rhythm, and starts none.
             break
         if symbols[position] != RHYTHM_CHANGE:
             # Some files put rhythm notes on beats. Other text there, such as an ST change, is no rhythm.

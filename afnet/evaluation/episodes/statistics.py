@@ -10,10 +10,10 @@ import numpy as np
 from afnet.datasets.databases.cpsc2021 import NO_AF, PERSISTENT_AF
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.holter.rhythms import AF, FLUTTER
-from afnet.episodes.timeline import Timeline, episode_spans
+from afnet.episodes.timeline import Timeline, af_spans, episode_spans
 from afnet.metrics import cpsc2021, spans
 from afnet.metrics.af_detection import FEWEST_PEOPLE
-from afnet.metrics.episodes import LEARNING_SECONDS, EpisodeScore, score_episodes
+from afnet.metrics.episodes import LEARNING_SECONDS, EpisodeScore, score_episodes, scored_spans
 
 RATIOS = ("sensitivity", "specificity", "predictivity", "episode_sensitivity", "episode_predictivity")
 CLINICAL_SECONDS = 30.0
@@ -55,12 +55,13 @@ def score_recording(
         official = cpsc2021.cpsc2021_score(
             classes.get(recording.diagnosis, cpsc2021.PAROXYSMAL),
             rhythm_spans(recording, [AF, FLUTTER]),
-            found,
+            cpsc2021.challenge_answer(found, spans.union(timeline.unreadable), timeline.seconds),
             recording.beats / recording.fs,
             timeline.seconds,
         )
-    long_episodes = int((spans.lengths(found) >= CLINICAL_SECONDS).sum())
-    in_flutter = float(spans.time_within(found, flutters).sum())
+    scored_lengths = spans.time_within(scored_spans(annotated, skip_seconds), found).round(3)
+    long_episodes = int((scored_lengths >= CLINICAL_SECONDS).sum())
+    in_flutter = spans.total(spans.intersection(af_spans(timeline), scored_spans(flutters, skip_seconds)))
     return RecordingScore(recording.person, whole, after_learning, in_flutter, long_episodes, official)
 
 
@@ -86,7 +87,7 @@ def by_person(scores: Sequence[RecordingScore]) -> list[dict[str, Any]]:
 def overall(scores: Sequence[RecordingScore], seed: int) -> dict[str, Any]:
     people = by_person(scores)
     errors = np.abs([row["burden_error"] for row in people if row["burden_error"] is not None])
-    without_af = [row for row in people if not row["reference_s"]]
+    without_af = [row for row in people if row["scored_s"] and not row["reference_s"]]
     official = [one.cpsc2021 for one in scores if one.cpsc2021 is not None]
     summaries: dict[str, Any] = {"mean": np.mean, "median": np.median, "largest": np.max}
     return {
