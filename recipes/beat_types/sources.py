@@ -56,21 +56,23 @@ def training_recordings() -> Iterator[tuple[str, AnnotatedRecording]]:
 
 def holters() -> list[Source]:
     return [
-        _annotated(database, one, _at_source_rate(np.nan_to_num(one.load_leads()), one.fs))
+        annotated_source(database, one, at_source_rate(np.nan_to_num(one.load_leads()), one.fs))
         for database, one in training_recordings()
     ]
 
 
 def rhythms() -> list[Source]:
     """The reviewed beats of ltafdb, without signals."""
-    return [_annotated("ltafdb", one, np.empty((0, 0))) for one in open_database("ltafdb", signals=False)]
+    return [
+        annotated_source("ltafdb", one, np.empty((0, 0))) for one in open_database("ltafdb", signals=False)
+    ]
 
 
-def _at_source_rate(leads: np.ndarray, fs: float) -> np.ndarray:
+def at_source_rate(leads: np.ndarray, fs: float) -> np.ndarray:
     return resample_poly(leads, FS, round(fs), axis=1, padtype="edge").astype(np.float32)
 
 
-def _annotated(database: str, recording: AnnotatedRecording, leads: np.ndarray) -> Source:
+def annotated_source(database: str, recording: AnnotatedRecording, leads: np.ndarray) -> Source:
     labels = LABEL_OF_CLASS[reference_classes(recording.symbols)]
     in_af = np.full(len(labels), UNKNOWN)
     for start, stop, note in recording.rhythms:
@@ -95,7 +97,7 @@ def twelve_leads() -> list[Source]:
         diagnoses = {TABLE[ROW_OF_CODE[code]].rhythm for code in codes if code in ROW_OF_CODE}
         if not diagnoses & LEFT_OUT_RHYTHMS:
             ecgs.append(
-                (person, _at_source_rate(samples.reshape(-1, 12).T / np.float32(1000), 500), diagnoses)
+                (person, at_source_rate(samples.reshape(-1, 12).T / np.float32(1000), 500), diagnoses)
             )
     found = afnet.find_beats([leads[i] for _, leads, _ in ecgs for i in VOTING_LEADS], FS, detector="judged")
     sources = []
