@@ -125,13 +125,16 @@ class Extractor(nn.Module):
         return Strips(beats, signal.intact_samples / self.fs, conditioned, signal)
 
     def features(self, strips: Strips) -> Features:
-        """Each family's output. A record with too few beats or seconds is unreadable, and gets only NaN."""
+        """Each family's output. A record with too few beats or seconds is unreadable.
+
+        An unreadable record gets NaN from every family that `needs_beats`.
+        """
         readable = (strips.beats.joined.sum(1) >= MIN_INTERVALS) & (strips.seconds >= MIN_SECONDS)
         features = {"readable": readable}
         for name, family in self.handcrafted.items():
             values = stack_columns(family, family(strips)).nan_to_num(torch.nan, torch.nan, torch.nan)
             rows = readable[:, None, None] if family.per_step else readable[:, None]
-            features[name] = torch.where(rows, values, torch.nan)
+            features[name] = torch.where(rows, values, torch.nan) if family.needs_beats else values
         return features
 
     def forward(self, ecg: Tensor, lengths: Tensor, beats: Beats | None = None) -> Features:

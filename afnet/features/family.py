@@ -65,6 +65,7 @@ class FeatureFamily(nn.Module):
         needs_waveform: Set it to False if the family can work from beat times alone.
         takes_waveform: Set it to True if the family does not need the waveform, but uses one when the data
             has it.
+        needs_beats: Set it to False if the features are also defined for a record with too few beats.
         per_step: Set it to True if the family returns a sequence for each record, such as one step per beat.
             A step whose first column is NaN counts as padding or damaged signal.
 
@@ -87,6 +88,7 @@ class FeatureFamily(nn.Module):
     columns: ClassVar[tuple[str, ...]]
     needs_waveform: ClassVar[bool] = True
     takes_waveform: ClassVar[bool] = False
+    needs_beats: ClassVar[bool] = True
     per_step: ClassVar[bool] = False
 
     def __init__(self, fs: float) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,10 +10,10 @@ from scipy.optimize import minimize
 from scipy.special import log_expit, log_softmax
 from torch import nn
 
-from afnet.classes import OTHER
 from afnet.errors import AfnetError
-from afnet.features.catalog import resolve
+from afnet.learners.rules import Rule, resolve_limits
 from afnet.models import classifiers
+from afnet.models.rules import NoiseGate
 from afnet.runs.examples import Examples, FitContext, Learner
 from afnet.runs.folds import inner_holdout
 from afnet.runs.tags import combined_tags
@@ -34,10 +35,13 @@ class Blend:
         normal_limits: Upper limits by feature name. A record that exceeds any is O rather than N. Binary data
             and other tasks have no class O, and ignore these limits.
         added: By member, a factor on the sample weights of the records from `extra` and `damage`.
+        rules: Further rules, by any name, which apply in order after the limits. Each has `limits`, a list of
+            classes `from`, and a class `to`. Where a feature exceeds its limit, the probability of the former
+            classes moves to the latter. Only the task with the classes N, A, O and ~ has rules.
 
     Raises:
         AfnetError: If the names in `weights` differ from those in `members`, a weight is negative, or all are
-            zero. Also if `added` has an unknown name or a factor that is not positive.
+            zero. Also if a rule is malformed, or `added` has an unknown name or a factor of zero or less.
 
     Examples:
         >>> from afnet.learners import Blend, Markov, Threshold
@@ -55,6 +59,7 @@ class Blend:
         noise_limits: Mapping[str, float] | None = None,
         normal_limits: Mapping[str, float] | None = None,
         added: Mapping[str, float] | None = None,
+        rules: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         if set(members) != set(weights) or min(weights.values()) < 0 or not any(weights.values()):
             raise AfnetError(f"A blend needs a weight of zero or more for each of {', '.join(members)}.")
@@ -65,14 +70,14 @@ class Blend:
         self.weights = [weights[name] for name in self.members]
         self.scale, self.calibration = scale, calibration
         self.tags = combined_tags(self.members.values())
-        self.limits, self.normal_limits = (
-            {name: float(limit) for key, limit in (limits or {}).items() for name in resolve(key)}
-            for limits in (noise_limits, normal_limits)
-        )
+        self.limits = resolve_limits(noise_limits)
+        never_normal = {"limits": normal_limits, "from": ["N"], "to": "O"}
+        named = {**({"normal_limits": never_normal} if normal_limits else {}), **(rules or {})}
+        self.rules = [Rule.of(name, settings) for name, settings in named.items()]
         self.features = [
             *(name for member in self.members.values() for name in member.features),
             *self.limits,
-            *self.normal_limits,
+            *(name for rule in self.rules for name in rule.limits),
         ]
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
@@ -101,14 +106,13 @@ class Blend:
             logits = examples[held_out].apply(pooled.logits, fitting.device)
             scale, *bias = fit_scale_and_bias(logits, examples.targets[held_out], task)
         blend: nn.Module = classifiers.Blend(members, self.weights, scale, bias, task.multi_label).cpu()
-        if self.normal_limits and task.is_rhythm and OTHER in examples.classes:
-            high = torch.tensor(list(self.normal_limits.values()))
-            blend = classifiers.NormalVeto(list(self.normal_limits), high, blend)
-        if not self.limits:
-            return blend
-        high = torch.tensor(list(self.limits.values()), dtype=torch.float32)
-        low = torch.full_like(high, -torch.inf)
-        return classifiers.NoiseGate(list(self.limits), low, high, blend, task.role_index("unreadable"))
+        if self.limits:
+            high = torch.tensor(list(self.limits.values()), dtype=torch.float32)
+            low = torch.full_like(high, -torch.inf)
+            blend = NoiseGate(list(self.limits), low, high, blend, task.role_index("unreadable"))
+        for rule in self.rules:
+            blend = rule.around(blend, examples)
+        return blend
 
 
 def fit_scale_and_bias(logits: np.ndarray, targets: np.ndarray, task: Task) -> list[float]:

@@ -8,7 +8,7 @@ from torch import nn
 
 from afnet.features.catalog import resolve
 from afnet.learners.tables import feature_table
-from afnet.models.classifiers import NoiseGate
+from afnet.models.rules import NoiseGate
 from afnet.runs.examples import Examples, FitContext, Learner
 from afnet.runs.tags import combined_tags
 

@@ -14,5 +14,6 @@ from afnet.models import (  # noqa: F401
     histograms,
     recurrent,
     resnet,
+    rules,
     trees,
 )

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES, NOISE, NORMAL, OTHER
+from afnet.classes import CLASSES
 from afnet.features.extractor import Features, SelectColumns
-from afnet.models.pipeline import mark_unreadable
 from afnet.models.storable import constant_buffer, storable
 
 
@@ -83,49 +82,6 @@ class Average(nn.Module):
 
     def forward(self, features: Features) -> Tensor:
         return torch.stack([member(features) for member in self.members]).mean(0)
-
-
-@storable("noise_gate")
-class NoiseGate(nn.Module):
-    """Marks a record as unreadable where any of `features` lies outside `low` to `high`.
-
-    Elsewhere, `classifier` decides. `unreadable` is the index of the task's unreadable class, if it has one.
-    """
-
-    def __init__(
-        self,
-        features: Sequence[str],
-        low: Tensor,
-        high: Tensor,
-        classifier: nn.Module,
-        unreadable: int | None = NOISE,
-    ) -> None:
-        super().__init__()
-        self.select, self.classifier = SelectColumns(features, first_lead=True), classifier
-        self.low, self.high, self.unreadable = constant_buffer(low), constant_buffer(high), unreadable
-
-    def forward(self, features: Features) -> Tensor:
-        x = self.select(features)
-        outside = ((x < self.low) | (x > self.high)).any(1)
-        return mark_unreadable(self.classifier(features), outside, self.unreadable)
-
-
-@storable("not_normal")
-class NormalVeto(nn.Module):
-    """Moves the probability of N to O wherever any of `features` exceeds its limit in `high`."""
-
-    def __init__(self, features: Sequence[str], high: Tensor, classifier: nn.Module) -> None:
-        super().__init__()
-        self.select, self.classifier = SelectColumns(features, first_lead=True), classifier
-        self.high = constant_buffer(high)
-        self.move = constant_buffer(torch.eye(len(CLASSES))[OTHER] - torch.eye(len(CLASSES))[NORMAL])
-
-    def forward(self, features: Features) -> Tensor:
-        probabilities, over = (
-            self.classifier(features),
-            (self.select(features) > self.high).any(1, keepdim=True),
-        )
-        return probabilities + probabilities[:, NORMAL : NORMAL + 1] * over * self.move
 
 
 @storable("blend")

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from afnet.classes import CLASSES, NOISE
 from afnet.features.extractor import Features, SelectColumns
-from afnet.models.pipeline import mark_unreadable
+from afnet.models.rules import mark_unreadable
 from afnet.models.storable import constant_buffer, storable
 
 

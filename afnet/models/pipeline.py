@@ -3,21 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from afnet.features.extractor import Extractor, Features, LeadLayout
 from afnet.features.leads_extractor import make_extractor
+from afnet.models.rules import probabilities_of
 from afnet.models.storable import storable
 from afnet.task import Task
-
-
-def mark_unreadable(probabilities: Tensor, rows: Tensor, unreadable: int | None) -> Tensor:
-    """Give the marked rows of (batch, classes) the class `unreadable`, or NaN if there is no such class."""
-    if unreadable is None:
-        return torch.where(rows[:, None], torch.nan, probabilities)
-    certain = torch.arange(probabilities.shape[1], device=probabilities.device) == unreadable
-    return torch.where(rows[:, None], certain.to(probabilities.dtype), probabilities)
 
 
 @storable("pipeline")
@@ -52,9 +44,8 @@ class Pipeline(nn.Module):
         return cls(*stages, task.to_json(), extractor.layout.to_json()).eval()
 
     def classify(self, features: Features) -> Tensor:
-        """The (batch, classes) probabilities for extracted features. See `mark_unreadable` for the rest."""
-        unreadable = self.task.role_index("unreadable")
-        return mark_unreadable(self.classifier(features), ~features["readable"], unreadable)
+        """The (batch, classes) probabilities for extracted features, with unreadable records marked."""
+        return probabilities_of(self.classifier, features, self.task.role_index("unreadable"))
 
     def forward(self, ecg: Tensor, lengths: Tensor) -> Tensor:
         """Takes float32 (batch, samples) in mV at `fs` and int64 (batch,); returns (batch, classes).

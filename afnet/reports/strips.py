@@ -134,7 +134,7 @@ def _drawing(model: Model, strip: StripResult, explanation: Explanation) -> dict
         "lorenz": lorenz_plot(beats, joined) if len(rr) else None,
         "violations": [
             (_feature_label(task, violation.name), violation)
-            for violation in explanation.breaches or explanation.abnormal
+            for violation in (*explanation.breaches, *explanation.abnormal)
         ],
         "effect_tables": [_effect_table(task, attribution) for attribution in explanation.attributions],
     }

@@ -10,7 +10,8 @@ from afnet.errors import AfnetError
 from afnet.features.extractor import Extractor
 from afnet.metrics.predictions import Predictions
 from afnet.models.classifiers import Blend
-from afnet.models.pipeline import Pipeline, mark_unreadable
+from afnet.models.pipeline import Pipeline
+from afnet.models.rules import mark_unreadable
 from afnet.runs.additions import Additions
 from afnet.runs.examples import Examples, FitContext, Learner
 from afnet.runs.folds import inner_holdout

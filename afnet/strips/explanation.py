@@ -8,11 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from afnet.classes import CLASSES
 from afnet.features.extractor import Features
 from afnet.features.leads_extractor import LeadsExtractor
 from afnet.io.recording import Recording
-from afnet.models.classifiers import Average, Blend, NoiseGate, NormalVeto, OneVsRest, TableClassifier
+from afnet.models.classifiers import Average, Blend, OneVsRest, TableClassifier
 from afnet.models.pipeline import Pipeline
+from afnet.models.rules import ClassRule, NoiseGate
 from afnet.signal.inputs import map_signal_batches
 from afnet.strips.attribution import Effects, feature_effects
 from afnet.strips.mixed_rates import indices_by_rate
@@ -32,12 +34,16 @@ class Member:
 
 @dataclass(frozen=True)
 class LimitViolation:
-    """A feature whose value lies outside the range that a `NoiseGate` or a `NormalVeto` accepts."""
+    """A feature whose value lies outside the range that a `NoiseGate` or a `ClassRule` accepts.
+
+    `ruled_out` names the classes that a `ClassRule` then excludes.
+    """
 
     name: str
     value: float
     low: float
     high: float
+    ruled_out: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ class Explanation:
         readable: False if the strip has too little signal or too few beats.
         lead: Which of the model's leads the beats come from, by position.
         breaches: The features for which a `NoiseGate` made the strip unreadable.
-        abnormal: The features for which a `NormalVeto` ruled out class N.
+        abnormal: The features for which a `ClassRule` ruled out some classes.
     """
 
     probabilities: list[float]
@@ -127,8 +133,7 @@ def _explain_batch(pipeline: Pipeline, ecg: Tensor, lengths: Tensor) -> list[Exp
             strict=True,
         )
     ]
-    readable_rows = {row: explanation for row, explanation in enumerate(explanations) if explanation.readable}
-    _describe(pipeline, pipeline.classifier, "", features, readable_rows)
+    _describe(pipeline, pipeline.classifier, "", features, dict(enumerate(explanations)))
     return explanations
 
 
@@ -136,6 +141,11 @@ def _describe(
     pipeline: Pipeline, module: nn.Module, name: str, features: Features, rows: dict[int, Explanation]
 ) -> None:
     """Add the details of `module` and its sub-models to `rows`, the strips whose class it decides."""
+    if isinstance(module, ClassRule):
+        _describe(pipeline, module.classifier, name, features, rows)
+        _describe_rule(module, features, rows)
+        return
+    rows = {row: explanation for row, explanation in rows.items() if explanation.readable}
     if isinstance(module, Blend):
         for (member_name, member), weight in zip(module.members.items(), module.weights, strict=True):
             _add_member(
@@ -147,16 +157,17 @@ def _describe(
             _describe(pipeline, member, _qualified_name(name, f"member {number}"), features, rows)
     elif isinstance(module, NoiseGate):
         _describe(pipeline, module.classifier, name, features, _pass_gate(module, features, rows))
-    elif isinstance(module, NormalVeto):
-        values, limits = module.select(features).tolist(), module.high.tolist()
-        for row, explanation in rows.items():
-            checks = zip(module.select.names, values[row], limits, strict=True)
-            explanation.abnormal += [
-                LimitViolation(name, x, -np.inf, high) for name, x, high in checks if x > high
-            ]
-        _describe(pipeline, module.classifier, name, features, rows)
     elif isinstance(module, TableClassifier):
         _describe_table(pipeline, module, name, features, rows)
+
+
+def _describe_rule(rule: ClassRule, features: Features, rows: dict[int, Explanation]) -> None:
+    values, ruled_out = rule.select(features).tolist(), tuple(CLASSES[index] for index in rule.sources)
+    for row, explanation in rows.items():
+        checks = zip(rule.select.names, values[row], rule.high.tolist(), strict=True)
+        explanation.abnormal += [
+            LimitViolation(name, x, -np.inf, high, ruled_out) for name, x, high in checks if x > high
+        ]
 
 
 def _qualified_name(parent: str, child: str) -> str:

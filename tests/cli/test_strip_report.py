@@ -11,9 +11,10 @@ import afnet
 from afnet.features.catalog import resolve
 from afnet.features.meanings.lookup import meaning_of
 from afnet.io.recording import Recording
-from afnet.models.classifiers import NoiseGate, NormalVeto, TableClassifier
+from afnet.models.classifiers import TableClassifier
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
+from afnet.models.rules import ClassRule, NoiseGate
 from afnet.models.trees import Trees
 from afnet.reports import strips
 from afnet.reports.drawing import interval_plots
@@ -118,7 +119,7 @@ def test_a_gate_names_the_feature_that_stopped_a_strip(run, strip, parts, save_m
 
 
 def test_a_limit_on_what_is_normal_moves_n_to_o_and_says_so(run, strip, parts, save_model):
-    limited = save_model(NormalVeto(resolve("variance"), torch.tensor([0.2]), parts["trees"]))
+    limited = save_model(ClassRule(resolve("variance"), torch.tensor([0.2]), parts["trees"]))
     signals = strip("a.csv"), strip("b.csv", signal=6 * strip("a.csv"))
     plain, ruled = (
         load_model(model).probabilities(signals, 300) for model in (save_model(parts["trees"]), limited)
@@ -126,7 +127,7 @@ def test_a_limit_on_what_is_normal_moves_n_to_o_and_says_so(run, strip, parts, s
     np.testing.assert_allclose(ruled, [plain[0], plain[1] + plain[1, 0] * np.array([-1, 0, 1, 0])], atol=1e-6)
     for file, said in (("a.csv", False), ("b.csv", True)):
         run("predict", file, "--model", limited, "--report", "r.html")
-        assert ("rules out a normal rhythm" in Page("r.html").text) == said
+        assert ("A rule overrides" in Page("r.html").text) == said
 
 
 def test_each_feature_that_is_shown_has_its_words_and_unit(run, strip, model):

@@ -9,7 +9,6 @@ from typing import Any
 
 from torch import nn
 
-from afnet.classes import OTHER
 from afnet.errors import AfnetError
 from afnet.features.catalog import families_of
 from afnet.features.raw_leads import RAW_LEADS
@@ -20,11 +19,13 @@ from afnet.learners.fine_tuning.networks import StoredNetwork, matching_classes
 from afnet.learners.networks.components import Schedule
 from afnet.learners.networks.network import Network
 from afnet.learners.networks.stepwise import Stepwise
+from afnet.learners.rules import Rule
 from afnet.learners.stacking import Stack
 from afnet.models import classifiers
 from afnet.models.dilated import StepwiseClassifier
 from afnet.models.episodes import EpisodeClassifier
 from afnet.models.pipeline import Pipeline
+from afnet.models.rules import ClassRule, NoiseGate
 from afnet.models.storable import recipe_of
 from afnet.runs.examples import Examples, FitContext, Learner
 from afnet.runs.tags import combined_tags
@@ -33,7 +34,7 @@ from afnet.task import Task
 
 GENTLE_RATE, BRISK_RATE = 5e-4, 3e-3
 
-Limits = classifiers.NoiseGate | classifiers.NormalVeto
+Limits = NoiseGate | ClassRule
 
 
 class StoredArchitecture:
@@ -97,15 +98,12 @@ class KeptLimits:
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         stored, task, classifier = self.stored, examples.task, self.classifier.fit(examples, fitting)
-        if isinstance(stored, classifiers.NoiseGate):
-            unreadable = task.role_index("unreadable")
-            return classifiers.NoiseGate(stored.select.names, stored.low, stored.high, classifier, unreadable)
-        has_class_o = task.is_rhythm and OTHER in examples.classes
-        return (
-            classifiers.NormalVeto(stored.select.names, stored.high, classifier)
-            if has_class_o
-            else classifier
-        )
+        if isinstance(stored, NoiseGate):
+            return NoiseGate(
+                stored.select.names, stored.low, stored.high, classifier, task.role_index("unreadable")
+            )
+        limits = dict(zip(stored.select.names, stored.high.tolist(), strict=True))
+        return Rule(limits, stored.sources, stored.target).around(classifier, examples)
 
 
 def stacked_bases(table: classifiers.TableClassifier) -> list[nn.Module]:
