@@ -40,7 +40,7 @@ hydra:
                                 score an episode model on whole recordings, by EC57
         run=shipped_beats data=mitdb
                                 score the beats and their types (N, S, V), by EC57
-        run=DIR suite=external  score AF on every database at hand that it did not train on
+        run=DIR suite=external  score it on every database at hand, in people it did not train on
         'run=[A,B]'             compare runs (or give a sweep's folder)
         'run=[A,B]' metric=auroc
                                 rank them by another metric

@@ -43,6 +43,8 @@ def evaluate_and_print(settings: dict[str, Any]) -> None:
         outcome = evaluate(EvaluateSettings.of(settings))
         for line in outcome.lines:
             print(printable(line))
-        if outcome.rows:
-            print(as_table(outcome.rows, list(outcome.rows[0]), f".{outcome.digits}f"), end="")
+        for title, rows in {"": outcome.rows, **outcome.titled_tables}.items():
+            if rows:
+                heading = f"\n{title}\n" if title else ""
+                print(heading + as_table(rows, list(rows[0]), f".{outcome.digits}f"), end="")
         print(f"Report: {printable(str(outcome.report))}")

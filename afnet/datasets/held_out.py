@@ -23,6 +23,7 @@ RULES: dict[str, Callable[[str], bool]] = {
     "nsr2db": lambda name: int(name.removeprefix("nsr")) % 3 == 0,
     "challenge2015": lambda name: challenge2015.block_of(name) // challenge2015.BLOCK % 3 == 0,
 }
+DATABASES = ("ptbxl", *RULES)
 
 
 def is_held_out(database: str, name: str) -> bool:
@@ -43,11 +44,22 @@ def ptbxl_held_out(root: str | Path | None = None) -> set[str]:
     return {f"{number:05d}" for number in table.index[people.isin(people[in_test])]}
 
 
+def recording_names(dataset: Dataset) -> list[str]:
+    """The name of the recording that each record was cut from: "100" for "100@360:MLII"."""
+    return [record.name.replace(":", "@").partition("@")[0] for record in dataset.records]
+
+
 def held_out_mask(dataset: Dataset, root: str | Path | None = None) -> np.ndarray:
     """For each record of a database, whether it comes from a test person. `root` is as in its data config."""
-    recordings = [record.name.replace(":", "@").partition("@")[0] for record in dataset.records]
-    if dataset.name == "ptbxl":
-        return np.isin(recordings, list(ptbxl_held_out(root)))
-    if dataset.name not in RULES:
-        raise AfnetError(f"{dataset.name} has no test people. Only {', '.join(['ptbxl', *RULES])} have them.")
-    return np.array([is_held_out(dataset.name, name) for name in recordings], bool)
+    if dataset.name not in DATABASES:
+        raise AfnetError(f"{dataset.name} has no test people. Only {', '.join(DATABASES)} have them.")
+    recordings = recording_names(dataset)
+    try:
+        if dataset.name == "ptbxl":
+            return np.isin(recordings, list(ptbxl_held_out(root)))
+        return np.array([is_held_out(dataset.name, name) for name in recordings], bool)
+    except (KeyError, ValueError) as error:
+        raise AfnetError(
+            f"The test people of {dataset.name} cannot be told, because its record names or its table are "
+            f"not as published ({error})."
+        ) from error

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 CONTENTS = (
     *("metrics.json", "predictions.csv", "records.csv", "details.json", "report.html"),
     *("stress.csv", "interference.csv", "comparison.csv", "suite.csv", "suite_predictions.csv"),
+    *("suite_subgroups.csv", "suite_classes.csv", "suite_class_predictions.csv"),
     *(EPISODES, EPISODES_TABLE, WINDOWS_REPORT, BEATS, BEATS_TABLE, FACTS),
 )
 

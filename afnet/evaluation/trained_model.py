@@ -140,7 +140,7 @@ def training_overlap(
     trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
 ) -> tuple[np.ndarray, list[str]]:
     """A mask of the records known to share a signal or a person with the training data, and warnings."""
-    shared, warnings = _overlap_with_main_data(trained, dataset, digests)
+    shared, warnings = overlap_with_main_data(trained, dataset, digests)
     added = {facts.get("name") for facts in trained.extra}
     related = sorted(databases_sharing_people(dataset.name) & set(trained.databases))
     if dataset.name in {facts.get("name") for facts in trained.inherited}:
@@ -154,7 +154,7 @@ def training_overlap(
     return shared, [f"{cause} So the figures may be optimistic.", *warnings]
 
 
-def _overlap_with_main_data(
+def overlap_with_main_data(
     trained: TrainedModel, dataset: Dataset, digests: Sequence[str]
 ) -> tuple[np.ndarray, list[str]]:
     same_database = trained.data.get("name") == dataset.name

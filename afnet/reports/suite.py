@@ -13,11 +13,19 @@ from afnet.reports.drawing.figures import PALETTE, embed, style_axes
 from afnet.reports.page import write_page
 
 ALL, FLUTTER_INCLUDED, FLUTTER_EXCLUDED = "all", "not AF", "aside"
+HELD_OUT, EACH_LEAD, ANY_LEAD = "held out", "each", "any"
+CLASS_COUNTS = ("called_N", "called_A", "called_O", "called_noise")
 Row = Mapping[str, Any]
 
 
-def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]) -> None:
-    """`rows` are those of suite.csv."""
+def write_suite_report(
+    path: Path,
+    facts: Mapping[str, Any],
+    rows: Sequence[Row],
+    subgroups: Sequence[Row],
+    classes: Sequence[Row],
+) -> None:
+    """The rows are those of suite.csv, suite_subgroups.csv and suite_classes.csv."""
     summary = headline_rows(rows)
     pooled = [row for row in rows if row["lead"] == ALL and row["flutter"] == FLUTTER_INCLUDED]
     sections = [
@@ -44,7 +52,11 @@ def write_suite_report(path: Path, facts: Mapping[str, Any], rows: Sequence[Row]
         facts=facts,
         summary=[row for row in summary if row["flutter"] == FLUTTER_INCLUDED],
         without_flutter=[row for row in summary if row["flutter"] == FLUTTER_EXCLUDED],
-        plots=[_plot(summary, name) for name in ("sensitivity", "specificity")],
+        plots=[_plot(summary, name) for name in ("sensitivity", "specificity") if summary],
+        subgroups=headline_subgroups(subgroups),
+        classes=classes,
+        class_counts=CLASS_COUNTS,
+        notes=people_notes(facts["scored"]),
         sections=sections,
         fewest_people=FEWEST_PEOPLE,
     )
@@ -60,6 +72,32 @@ def headline_rows(rows: Sequence[Row]) -> list[Row]:
         row
         for row in totals
         if row["flutter"] == FLUTTER_INCLUDED or row["records"] < counts[row["database"], row["lead"]]
+    ]
+
+
+def headline_subgroups(rows: Sequence[Row]) -> list[Row]:
+    """The rows of each database's first lead. A diagnosis is given only without flutter."""
+    first_leads = {row["database"]: row["lead"] for row in reversed(rows)}
+    by_group: dict[tuple[str, str, str], dict[int, Row]] = {}
+    for row in rows:
+        is_diagnosis = row["database"] == "ptbxl" and row["subgroup"] != ALL
+        if row["lead"] == first_leads[row["database"]] and not (
+            is_diagnosis and row["flutter"] == FLUTTER_INCLUDED
+        ):
+            # Where no record is flutter, the two rows have the same size, and one is enough.
+            by_group.setdefault((row["database"], row["subgroup"], row["cohort"]), {}).setdefault(
+                row["records"], row
+            )
+    return [row for by_size in by_group.values() for row in by_size.values()]
+
+
+def people_notes(scored: Sequence[Row]) -> list[str]:
+    """A sentence for each database of which only some people are scored."""
+    return [
+        f"{one['name']}: the model was trained on {one['training_people']:,} of its people, so every figure "
+        f"is for the other {one['people']:,}."
+        for one in scored
+        if one["training_people"]
     ]
 
 

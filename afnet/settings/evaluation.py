@@ -11,6 +11,7 @@ from afnet.settings.training import Folds, ModelSettings
 from afnet.settings.types import Constraint, Count, Group, as_list
 
 SHIPPED = "shipped"
+SUITE_DATABASES = (*PUBLIC_WITH_AF_LABELS, "cudb", "challenge2015", "cinc2011")
 SUITE_DATA_KEYS = ("root", "url", "records", "exclude")
 
 
@@ -51,7 +52,7 @@ class Study(Group):
 
 
 def _are_public(names: Any) -> bool:
-    return all(name in PUBLIC_WITH_AF_LABELS for name in as_list(names))
+    return all(name in SUITE_DATABASES for name in as_list(names))
 
 
 def _are_leads(leads: Any) -> bool:
@@ -67,7 +68,7 @@ def _only_selects_files(data: Mapping[str, Any]) -> bool:
 
 
 Databases = Annotated[
-    list[str] | str | None, Constraint(f"a list out of {', '.join(PUBLIC_WITH_AF_LABELS)}", _are_public)
+    list[str] | str | None, Constraint(f"a list out of {', '.join(SUITE_DATABASES)}", _are_public)
 ]
 
 

@@ -1,7 +1,7 @@
 """Run the evaluation that a config asks for. No stored config is ever instantiated."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from afnet.reports.episode_scores import write_evaluation_report
 from afnet.reports.page import number, percent
 from afnet.reports.stored_results import damaged_folder_errors, read_metrics, read_results
 from afnet.reports.stress import severity_text
-from afnet.reports.suite import headline_rows
+from afnet.reports.suite import HELD_OUT, headline_rows, headline_subgroups, people_notes
 from afnet.runs.evaluation_folder import BEATS, EPISODES, EvaluationFolder, open_results
 from afnet.runs.run_folder import RunFolder
 from afnet.settings.evaluation import SHIPPED, EvaluateSettings, Suite
@@ -40,12 +40,13 @@ SHIPPED_BEATS = f"{SHIPPED}_beats"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What to show the user: lines of text, a table with its number of digits, and the report's path."""
+    """What to show the user: lines of text, tables with their number of digits, and the report's path."""
 
     report: Path
     rows: list[dict[str, Any]]
     lines: list[str] = field(default_factory=list)
     digits: int = 3
+    titled_tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
 
 
 def evaluate(config: EvaluateSettings) -> Outcome:
@@ -159,15 +160,28 @@ def _suite(config: EvaluateSettings, suite: Suite) -> Outcome:
     job = _job(config, "suite")
     found = run_suite(job, open_trained_model(sources[0]), suite)
     lines = [f"Not scored: {one['name']}. {one['reason']}" for one in found.not_scored]
-    rows = [
-        {key: row[key] for key in ("database", "lead", "flutter", "records", "af_records")}
+    lines += people_notes(found.scored)
+    if any(row["cohort"] == HELD_OUT for row in (*found.subgroups, *found.classes)):
+        lines.append(
+            f"afnet's detector, beat types and findings learned from no one in the cohort '{HELD_OUT}'. "
+            "They may have learned from the other people."
+        )
+    tables = {
+        "AF against the rest, with 95% intervals by person": _af_table(headline_rows(found.rows)),
+        "AF in subgroups, in the first lead": _af_table(headline_subgroups(found.subgroups)),
+        "Ventricular rhythms and signal quality: the number of strips by prediction": found.classes,
+    }
+    return Outcome(job.output / "report.html", [], lines, titled_tables=tables)
+
+
+def _af_table(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    keys = ("database", "lead", "subgroup", "cohort", "flutter", "records", "af_records")
+    return [
+        {key: row[key] for key in keys if key in row}
         | {name: _with_interval(row, name) for name in METRICS}
         | {"called_noisy": row["called_noisy"]}
-        for row in headline_rows(found.rows)
+        for row in rows
     ]
-    return Outcome(
-        job.output / "report.html", rows, [*lines, "AF against the rest, with 95% intervals by person"]
-    )
 
 
 def _with_interval(row: Mapping[str, Any], name: str) -> str:

@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 
 from afnet.cli.hydra.configs import CONFIG_FOLDER
 from afnet.cli.main import main
+from afnet.datasets.catalog import load_dataset
 from afnet.datasets.download.transfer import Transfers
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
@@ -19,6 +20,7 @@ from afnet.evaluation.trained_model import TrainedModel, training_overlap
 from afnet.models.file import save_pipeline
 from afnet.models.pipeline import Pipeline
 from afnet.models.storable import storable
+from afnet.runs.featurisation import content_digest
 from afnet.settings.evaluation import EvaluateSettings
 from afnet.task import Task
 from afnet.workflows.evaluate import evaluate
@@ -64,7 +66,8 @@ def suite(tmp_path, monkeypatch):
     monkeypatch.setattr(Transfers, "retrieve", lambda _, address, *rest: pytest.fail(f"asked {address}"))
 
     def run(*settings, trained=("cinc2017",), families=("rr_time",), by_hydra=False, **own):
-        about = {"model": "fast", "data": {"name": trained[0]}, "extra": [{"name": n} for n in trained[1:]]}
+        main_data, *extra = ({"name": one} if isinstance(one, str) else one for one in trained)
+        about = {"model": "fast", "data": main_data, "extra": extra}
         pipeline = Pipeline(float(FS), "shannon", {name: {} for name in families}, FastIsAf(), **own)
         save_pipeline(pipeline, tmp_path / "fast.afnet", about)
         words = [f"run={tmp_path}/fast.afnet", f"output={tmp_path}/out", "overwrite=true", *settings]
@@ -85,6 +88,7 @@ def suite(tmp_path, monkeypatch):
 def test_every_record_is_counted_where_it_belongs(suite, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("afnet.evaluation.suite.predictions.RECORDS_AT_ONCE", 5)
     absent = dict.fromkeys(["cinc2021", "afdb", "mitdb", "ltafdb", "afpdb", "cpsc2021", "nsr2db"], "absent")
+    absent |= dict.fromkeys(["cudb", "challenge2015", "cinc2011"], "absent")
     assert suite(by_hydra=True) == {"cinc2017": "trained on", "ptbxl": "cannot be scored", **absent}
     table = pd.read_csv(tmp_path / "out" / "suite.csv", index_col=list(range(5))).sort_index()
 
@@ -128,6 +132,118 @@ def test_nothing_that_trained_the_model_is_scored(suite):
         AfnetError, match=r"(?s)No database can test.*chapman: It shares people with cinc2021"
     ):
         suite("suite.databases=[chapman]", trained=("cinc2021",))
+
+
+def write_ptbxl(folder):
+    """Each ECG's fold, statements and heart rate. The last is from the person of the first."""
+    ecgs = [(1, "AFIB CLBBB", 120), (2, "AFIB PVC IVCD", 80), (3, "SR PACE", 120), (4, "AFLT PVC", 150)]
+    ecgs += [(9, "AFIB CRBBB PVC", 120), (10, "SR PVC", 60), (10, "SR", 60), (1, "SR", 61)]
+    rows = []
+    for number, (fold, codes, rate) in enumerate(ecgs, 1):
+        write_record(folder / f"records500/00000/{number:05d}_hr", (rate, 60), 10)
+        rows.append((number, number % 7, str(dict.fromkeys(codes.split(), 0.0)), fold))
+    table = pd.DataFrame(rows, columns=["ecg_id", "patient_id", "scp_codes", "strat_fold"])
+    table.to_csv(folder / "ptbxl_database.csv", index=False)
+
+
+def write_annotated(path, rates, seconds, marks):
+    """`marks` holds each annotation's second, symbol and note."""
+    write_record(path, rates, seconds)
+    times, symbols, notes = map(list, zip(*marks, strict=True))
+    samples = np.rint(np.array(times) * FS).astype(int)
+    wfdb.wrann(path.name, "atr", samples, symbols, aux_note=notes, write_dir=str(path.parent))
+
+
+def test_subgroups_and_held_out_people_get_their_own_rows(suite, tmp_path):
+    write_ptbxl(tmp_path / "data/ptbxl")
+    for name, rate in (("100", 120), ("101", 60), ("201", 60), ("202", 120)):
+        write_annotated(tmp_path / "data/mitdb" / name, (rate, 60), 30, [(0, "+", "(AFIB"), (29, "N", "")])
+    suite("suite.databases=[ptbxl,mitdb]", "suite.leads=[I]")
+    table = pd.read_csv(tmp_path / "out/suite_subgroups.csv").query("flutter == 'aside' and lead != 'second'")
+    counts = table.set_index(["database", "subgroup", "cohort"]).loc[:, "true_positives":"true_negatives"]
+    assert dict(zip(counts.index, counts.to_numpy().tolist(), strict=True)) == {
+        ("ptbxl", "all", "held out"): [1, 0, 0, 2],
+        ("ptbxl", "block or PVC", "all"): [2, 0, 1, 1],
+        ("ptbxl", "block or PVC", "held out"): [1, 0, 0, 1],
+        ("ptbxl", "CLBBB", "all"): [1, 0, 0, 0],
+        ("ptbxl", "CRBBB", "held out"): [1, 0, 0, 0],
+        ("ptbxl", "IVCD", "all"): [0, 0, 1, 0],
+        ("ptbxl", "PVC", "all"): [1, 0, 1, 1],
+        ("ptbxl", "PVC", "held out"): [1, 0, 0, 1],
+        ("ptbxl", "paced", "all"): [0, 1, 0, 0],
+        ("mitdb", "all", "held out"): [2, 0, 1, 0],
+        ("mitdb", "DS2", "held out"): [2, 0, 0, 0],
+    }
+    assert "block or PVC" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_table_without_folds_is_scored_without_a_held_out_cohort(suite, tmp_path):
+    write_ptbxl(tmp_path / "data/ptbxl")
+    table = tmp_path / "data/ptbxl/ptbxl_database.csv"
+    pd.read_csv(table).drop(columns="strat_fold").to_csv(table, index=False)
+    suite("suite.databases=[ptbxl]")
+    assert set(pd.read_csv(tmp_path / "out/suite_subgroups.csv")["cohort"]) == {"all"}
+    assert "test people of ptbxl cannot be told" in (tmp_path / "out/report.html").read_text()
+
+
+def scored_records(tmp_path):
+    return pd.read_csv(tmp_path / "out/suite_predictions.csv", dtype=str)["record"].tolist()
+
+
+def test_a_model_that_spared_the_test_people_is_scored_on_them_alone(suite, tmp_path, capsys):
+    write_ptbxl(tmp_path / "data/ptbxl")
+    spared, only = {"name": "ptbxl", "without_test_people": True}, "suite.databases=[ptbxl,aftdb]"
+    assert suite(only, "suite.leads=I", trained=("cinc2017", spared), by_hydra=True) == {}
+    assert scored_records(tmp_path)[:-4] == ["00005", "00006", "00007"]
+    note = "ptbxl: the model was trained on 4 of its people, so every figure is for the other 3."
+    assert note in capsys.readouterr().out and note in (tmp_path / "out/report.html").read_text()
+    for trained in (("cinc2017", spared, "ptbxl"), ("ptbxl", spared)):
+        assert suite(only, trained=trained) == {"ptbxl": "trained on"}
+
+
+@pytest.mark.parametrize("name", ["ptbxl", "folder"])
+def test_the_people_of_a_runs_own_records_are_not_scored(suite, tmp_path, monkeypatch, name):
+    """ECG 8 trained the model, under its own name or as a copy. ECG 1 is from the same person."""
+    write_ptbxl(tmp_path / "data/ptbxl")
+    record = load_dataset("ptbxl", url=None).records[7]
+    seen = {"person": "1", "digest": ""} if name == "ptbxl" else {"person": "x"}
+    seen = pd.DataFrame([{"digest": content_digest(record, record.load()), "readable": 1} | seen])
+    monkeypatch.setattr("afnet.evaluation.trained_model._training_records_of_file", lambda *_: seen)
+    suite("suite.databases=[ptbxl]", "suite.leads=I", trained=(name,))
+    assert scored_records(tmp_path) == [f"{number:05d}" for number in range(2, 8)]
+
+
+def test_strips_without_af_labels_are_counted_by_prediction(suite, tmp_path):
+    data = tmp_path / "data"
+    write_annotated(data / "cudb/cu01", (120, 0), 120, [(29.5, "[", ""), (65, "]", ""), (110, "[", "")])
+    write_annotated(data / "cudb/cu03", (60, 0), 60, [(10, "[", ""), (30, "]", "")])
+    for name, rate, comment in (
+        ("v100s", 60, "#Ventricular_Tachycardia\n#True alarm"),
+        ("f150s", 120, "#Ventricular_Flutter_Fib\n#False alarm"),
+        ("a101s", 60, "#Asystole\n#True alarm"),
+    ):
+        write_record(data / "challenge2015/training" / name, (rate, 0), 300, comment=comment)
+    for name, rates, grade in (("1000001", (60, 60), "acceptable"), ("1000002", (60, 0), "unacceptable")):
+        write_record(data / "cinc2011/set-a" / name, rates, 10)
+        (data / f"cinc2011/set-a/RECORDS-{grade}").write_text(name)
+    only = "suite.databases=[cudb,challenge2015,cinc2011]"
+    assert suite(only, by_hydra=True) == {}
+    table = pd.read_csv(tmp_path / "out/suite_classes.csv", index_col=[1, 2, 3]).drop("second", level="lead")
+    counts = table[["records", "called_N", "called_A", "called_O", "called_noise"]]
+    assert dict(zip(counts.index, counts.to_numpy().tolist(), strict=True)) == {
+        ("VF in over half", "all", "first"): [2, 1, 1, 0, 0],
+        ("VF in over half", "held out", "first"): [1, 1, 0, 0, 0],
+        ("VF in a part", "all", "first"): [2, 0, 2, 0, 0],
+        ("true VT or VF alarm", "all", "first"): [1, 1, 0, 0, 0],
+        ("false VT or VF alarm", "held out", "first"): [1, 0, 1, 0, 0],
+        ("unacceptable", "all", "each"): [2, 1, 0, 0, 1],
+        ("unacceptable", "all", "any"): [1, 1, 0, 0, 1],
+        ("acceptable", "all", "each"): [2, 2, 0, 0, 0],
+        ("acceptable", "all", "any"): [1, 1, 0, 0, 0],
+    }
+    assert "true VT or VF alarm" in (tmp_path / "out/report.html").read_text()
+    with pytest.raises(AfnetError, match="cudb: It labels no AF"):
+        suite(only, trained=({"name": "afdb", "binary": True},))
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,17 @@ def open_graded_ecgs(
     url: str | None = DATABASE.url,
 ) -> list[GradedEcg]:
     """Every ECG that is graded as acceptable or unacceptable. Missing files are downloaded."""
-    folder, left_out = database_folder(DATABASE.name, root), LeftOut(DATABASE.name)
+    left_out = LeftOut(DATABASE.name)
+    ecgs = read_graded_ecgs(root, left_out, records=records, exclude=exclude, url=url)
+    left_out.report(len(ecgs))
+    return ecgs
+
+
+def read_graded_ecgs(
+    root: str | Path | None, left_out: LeftOut, *, records: Names, exclude: Names, url: str | None
+) -> list[GradedEcg]:
+    """As `open_graded_ecgs`. The records that cannot be used go to `left_out`."""
+    folder = database_folder(DATABASE.name, root)
     fetch_files(url, folder, dict.fromkeys(LABEL_FILES))
     acceptable, unacceptable = (
         set(read_text(folder / file, MAX_HEADER_BYTES).split()) for file in LABEL_FILES
@@ -70,6 +80,4 @@ def open_graded_ecgs(
     results = DATABASE.read_records(
         read, root, left_out, url=url, signals=True, records=records, exclude=exclude
     )
-    ecgs = [ecg for ecg in results if ecg]
-    left_out.report(len(ecgs))
-    return ecgs
+    return [ecg for ecg in results if ecg]

@@ -1,1 +1,1 @@
-"""Score one model on every public database that it was not trained on. Internal."""
+"""Score one model on the people of every public database on whom it was not trained. Internal."""

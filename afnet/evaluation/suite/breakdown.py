@@ -24,15 +24,17 @@ def breakdown(predictions: pd.DataFrame, seed: int) -> list[dict[str, Any]]:
         for flutter, heart_rate, rhythm, subset in _subsets(lead_rows):
             if len(subset):
                 where = {"lead": lead, "flutter": flutter, "heart_rate": heart_rate, "rhythm": rhythm}
-                rows.append({"database": subset["database"].iloc[0], **where, **_metrics(subset, seed)})
+                rows.append({"database": subset["database"].iloc[0], **where, **af_metrics(subset, seed)})
     return rows
 
 
+def flutter_subsets(predictions: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield FLUTTER_INCLUDED, predictions
+    yield FLUTTER_EXCLUDED, predictions[predictions["rhythm"] != FLUTTER]
+
+
 def _subsets(predictions: pd.DataFrame) -> Iterator[tuple[str, str, str, pd.DataFrame]]:
-    for flutter, included in (
-        (FLUTTER_INCLUDED, predictions),
-        (FLUTTER_EXCLUDED, predictions[predictions["rhythm"] != FLUTTER]),
-    ):
+    for flutter, included in flutter_subsets(predictions):
         yield flutter, ALL, ALL, included
         for number, name in enumerate(RATE_BANDS):
             yield flutter, name, ALL, included[included["band"] == number]
@@ -41,7 +43,7 @@ def _subsets(predictions: pd.DataFrame) -> Iterator[tuple[str, str, str, pd.Data
         yield FLUTTER_INCLUDED, ALL, str(rhythm), predictions[predictions["rhythm"] == rhythm]
 
 
-def _metrics(subset: pd.DataFrame, seed: int) -> dict[str, Any]:
+def af_metrics(subset: pd.DataFrame, seed: int) -> dict[str, Any]:
     is_af, predicted_af = (subset["label"] == "A").to_numpy(), (subset["predicted"] == "A").to_numpy()
     people = subset["person"].to_numpy()
     return {

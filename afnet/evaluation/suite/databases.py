@@ -1,10 +1,13 @@
 """Which databases a model can be tested on, and how each is opened."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
-from afnet.datasets.catalog import databases_sharing_people, load_dataset
+import numpy as np
+
+from afnet.datasets.catalog import load_dataset
 from afnet.datasets.holter.loader import DATABASES as HOLTER
 from afnet.datasets.inventory import records_on_disk
 from afnet.datasets.leads import ALL, MissingLeadError
@@ -12,20 +15,15 @@ from afnet.datasets.locations import database_folder
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.evaluation.matching import match_channels
+from afnet.evaluation.suite import strips
+from afnet.evaluation.suite.people import ABSENT, UNUSABLE, NotScored, check_training_people_known
 from afnet.evaluation.trained_model import TrainedModel
 from afnet.features.extractor import LeadLayout
 from afnet.settings.evaluation import Suite
 from afnet.settings.types import as_list
 
-TRAINED_ON, OVERLAPS, ABSENT, UNUSABLE = "trained on", "overlaps", "absent", "cannot be scored"
 ORDINALS = ("first", "second", "third")
 MOST_NAMED_LEADS = 3
-
-
-class NotScored(Exception):
-    def __init__(self, status: str, reason: str) -> None:
-        super().__init__(reason)
-        self.status = status
 
 
 @dataclass(frozen=True)
@@ -35,16 +33,14 @@ class SuiteDatabase:
     dataset: Dataset
     leads: list[str]
 
+    def __getitem__(self, mask: np.ndarray) -> "SuiteDatabase":
+        records = list(compress(self.dataset.records, mask))
+        return SuiteDatabase(replace(self.dataset, records=records), list(compress(self.leads, mask)))
+
 
 def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteDatabase:
     """Load a database. Raises `NotScored` if it cannot test this model, or `AfnetError` for bad files."""
-    if name in trained.databases:
-        raise NotScored(TRAINED_ON, "The model was trained on it.")
-    if shared := sorted(databases_sharing_people(name) & set(trained.databases)):
-        raise NotScored(
-            OVERLAPS, f"It shares people with {' and '.join(shared)}, on which the model was trained."
-        )
-
+    check_training_people_known(trained, name)
     settings: dict[str, Any] = {**suite.data.get(name, {}), "limit": suite.limit}
     folder, may_fetch = database_folder(name, settings.get("root")), name in as_list(suite.download)
     fetch = f"suite.download=[{name}]"
@@ -53,6 +49,8 @@ def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteD
         if not any(folder.glob("[!.]*")):
             raise NotScored(ABSENT, f"Nothing is in {folder}. {fetch} fetches it.")
 
+    if name in strips.DATABASES:
+        return _strips(trained, name, settings)
     if trained.pipeline.layout.channels:
         return _with_channels(trained.pipeline.layout, name, settings)
     if name not in HOLTER:
@@ -68,6 +66,14 @@ def open_test_database(trained: TrainedModel, name: str, suite: Suite) -> SuiteD
         raise NotScored(UNUSABLE, f"The model needs waveforms, and the folder has none. {remedy}")
     dataset = load_dataset(name, beats="reference", signals=False, **settings)
     return SuiteDatabase(dataset, ["none"] * len(dataset.records))
+
+
+def _strips(trained: TrainedModel, name: str, settings: dict[str, Any]) -> SuiteDatabase:
+    if not trained.pipeline.task.is_rhythm or trained.data.get("binary") or trained.pipeline.layout.channels:
+        raise NotScored(UNUSABLE, "It labels no AF, and tests only a model of one lead with N, A, O and ~.")
+    dataset = strips.load_strips(name, **settings)
+    names = [record.lead for record in dataset.records]
+    return SuiteDatabase(dataset, names if name == "cinc2011" else _lead_ordinals(dataset))
 
 
 def _with_channels(layout: LeadLayout, name: str, settings: dict[str, Any]) -> SuiteDatabase:

@@ -1,5 +1,6 @@
 """A model's prediction for every record of one database, beside the true label."""
 
+import warnings
 from copy import deepcopy
 from dataclasses import replace
 
@@ -10,18 +11,20 @@ from afnet.classes import CLASSES
 from afnet.evaluation.job import Job
 from afnet.evaluation.scoring import af_against_rest
 from afnet.evaluation.suite.databases import SuiteDatabase
+from afnet.evaluation.trained_model import TrainedModel
 from afnet.features.catalog import FAMILIES
 from afnet.features.extractor import Extractor
-from afnet.models.pipeline import Pipeline
-from afnet.runs.featurisation import featurise
+from afnet.runs.featurisation import content_digest, featurise
+from afnet.strips.model import Model
 from afnet.task import Task
 
 RECORDS_AT_ONCE = 4000  # the features of a whole Holter database would not fit in memory
 RATE_FAMILY, MEAN_INTERVAL = "rr_time", "mean_rr"
 
 
-def predict_database(job: Job, pipeline: Pipeline, database: SuiteDatabase) -> pd.DataFrame:
+def predict_database(job: Job, trained: TrainedModel, database: SuiteDatabase) -> pd.DataFrame:
     """The rows of suite_predictions.csv, and each record's `digest`."""
+    pipeline = trained.pipeline
     dataset, extractor = database.dataset, _with_heart_rate(pipeline.extractor)
     interval_column = FAMILIES[RATE_FAMILY].columns.index(MEAN_INTERVAL)
     probabilities, intervals, digests = [], [], []
@@ -37,10 +40,7 @@ def predict_database(job: Job, pipeline: Pipeline, database: SuiteDatabase) -> p
     task, scores = pipeline.task, np.concatenate(probabilities)
     return pd.DataFrame(
         {
-            "database": dataset.name,
-            "record": [record.name for record in dataset.records],
-            "person": [record.person for record in dataset.records],
-            "lead": database.leads,
+            **_record_columns(database),
             "rhythm": [record.rhythm for record in dataset.records],
             "heart_rate": (60 / np.concatenate(intervals).astype(float)).round(1),
             "label": [record.label for record in dataset.records],
@@ -49,6 +49,31 @@ def predict_database(job: Job, pipeline: Pipeline, database: SuiteDatabase) -> p
             "digest": digests,
         }
     )
+
+
+def predict_strips(job: Job, trained: TrainedModel, database: SuiteDatabase) -> pd.DataFrame:
+    """The rows of suite_class_predictions.csv, which hold what `predict` returns, and each `digest`."""
+    model, records, tables = Model(trained.path, job.device), database.dataset.records, []
+    for fs in {record.fs for record in records}:
+        rows = [row for row, record in enumerate(records) if record.fs == fs]
+        for chunk in np.array_split(rows, len(rows) // RECORDS_AT_ONCE + 1):
+            signals = [load() for row in chunk if (load := records[row].load)]
+            digests = list(map(content_digest, (records[row] for row in chunk), signals))
+            with warnings.catch_warnings():  # These signals are in mV, however wild their amplitude.
+                warnings.filterwarnings("ignore", ".* has an amplitude of ")
+                tables.append(model.predict(signals, fs).assign(digest=digests).set_axis(chunk))
+    table = pd.DataFrame({**_record_columns(database), "label": [record.label for record in records]})
+    return table.join(pd.concat(tables).astype(dict.fromkeys(model.task.columns, float)).round(8))
+
+
+def _record_columns(database: SuiteDatabase) -> dict[str, str | list[str]]:
+    dataset = database.dataset
+    return {
+        "database": dataset.name,
+        "record": [record.name for record in dataset.records],
+        "person": [record.person for record in dataset.records],
+        "lead": database.leads,
+    }
 
 
 def _built_in_classes(task: Task, probabilities: np.ndarray) -> np.ndarray:

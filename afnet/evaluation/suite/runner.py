@@ -6,29 +6,40 @@ from typing import Any
 
 import pandas as pd
 
-from afnet.datasets.catalog import OWN_DATA, PUBLIC_WITH_AF_LABELS
+from afnet.datasets.catalog import OWN_DATA
+from afnet.datasets.held_out import DATABASES as WITH_TEST_PEOPLE
+from afnet.datasets.held_out import held_out_mask
 from afnet.errors import AfnetError
 from afnet.evaluation.job import Job, log_messages
+from afnet.evaluation.suite import strips
 from afnet.evaluation.suite.breakdown import breakdown
-from afnet.evaluation.suite.databases import UNUSABLE, NotScored, open_test_database
-from afnet.evaluation.suite.predictions import predict_database
-from afnet.evaluation.trained_model import TrainedModel, training_overlap
+from afnet.evaluation.suite.classes import class_rows
+from afnet.evaluation.suite.databases import open_test_database
+from afnet.evaluation.suite.people import UNUSABLE, NotScored, people_without_copies, untrained_people
+from afnet.evaluation.suite.predictions import predict_database, predict_strips
+from afnet.evaluation.suite.subgroups import subgroup_rows, subgroups_of
+from afnet.evaluation.trained_model import TrainedModel
 from afnet.output.atomic import write_text
 from afnet.output.tables import to_csv
 from afnet.reports.suite import write_suite_report
-from afnet.settings.evaluation import Suite
+from afnet.settings.evaluation import SUITE_DATABASES, Suite
 from afnet.settings.types import as_list
 
 log = logging.getLogger(__name__)
 
+Rows = list[dict[str, Any]]
+
 
 @dataclass
 class SuiteResults:
-    """`rows` are those of suite.csv. The lists of databases and the warnings go into evaluation.json."""
+    """The rows of each CSV file. The lists of databases and the warnings go into evaluation.json."""
 
-    rows: list[dict[str, Any]] = field(default_factory=list)
+    rows: Rows = field(default_factory=list)
+    subgroups: Rows = field(default_factory=list)
+    classes: Rows = field(default_factory=list)
     predictions: list[pd.DataFrame] = field(default_factory=list)
-    scored: list[dict[str, Any]] = field(default_factory=list)
+    class_predictions: list[pd.DataFrame] = field(default_factory=list)
+    scored: Rows = field(default_factory=list)
     not_scored: list[dict[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -37,7 +48,7 @@ def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
     task = trained.pipeline.task
     task.require_role("af", "The external suite")
     results = SuiteResults(warnings=_suite_warnings(trained, suite))
-    for name in dict.fromkeys(as_list(suite.databases) or PUBLIC_WITH_AF_LABELS):
+    for name in dict.fromkeys(as_list(suite.databases) or SUITE_DATABASES):
         try:
             _score_database(job, trained, suite, name, results)
         except (NotScored, AfnetError) as error:
@@ -57,29 +68,42 @@ def run_suite(job: Job, trained: TrainedModel, suite: Suite) -> SuiteResults:
         not_scored=results.not_scored,
         warnings=results.warnings,
     )
-    predictions = pd.concat(results.predictions).drop(columns="digest")
-    records = (
-        dict(zip(predictions.columns, row, strict=True)) for row in predictions.itertuples(index=False)
-    )
-    write_text(folder.path / "suite_predictions.csv", to_csv(records, list(predictions.columns)))
-    write_text(folder.path / "suite.csv", to_csv(results.rows, list(results.rows[0])))
+    for name, tables in (("", results.predictions), ("_class", results.class_predictions)):
+        if tables:
+            table = pd.concat(tables).drop(columns="digest")
+            records = (dict(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False))
+            write_text(folder.path / f"suite{name}_predictions.csv", to_csv(records, list(table.columns)))
+    for name, rows in (("", results.rows), ("_subgroups", results.subgroups), ("_classes", results.classes)):
+        if rows:
+            write_text(folder.path / f"suite{name}.csv", to_csv(rows, list(rows[0])))
     log_messages([], results.warnings)
-    write_suite_report(folder.report, facts, results.rows)
+    write_suite_report(folder.report, facts, results.rows, results.subgroups, results.classes)
     return results
 
 
 def _score_database(job: Job, trained: TrainedModel, suite: Suite, name: str, results: SuiteResults) -> None:
-    database = open_test_database(trained, name, suite)
-    dataset = database.dataset
-    log.info("Scoring %s: %s records.", name, f"{len(dataset.records):,}")
-    predictions = predict_database(job, trained.pipeline, database)
-    # Copies of a public database may have trained the model under another name.
-    results.warnings += [
-        f"{name}: {text}" for text in training_overlap(trained, dataset, predictions["digest"].tolist())[1]
-    ]
-    results.predictions.append(predictions)
-    results.rows += breakdown(predictions, job.config.seed)
+    whole, root = open_test_database(trained, name, suite), suite.data.get(name, {}).get("root")
+    database = whole[untrained_people(trained, whole.dataset, root)]
+    log.info("Scoring %s: %s records.", name, f"{len(database.dataset.records):,}")
+    predictions = (predict_strips if name in strips.DATABASES else predict_database)(job, trained, database)
+    keep = people_without_copies(trained, database.dataset, predictions["digest"].tolist())
+    dataset, predictions = database[keep].dataset, predictions[keep].copy()
+    predictions["held_out"] = None
+    if name in WITH_TEST_PEOPLE:
+        try:
+            predictions["held_out"] = held_out_mask(dataset, root).astype(int)
+        except AfnetError as error:
+            results.warnings.append(str(error))
+    if name in strips.DATABASES:
+        results.classes += class_rows(predictions)
+        results.class_predictions.append(predictions)
+    else:
+        predictions["subgroups"] = subgroups_of(dataset, root)
+        results.rows += breakdown(predictions, job.config.seed)
+        results.subgroups += subgroup_rows(predictions, job.config.seed)
+        results.predictions.append(predictions)
     seconds = [record.samples / record.fs for record in dataset.records]
+    people = predictions["person"].nunique()
     results.scored.append(
         {
             "name": name,
@@ -88,6 +112,8 @@ def _score_database(job: Job, trained: TrainedModel, suite: Suite, name: str, re
             "seconds": [min(seconds), max(seconds)],
             "part": dataset.part,
             "left_out": dict(dataset.left_out),
+            "people": people,
+            "training_people": len({record.person for record in whole.dataset.records}) - people,
         }
     )
 
