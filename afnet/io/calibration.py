@@ -13,6 +13,7 @@ from afnet.io.channels import UNNAMED, Channel, channel_scale
 from afnet.io.consistency import check_beats, check_waveform
 from afnet.io.contents import Contents, Fetch, ReadOptions, Samples
 from afnet.io.lead_selection import INTERLEAVED, RISING, choose_track, is_interleaved, is_rising
+from afnet.io.offsets import LARGEST_OFFSET, baseline, large_offset
 from afnet.io.rates import RateMismatch, rates_agree, resolve_rate
 from afnet.io.recording import BeatSeries, Source
 from afnet.io.units import MILLIVOLTS, PLAUSIBLE_MILLIVOLTS, SECONDS, is_counts, parse_unit, typical_amplitude
@@ -22,7 +23,6 @@ logger = logging.getLogger(__name__)
 AMPLITUDE_EXCERPTS = 200
 COUNTS = "counts"
 IMPOSSIBLE_MILLIVOLTS = 100.0
-LARGEST_OFFSET = 10_000  # times the QRS amplitude; float32 then still resolves a thousandth of that
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def _scale(
         return Scale("mV", 1.0, guessed=True)
     if options.counts and (not channel.unit or is_counts(channel.unit)):
         logger.info("%s: its gain is unknown, so it is scaled to a height of 1 mV", path)
-        return Scale(COUNTS, 1 / (amplitude or 1), _baseline(excerpts), guessed=not channel.unit)
+        return Scale(COUNTS, 1 / (amplitude or 1), baseline(excerpts), guessed=not channel.unit)
     if may_be_millivolts:
         raise AfnetError(
             f"{path}: states no unit, and its values swing by about {amplitude:.3g}, which is no ECG in mV. "
@@ -128,21 +128,13 @@ def _scale(
     return Scale(stated, channel_scale(path, channel, None))  # raises the error that explains the unit
 
 
-def _baseline(excerpts: list[np.ndarray]) -> float:
-    known = np.concatenate([excerpt[np.isfinite(excerpt)] for excerpt in excerpts] or [np.empty(0)])
-    return float(np.median(known)) if len(known) else 0.0
-
-
 def _without_large_offset(path: Path, samples: Samples, excerpts: list[np.ndarray], scale: Scale) -> Scale:
     """Subtract an offset that would drown the ECG in float32, or warn if the ECG is already rounded."""
-    baseline, amplitude = _baseline(excerpts), typical_amplitude(excerpts)
-    if not abs(baseline) > LARGEST_OFFSET * amplitude > 0:
+    if not (offset := large_offset(excerpts)):
         return scale
-    if samples.fetch(0, 1).dtype == np.float32 and abs(baseline) > 10 * LARGEST_OFFSET * amplitude:
-        logger.warning(
-            "%s: its offset of %.3g rounds away detail. Subtract it before saving.", path, baseline
-        )
-    return replace(scale, zero=baseline)
+    if samples.fetch(0, 1).dtype == np.float32 and large_offset(excerpts, 10 * LARGEST_OFFSET):
+        logger.warning("%s: its offset of %.3g rounds away detail. Subtract it before saving.", path, offset)
+    return replace(scale, zero=offset)
 
 
 def _fetch_millivolts(stored: Fetch, scale: Scale, start: int, stop: int) -> np.ndarray:

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 
 from afnet.errors import AfnetError
+from afnet.io.offsets import large_offset
 
 # These can be iterated, but give keys, characters or bytes, or have no order.
 NOT_SEQUENCES = (str, bytes, bytearray, Mapping, Set)
-OFFSET_SAMPLES = 256
-LARGEST_OFFSET = 10_000  # times the typical deviation; float32 then still resolves a thousandth of that
+EXCERPTS, EXCERPT_SAMPLES = 8, 512  # Such an excerpt holds a beat at the usual sampling rates.
 
 
 def as_array(values: Any) -> np.ndarray:
@@ -58,13 +58,10 @@ def without_large_offset(signal: np.ndarray) -> np.ndarray:
 
     No result depends on the offset, because `Repair` keeps only the differences between samples.
     """
-    sample = np.sort(signal[:: len(signal) // OFFSET_SAMPLES + 1].astype(np.float64))
-    sample = sample[np.isfinite(sample)]
-    if not len(sample):
+    if not (width := min(len(signal), EXCERPT_SAMPLES)):
         return signal
-    offset = sample[len(sample) // 2]
-    deviations = np.sort(np.abs(sample[sample != offset] - offset))
-    if not len(deviations) or abs(offset) <= LARGEST_OFFSET * deviations[len(deviations) // 2]:
+    excerpts = signal[: len(signal) // width * width].reshape(-1, width)
+    if not (offset := large_offset(list(excerpts[:: -(-len(excerpts) // EXCERPTS)].astype(np.float64)))):
         return signal
     return np.subtract(signal, offset, dtype=np.float64, out=np.empty(len(signal), np.float32))
 

@@ -121,6 +121,14 @@ def test_an_offset_is_removed_exactly_even_beside_a_dropout_to_zero(dtype):
     assert np.ptp(signal[~MASK].astype(np.float32) - COUNTS[~MASK]) == 0
 
 
+@pytest.mark.parametrize(("offset", "is_removed"), [(3e3, False), (1e5, True)])
+def test_a_file_and_an_array_agree_on_what_offset_is_large(tmp_path, offset, is_removed):
+    signal = ECG.astype(np.float64) + offset
+    np.save(tmp_path / "a.npy", signal)
+    for result in (afnet.read(tmp_path / "a.npy", fs=FS, unit="mV").signal, as_signals(signal)[0][0]):
+        assert np.median(result) == pytest.approx(0 if is_removed else offset, abs=1)
+
+
 def test_ordinary_signals_pass_through_untouched():
     signals = [ECG, ECG + 5, COUNTS + 2048, np.full(900, 0.3), *(np.zeros(n) for n in range(40))]
     assert all(after is before for after, before in zip(as_signals(signals)[0], signals, strict=True))
