@@ -1,15 +1,14 @@
 """The module that gives each beat of a batch its probabilities of N, S and V."""
 
-import functools
 from pathlib import Path
 from typing import NamedTuple
 
-import safetensors.torch
 from torch import Tensor, nn
 
 from afnet.beats.beat_types.inputs import BeatInputs, MeasureBeats
 from afnet.beats.beat_types.network import Weights, classify, type_probabilities
 from afnet.beats.beat_types.rhythm import Timing
+from afnet.beats.neural.detector import load_weights
 from afnet.beats.series import Beats
 from afnet.signal.repair import RepairedSignal
 
@@ -26,11 +25,6 @@ class TypedBeats(NamedTuple):
     timing: Timing
 
 
-@functools.cache
-def _shipped_weights() -> dict[str, Tensor]:
-    return safetensors.torch.load(WEIGHTS.read_bytes())
-
-
 class BeatTyper(nn.Module):
     """Returns (batch, slots, 3): each beat's probabilities of N, S and V, and zeros in unused slots.
 
@@ -40,7 +34,7 @@ class BeatTyper(nn.Module):
 
     def __init__(self, fs: float, weights: Weights | None = None) -> None:
         super().__init__()
-        weights = _shipped_weights() if weights is None else weights
+        weights = load_weights(WEIGHTS) if weights is None else weights
         self.measure, self.names = MeasureBeats(fs), list(weights)
         for name, values in weights.items():
             self.register_buffer(name, values.clone(), persistent=False)

@@ -1,15 +1,14 @@
 """The module that decides, for each quarter of a second of a batch, whether its rhythm is ventricular."""
 
-import functools
 from pathlib import Path
 from typing import NamedTuple
 
-import safetensors.torch
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
 from afnet.beats.beat_types.network import TYPES
+from afnet.beats.neural.detector import load_weights
 from afnet.beats.series import Beats
 from afnet.beats.ventricular.network import Weights, cell_logits, network_inputs
 from afnet.beats.ventricular.waveform import MakeWaveform, moving_mean
@@ -40,11 +39,6 @@ class VentricularCells(NamedTuple):
     in_run: Tensor
 
 
-@functools.cache
-def _shipped_weights() -> dict[str, Tensor]:
-    return safetensors.torch.load(WEIGHTS.read_bytes())
-
-
 class VentricularRhythms(nn.Module):
     """Takes a repaired signal, its beats and the probabilities of `BeatTyper`. Returns `VentricularCells`.
 
@@ -56,7 +50,7 @@ class VentricularRhythms(nn.Module):
 
     def __init__(self, fs: float, weights: Weights | None = None) -> None:
         super().__init__()
-        weights = _shipped_weights() if weights is None else weights
+        weights = load_weights(WEIGHTS) if weights is None else weights
         self.make_waveform, self.names = MakeWaveform(fs), list(weights)
         self.cell_samples = self.make_waveform.cell_samples
         for name, values in weights.items():
