@@ -14,6 +14,7 @@ SMALL_SQUARE, LARGE_SQUARE = 10, 50
 WIDTH = ROW_SECONDS * PER_SECOND
 MIN_HEIGHT, MAX_HEIGHT = 200, 600
 HEADROOM = 50  # for the time and the beat marks
+SHADE = "#f0c000"
 MIN_PIXELS = 750  # a narrower screen scrolls, so that a small square keeps three pixels
 
 
@@ -24,6 +25,7 @@ def ecg_paper(
     *,
     start_s: float = 0.0,
     midnight_s: float | None = None,
+    shaded: ArrayLike = (),
 ) -> Markup:
     """Draw an ECG in rows of 10 s, at 25 mm/s and 10 mm/mV. A row grows to hold 5.5 mV, and clips beyond.
 
@@ -33,22 +35,26 @@ def ecg_paper(
         beats_seconds: Beat times from the start of the recording. Beats outside `signal` are not marked.
         start_s: The time of the first sample, in seconds from the start of the recording.
         midnight_s: Seconds from midnight to the start of the recording. If given, rows show the time of day.
+        shaded: The (start, end) of each stretch to shade, in seconds from the start of the recording.
     """
     signal = np.asarray(signal, dtype=float)
     seconds = np.arange(len(signal)) / fs
     beats = np.asarray(beats_seconds, dtype=float) - start_s
     beats = beats[beats < len(signal) / fs]
+    spans = np.reshape(np.asarray(shaded, dtype=float), (-1, 2)) - start_s
     rows = []
     for start in range(0, math.ceil(len(signal) / fs), ROW_SECONDS):
         first, last = np.searchsorted(seconds, [start, start + ROW_SECONDS])
         marked = beats[(beats >= start) & (beats < start + ROW_SECONDS)]
         at = start_s + start
         time = clock(at, short=True) if midnight_s is None else time_of_day(midnight_s + at)
-        rows.append(_row(seconds[first:last] - start, signal[first:last], marked - start, time))
+        rows.append(
+            _row(seconds[first:last] - start, signal[first:last], marked - start, time, spans - start)
+        )
     return Markup(f'<div class="ecg">{"".join(rows)}</div>')
 
 
-def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: str) -> str:
+def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: str, spans: np.ndarray) -> str:
     finite = np.isfinite(millivolts)
     level = millivolts[finite] * PER_MILLIVOLT if finite.any() else np.zeros(1)
     low, middle, high = np.quantile(level, [0, 0.5, 1])
@@ -60,10 +66,15 @@ def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: s
     stretches = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
     trace = "".join(_line(seconds[a:b] * PER_SECOND, y[a:b]) for a, b in stretches)
     marks = "".join(f"M{beat * PER_SECOND:.0f} {HEADROOM}l-8-15h16z" for beat in beats)
+    shades = "".join(
+        f'<rect x="{a:.0f}" width="{b - a:.0f}" height="{height}" fill="{SHADE}" opacity=".25"/>'
+        for a, b in np.clip(spans * PER_SECOND, 0, WIDTH)
+        if b > a
+    )
     return (
         f'<svg viewBox="0 0 {WIDTH} {height}" style="min-width:{MIN_PIXELS}px;background:#fffafa" role="img" '
         f'aria-label="ECG from {time}, {len(beats)} beats marked">'
-        f"{_grid(height, SMALL_SQUARE, 1, '#f6d5d5')}{_grid(height, LARGE_SQUARE, 2, '#e9a5a5')}"
+        f"{_grid(height, SMALL_SQUARE, 1, '#f6d5d5')}{_grid(height, LARGE_SQUARE, 2, '#e9a5a5')}{shades}"
         f'<path class="trace" d="{trace}" fill="none" stroke="#14181f" stroke-width="2.8" '
         f'stroke-linejoin="round"/><path class="beats" d="{marks}" fill="#0072b2"/>'
         f'<text x="8" y="30" font-size="32" fill="#3c4654">{time}</text></svg>'
