@@ -1,6 +1,7 @@
 """Process a long recording in overlapping chunks, and join their beats without losing or doubling one."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -12,6 +13,7 @@ CHUNK_SECONDS = 1800
 MARGIN_SECONDS = 40  # more context than any detector uses
 SEAM_SECONDS = 3  # how far a seam may lie from the middle of an overlap
 
+Chunk = TypeVar("Chunk")
 BeatArrays = list[np.ndarray]
 """Arrays with one entry for each beat. The first array holds the beats' positions, in samples."""
 
@@ -24,8 +26,8 @@ def chunk_spans(samples: int, fs: float, seconds: float = CHUNK_SECONDS) -> Iter
 
 
 def map_chunks(
-    work: Callable[[np.ndarray], BeatArrays],
-    read: Callable[[int, int], np.ndarray],
+    work: Callable[[Chunk], BeatArrays],
+    read: Callable[[int, int], Chunk],
     spans: Iterable[tuple[int, int]],
     fs: float,
     device: torch.device,
@@ -35,7 +37,7 @@ def map_chunks(
     `read` runs in the caller's thread, and only a few chunks are in memory at once.
     """
 
-    def process(chunk: tuple[int, np.ndarray]) -> tuple[int, BeatArrays]:
+    def process(chunk: tuple[int, Chunk]) -> tuple[int, BeatArrays]:
         start, ecg = chunk
         return start, work(ecg)
 

@@ -99,7 +99,7 @@ def analyse(opened: LeadsOrBeats, model: EpisodeModel, min_duration: float = MIN
     warnings = plausibility_warnings(timeline, scores.beats, bool(sources) and not model.scorer.detects_noise)
     timeline = replace(
         timeline,
-        pauses=find_pauses(scores, sources),
+        pauses=find_pauses(scores, sources, model.scorer.device),
         leads=[source.lead for source in sources],
         warnings=[*warnings, *amplitude_warnings(model, sources)],
     )

@@ -1,32 +1,37 @@
-"""Find pauses, and tell a true pause of the heart from a loss of signal."""
+"""Find the pauses of a long recording, by examining the waveform wherever 3 s pass without a beat."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import torch
 
+from afnet.beats.series import Beats
 from afnet.episodes.scoring.interval_scores import IntervalScores
+from afnet.findings.pauses import AFTER_BEAT, BEFORE_BEAT, LONGEST_PAUSE, PAUSE_SECONDS, Gap, Pauses
 from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import Source
+from afnet.signal.batch import pad
+from afnet.signal.batch_loop import run_single_batch
+from afnet.signal.repair import Repair
 
-PAUSE_SECONDS = 3.0
-LONGEST_PAUSE = 30.0  # seconds; a longer gap is far more likely to be a detached electrode
-FLANK_SECONDS = 6.0  # the beats within this time of a gap set the amplitude to compare with
-AFTER_BEAT, BEFORE_BEAT = 0.6, 0.35  # seconds that the T wave and the next P wave take
+FLANK_SECONDS = 6.0  # the beats within this time of a gap set the amplitude and the noise to compare with
+BATCH_SAMPLES = 300_000
 
-# Amplitudes as shares of the QRS complexes next to the gap. P waves and flutter waves stay under QUIET.
-QUIET, LOUD = 0.3, 0.6
-FAINTEST_BEAT, PEAK_OVER_NOISE = 0.02, 9.0
-WAVES, EDGES = (0.01, 0.04), (0.006, 0.012)  # Gaussian widths in seconds, for any wave and for QRS slopes
-
-CONFIRMED, LOST = "", "lost"
 NO_WAVEFORM = "beats alone cannot tell a pause from missed beats"
-FLAT = "the line is flat, as a loose electrode also makes it"
-NOISY = "noise could hide beats"
-SWINGING = "the baseline swings, as it does while an overloaded amplifier recovers"
-SMALL_BEATS = "small, sharp waves in it may be beats"
-ONE_SIDED = "the ECG is readable on only one side of it"
-TOO_LONG = "it is too long to tell from a loose electrode"
+DOUBTS = {
+    Gap.CONFIRMED: "",
+    Gap.FLAT: "the line is flat, as a loose electrode also makes it",
+    Gap.NOISY: "noise could hide beats",
+    Gap.SWINGING: "the baseline swings, as it does while an overloaded amplifier recovers",
+    Gap.SMALL_BEATS: "small, sharp waves in it may be beats",
+    Gap.SMOOTH: "the line is smoother than the baseline, as a gap that was filled in is",
+    Gap.TOO_LONG: "it is too long to tell from a loose electrode",
+    Gap.ONE_SIDED: "the ECG is readable on only one side of it",
+}
 
 
 @dataclass(frozen=True)
@@ -52,9 +57,38 @@ class Pause:
         return not self.doubt
 
 
-def find_pauses(scores: IntervalScores, sources: Sequence[Source]) -> list[Pause]:
+class _Candidate(NamedTuple):
+    """The time from `start` to `end` without a beat, and the readable beats just before and after it."""
+
+    start: float
+    end: float
+    before: np.ndarray
+    after: np.ndarray
+    is_interval: bool
+
+
+def find_pauses(scores: IntervalScores, sources: Sequence[Source], device: torch.device) -> list[Pause]:
     """The pauses, without the gaps that are clearly a loss of signal. One lead suffices to confirm one."""
-    beats, pauses = scores.beats, []
+    candidates = _candidates(scores)
+    if not sources:
+        return [
+            Pause(round(gap.start, 3), round(gap.end, 3), NO_WAVEFORM)
+            for gap in candidates
+            if gap.is_interval and gap.end - gap.start <= LONGEST_PAUSE
+        ]
+    by_lead = [_kinds(source, candidates, device) for source in sources]
+    best = (
+        min(kinds, key=lambda k: (k != Gap.CONFIRMED, k == Gap.LOST)) for kinds in zip(*by_lead, strict=True)
+    )
+    return [
+        Pause(round(gap.start, 3), round(gap.end, 3), DOUBTS[kind])
+        for gap, kind in zip(candidates, best, strict=True)
+        if kind != Gap.LOST
+    ]
+
+
+def _candidates(scores: IntervalScores) -> list[_Candidate]:
+    beats, candidates = scores.beats, []
     readable_ends = beats.times[1:][scores.readable]
     edges = np.r_[0, beats.times, beats.seconds]
     for gap in np.flatnonzero(np.diff(edges).round(3) >= PAUSE_SECONDS).tolist():
@@ -62,71 +96,51 @@ def find_pauses(scores: IntervalScores, sources: Sequence[Source]) -> list[Pause
         marks = np.searchsorted(
             readable_ends, [start - FLANK_SECONDS, start, end, end + FLANK_SECONDS], "right"
         )
-        flanks = [readable_ends[a:b] for a, b in marks.reshape(2, 2) if b > a]
-        if not flanks:
-            continue
-        if sources:
-            doubts = [_doubt(source, start, end, flanks) for source in sources]
-            doubt = min(doubts, key=lambda doubt: (doubt != CONFIRMED, doubt == LOST))
-        else:
-            is_interval = 0 < gap < len(beats.times) and (beats.joined[gap - 1] or end - start > LONGEST_RR)
-            doubt = NO_WAVEFORM if is_interval and end - start <= LONGEST_PAUSE else LOST
-        if doubt != LOST:
-            pauses.append(Pause(round(start, 3), round(end, 3), doubt))
-    return pauses
+        before, after = (readable_ends[a:b] for a, b in marks.reshape(2, 2))
+        is_interval = 0 < gap < len(beats.times) and (beats.joined[gap - 1] or end - start > LONGEST_RR)
+        if len(before) or len(after):
+            candidates.append(_Candidate(start, end, before, after, is_interval))
+    return candidates
 
 
-def _doubt(source: Source, start: float, end: float, flanks: Sequence[np.ndarray]) -> str:
-    """`CONFIRMED`, `LOST`, or the reason why this lead cannot tell whether the gap is a pause.
+def _kinds(source: Source, candidates: Sequence[_Candidate], device: torch.device) -> list[Gap]:
+    """What one lead shows in each gap."""
+    repair, classify = Repair(source.fs), Pauses(source.fs).to(device)
 
-    `flanks` holds the times of the readable beats on each side of the gap that has any.
+    def kinds_of(signals: Sequence[np.ndarray], positions: Sequence[np.ndarray]) -> np.ndarray:
+        with torch.inference_mode():
+            beats = Beats.from_arrays(positions, source.fs, device)
+            return classify(repair(*pad(signals, device)), beats).cpu().numpy()
+
+    kinds = []
+    rows = max(int(BATCH_SAMPLES / source.fs / (LONGEST_PAUSE + 2 * FLANK_SECONDS)), 1)
+    for first in range(0, len(candidates), rows):
+        batch = candidates[first : first + rows]
+        signals, positions, stretches, are_missing = zip(
+            *(_excerpt(source, gap) for gap in batch), strict=True
+        )
+        found = run_single_batch(partial(kinds_of, signals, positions), device)
+        for gap, row, stretch, is_missing in zip(batch, found, stretches, are_missing, strict=True):
+            kind = Gap.LOST if is_missing or row[stretch] == Gap.SHORT else Gap(row[stretch])
+            is_long = kind == Gap.ONE_SIDED and gap.end - gap.start > LONGEST_PAUSE
+            kinds.append(Gap.TOO_LONG if is_long else kind)
+    return kinds
+
+
+def _excerpt(source: Source, gap: _Candidate) -> tuple[np.ndarray, np.ndarray, int, bool]:
+    """The samples around a gap, their beats, the gap's stretch among them, and whether it lacks samples.
+
+    Of a long gap, only the part next to the readable beats is read.
     """
-
-    def read(first: float, last: float) -> np.ndarray:
-        return source.read(round(first * source.fs), round(last * source.fs)).astype(float)
-
-    # In a long gap, only the stretch next to the readable beats is examined.
-    first = start if flanks[0][0] <= start else max(start, end - LONGEST_PAUSE)
-    inside = read(first + AFTER_BEAT, min(end, first + LONGEST_PAUSE) - BEFORE_BEAT)
-    complexes = [read(time - 0.2, time + 0.2) for time in np.concatenate(flanks)]
-    complexes = [beat for beat in complexes if len(beat) > 0.3 * source.fs and np.isfinite(beat).all()]
-    known = np.isfinite(inside)
-    if not complexes or known.sum() < max(len(inside) - 0.1 * source.fs, source.fs):
-        return LOST
-    inside = inside[known]
-
-    waves, edges = (
-        np.median([_band_magnitude(beat, source.fs, *band).max() for beat in complexes])
-        for band in (WAVES, EDGES)
-    )
-    amplitude, sharp = (
-        _band_magnitude(inside, source.fs, *WAVES).max(),
-        _band_magnitude(inside, source.fs, *EDGES),
-    )
-    if not amplitude < LOUD * waves:
-        return LOST
-    if _is_flat(inside, source.fs):
-        # A live baseline is flat only with a coarse ADC, and then it is flat between other beats too.
-        coarse = np.mean([(np.diff(beat) == 0).mean() for beat in complexes]) > 0.3
-        at_baseline = abs(np.median(inside) - np.median(np.concatenate(complexes))) < waves
-        return FLAT if coarse and at_baseline else LOST
-    if amplitude > QUIET * waves:
-        return NOISY
-    if np.ptp(inside) > LOUD * np.median([np.ptp(beat) for beat in complexes]):
-        return SWINGING
-    if sharp.max() > max(FAINTEST_BEAT * edges, PEAK_OVER_NOISE * np.median(sharp)):
-        return SMALL_BEATS
-    return TOO_LONG if end - start > LONGEST_PAUSE else CONFIRMED if len(flanks) == 2 else ONE_SIDED
-
-
-def _band_magnitude(signal: np.ndarray, fs: float, narrow: float, wide: float) -> np.ndarray:
-    """The magnitude of a difference-of-Gaussians band-pass filter's output, without its edge samples."""
-    time = np.arange(-round(3 * wide * fs), round(3 * wide * fs) + 1) / fs
-    fine, coarse = (np.exp(-0.5 * (time / width) ** 2) for width in (narrow, wide))
-    return np.abs(np.convolve(signal, fine / fine.sum() - coarse / coarse.sum(), "valid"))
-
-
-def _is_flat(signal: np.ndarray, fs: float) -> bool:
-    """Whether the signal is constant for a second or more."""
-    changes = np.flatnonzero(np.r_[True, np.diff(signal) != 0, True])
-    return bool(np.diff(changes).max() >= fs)
+    is_long = gap.end - gap.start > LONGEST_PAUSE
+    has_before, has_after = len(gap.before) > 0, len(gap.after) > 0 and not (is_long and len(gap.before))
+    start = gap.start if has_before else max(gap.start, gap.end - LONGEST_PAUSE)
+    end = min(gap.end, start + LONGEST_PAUSE)
+    before = np.unique(np.r_[gap.before, start]) if has_before else np.empty(0)
+    after = np.r_[end, gap.after] if has_after else np.empty(0)
+    first = max(math.floor((start - (FLANK_SECONDS + 1) * has_before) * source.fs), 0)
+    signal = source.read(first, math.ceil((end + (FLANK_SECONDS + 1) * has_after) * source.fs) + 1)
+    # Rounding outwards keeps a gap of just 3 s from falling short.
+    positions = np.r_[np.floor(before * source.fs), np.ceil(after * source.fs)].astype(int) - first
+    inside = slice(*(round(time * source.fs) - first for time in (start + AFTER_BEAT, end - BEFORE_BEAT)))
+    return signal, positions, len(before), np.isnan(signal[inside]).sum() > 0.1 * source.fs

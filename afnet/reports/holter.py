@@ -9,9 +9,10 @@ import numpy as np
 from markupsafe import Markup
 
 from afnet.episodes.detection import Analysis
-from afnet.episodes.pauses import LONGEST_PAUSE, Pause
+from afnet.episodes.pauses import Pause
 from afnet.episodes.summary import as_row
 from afnet.episodes.timeline import MIN_READABLE_SHARE, Timeline, af_spans, readable_spans
+from afnet.findings.pauses import LONGEST_PAUSE
 from afnet.metrics import spans
 from afnet.models.file import extra_database_metadata
 from afnet.output.clock import clock, time_of_day

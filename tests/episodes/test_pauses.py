@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 import afnet
 from afnet.datasets.damage.strip import band_noise
 from afnet.datasets.simulator import simulate_holter
-from afnet.episodes import pauses
+from afnet.episodes.pauses import DOUBTS, NO_WAVEFORM
+from afnet.findings.pauses import Gap
 
 FS = 250
 ECG, BEATS = simulate_holter([("N", 90)], fs=FS, seed=3)
@@ -53,11 +55,21 @@ def test_a_lost_signal_is_no_pause(filling):
 
 def test_an_unconfirmed_pause_gives_the_reason():
     tiny_beats = hiss(6, 0.0005) + (ECG[CUT:][: 6 * FS] - ECG[CUT]) / 40
-    assert {pause.doubt for pause in pauses_with(tiny_beats)} <= {pauses.SMALL_BEATS}
-    assert [pause.doubt for pause in pauses_with(hiss(50))] == [pauses.TOO_LONG]
-    assert [pause.doubt for pause in pauses_with(hiss(8), after=[])] == [pauses.ONE_SIDED]
-    assert [pause.doubt for pause in pauses_with(hiss(6, 0), step=0.08)] == [pauses.FLAT]
+    assert {pause.doubt for pause in pauses_with(tiny_beats)} <= {DOUBTS[Gap.SMALL_BEATS]}
+    assert [pause.doubt for pause in pauses_with(hiss(50))] == [DOUBTS[Gap.TOO_LONG]]
+    assert [pause.doubt for pause in pauses_with(hiss(8), after=[])] == [DOUBTS[Gap.ONE_SIDED]]
+    assert [pause.doubt for pause in pauses_with(hiss(6, 0), step=0.08)] == [DOUBTS[Gap.FLAT]]
     recovery = hiss(6) + 3 * np.exp(-np.arange(6 * FS) / (1.5 * FS))
-    assert [pause.doubt for pause in pauses_with(recovery)] == [pauses.SWINGING]
+    assert [pause.doubt for pause in pauses_with(recovery)] == [DOUBTS[Gap.SWINGING]]
     times = np.r_[BEATS[:41] / FS, BEATS[41:] / FS + 4]
-    assert [pause.doubt for pause in afnet.find_episodes(beats=times).pauses] == [pauses.NO_WAVEFORM]
+    assert [pause.doubt for pause in afnet.find_episodes(beats=times).pauses] == [NO_WAVEFORM]
+
+
+@pytest.mark.parametrize("seconds", [1.5, 6])
+def test_a_filled_gap_is_unreadable_between_the_beats_around_it(seconds):
+    signal, stop = ECG.copy(), CUT + round(seconds * FS)
+    signal[CUT:stop] = np.linspace(ECG[CUT], ECG[stop], stop - CUT)
+    timeline = afnet.find_episodes(sosfiltfilt(butter(5, 0.5, "high", fs=FS, output="sos"), signal), FS)
+    ((start, end),) = timeline.unreadable
+    assert not timeline.pauses and start == pytest.approx(BEATS[40] / FS, abs=0.05)
+    assert end in [pytest.approx(beat / FS, abs=0.05) for beat in BEATS[BEATS > stop][:2]]

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from afnet.beats.series import Beats
 from afnet.classes import AF, NOISE, NORMAL
 from afnet.episodes.scoring.interval_scores import (
     MAX_LOG_ODDS,
@@ -17,7 +16,9 @@ from afnet.episodes.scoring.interval_scores import (
 )
 from afnet.episodes.scoring.scanning import BeatBlock, scan
 from afnet.episodes.scoring.streaming import CHUNK_STEPS, apply_in_chunks, gap_widths
+from afnet.episodes.scoring.survey import Survey
 from afnet.features.extractor import Extractor
+from afnet.features.family import Strips
 from afnet.io.recording import BeatSeries, Source
 from afnet.models.episodes import STEP_COLUMNS, EpisodeClassifier, Thresholds
 from afnet.signal.resampling import Resample
@@ -31,8 +32,8 @@ class LearnedScorer:
         self.thresholds, self.reach = classifier.thresholds, classifier.answer.reach
         self.detects_noise = classifier.takes_waveform and classifier.answer.tells_noise
 
-    def __call__(self, opened: Source | BeatSeries) -> IntervalScores:
-        beats, af, noise = self.log_odds(opened)
+    def __call__(self, opened: Source | BeatSeries, survey: Survey | None = None) -> IntervalScores:
+        beats, af, noise = self.log_odds(opened, survey)
         return IntervalScores(beats, readable_intervals(beats, noise > self.thresholds.unreadable), af)
 
     def thresholds_for(self, waveform: bool) -> Thresholds:
@@ -41,7 +42,9 @@ class LearnedScorer:
             return replace(stored, af=stored.af_with_waveform, sure=stored.sure_with_waveform)
         return stored
 
-    def log_odds(self, opened: Source | BeatSeries) -> tuple[BeatSeries, np.ndarray, np.ndarray]:
+    def log_odds(
+        self, opened: Source | BeatSeries, survey: Survey | None = None
+    ) -> tuple[BeatSeries, np.ndarray, np.ndarray]:
         """The beats, and for each interval the log odds of AF and of being unreadable."""
         times, joined, widths = [np.empty(0)], [np.empty(0, bool)], [np.empty(0, np.int64)]
 
@@ -54,7 +57,7 @@ class LearnedScorer:
                 morphology = np.where(joined[-1][:, None], block.measures, np.nan)
                 yield np.column_stack([np.log(block.rr), morphology]).repeat(widths[-1], 0)
 
-        blocks = self._scan(opened) if isinstance(opened, Source) else _beat_blocks(opened)
+        blocks = self._scan(opened, survey) if isinstance(opened, Source) else _beat_blocks(opened)
         odds = np.concatenate(
             [
                 np.empty((0, 2)),
@@ -69,17 +72,18 @@ class LearnedScorer:
             noise,
         )
 
-    def _scan(self, source: Source) -> Iterator[BeatBlock]:
+    def _scan(self, source: Source, survey: Survey | None) -> Iterator[BeatBlock]:
         resample = Resample(source.fs, self.extractor.fs).to(self.device)
 
-        def measure(ecg: Tensor, lengths: Tensor) -> tuple[Beats, Tensor]:
+        def measure(ecg: Tensor, lengths: Tensor) -> tuple[Strips, Tensor]:
             resampled = (ecg, lengths) if resample.up == resample.down else resample(ecg, lengths)
             strips = self.extractor.strips(*resampled)
             morphology = self.classifier.steps(self.extractor.features(strips))[..., 1:]
             # The resampling ratio is rounded. Use the true output rate, or beat times drift over a day.
-            return replace(strips.beats, fs=source.fs * resample.up / resample.down), morphology
+            strips.beats = replace(strips.beats, fs=source.fs * resample.up / resample.down)
+            return strips, morphology
 
-        return scan(source, measure, self.device)
+        return scan(source, measure, self.device, survey)
 
     def _network_log_odds(self, steps: Tensor) -> Tensor:
         logits = self.classifier.answer(steps)

@@ -11,7 +11,6 @@ from torch import Tensor, nn
 
 from afnet.beats.catalog import build_detector
 from afnet.beats.morphology import SAME_SHAPE, BeatMorphology
-from afnet.beats.series import Beats
 from afnet.classes import AF
 from afnet.episodes.scoring.interval_scores import (
     MAX_LOG_ODDS,
@@ -22,6 +21,8 @@ from afnet.episodes.scoring.interval_scores import (
 )
 from afnet.episodes.scoring.scanning import scan
 from afnet.episodes.scoring.streaming import apply_in_chunks, gap_widths
+from afnet.episodes.scoring.survey import Survey
+from afnet.features.family import Strips
 from afnet.io.recording import BeatSeries, Source
 from afnet.models.dilated import StepwiseClassifier
 from afnet.models.episodes import DEFAULT_REACH, Thresholds
@@ -40,11 +41,11 @@ class StepwiseScorer:
         self.detector, self.classifier, self.device = detector, classifier, device
         self.reach = int(getattr(classifier.network, "reach", DEFAULT_REACH))
 
-    def __call__(self, opened: Source | BeatSeries) -> IntervalScores:
+    def __call__(self, opened: Source | BeatSeries, survey: Survey | None = None) -> IntervalScores:
         if isinstance(opened, BeatSeries):
             readable = readable_intervals(opened)
             return IntervalScores(opened, readable, self.log_odds(np.diff(opened.times), readable))
-        beats, morphology = self._scan(opened)
+        beats, morphology = self._scan(opened, survey)
         nearest_correlation, background = (
             local_mean(morphology[n], beats.joined, NOISE_RADIUS) for n in ("twin", "background")
         )
@@ -68,16 +69,19 @@ class StepwiseScorer:
         others = torch.cat([logits[..., :AF], logits[..., AF + 1 :]], 2).logsumexp(2)
         return (logits[..., AF] - others).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
 
-    def _scan(self, source: Source) -> tuple[BeatSeries, dict[str, np.ndarray]]:
+    def _scan(self, source: Source, survey: Survey | None) -> tuple[BeatSeries, dict[str, np.ndarray]]:
         stages = Repair(source.fs), build_detector(self.detector, source.fs), BeatMorphology(source.fs)
         repair, detect, measure_morphology = nn.ModuleList(stages).to(self.device)
 
-        def measure(ecg: Tensor, lengths: Tensor) -> tuple[Beats, Tensor]:
+        def measure(ecg: Tensor, lengths: Tensor) -> tuple[Strips, Tensor]:
             signal = repair(ecg, lengths)
             beats = detect(signal)
-            return beats, measure_morphology(signal, beats)[:, 1:]
+            return Strips(beats, signal.intact_samples / source.fs, signal), measure_morphology(
+                signal, beats
+            )[:, 1:]
 
-        times, rr, morphology = map(np.concatenate, zip(*scan(source, measure, self.device), strict=True))
+        blocks = scan(source, measure, self.device, survey)
+        times, rr, morphology = map(np.concatenate, zip(*blocks, strict=True))
         columns = dict(zip(BeatMorphology.columns, morphology[1:].T, strict=True))
         return beat_series(source, times, ~np.isnan(rr[1:])), columns
 
