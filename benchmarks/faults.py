@@ -12,15 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import wfdb
 from scipy.signal import butter, sosfiltfilt
 
 import afnet
 from afnet.datasets.catalog import load_dataset
+from afnet.datasets.databases.challenge2015 import ALARM_SECONDS
 from afnet.datasets.locations import database_folder
 from afnet.metrics.beat_matching import match_beats
 from afnet.runs.run_folder import RunFolder
 
-FS = 300
+FS, ALARM_HZ = 300, 250
 Changed = tuple[np.ndarray, int, np.ndarray]
 """A signal, its rate and its true beats."""
 
@@ -65,6 +67,13 @@ def clipped(x: np.ndarray, beats: np.ndarray, share: float) -> Changed:
     return x.clip(-rail, rail), FS, beats
 
 
+def swinging_into_rails(x: np.ndarray, beats: np.ndarray, hz: float, swing: float, rail: float) -> Changed:
+    """`swing` is the baseline's amplitude, and `rail` the ADC's limit, both in QRS heights."""
+    height = qrs_height(x, beats)
+    x = x - np.median(x) + swing * height * np.sin(2 * np.pi * hz * np.arange(len(x)) / FS)
+    return x.clip(-rail * height, rail * height), FS, beats
+
+
 @dataclass(frozen=True)
 class Fault:
     """A fault at several `sizes`, added to records with one of `labels`.
@@ -96,6 +105,13 @@ FAULTS = [
     Fault(amplitude_dip, sizes("gain seconds", (0.3, 5), (0.1, 5), (0.1, 10), (0.05, 5))),
     Fault(hum_at_100_hz, sizes("mv", (0.1,), (0.3,), (0.6,)), score_beats=False),
     Fault(clipped, sizes("share", (0.7,), (0.5,), (0.3,)), score_beats=False),
+    Fault(
+        swinging_into_rails,
+        sizes("hz swing rail", (0.1, 2, 1.5), (0.25, 1.5, 1), (0.25, 3, 2.5), (0.3, 4, 2), (0.6, 2, 1.5)),
+        "A",
+        "A~",
+        score_beats=False,
+    ),
 ]
 
 
@@ -164,24 +180,30 @@ def fault_rows(table: pd.DataFrame, detector: str) -> Iterator[dict[str, object]
             }
 
 
+def pulse_waves(seconds: int) -> list[np.ndarray]:
+    """The PPG or pressure wave before each alarm of Challenge 2015, wherever it has no gap."""
+    waves = []
+    for header in sorted(database_folder("challenge2015", None).glob("training/*.hea")):
+        record = wfdb.rdrecord(
+            str(header.with_suffix("")), (ALARM_SECONDS - seconds) * ALARM_HZ, ALARM_SECONDS * ALARM_HZ
+        )
+        channels = zip(record.sig_name, record.p_signal.T, strict=True)
+        waves += [wave for name, wave in channels if name in ("PLETH", "ABP") and np.isfinite(wave).all()]
+    return waves
+
+
 def pulse_rows(model: afnet.Model) -> Iterator[dict[str, object]]:
-    """Results on real PPG and pressure waves of three people. Training has seen only synthetic ones."""
-    for record, channel in (("a103l", "PLETH"), ("v102s", "PLETH"), ("mixedsignals", "ABP")):
-        wave = afnet.read(database_folder("formats", None) / record, lead=channel, unit="mV")
-        for seconds in (10, 30):
-            size = round(seconds * wave.fs)
-            starts = np.linspace(0, len(wave.signal) - size, 25).astype(int)
-            right = (
-                model.predict([wave.signal[a : a + size] for a in starts], wave.fs).predicted == "~"
-            ).mean()
-            description = f"{record} {channel} {seconds} s"
-            yield {
-                "fault": "pulse_wave",
-                "size": description,
-                "signals": len(starts),
-                "class": right,
-                "right": right,
-            }
+    """Results on real pulse waves. Training has seen only synthetic ones."""
+    for seconds in (10, 30):
+        waves = [wave / (np.ptp(wave) or 1) for wave in pulse_waves(seconds)]
+        right = (model.predict(waves, ALARM_HZ).predicted == "~").mean()
+        yield {
+            "fault": "pulse_wave",
+            "size": f"{seconds} s",
+            "signals": len(waves),
+            "class": right,
+            "right": right,
+        }
 
 
 def main() -> None:

@@ -36,6 +36,7 @@ damage:  # augmentation: for each fault, the share of the records that get a cop
   pacing: 0
   gain: 0
   clipping: 0
+  saturation: 0
   loose_contact: 0
   hum: 0
   motion: 0

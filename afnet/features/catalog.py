@@ -9,9 +9,10 @@ from afnet.features.quality.beat_agreement import BeatAgreement
 from afnet.features.quality.beat_noise import BeatNoise, BeatNoiseSequence
 from afnet.features.quality.consistency import BeatConsistency, SignalQuality
 from afnet.features.quality.noise import Noise
+from afnet.features.quality.saturation import Saturation
 from afnet.features.raw_leads import RAW_LEADS, RawLeads
 from afnet.features.rhythm.af_evidence import AfEvidence
-from afnet.features.rhythm.beat_types import BeatTypeSequence
+from afnet.features.rhythm.beat_types import BeatTypes, BeatTypeSequence
 from afnet.features.rhythm.changes import RrChanges
 from afnet.features.rhythm.distribution import NnDistribution, RrDistribution
 from afnet.features.rhythm.ectopy import Ectopy
@@ -31,6 +32,7 @@ from afnet.features.shape.fourier import Fourier
 from afnet.features.shape.local_morphology import LocalMorphology
 from afnet.features.shape.median_beat import MedianBeat
 from afnet.features.shape.moments import Moments
+from afnet.features.shape.normal_beats import NormalBeats
 from afnet.features.shape.p_waves import PWaves
 from afnet.features.shape.qrs import QrsShape
 from afnet.features.shape.spectrum import Spectrum
@@ -74,6 +76,9 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "wavelet_shape": WaveletShape,
     "beat_amplitudes": BeatAmplitudes,
     "beat_type_sequence": BeatTypeSequence,
+    "beat_types": BeatTypes,
+    "normal_beats": NormalBeats,
+    "saturation": Saturation,
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]
@@ -85,16 +90,20 @@ _RECORDER_INDEPENDENT = [
     *("transitions", "rr_scatter", "rr_matching", "rr_spectrum", "rr_time"),
     *("rr_distribution", "nn_distribution", "ectopy", "median_beat", "atrial_activity"),
 ]
+_BEAT_QUALITY = [
+    # Beats are scaled by their median height, so `height_p50` is a constant plus rounding error.
+    *(name for name in BeatConsistency.columns if name != "height_p50"),
+    *(name for name in SignalQuality.columns if name.startswith(("residual_slope", "typical"))),
+    *("background", "p_waves", "rr_patterns"),
+]
 SETS: dict[str, list[str]] = {
     "core34": _CORE34,
     "core36": [*_CORE34, "noise"],
     "fusion": [*_RECORDER_INDEPENDENT, "beat_consistency", "signal_quality"],
-    # Beats are scaled by their median height, so `height_p50` is a constant plus rounding error.
-    "portable": [
-        *_RECORDER_INDEPENDENT,
-        *(name for name in BeatConsistency.columns if name != "height_p50"),
-        *(name for name in SignalQuality.columns if name.startswith(("residual_slope", "typical"))),
-        *("background", "p_waves", "rr_patterns"),
+    "portable": [*_RECORDER_INDEPENDENT, *_BEAT_QUALITY],
+    "typed": [
+        *("rr_time", "rr_distribution", "nn_distribution", "ectopy", "median_beat", "atrial_activity"),
+        *(*_BEAT_QUALITY, "beat_types", "normal_beats", "saturation"),
     ],
     "rr14": ["rr_time", "rr_spectrum", "rr_matching", "rate_deviation", "af_evidence"],
     "transitions11": ["transitions", "nec_rate", "ddrr"],

@@ -27,7 +27,7 @@ def rounding_sensitive_features(features, conditioning=None):
 
 
 def test_no_feature_is_mere_rounding():
-    assert rounding_sensitive_features("portable", "level") == []
+    assert rounding_sensitive_features(["portable", "typed"], "level") == []
 
 
 def test_the_rounding_check_flags_the_median_height():

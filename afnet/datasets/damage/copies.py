@@ -79,6 +79,7 @@ FAULTS = {
     "pacing": Fault(faults.pacing_spikes, {"N": "NO", "A": "AO"}),
     "gain": Fault(faults.change_of_gain, needs_beats=False),
     "clipping": Fault(faults.clipping, needs_beats=False),
+    "saturation": Fault(faults.saturation, {"N": "N~", "A": "A~", "O": "O~N"}),
     "loose_contact": Fault(faults.loose_contact, {"N": "N~", "A": "A~", "O": "O~N"}),
     "hum": Fault(faults.aliased_hum),
     "motion": Fault(faults.motion, {"N": "N~", "A": "A~", "O": "O~"}),

@@ -77,6 +77,15 @@ def clipping(rng: Random, strip: Strip) -> Strip:
     return replace(strip, signal=signal.clip(-low, high))
 
 
+def saturation(rng: Random, strip: Strip) -> Strip:
+    """Add a baseline that swings into the rails of the ADC, where whole beats are lost."""
+    hz, height = log_uniform(rng, 0.08, 0.8), strip.qrs_height
+    swing = band_noise(rng, len(strip.signal), strip.fs, hz, hz * rng.uniform(1, 2.5), tilt=1)
+    signal = strip.signal + swing * height * log_uniform(rng, 0.5, 6)
+    below, above = log_uniform(rng, 0.03, 0.5) * rng.dirichlet([1, 1])
+    return replace(strip, signal=signal.clip(*np.quantile(signal, [below, 1 - above])))
+
+
 def loose_contact(rng: Random, strip: Strip, longest: float = 3.0) -> Strip:
     """Replace one or two short stretches of the ECG with steps, swings or saturation."""
     signal, beats, height = strip.signal - np.median(strip.signal), strip.beats, strip.qrs_height

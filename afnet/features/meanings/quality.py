@@ -47,6 +47,10 @@ QUALITY: dict[str, Meanings] = {
         "quiet_share": Meaning("Seconds with a small residual after QRST cancellation", SHARE),
         "typical_share": Meaning("Beats that correlate well with the median beat", SHARE),
     },
+    "saturation": {
+        "rail_share": Meaning("Time for which the signal is flat at its highest or lowest value", SHARE),
+        "rail_intervals": Meaning("RR intervals in which the signal is flat at such a value", SHARE),
+    },
     "background": {
         **percentiles("background_", BACKGROUND, PERCENTILES),
         "background_quiet": Meaning("Seconds with almost no activity between the beats", SHARE),

@@ -13,6 +13,7 @@ from afnet.features.meanings.phrases import (
     percentiles,
     qualified,
 )
+from afnet.features.rhythm.beat_types import CHANGE_PERCENTILES
 from afnet.features.rhythm.distribution import PERCENTILES
 from afnet.features.rhythm.ectopy import EARLIEST_BEAT_MEASURES
 from afnet.features.rhythm.transitions import KINDS
@@ -48,11 +49,40 @@ def _distribution(prefix: str, among: str) -> Meanings:
     return {prefix + name: Meaning(words + among, unit) for name, (words, unit) in columns.items()}
 
 
+def _regularity(prefix: str, among: str) -> Meanings:
+    columns = {
+        "share": Meaning("RR intervals", SHARE),
+        "rr": Meaning("Median RR interval", "s"),
+        "sd": Meaning("Standard deviation of log RR", NUMBER),
+        "mad": Meaning("Median absolute deviation of log RR", NUMBER),
+        "clustering": Meaning("Pairs of RR intervals that are nearly equal", SHARE),
+    }
+    change = Meaning(f"Absolute change of log RR {among}", NUMBER)
+    return {
+        **{prefix + name: Meaning(f"{words} {among}", unit) for name, (words, unit) in columns.items()},
+        **percentiles(f"{prefix}change_", change, CHANGE_PERCENTILES),
+    }
+
+
 OF_RANGE = "× range of log RR"
 
 RHYTHM: dict[str, Meanings] = {
     "rr_distribution": _distribution("rr_", ""),
     "nn_distribution": _distribution("nn_", ", counting only beats of typical shape"),
+    "beat_types": {
+        **{
+            f"{kind}_{name}": Meaning(f"Probability that a beat is a {beat}: {which}", SHARE)
+            for kind, beat in (("s", "PAC"), ("v", "PVC"))
+            for name, which in (
+                ("share", "the mean"),
+                ("highest", "the highest"),
+                ("second_highest", "the second highest"),
+            )
+        },
+        "ectopic_beats": Meaning("Expected number of PACs and PVCs", "count"),
+        **_regularity("conducted_", "away from PVCs"),
+        **_regularity("normal_", "between normal beats"),
+    },
     "rr_variability": {
         "lorenz_correlation": Meaning("Correlation of successive RR intervals (Lorenz plot)", CORRELATION),
         "rr_variance": Meaning("Variance of the RR intervals", "s²"),

@@ -13,7 +13,17 @@ from afnet.features.meanings.phrases import (
     Meanings,
     qualified,
 )
-from afnet.features.shape import amplitudes, atrial, fourier, median_beat, p_waves, qrs, spectrum, wavelet
+from afnet.features.shape import (
+    amplitudes,
+    atrial,
+    fourier,
+    local_morphology,
+    median_beat,
+    p_waves,
+    qrs,
+    spectrum,
+    wavelet,
+)
 
 ATRIAL = "the residual after QRST cancellation"
 FIBRILLATION_BAND = "in the f-wave band ({:g} to {:g} Hz)".format(*atrial.FIBRILLATION_HZ)
@@ -153,6 +163,26 @@ SHAPE: dict[str, Meanings] = {
             for place, (start, stop) in p_waves.SPANS.items()
         },
         "p_clear_share": Meaning("Beats whose P wave is clear of the previous T wave", SHARE),
+    },
+    "normal_beats": {
+        **{
+            f"normal_{wave}_{name}": Meaning(
+                f"{words}, {1000 * start:.0f} to {1000 * stop:.0f} ms from it", NUMBER
+            )
+            for name, words in (
+                ("match", "Mean correlation of a normal beat with similar beats"),
+                ("best_match", "Second highest correlation of a normal beat with similar beats"),
+                ("steady", "Size of the wave that a normal beat shares with similar beats"),
+                ("loose", "Size of a normal beat's difference from similar beats"),
+            )
+            for wave, (start, stop) in local_morphology.WAVES.items()
+        },
+        "normal_background": Meaning(
+            "Slope of the signal before a normal beat, over that of its QRS", NUMBER
+        ),
+        "normal_roughness": Meaning("High-frequency noise beside a normal beat's QRS complex", NUMBER),
+        "normal_twin": Meaning("Similarity of a normal QRS complex to its second closest neighbour", NUMBER),
+        "normal_clear_share": Meaning("Similar neighbours of a normal beat whose P wave is visible", NUMBER),
     },
     "wavelet_shape": {
         **{f"wavelet_{point}": _wavelet_point(point) for point in range(1, 2 * wavelet.POINTS_PER_SIDE + 2)},

@@ -10,7 +10,7 @@ from afnet.signal.masked import masked_correlation, masked_mean, masked_median, 
 SIMILARITY_SIGMA = 0.03
 
 
-def _similarity(log_ratio: Tensor) -> Tensor:
+def interval_similarity(log_ratio: Tensor) -> Tensor:
     return (-0.5 * (log_ratio / SIMILARITY_SIGMA).square()).clamp(min=-30).exp()
 
 
@@ -37,12 +37,12 @@ class RrPatterns(FeatureFamily):
         log_rr, median_rr = rr.log(), masked_median(rr, valid)[:, None]
         lag1, lag2, lag3 = (shifted(log_rr, lag, torch.nan) for lag in (1, 2, 3))
         change = log_rr - lag1
-        similar_to_previous, direction = _similarity(change), change / SIMILARITY_SIGMA
+        similar_to_previous, direction = interval_similarity(change), change / SIMILARITY_SIGMA
         pair_mean = (rr + shifted(rr, 1, torch.nan)) / (2 * median_rr)
 
         # Comparing with a grid of quantiles, instead of all pairs, keeps the cost linear in the beats.
         grid = masked_quantiles(log_rr, valid, *(step / 20 for step in range(1, 20)))
-        density = masked_mean(_similarity(log_rr[:, None] - grid[..., None]), valid[:, None])
+        density = masked_mean(interval_similarity(log_rr[:, None] - grid[..., None]), valid[:, None])
         p5, p10, p25, p50, p75, p90, p95 = (grid[:, p // 5 - 1] for p in (5, 10, 25, 50, 75, 90, 95))
         spread = p95 - p5 + 0.02
 
@@ -52,10 +52,10 @@ class RrPatterns(FeatureFamily):
             "rr_widest_gap": grid.diff().amax(1) / spread,
             "rr_skew": (p90 + p10 - 2 * p50) / spread,
             "rr_alike_1": _nanmean(similar_to_previous),
-            "rr_alike_2": _nanmean(_similarity(log_rr - lag2)),
-            "rr_alike_3": _nanmean(_similarity(log_rr - lag3)),
+            "rr_alike_2": _nanmean(interval_similarity(log_rr - lag2)),
+            "rr_alike_3": _nanmean(interval_similarity(log_rr - lag3)),
             "rr_alike_runs": _nanmean(similar_to_previous * shifted(similar_to_previous, 1, torch.nan)),
-            "rr_compensated": _nanmean(_similarity(pair_mean.log()) * (1 - similar_to_previous)),
+            "rr_compensated": _nanmean(interval_similarity(pair_mean.log()) * (1 - similar_to_previous)),
             "rr_echo_2": masked_correlation(log_rr, lag2, valid & ~lag2.isnan()),
             "rr_echo_3": masked_correlation(log_rr, lag3, valid & ~lag3.isnan()),
             "rr_turns": _nanmean(-direction.tanh() * shifted(direction, 1, torch.nan).tanh()),

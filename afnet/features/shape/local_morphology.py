@@ -9,7 +9,7 @@ from afnet.beats.morphology import NEIGHBOURS, SMOOTHING, neighbour_products, ne
 from afnet.features.columns import VALID
 from afnet.features.family import Columns, FeatureFamily, Strips
 from afnet.features.shape.beat_measures import roughness, slope_spread
-from afnet.features.shape.p_waves import BASIS_SIZE, cosine_basis
+from afnet.features.shape.p_waves import BASIS_SIZE, cosine_basis, p_wave_visibility
 from afnet.features.stages.alignment import AFTER, BEFORE, QRS, RATE, detrend, span
 from afnet.signal.batch import shifted, sort_last_axis, take
 from afnet.signal.filter_design import gaussian_taps
@@ -52,6 +52,22 @@ class LocalMorphology(FeatureFamily):
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
+        self.measures = LocalMeasures(fs)
+
+    def forward(self, strips: Strips) -> Columns:
+        if strips.repaired is None:
+            missing = torch.full_like(strips.beats.rr, torch.nan)
+            return {self.columns: missing[..., None].expand(-1, -1, len(self.columns))}
+        per_beat = strips.once(self.measures)
+        return {**{key: values[:, 1:] for key, values in per_beat.items()}, VALID: strips.beats.joined}
+
+
+class LocalMeasures(nn.Module):
+    """The columns of `LocalMorphology` for every beat, as (batch, slots) or (batch, slots, waves)."""
+
+    def __init__(self, fs: float) -> None:
+        super().__init__()
+        self.fs = fs
         self.smooth, self.step = ShortFilter(gaussian_taps(SMOOTHING, fs)), max(1, round(fs / RATE))
         offsets = np.rint(np.arange(-BEFORE, AFTER) * fs / RATE)
         self.offsets = nn.Buffer(torch.tensor(offsets, dtype=torch.int64), persistent=False)
@@ -60,9 +76,6 @@ class LocalMorphology(FeatureFamily):
 
     def forward(self, strips: Strips) -> Columns:
         beats = strips.beats
-        if strips.repaired is None:
-            missing = torch.full_like(beats.rr, torch.nan)
-            return {self.columns: missing[..., None].expand(-1, -1, len(self.columns))}
         ecg, present = self.smooth(strips.signal.ecg), beats.valid.float()
         waveform = take(ecg, beats.positions[..., None] + self.offsets)
         baseline = waveform[..., span(-0.12, -0.06)].mean(2)
@@ -78,12 +91,11 @@ class LocalMorphology(FeatureFamily):
         same_shape = ((similarity - 0.7) / 0.2).clamp(0, 1)
         n_neighbours = neighbours(present).sum(2).clamp(min=1)
 
-        # After a short interval, the previous T wave hides the P wave.
         intervals = F.pad(beats.intervals, (1, 0))
-        p_visible = ((intervals / self.fs - 0.45) / 0.25).clamp(0, 1)
+        p_visible = p_wave_visibility(intervals / self.fs)
         slopes_between = self._slopes_between(ecg, beats.positions, intervals)
 
-        per_beat: Columns = {
+        return {
             "like_previous": -_log_scale(1 - similarity[..., NEIGHBOURS - 1], 0.05),
             "twin": -_log_scale(1 - _second_largest(similarity), 0.02),
             "alike_share": 2 * same_shape.sum(2) / n_neighbours - 1,
@@ -96,7 +108,6 @@ class LocalMorphology(FeatureFamily):
             "baseline_step": _log_scale((baseline - shifted(baseline, 1)).abs() / height, 0.1),
             **self._wave_columns(waveform / height[..., None], same_shape * neighbours(p_visible + 0.1)),
         }
-        return {**{key: values[:, 1:] for key, values in per_beat.items()}, VALID: beats.joined}
 
     def _slopes_between(self, ecg: Tensor, positions: Tensor, intervals: Tensor) -> Tensor:
         """(batch, beats, probes), the absolute slope at points within the interval before each beat."""

@@ -29,6 +29,11 @@ def cosine_basis(segment: slice) -> np.ndarray:
     return np.pad(basis[:, 3:], ((segment.start, BEFORE + AFTER - segment.stop), (0, 0)))
 
 
+def p_wave_visibility(rr: Tensor) -> Tensor:
+    """From 0 to 1, given the interval before a beat in seconds. After a short one, the T wave hides the P."""
+    return ((rr - 0.45) / 0.25).clamp(0, 1)
+
+
 def _sum_over_beats(x: Tensor) -> Tensor:
     return x.sum(-1, dtype=torch.float64).float()
 
@@ -55,7 +60,7 @@ class PWaves(FeatureFamily):
     def forward(self, strips: Strips) -> Columns:
         beats, typical = strips.beats, strips.once(self.measures)["qrs_likeness"] > 0.85
         rr = F.pad(beats.rr, (1, 0))
-        p_visible = ((rr - 0.45) / 0.25).clamp(0, 1)
+        p_visible = p_wave_visibility(rr)
         longer = rr >= 0.95 * masked_median(beats.rr, beats.joined)[:, None]
         weight = ((p_visible + 0.1 * longer) * (typical & (rr > 0)))[:, None]
         total_weight = _sum_over_beats(weight)
