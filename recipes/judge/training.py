@@ -1,6 +1,6 @@
 """Label the candidates of training strips, and fit the network that classifies them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -99,25 +99,18 @@ def candidate_loss(logits: CandidateLogits, batch: Batch) -> Tensor:
     )
 
 
-def fit(
-    training_batches: Sequence[Batch],
-    epochs: int,
-    loss: Callable[[CandidateLogits, Batch], Tensor] = candidate_loss,
-    start: Mapping[str, Tensor] | None = None,
-    learning_rate: float = 0.012,
-) -> dict[str, Tensor]:
-    """Fit the network, from the weights `start` or else from random ones."""
+def fit(training_batches: Sequence[Batch], epochs: int) -> dict[str, Tensor]:
     torch.manual_seed(0)
-    weights = {name: values.clone().requires_grad_() for name, values in (start or random_weights()).items()}
+    weights = {name: values.requires_grad_() for name, values in random_weights().items()}
     optimizer = torch.optim.AdamW(weights.values(), weight_decay=0.01, fused=True)
     cycle = torch.optim.lr_scheduler.OneCycleLR(
-        optimizer, learning_rate, epochs * len(training_batches), pct_start=0.1
+        optimizer, 0.012, epochs * len(training_batches), pct_start=0.1
     )
     for epoch in range(epochs):
         total = 0.0
         for index in torch.randperm(len(training_batches)).tolist():
             batch = training_batches[index]
-            batch_loss = loss(classify_candidates(weights, batch.cells), batch)
+            batch_loss = candidate_loss(classify_candidates(weights, batch.cells), batch)
             optimizer.zero_grad()
             batch_loss.backward()
             torch.nn.utils.clip_grad_norm_(weights.values(), 0.2)

@@ -10,13 +10,10 @@ from functools import partial
 import safetensors.torch
 import torch
 
-from afnet.beats.neural.detector import JUDGED_WEIGHTS, load_weights
-from recipes.judge.training import BATCH, Batch, batches, fit
+from recipes.judge.training import BATCH, Batch, batches
 from recipes.qrs_net.examples import NOISY, QUIET, augmented_strip
-from recipes.qrs_net.loss import beat_loss
+from recipes.qrs_net.fitting import fit
 from recipes.qrs_net.sources import Sources, load_sources
-
-LEARNING_RATE = 0.005
 
 
 def mixed_batches(sources: Sources, count: int) -> list[Batch]:
@@ -31,8 +28,8 @@ def mixed_batches(sources: Sources, count: int) -> list[Batch]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("output")
-    parser.add_argument("--batches", type=int, default=1200, help=f"of {BATCH} strips")
-    parser.add_argument("--epochs", type=int, default=4)
+    parser.add_argument("--batches", type=int, default=1600, help=f"of {BATCH} strips")
+    parser.add_argument("--epochs", type=int, default=5)
     parser.add_argument(
         "--without-folds", type=int, nargs="+", default=[], help="of PTB-XL, for cross-validation"
     )
@@ -41,8 +38,7 @@ def main() -> None:
     sources = load_sources(arguments.without_folds)
     print("Strips:", {kind: len(strips) for kind, strips in sources.strips.items()}, flush=True)
     examples = mixed_batches(sources, arguments.batches)
-    weights = fit(examples, arguments.epochs, beat_loss, load_weights(JUDGED_WEIGHTS), LEARNING_RATE)
-    safetensors.torch.save_file(weights, arguments.output)
+    safetensors.torch.save_file(fit(examples, arguments.epochs), arguments.output)
 
 
 if __name__ == "__main__":

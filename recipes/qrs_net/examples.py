@@ -1,15 +1,18 @@
 """Augment the real strips with the faults that `judged` trained on, and with runs of real wide beats."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from afnet.datasets.damage import faults
 from afnet.datasets.damage.ectopy import ventricular_beats
 from afnet.datasets.damage.non_ecg import coloured_noise, electrode_noise
-from afnet.datasets.damage.strip import Random, Strip, log_uniform
+from afnet.datasets.damage.strip import Random, Strip, band_noise, log_uniform
 from recipes.judge.examples import (
     PROBABILITIES,
+    atrial_waves,
     loud_motion,
     random_duration,
     random_excerpt,
@@ -28,12 +31,14 @@ class Mixture:
     Attributes:
         shares: The share of each kind of `Sources.strips`, and of "noise" alone.
         runs: The probability of a run of wide beats.
+        smoothing: The probability that wide beats are smoothed.
         motion: The probability of loud noise.
         false_beat_cost: As in `Batch`.
     """
 
     shares: dict[str, float]
     runs: float
+    smoothing: float
     motion: float
     false_beat_cost: float
 
@@ -43,24 +48,27 @@ class Mixture:
 QUIET = Mixture(
     {
         "twelve_lead": 0.14,
-        "wide": 0.22,
+        "wide": 0.17,
+        "paced": 0.04,
         "failed_lead": 0.08,
         "svdb": 0.08,
         "svdb_pvc": 0.16,
         "cudb": 0.03,
-        "cudb_fast": 0.06,
-        "fibrillation": 0.02,
+        "cudb_fast": 0.08,
+        "fibrillation": 0.01,
         "afpdb": 0.09,
         "cinc2017": 0.12,
     },
     runs=0.25,
+    smoothing=0.5,
     motion=0,
     false_beat_cost=1,
 )
 NOISY = Mixture(
     {
         "twelve_lead": 0.2,
-        "wide": 0.17,
+        "wide": 0.15,
+        "paced": 0.02,
         "svdb": 0.14,
         "svdb_pvc": 0.14,
         "cudb": 0.03,
@@ -70,6 +78,7 @@ NOISY = Mixture(
         "noise": 0.05,
     },
     runs=0.04,
+    smoothing=0.1,
     motion=1,
     false_beat_cost=1.7,
 )
@@ -79,13 +88,18 @@ def pick(rng: Random, strips: Sequence[Strip]) -> Strip:
     return strips[int(rng.integers(len(strips)))]
 
 
+def smoothed(rng: Random, strip: Strip, most: float) -> Strip:
+    """Blur by a Gaussian of up to `most` seconds. Some wide complexes have no sharp edge at all."""
+    return replace(strip, signal=gaussian_filter1d(strip.signal, strip.fs * rng.uniform(0.005, most)))
+
+
 def ventricular_run(rng: Random, strip: Strip, beat: Strip) -> Strip:
-    """Insert a run of 3 to 60 copies of a wide beat, which makes the strip longer.
+    """Insert a run of 3 to 120 copies of a wide beat, which makes the strip longer.
 
     Most runs are fast and regular, as VT is. The others are slower, and may be as irregular as AF.
     The QRS complex keeps about its width, and the T wave is shortened to fit the cycle.
     """
-    is_vt, count = rng.random() < 0.65, round(log_uniform(rng, 3, 60))
+    is_vt, count = rng.random() < 0.65, round(log_uniform(rng, 3, 120))
     cycle = 60 / (rng.uniform(110, 230) if is_vt else rng.uniform(60, 130))
     variability = log_uniform(rng, 0.01, 0.1) if is_vt else rng.uniform(0.01, 0.25)
     rr = (cycle * rng.lognormal(0, variability, count - 1)).clip(0.24)
@@ -129,9 +143,18 @@ def augmented_strip(rng: Random, fs: float, sources: Sources, mixture: Mixture) 
     strip = random_excerpt(rng, strip, seconds, fs)
     if len(strip.beats) <= 4:
         return strip
+    probabilities = {**PROBABILITIES, loud_motion: mixture.motion, faults.tall_t_waves: 0.2}
+    is_smooth = rng.random() < mixture.smoothing
     if kind in MOSTLY_NARROW and rng.random() < 0.25:
         strip = ventricular_beats(rng, strip, pick(rng, sources.strips[kind]))
     elif rng.random() < mixture.runs:
-        wide_beats = sources.wide_beats["pvc" if rng.random() < 0.6 else "block"]
-        strip = ventricular_run(rng, strip, pick(rng, wide_beats))
-    return with_faults(rng, strip, {**PROBABILITIES, loud_motion: mixture.motion}).cut(0, seconds)
+        beat = pick(rng, sources.wide_beats["pvc" if rng.random() < 0.6 else "block"])
+        strip = ventricular_run(rng, strip, smoothed(rng, beat, 0.03) if is_smooth else beat)
+        strip = strip.cut(rng.uniform(0, strip.seconds - seconds), seconds)
+        probabilities[faults.tall_t_waves] = 0  # After a smooth complex, such a wave is no different from it.
+    elif kind in ("wide", "paced") and is_smooth:
+        strip = smoothed(rng, strip, 0.025)
+        hiss = band_noise(rng, len(strip.signal), fs, 5, log_uniform(rng, 20, 100))
+        strip = strip.plus(hiss * strip.qrs_height * log_uniform(rng, 0.003, 0.15))
+        probabilities |= {faults.tall_t_waves: 0, atrial_waves: 0, faults.pacing_spikes: 0.25}
+    return with_faults(rng, strip, probabilities if len(strip.beats) > 4 else {}).cut(0, seconds)

@@ -17,7 +17,7 @@ from afnet.metrics.beat_matching import match_beats
 from recipes.judge.sources import SECONDS, afpdb, agree, chapman_records, cinc2017
 
 TWELVE_LEAD_HZ = 500
-WIDE_STATEMENTS = {"CLBBB", "CRBBB", "ILBBB", "IVCD", "WPW", "PACE"}
+WIDE_STATEMENTS = {"CLBBB", "CRBBB", "ILBBB", "IVCD", "WPW"}
 BEAT_SPAN = (-0.16, 0.46)  # seconds around a wide beat, which hold its QRS complex and T wave
 
 
@@ -70,11 +70,12 @@ def add_twelve_leads(sources: Sources, leads: np.ndarray, statements: Collection
     found = list(afnet.find_beats(leads, fs, detector="judged"))
     if (beats := consensus_beats(found, fs, seconds)) is None:
         return
+    kind = "paced" if "PACE" in statements else "wide" if WIDE_STATEMENTS & set(statements) else "twelve_lead"
     for lead, own in zip(leads, found, strict=True):
         strip = Strip(lead, fs, beats)
         if strip.qrs_height < 0.1:
             continue
-        sources.add("wide" if WIDE_STATEMENTS & set(statements) else "twelve_lead", strip)
+        sources.add(kind, strip)
         if not agree(own, beats * fs, fs, seconds):
             sources.add("failed_lead", strip)
         if "CLBBB" in statements and strip.qrs_height > 0.5:

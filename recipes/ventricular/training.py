@@ -10,6 +10,7 @@ from torch import Tensor
 from afnet.beats.ventricular.network import LAYERS, cell_logits, network_inputs
 from afnet.beats.ventricular.waveform import CELL, Waveform, moving_mean
 from afnet.output.progress import track
+from recipes.muon import Muon
 from recipes.ventricular.examples import PADDING, SOMEWHERE, Sampler
 from recipes.ventricular.sources import OTHER, VF, VT
 
@@ -39,23 +40,15 @@ def strip_loss(logits: Tensor, labels: Tensor) -> Tensor:
     return cells.mean() + 0.2 * kinds.mean() + 0.3 * (missed * has_some + false * ~has_some).mean()
 
 
-def orthogonalised(gradient: Tensor) -> Tensor:
-    """The update of Muon (Jordan et al. 2024). torch's own works in bfloat16, which is slow on most CPUs."""
-    x = gradient.flatten(1) / (gradient.norm() + 1e-9)
-    for _ in range(5):
-        square = x @ x.T
-        x = 3.4445 * x + (2.0315 * square @ square - 4.775 * square) @ x
-    return x.view_as(gradient)
-
-
 def fit(sampler: Sampler, steps: int) -> dict[str, Tensor]:
     generator, weights = torch.Generator().manual_seed(0), {}
     for name, shape in LAYERS.items():
         scale = (1.4 if name.startswith("wave") else 0.4) / math.sqrt(shape[1] * shape[2])
         weights[name] = (scale * torch.randn(shape, generator=generator)).requires_grad_()
         weights[f"{name}_bias"] = torch.zeros(shape[0], requires_grad=True)
-    momenta = {name: torch.zeros(shape) for name, shape in LAYERS.items() if name != "logits"}
-    adam = torch.optim.Adam([values for name, values in weights.items() if name not in momenta], fused=True)
+    optimizer = Muon(
+        weights, [name for name in LAYERS if name != "logits"], steps, LEARNING_RATE, WEIGHT_DECAY
+    )
     pool: list[Batch] = []
     for step in track(range(steps), "Training"):
         if step % FRESH_EVERY == 0:
@@ -63,15 +56,5 @@ def fit(sampler: Sampler, steps: int) -> dict[str, Tensor]:
         waves, windows, labels = pool[sampler.rng.integers(len(pool)) if step % FRESH_EVERY else -1]
         waves = -waves if step % FRESH_EVERY else waves
         strip_loss(cell_logits(weights, waves, windows, labels != PADDING), labels).backward()
-        rate = LEARNING_RATE * min(1, (step + 1) / 20, 1.5 * (1 - step / steps))
-        adam.param_groups[0]["lr"] = rate / 4
-        adam.step()
-        with torch.no_grad():
-            for name, momentum in momenta.items():
-                gradient = weights[name].grad
-                assert gradient is not None
-                update = orthogonalised(gradient + 0.9 * momentum.mul_(0.9).add_(gradient))
-                weights[name].mul_(1 - rate * WEIGHT_DECAY).sub_(rate * update)
-        for values in weights.values():
-            values.grad = None
+        optimizer.step()
     return {name: values.detach() for name, values in weights.items()}

@@ -11,7 +11,7 @@ from afnet.datasets.held_out import is_held_out
 from afnet.datasets.simulator import simulate
 from recipes.judge import examples as judged_examples
 from recipes.judge import training
-from recipes.qrs_net import examples, sources
+from recipes.qrs_net import examples, fitting, sources
 from recipes.qrs_net.__main__ import mixed_batches
 from recipes.qrs_net.loss import beat_loss
 
@@ -48,7 +48,7 @@ def test_the_recipe_of_judged_fits_weights_that_the_detector_could_load(strip):
 def test_the_recipe_of_qrs_net_improves_on_its_start_and_leaves_the_start_unchanged(one_strip_sources):
     batches, start = mixed_batches(one_strip_sources, 2), load_weights(JUDGED_WEIGHTS)
     before = loss_of(beat_loss, start, batches[1])
-    fitted = training.fit(batches, 15, beat_loss, start, 0.003)
+    fitted = fitting.fit(batches, 15)
     assert loss_of(beat_loss, fitted, batches[1]) < before / 2
     assert loss_of(beat_loss, start, batches[1]) == before
 
