@@ -49,7 +49,7 @@ def main() -> None:
     parser.add_argument("overrides", nargs="*", metavar="SETTING=VALUE")
     arguments = parser.parse_args()
 
-    scratch = settings("model=blend")
+    scratch = settings("model=blend", "model.detector=judged")  # the detector of the released model
     tuned = settings("model=init/fine_tuned", f"init='{RELEASED}'", *arguments.overrides)
     set_up(tuned)
     job = prepare(tuned)

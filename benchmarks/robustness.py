@@ -26,7 +26,8 @@ def main() -> None:
     table = folder.read_table("predictions.csv").query("label in ['N', 'A']")
     signals = {record.name: record.load for record in load_dataset("cinc2017").records if record.load}
     table = table.sample(frac=1, random_state=0).groupby("label").head(3 * arguments.records)
-    typical = afnet.extract_features([signals[name]() for name in table.record], FS, features="typical_share")
+    candidates = [signals[name]() for name in table.record]
+    typical = afnet.extract_features(candidates, FS, features="typical_share", detector="judged")
     table = table[typical.typical_share.to_numpy() >= 0.9].groupby("label").head(arguments.records).copy()
 
     for fold, rows in table.groupby("fold"):

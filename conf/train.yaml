@@ -48,7 +48,7 @@ damage:  # augmentation: for each fault, the share of the records that get a cop
 # The settings of every model. A file in conf/model adds the learner.
 model:
   fs: null  # Hz; null takes the data's rate
-  detector: judged  # or qrs_net, shannon, pan_tompkins or sombrero
+  detector: qrs_net  # or judged, shannon, pan_tompkins or sombrero
   conditioning: null  # `level` normalises bandwidth and gain before features are extracted
   feature_leads: null  # with data.channels, the leads that handcrafted features come from; null takes all
   feature_settings: {}  # keyword arguments by feature family

@@ -11,7 +11,7 @@ from afnet.beats.pan_tompkins import PanTompkinsDetector, SombreroDetector
 from afnet.beats.shannon import ShannonDetector
 from afnet.errors import AfnetError
 
-DEFAULT_DETECTOR = "judged"
+DEFAULT_DETECTOR = "qrs_net"
 DETECTORS: dict[str, Callable[[float], nn.Module]] = {
     "qrs_net": partial(NeuralDetector, weights=QRS_NET_WEIGHTS),
     "judged": partial(NeuralDetector, weights=JUDGED_WEIGHTS),

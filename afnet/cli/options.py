@@ -77,7 +77,7 @@ Detector = Annotated[
     Option(
         "--detector",
         metavar="NAME",
-        help="The QRS detector: judged (the default), qrs_net, shannon, pan_tompkins, sombrero or "
+        help="The QRS detector: qrs_net (the default), judged, shannon, pan_tompkins, sombrero or "
         "spike_blanking.",
     ),
 ]

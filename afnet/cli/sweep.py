@@ -24,7 +24,7 @@ from afnet.settings.training import TrainSettings, defining_settings
 from afnet.workflows.search.trials import OPTIMISTIC, search
 from afnet.workflows.sweep.launcher import Run, launch, plan
 from afnet.workflows.sweep.resources import JobResources
-from afnet.workflows.train import train
+from afnet.workflows.train import resumed_detector, train
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +116,9 @@ def _check_folder(folder: Path, runs: Sequence[Run], single: bool) -> None:
                 )
     for run in runs:
         if (run.path / "run.json").exists() and not run.config["overwrite"]:
-            changed = changed_settings(RunFolder(run.path).facts()["settings"], defining_settings(run.config))
+            facts, settings = RunFolder(run.path).facts(), defining_settings(run.config)
+            settings["model.detector"] = resumed_detector(settings["model.detector"], facts)
+            changed = changed_settings(facts["settings"], settings)
             # Which device `auto` stands for is known only where the job runs.
             if changed := [key for key in changed if key != "device"]:
                 raise AfnetError(

@@ -48,21 +48,27 @@ def train(
     set_up(config)
     shared = shared or config.cv.only not in (None, EACH)
     if not config.overwrite:
-        config = _with_its_own_detector(config, RunFolder(path))
+        config = with_its_own_detector(config, path / "run.json")
         RunFolder(path).check_settings(config.fixed, shared=shared)
     return complete_run(config, path, prepare(config, dataset), shared=shared)
 
 
-def _with_its_own_detector(config: TrainSettings, folder: RunFolder) -> TrainSettings:
-    """A run that another release began keeps its detector, though the default may have moved since."""
-    facts = folder.facts() if (folder.path / "run.json").exists() else {}
-    detector = facts.get("settings", {}).get("model.detector", DEFAULT_DETECTOR)
-    default_has_moved = config.model.detector == DEFAULT_DETECTOR and detector != DEFAULT_DETECTOR
-    if facts.get("afnet") == afnet.__version__ or not default_has_moved:
+def resumed_detector(detector: str, facts: Mapping[str, Any]) -> str:
+    """The detector with which to resume the run or search of these `facts`, if the config names `detector`.
+
+    Work that another release began keeps its detector, though the default may have moved since.
+    """
+    if detector != DEFAULT_DETECTOR or facts.get("afnet") == afnet.__version__:
+        return detector
+    return str(facts.get("settings", {}).get("model.detector", detector))
+
+
+def with_its_own_detector(config: TrainSettings, facts_file: Path) -> TrainSettings:
+    """The settings with the `resumed_detector` of a run.json or search.json, which need not exist."""
+    facts = RunFolder(facts_file.parent).read_json(facts_file.name) if facts_file.exists() else {}
+    if (detector := resumed_detector(config.model.detector, facts)) == config.model.detector:
         return config
-    log.info(
-        "%s was begun by afnet %s, and keeps its detector %s.", folder.path, facts.get("afnet"), detector
-    )
+    log.info("%s was begun by another release, and keeps its detector %s.", facts_file.parent, detector)
     return config.changed(model={**config.model.given, "detector": detector})
 
 

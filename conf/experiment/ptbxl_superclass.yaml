@@ -8,6 +8,8 @@ data:
   labels: superclass
   channels: all
   fs: 500
+model:
+  detector: judged  # the detector with which afnet's published figures were measured
 cv:
   column: strat_fold
   validation: [9]

@@ -62,7 +62,13 @@ def test_the_commands_name_the_file(run, strip, command):
 
 
 def test_training_records_its_amplitude_and_predictions_are_held_to_it(run):
-    assert run("train", "model=logistic", "data.records=24", "cv.folds=2", "hydra.run.dir=run").status == 0
+    small = (
+        "model=logistic",
+        "model.features=core36",
+        "data.records=24",
+        "cv.folds=2",
+    )  # core36 depends on gain
+    assert run("train", *small, "hydra.run.dir=run").status == 0
     model = afnet.load_model("run")
     stored = model.about["amplitude_mv"]
     assert 0.3 < stored["p5"] < stored["median"] < stored["p95"] < 4

@@ -63,9 +63,24 @@ def test_an_unfinished_run_resumes(tmp_path, monkeypatch):
     assert Path("run/metrics.json").exists() and Path("run/folds/0.json").read_bytes() == done
 
 
-def test_an_unfinished_run_keeps_its_detector_though_the_default_has_moved(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("run", "words"),
+    [("run", ["hydra.run.dir=run"]), ("sweep/0", ["seed=0,1", "hydra.sweep.dir=sweep", "-m"])],
+)
+def test_an_unfinished_run_keeps_its_detector_though_the_default_has_moved(tmp_path, monkeypatch, run, words):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(HERE / "unfinished_1", "run")
+    shutil.copytree(HERE / "unfinished_1", run)
     settings = [word for word in observe.own_records(Path("records")) if "detector" not in word]
-    observe.run("train", *settings, "hydra.run.dir=run")
-    assert afnet.load_model("run").pipeline.extractor.detector_name == "shannon"
+    observe.run("train", *settings, *words)
+    assert afnet.load_model(run).pipeline.extractor.detector_name == "shannon"
+
+
+def test_a_search_keeps_its_detector_though_the_default_has_moved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = ["data.records=24", "model=gbm", "model.rounds=2", "cv.folds=2", "search=gbm", "hydra.run.dir=s"]
+    observe.run("train", *words, "model.detector=shannon", "search.trials=1")
+    state = json.loads(Path("s/search.json").read_text())
+    del state["afnet"]  # Releases up to 0.2.0 wrote no version there.
+    Path("s/search.json").write_text(json.dumps(state))
+    observe.run("train", *words, "search.trials=2")
+    assert afnet.load_model("s/trial_1").pipeline.extractor.detector_name == "shannon"

@@ -213,17 +213,26 @@ def test_frozen_layers_and_their_batch_norm_stay_as_they_are(on_three_leads):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("init=shipped model=stack", "model.conditioning=level, not null. Leave out model="),
         (
-            "init=shipped model=lstm model.conditioning=level",
+            "init=shipped model=stack model.detector=init",
+            "model.conditioning=level, not null. Leave out model=",
+        ),
+        (
+            "init=shipped model=lstm model.detector=init model.conditioning=level",
             "model is a network, and the stored one is a blend",
         ),
-        ("init=shipped model=fusion model.conditioning=level", "has the members trees, convnet"),
         (
-            "init=shipped model=blend model.members.beat_lstm.network.hidden=8",
+            "init=shipped model=fusion model.detector=init model.conditioning=level",
+            "has the members trees, convnet",
+        ),
+        (
+            "init=shipped model=blend model.detector=init model.members.beat_lstm.network.hidden=8",
             "beat_lstm has other layers.*hidden=64",
         ),
-        ("init=shipped model=blend model.members.trees.features=core36", "reads other features"),
+        (
+            "init=shipped model=blend model.detector=init model.members.trees.features=core36",
+            "reads other features",
+        ),
         ("init=shipped model.fs=250", "model.fs=300"),
         ("init=shipped freeze=lsmt", "no network has such a layer. The layers are standardise, embed"),
         ("init=shipped freeze='*'", "nothing of .* to train"),
@@ -248,7 +257,8 @@ def test_unknown_leads_are_refused(on_three_leads):
 @pytest.mark.parametrize(
     "words",
     [
-        "init=shipped model=blend model.members.trees.rounds=2 model.members.beat_lstm.epochs=1",
+        "init=shipped model=blend model.detector=init model.members.trees.rounds=2 "
+        "model.members.beat_lstm.epochs=1",
         f"init=shipped_episodes {BRIEFLY} freeze=embed",
         f"init={RELEASED}/0.1.0/fusion.afnet {BRIEFLY}",
     ],

@@ -19,6 +19,7 @@ from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 
 NON_ECG = "impostor"  # the config key, as in damage.impostor
+DETECTOR = "judged"  # not the default, which may move: a resumed run must get the same copies
 OVERFLOW_CHANCE = 0.25
 NON_ECG_SECONDS = (10.0, 10.0, 15.0, 20.0, 30.0, 30.0, 30.0)
 
@@ -125,7 +126,9 @@ def _augmented_waveform(
     signal, fault = load(), FAULTS[kind]
     if np.isfinite(signal).sum() < fs:
         return np.full(round(len(signal) * to_fs / fs), np.nan, np.float32)
-    beats = np.asarray(find_beats(signal, fs, device="cpu") if fault.needs_beats else []) / fs
+    beats = (
+        np.asarray(find_beats(signal, fs, detector=DETECTOR, device="cpu") if fault.needs_beats else []) / fs
+    )
     strip = Strip(interpolate_gaps(signal), fs, beats)
     if len(beats) > 1 or not fault.needs_beats:
         strip = fault.apply(np.random.default_rng([*key, 1]), strip)

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from filelock import Timeout
 
+import afnet
 from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.metrics.classification import classification_metrics
@@ -32,7 +33,7 @@ from afnet.runs.split import Split, make_split
 from afnet.settings.training import TrainSettings
 from afnet.workflows.preparation import PreparedRun, prepare, set_up, with_model
 from afnet.workflows.search.space import distributions, propose, with_values
-from afnet.workflows.train import complete_run, data_digest
+from afnet.workflows.train import complete_run, data_digest, with_its_own_detector
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,8 @@ OPTIMISTIC = "A searched score is optimistic: the best of many trials was chosen
 def search(config: TrainSettings, path: Path, dataset: Dataset | None = None) -> dict[str, Any]:
     """Run the trials that `path` lacks, and score the winner on the hold-out. Returns search.json."""
     set_up(config)
+    if not config.overwrite:
+        config = with_its_own_detector(config, path / SEARCH_FILE)
     options, folder = config.search, RunFolder(path)
     assert options is not None
     if config.cv.only is not None:
@@ -126,7 +129,7 @@ def _begin(folder: RunFolder, config: TrainSettings, digest: str) -> dict[str, A
             raise AfnetError(f"{folder.path} was begun on other records or labels. {REMEDY}")
         return state
     fingerprint = {"format_version": FORMAT_VERSION, "settings": settings, "data_digest": digest}
-    return fingerprint | {"trials": [], "best": None, "holdout": {}}
+    return fingerprint | {"afnet": afnet.__version__, "trials": [], "best": None, "holdout": {}}
 
 
 def _run_trials(
