@@ -7,18 +7,19 @@ called readable. The recorded noise is its first channel, which no model trains 
 """
 
 import argparse
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import butter, resample_poly, sosfiltfilt
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.signal import butter, filtfilt, resample_poly, sosfiltfilt
 
 from afnet.datasets.databases.noise import load_noise
 from afnet.datasets.holter.loader import open_database
 from afnet.episodes.detection import analyse
 from afnet.episodes.model import EpisodeModel
-from afnet.episodes.timeline import Timeline, af_spans, readable_spans
+from afnet.episodes.timeline import Timeline, af_spans, readable_spans, ventricular_spans
 from afnet.evaluation.episodes.statistics import rhythm_spans
 from afnet.io.recording import Source
 from afnet.metrics import spans
@@ -26,6 +27,7 @@ from afnet.metrics import spans
 FS, SECONDS = 360, 300
 SAMPLES = FS * SECONDS
 TIME = np.arange(SAMPLES) / FS
+ADC_STEP = 0.005  # mV, as in mitdb
 LOOSE = np.array([[60.0, 120.0], [180.0, 240.0]])
 
 
@@ -94,6 +96,16 @@ def loose_lead(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
             yield name, replace(case, signal=np.where(loose, pickup, case.signal), no_ecg=LOOSE)
 
 
+def scanner_pulses(sinus: list[Case], af: list[Case]) -> Iterator[tuple[str, Case]]:
+    """Add sharp pulses at a fixed period of 0.3 to 1.5 s, at one and three times the beats' height."""
+    rng = np.random.default_rng(0)
+    for case in sinus:
+        since = TIME % rng.uniform(0.3, 1.5)
+        pulses = np.quantile(np.abs(case.signal), 0.997) * np.sin(2 * np.pi * since / 0.03) * (since < 0.03)
+        for height in (1, 3):
+            yield f"height {height}", replace(case, signal=case.signal + height * pulses)
+
+
 def wrong_seconds(case: Case, found: Timeline) -> float:
     readable = readable_spans(found)
     other = spans.without(readable, af_spans(found)) if case.is_af else af_spans(found)
@@ -135,31 +147,87 @@ def recorded_pauses(model: EpisodeModel) -> str:
     return "mitdb has {} gaps of 3 s. Confirmed: {}. Cannot tell: {}.".format(true, *counts)
 
 
-FAULTS = {fault.__name__: fault for fault in (fast_sinus, noise_only, in_motion, loose_lead)}
+def fillings(signal: np.ndarray, gap: np.ndarray) -> dict[str, np.ndarray]:
+    """What common tools put in the samples `gap`."""
+    known = np.r_[gap[0] - FS : gap[0], gap[-1] + 1 : gap[-1] + FS]
+    return {
+        "forward fill": np.full(len(gap), signal[gap[0] - 1]),
+        "linear": np.interp(gap, known, signal[known]),
+        "PCHIP": PchipInterpolator(known, signal[known])(gap),
+        "cubic spline": CubicSpline(known, signal[known])(gap),
+    }
+
+
+def afterwards(signal: np.ndarray) -> dict[str, np.ndarray]:
+    """What is then done to the signal. The high-pass and the moving average are NeuroKit2's `ecg_clean`."""
+
+    def rounded(x: np.ndarray) -> np.ndarray:
+        return np.round(x / ADC_STEP) * ADC_STEP
+
+    band, high = (
+        butter(4, (0.5, 40), "band", fs=FS, output="sos"),
+        butter(5, 0.5, "high", fs=FS, output="sos"),
+    )
+    return {
+        "rounded": rounded(signal),
+        "cleaned": filtfilt(np.ones(FS // 50), FS // 50, sosfiltfilt(high, signal)),
+        "rounded, band-pass": sosfiltfilt(band, rounded(signal)),
+        "band-pass, rounded": rounded(sosfiltfilt(band, signal)),
+    }
+
+
+def filled_gaps(cases: list[Case], timeline: Callable[[np.ndarray], Timeline]) -> Iterator[str]:
+    """Each case gets one gap of each filling, 3 to 12 s long. The right outcome is "unreadable"."""
+    rng, outcomes = np.random.default_rng(0), defaultdict(Counter)
+    for case in cases:
+        signal, gaps = case.signal[: 140 * FS].copy(), {}
+        for number in range(4):
+            gap = round((15 + 30 * number + rng.random()) * FS) + np.arange(round(rng.uniform(3, 12) * FS))
+            name, signal[gap] = list(fillings(signal, gap).items())[number]
+            gaps[name] = gap[[[0, -1]]] / FS
+        for found in map(timeline, afterwards(signal).values()):
+            outcome_spans = {
+                "ventricular rhythm": ventricular_spans(found),
+                "pause": spans.union([(p.start_s, p.end_s) for p in found.pauses if p.confirmed]),
+                "cannot tell": spans.union([(p.start_s, p.end_s) for p in found.pauses]),
+                "readable": readable_spans(found),
+            }
+            for name, gap in gaps.items():
+                within = (key for key, s in outcome_spans.items() if spans.time_within(s, gap)[0] > 1)
+                outcomes[name][next(within, "unreadable")] += 1
+    for name, counts in outcomes.items():
+        yield f"filled, {name}: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
+
+
+FAULTS = {fault.__name__: fault for fault in (fast_sinus, noise_only, in_motion, loose_lead, scanner_pulses)}
+PARTS = [*FAULTS, "pauses", "filled_gaps"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", nargs="?")
-    parser.add_argument("--only", nargs="+", choices=[*FAULTS, "pauses"], default=[*FAULTS, "pauses"])
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     arguments = parser.parse_args()
     model, sinus, af = EpisodeModel(arguments.model, "cpu"), excerpts("N", 1), excerpts("AFIB", 4)
 
     def timeline(signal: np.ndarray) -> Timeline:
         return analyse([Source.from_array("", FS, signal)], model).timeline
 
-    print(f"{'':32}cases  wrong  worst  unreadable")
+    print(f"{'':32}cases  wrong  worst  unreadable  ventricular")
     for fault in (name for name in arguments.only if name in FAULTS):
         shares = defaultdict(list)
         for size, case in FAULTS[fault](sinus, af):
             found = timeline(case.signal)
             # For a loose lead, the share is of the time that the lead is loose.
             seconds = spans.total(case.no_ecg) or found.seconds
-            shares[size].append((wrong_seconds(case, found) / seconds, found.unreadable_s / found.seconds))
+            ventricular = bool(len(ventricular_spans(found)))
+            shares[size].append(
+                (wrong_seconds(case, found) / seconds, found.unreadable_s / found.seconds, ventricular)
+            )
         for size, rows in shares.items():
-            wrong, unreadable = np.array(rows).T
+            wrong, unreadable, ventricular = np.array(rows).T
             figures = f"{len(rows):5} {wrong.mean():6.1%} {wrong.max():6.1%} {unreadable.mean():11.1%}"
-            print(f"{f'{fault}, {size}':32}{figures}")
+            print(f"{f'{fault}, {size}':32}{figures} {ventricular.sum():12.0f}")
     if "pauses" in arguments.only:
         outcomes = defaultdict(list)
         for name, signal, middle in gaps([*sinus, *af]):
@@ -172,6 +240,8 @@ def main() -> None:
                 f"{name}:", ", ".join(f"{results.count(a)} {a}" for a in ("pause", "cannot tell", "no pause"))
             )
         print(recorded_pauses(model))
+    if "filled_gaps" in arguments.only:
+        print(*filled_gaps([*sinus, *af], timeline), sep="\n")
 
 
 if __name__ == "__main__":

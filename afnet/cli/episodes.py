@@ -62,7 +62,8 @@ def episodes(
 ) -> None:
     """Find AF episodes in long recordings, from an ECG or from RR intervals.
 
-    It prints each episode's start, end and confidence, the AF burden, and the unreadable time.
+    It prints any ventricular rhythms, the AF burden and episodes, the unreadable time, the heart rate,
+    the PVCs and PACs, and HRV.
     For several paths or a folder, it prints a row for each recording.
     """
     from afnet.cli.guards.rhythm_file import annotation_rate, check_episode_outputs
@@ -110,9 +111,14 @@ def _write_one(
     analysis: "Analysis", model: "EpisodeModel", layout: Format, output: Path | None, report: Path | None
 ) -> None:
     from afnet.cli.printing.episodes import pause_note, render_timeline, summary_lines
+    from afnet.episodes.summary import ventricular_summary
 
     if layout == Format.csv:
         log.info("%s", " ".join(summary_lines(analysis.timeline)))
+    elif (layout != Format.table or output is not None) and (
+        rhythms := ventricular_summary(analysis.timeline)
+    ):
+        log.warning("%s", rhythms)
     emit(render_timeline(analysis.timeline, layout), output)
     if analysis.timeline.pauses:
         log.warning("%s", pause_note(analysis.timeline))
@@ -132,7 +138,8 @@ def _analyse_many(
     report: Path | None,
 ) -> int:
     """Analyse each file and write the results. Returns the number of files that failed."""
-    from afnet.cli.printing.episodes import render_timelines
+    from afnet.cli.printing.episodes import cohort_entry, render_cohort
+    from afnet.episodes.summary import ventricular_summary
     from afnet.io.file_discovery import record_names
     from afnet.io.formats.catalog import SUFFIXES
     from afnet.output.progress import track
@@ -142,7 +149,7 @@ def _analyse_many(
         from afnet.reports.holter import HolterCollection
 
         page = HolterCollection(len(files))
-    timelines, failures = [], []
+    entries, failures = [], []
     for name, file, annotation_file in track(
         list(zip(record_names(files), files, annotation_files, strict=True)), "Recordings"
     ):
@@ -153,12 +160,14 @@ def _analyse_many(
             analysis = replace(analysis, timeline=replace(analysis.timeline, name=name))
             if report is not None:
                 page.add(analysis)
-            timelines.append((printable(file), analysis.timeline))
+            entries.append(cohort_entry(analysis.timeline, printable(file), layout))
+            if rhythms := ventricular_summary(analysis.timeline):
+                log.warning("%s: %s", file, rhythms)
         except AfnetError as error:
             failures.append(Failure(name, printable(file), printable(error)))
             log.error("%s", failures[-1].reason)
-    if timelines:
-        emit(render_timelines(timelines, layout), output)
+    if entries:
+        emit(render_cohort(entries, layout), output)
         if report is not None:
             page.write(report.resolve(), failures, model.about)
     return len(failures)

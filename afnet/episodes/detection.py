@@ -1,5 +1,6 @@
 """Find AF episodes in a recording of any length, from its waveform or from its beats alone."""
 
+import functools
 import math
 import numbers
 from collections.abc import Sequence
@@ -7,14 +8,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from afnet.episodes.decoding import decode
+from afnet.episodes.findings import other_findings
+from afnet.episodes.heartbeats import Heartbeats, heartbeats
 from afnet.episodes.inputs import LeadsOrBeats, open_input
 from afnet.episodes.lead_fusion import fuse_leads, readable_time
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.pauses import find_pauses
-from afnet.episodes.plausibility import amplitude_warnings, plausibility_warnings
+from afnet.episodes.plausibility import amplitude_warnings, plausibility_warnings, pulse_warnings
+from afnet.episodes.pulses import without_pulses
 from afnet.episodes.scoring.interval_scores import IntervalScores
-from afnet.episodes.timeline import MIN_DURATION, Timeline
+from afnet.episodes.scoring.survey import Survey
+from afnet.episodes.statistics.tables import hourly_statistics, recording_statistics
+from afnet.episodes.timeline import (
+    MIN_DURATION,
+    Timeline,
+    episode_spans,
+    ventricular_spans,
+)
+from afnet.episodes.ventricular import decode_around, ventricular_rhythms, with_readable_vt
 from afnet.errors import AfnetError
 from afnet.io.recording import BeatSeries, Source
 from afnet.signal.arrays import as_scalar
@@ -29,6 +40,7 @@ class Analysis:
     scores: IntervalScores
     leads: Sequence[tuple[Source, IntervalScores]]
     min_duration: float
+    beats: Heartbeats
 
     def clearest_lead(self, start: float, end: float) -> Source | None:
         """The lead that is readable for longest between these times, to the second. The first wins a tie."""
@@ -47,7 +59,7 @@ def find_episodes(
     model: str | Path | Model | None = None,
     device: str = "auto",
 ) -> Timeline:
-    """Find the AF episodes, the AF burden and the unreadable time in a recording of any length.
+    """Find the AF episodes and the other findings of a recording of any length, and its Holter statistics.
 
     Args:
         recording: A file of ECG or of RR intervals, what `afnet.read` returns, or one signal of shape
@@ -69,6 +81,11 @@ def find_episodes(
         no AF was found and too little was readable. It also has `af_s`, `unreadable`, `unreadable_s`,
         `pauses` and `warnings`.
 
+        Each of its `findings` has `name`, `start_s` and `end_s`. The names are "ventricular_rhythm", "pause",
+        "pvc", "pac", "tachycardia", "bradycardia" and "wide_qrs". Beat times alone can show only tachycardia
+        and bradycardia. `statistics` is a dict of the heart rates, the ectopy and the HRV, with NaN for what
+        cannot be known. `hours` has such a dict for each hour.
+
     Raises:
         AfnetError: The file cannot be read, the arguments contradict each other, or the model is not an
             episode model.
@@ -80,30 +97,41 @@ def find_episodes(
         >>> timeline = afnet.find_episodes(beats=np.cumsum([*regular, *irregular, *regular]))
         >>> len(timeline.episodes), round(timeline.burden, 1)
         (1, 0.3)
+        >>> timeline.statistics["beats"], timeline.statistics["pvcs"]  # PVCs need a waveform
+        (600, nan)
     """
     opened = open_input(recording, as_scalar(fs), beats, lead, unit)
     return analyse(opened, EpisodeModel(model, device), as_scalar(min_duration)).timeline
 
 
 def analyse(opened: LeadsOrBeats, model: EpisodeModel, min_duration: float = MIN_DURATION) -> Analysis:
-    """Score each RR interval of the leads or beats, and decode the scores into a timeline."""
+    """Score each RR interval of the leads or beats, decode the scores into a timeline, and count beats."""
     check_min_duration(min_duration)
     sources = [] if isinstance(opened, BeatSeries) else opened
-    leads = [(source, model.scorer(source)) for source in sources]
-    scores = (
-        model.scorer(opened)
-        if isinstance(opened, BeatSeries)
-        else fuse_leads([lead_scores for _, lead_scores in leads])
-    )
-    timeline = decode(scores, model.scorer.thresholds_for(waveform=bool(sources)), min_duration)
+    thresholds = model.scorer.thresholds_for(waveform=bool(sources))
+    surveys = [Survey(source) for source in sources]
+    scored = [model.scorer(opened)] if isinstance(opened, BeatSeries) else map(model.scorer, sources, surveys)
+    checked = [without_pulses(scores, thresholds.af) for scores in scored]
+    by_lead, pulses = [scores for scores, _ in checked], [found for _, found in checked]
+    rhythms = ventricular_rhythms(list(zip(by_lead, surveys, strict=False)))
+    timeline_of = functools.partial(decode_around, rhythms, fuse_leads(by_lead), thresholds)
+    timeline = replace(timeline_of(min_duration), leads=[source.lead for source in sources])
+
+    by_lead = [with_readable_vt(scores, rhythms, number) for number, scores in enumerate(by_lead)]
+    scores, ventricular = fuse_leads(by_lead), ventricular_spans(timeline)
+    timeline = replace(timeline, pauses=find_pauses(scores, sources, ventricular, model.scorer.device))
+    # AF that is too short to be listed still holds neither PACs nor normal intervals.
+    af = episode_spans(timeline if min_duration <= MIN_DURATION else timeline_of(MIN_DURATION))
+    beats = heartbeats(scores, timeline, af, list(zip(by_lead, surveys, strict=False)))
     warnings = plausibility_warnings(timeline, scores.beats, bool(sources) and not model.scorer.detects_noise)
     timeline = replace(
         timeline,
-        pauses=find_pauses(scores, sources, model.scorer.device),
-        leads=[source.lead for source in sources],
-        warnings=[*warnings, *amplitude_warnings(model, sources)],
+        warnings=[*pulse_warnings(pulses, sources), *warnings, *amplitude_warnings(model, sources)],
+        findings=sorted([*rhythms, *other_findings(beats, timeline)], key=lambda finding: finding.start_s),
+        statistics=recording_statistics(beats, timeline),
+        hours=hourly_statistics(beats, timeline),
     )
-    return Analysis(timeline, scores, leads, min_duration)
+    return Analysis(timeline, scores, list(zip(sources, by_lead, strict=False)), min_duration, beats)
 
 
 def check_min_duration(seconds: Any) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from afnet.episodes.scoring.interval_scores import IntervalScores
+from afnet.episodes.scoring.interval_scores import IntervalScores, beats_of_intervals
 from afnet.metrics import spans
 
 SAME_BEAT_SECONDS = 0.15  # detections in two leads that are this close are the same beat
@@ -20,8 +20,8 @@ def fuse_leads(leads: Sequence[IntervalScores]) -> IntervalScores:
     trusted_spans = [lead.beats.times[spans.runs(mask)] for lead, mask in zip(leads, trusted, strict=True)]
     times, covered = np.empty(0), np.empty((0, 2))
     for index in np.argsort([-spans.total(lead_spans) for lead_spans in trusted_spans], kind="stable"):
-        ends = np.r_[trusted[index], False] | np.r_[False, trusted[index]]
-        lead_times = leads[index].beats.times[ends[: len(leads[index].beats.times)]]
+        lead_times = leads[index].beats.times
+        lead_times = lead_times[beats_of_intervals(trusted[index], len(lead_times))]
         near = lead_times[:, None] + [-SAME_BEAT_SECONDS, SAME_BEAT_SECONDS]
         times = np.sort(np.r_[times, lead_times[spans.time_within(covered, near) == 0]])
         covered = spans.union(np.concatenate([covered, trusted_spans[index]]))

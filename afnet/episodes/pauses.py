@@ -14,6 +14,7 @@ from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.findings.pauses import AFTER_BEAT, BEFORE_BEAT, LONGEST_PAUSE, PAUSE_SECONDS, Gap, Pauses
 from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import Source
+from afnet.metrics import spans
 from afnet.signal.batch import pad
 from afnet.signal.batch_loop import run_single_batch
 from afnet.signal.repair import Repair
@@ -67,9 +68,14 @@ class _Candidate(NamedTuple):
     is_interval: bool
 
 
-def find_pauses(scores: IntervalScores, sources: Sequence[Source], device: torch.device) -> list[Pause]:
-    """The pauses, without the gaps that are clearly a loss of signal. One lead suffices to confirm one."""
-    candidates = _candidates(scores)
+def find_pauses(
+    scores: IntervalScores, sources: Sequence[Source], ventricular: np.ndarray, device: torch.device
+) -> list[Pause]:
+    """The pauses, without the gaps that are clearly a loss of signal. One lead suffices to confirm one.
+
+    Fibrillation has no beats either, so a gap that lies mostly in the spans `ventricular` is no pause.
+    """
+    candidates = _candidates(scores, ventricular)
     if not sources:
         return [
             Pause(round(gap.start, 3), round(gap.end, 3), NO_WAVEFORM)
@@ -87,11 +93,13 @@ def find_pauses(scores: IntervalScores, sources: Sequence[Source], device: torch
     ]
 
 
-def _candidates(scores: IntervalScores) -> list[_Candidate]:
+def _candidates(scores: IntervalScores, ventricular: np.ndarray) -> list[_Candidate]:
     beats, candidates = scores.beats, []
     readable_ends = beats.times[1:][scores.readable]
     edges = np.r_[0, beats.times, beats.seconds]
-    for gap in np.flatnonzero(np.diff(edges).round(3) >= PAUSE_SECONDS).tolist():
+    gaps = np.flatnonzero(np.diff(edges).round(3) >= PAUSE_SECONDS)
+    bounds = np.column_stack([edges[gaps], edges[gaps + 1]])
+    for gap in gaps[spans.time_within(ventricular, bounds) < spans.lengths(bounds) / 2].tolist():
         start, end = edges[gap : gap + 2].tolist()
         marks = np.searchsorted(
             readable_ends, [start - FLANK_SECONDS, start, end, end + FLANK_SECONDS], "right"

@@ -7,6 +7,8 @@ import numpy as np
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.timeline import Timeline
 from afnet.io.recording import BeatSeries, Source
+from afnet.metrics import spans
+from afnet.output.clock import clock
 from afnet.output.printable import printable
 
 PLAUSIBLE_RATES = (45, 130)  # bpm, over a whole recording
@@ -34,6 +36,17 @@ def plausibility_warnings(timeline: Timeline, beats: BeatSeries, noise_unseen: b
     if noise_unseen:
         warnings.append("This model learned from no noisy waveform, so it may take noise for a rhythm.")
     return warnings
+
+
+def pulse_warnings(pulses: Sequence[np.ndarray], sources: Sequence[Source]) -> list[str]:
+    """A warning for each lead, or for the beats alone, whose spans of `pulses` are not empty."""
+    return [
+        (f"Lead {printable(sources[number].lead)}: " if len(sources) > 1 else "")
+        + f"Pulses at a fixed period, as from a scanner, pass for beats for {clock(spans.total(found))}, "
+        f"first at {clock(found[0, 0])}. That time is unreadable{' in this lead' * (len(sources) > 1)}."
+        for number, found in enumerate(pulses)
+        if len(found)
+    ]
 
 
 def amplitude_warnings(model: EpisodeModel, sources: Sequence[Source]) -> list[str]:

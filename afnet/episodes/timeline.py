@@ -1,4 +1,4 @@
-"""The result of `find_episodes`: episodes, AF burden and unreadable time."""
+"""The result of `find_episodes`: episodes, AF burden, unreadable time, findings and statistics."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from afnet.episodes.pauses import Pause
+from afnet.findings.finding import Finding
 from afnet.metrics import spans
 
 MIN_DURATION = 10.0
@@ -32,10 +33,30 @@ class Episode:
 
 
 @dataclass(frozen=True)
+class VentricularRhythm(Finding):
+    """The finding "ventricular_rhythm".
+
+    Attributes:
+        kind: "vf" if the stretch holds flutter or fibrillation, and otherwise "vt". The kind is only a hint.
+        heart_rate: The median rate in bpm. It is NaN for "vf", or if too few beats were detected.
+        lead: The position in `Timeline.leads` of the lead that shows most of the rhythm.
+    """
+
+    kind: str
+    heart_rate: float
+    lead: int
+
+    @property
+    def duration_s(self) -> float:
+        return round(self.end_s - self.start_s, 3)
+
+
+@dataclass(frozen=True)
 class Timeline:
     """What `find_episodes` returns. Each second of the recording is AF, not AF or unreadable.
 
-    An episode continues through a few unreadable seconds. Those count as unreadable, and not as AF.
+    An episode continues through a few unreadable seconds. Those count as unreadable, and not as AF. The time
+    of a ventricular rhythm is neither AF nor unreadable, also where an episode continues through a short VT.
 
     Attributes:
         name: The recording's name.
@@ -48,6 +69,9 @@ class Timeline:
         start_s_of_day: The seconds from midnight to the recording's start, if the file states them.
         leads: The names of the leads that were read. It is empty for beat times alone.
         warnings: Reasons to doubt the result.
+        findings: What else the recording shows, in order of time. Each has `name`, `start_s` and `end_s`.
+        statistics: The counts, rates and HRV of a Holter report, by name. An unknown value is NaN.
+        hours: A dict of counts and rates for each hour.
     """
 
     name: str
@@ -60,6 +84,9 @@ class Timeline:
     start_s_of_day: float | None = None
     leads: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list, repr=False)
+    statistics: dict[str, float] = field(default_factory=dict, repr=False)
+    hours: list[dict[str, float]] = field(default_factory=list, repr=False)
 
     @property
     def unreadable_s(self) -> float:
@@ -93,16 +120,28 @@ def episode_spans(timeline: Timeline) -> np.ndarray:
     return spans.union([(episode.start_s, episode.end_s) for episode in timeline.episodes])
 
 
+def ventricular_findings(timeline: Timeline) -> list[VentricularRhythm]:
+    return [finding for finding in timeline.findings if isinstance(finding, VentricularRhythm)]
+
+
+def ventricular_spans(timeline: Timeline, kind: str | None = None) -> np.ndarray:
+    rhythms = ventricular_findings(timeline)
+    return spans.union([(rhythm.start_s, rhythm.end_s) for rhythm in rhythms if kind in (None, rhythm.kind)])
+
+
 def af_spans(timeline: Timeline) -> np.ndarray:
-    return spans.without(episode_spans(timeline), spans.union(timeline.unreadable))
+    excluded = spans.union([*timeline.unreadable, *ventricular_spans(timeline)])
+    return spans.without(episode_spans(timeline), excluded)
 
 
 def rhythm_changes(timeline: Timeline) -> list[tuple[float, str]]:
-    """(seconds, WFDB rhythm) at each change. N stands for any rhythm but AF."""
+    """(seconds, WFDB rhythm) at each change. N stands for any rhythm that has no name of its own here."""
     af = af_spans(timeline)
     rhythms = {
         "AFIB": af,
-        "N": spans.without(readable_spans(timeline), af),
+        "VT": ventricular_spans(timeline, "vt"),
+        "VF": ventricular_spans(timeline, "vf"),
+        "N": spans.without(spans.without(readable_spans(timeline), af), ventricular_spans(timeline)),
         "NOISE": spans.union(timeline.unreadable),
     }
     return sorted(

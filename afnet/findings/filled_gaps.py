@@ -5,6 +5,8 @@ value or an interpolation of any order is smooth. It stays far quieter than the 
 after rounding to the step of an ADC.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 import torch.nn.functional as F
@@ -12,6 +14,7 @@ from torch import Tensor, nn
 
 from afnet.beats.series import Beats
 from afnet.findings.between_beats import BetweenBeats
+from afnet.signal.batch import steps
 from afnet.signal.filter_design import tap_times
 from afnet.signal.filters import ShortFilter
 from afnet.signal.repair import RepairedSignal
@@ -19,6 +22,7 @@ from afnet.signal.repair import RepairedSignal
 NOISE_SIGMA = 0.008  # seconds; the filter's gain peaks near 40 Hz, above the P and T waves
 BASELINE_RADIUS, FILLING_RADIUS = 1, 8  # blocks: windows of 0.15 s and 0.85 s
 FILLED = 0.4  # of the baseline's noise
+STILL = 0.02  # of the QRS complex's height, for the mean second difference between blocks
 NOISELESS = 1e-4  # of the QRS complex; a coarse ADC or a simulation leaves no noise to compare with
 
 
@@ -33,8 +37,25 @@ class FilledGaps(nn.Module):
 
     def forward(self, signal: RepairedSignal, beats: Beats) -> Tensor:
         stretches = BetweenBeats(signal, beats)
-        filled = stretches.total(self.relative_noise(signal, stretches) < FILLED)
-        return (filled[:, 1:-1] > 0) & beats.valid[:, 1:]
+        return (stretches.total(self._middles(signal, stretches))[:, 1:-1] > 0) & beats.valid[:, 1:]
+
+    def as_damage(self, signal: RepairedSignal, beats: Beats) -> tuple[RepairedSignal, Beats]:
+        """The signal and its beats with every filling marked as damage, as a gap of NaN is."""
+        stretches = BetweenBeats(signal, beats)
+        middles = self._middles(signal, stretches)
+        intact = signal.intact & (_moving_mean(middles.float(), FILLING_RADIUS) == 0)
+        joined = beats.joined & (stretches.total(middles)[:, 1:-1] == 0)
+        return replace(signal, intact=intact), replace(beats, joined=joined)
+
+    def _middles(self, signal: RepairedSignal, stretches: BetweenBeats) -> Tensor:
+        """(batch, blocks), True in the middle of each window of filling."""
+        ecg = stretches.in_blocks(signal.ecg)
+        highest, lowest = (stretches.around_beats(x, 0.2, 0.2) for x in (ecg.amax(2), ecg.amin(2)))
+        # A simulated flutter has no noise either, but it has waves.
+        bend = _moving_mean(F.pad(ecg.mean(2).diff().diff().abs(), (1, 1)), FILLING_RADIUS)
+        is_still = bend < STILL * stretches.typical(highest.amax(2) - lowest.amin(2))
+        inside = (steps(bend) + FILLING_RADIUS) * signal.block < signal.lengths[:, None]
+        return inside & is_still & (self.relative_noise(signal, stretches) < FILLED)
 
     def relative_noise(self, signal: RepairedSignal, stretches: BetweenBeats) -> Tensor:
         """(batch, blocks): the noise around each block, over that of the quietest moment of a nearby beat.

@@ -17,7 +17,9 @@ RESULT_COLUMNS = re.compile(
     r"sample time_s( type p_N .*)?|format_version afnet .*"
 )
 # The console layouts of `afnet episodes` and `afnet info`, and an empty list in JSON.
-CONSOLE_TEXT = re.compile(r".*\nAF burden: |.*\n  format    .*\n  channels  |\[\n\n\]\n\Z")
+CONSOLE_TEXT = re.compile(
+    r".*\n(AF burden|Ventricular rhythms): |.*\n  format    .*\n  channels  |\[\n\n\]\n\Z"
+)
 FEATURE_VALUE = re.compile(r"-?(\d+(\.\d+)?(e[-+]\d+)?|inf)?|null")
 RHYTHM_SYMBOLS, RHYTHMS = {"+", '"'}, {"(AFIB", "(N", "(NOISE"}
 

@@ -93,7 +93,8 @@ def test_report_draws_the_onset_and_keeps_names_as_text(run, strip, simulated):
     page = Path("page.html").read_text()
     assert "<h1>&lt;img src=x&gt;</h1>" in page
     assert "<img src=x>" not in page
-    assert page.count('<div class="ecg">') == page.count('<svg class="tachogram"') == 1
+    onsets = page.partition("<h2>AF onsets</h2>")[2]
+    assert onsets.count('<div class="ecg">') == onsets.count('<svg class="tachogram"') == 1
 
 
 def test_report_on_many_episodes_lists_all_and_says_which_are_drawn(run, monkeypatch):
@@ -103,7 +104,7 @@ def test_report_on_many_episodes_lists_all_and_says_which_are_drawn(run, monkeyp
     monkeypatch.setattr(holter, "MOST_ONSETS", 20)
     timeline = json.loads(run("episodes", "rr.txt", "--format", "json", "--report", "page.html").out)
     page = Path("page.html").read_text()
-    listed = page.partition("<h2>Episodes</h2>")[2].count("<tr><td>")
+    listed = page.partition("<h2>AF episodes</h2>")[2].count("<tr><td>")
     assert listed == len(timeline["episodes"]) == pytest.approx(30, abs=2)
     assert page.count('<svg class="tachogram"') == page.count('href="#episode-') == 20
     assert "Only the 20 longest" in page
@@ -123,7 +124,7 @@ def test_the_time_of_day_is_given_and_the_date_is_not(run, strip, simulated):
     assert episode["time_of_day"] == f"00:00:{round(episode['start_s']) - 60}"
     assert pause["confirmed"] and 5 < pause["duration_s"] < 6.5 and "Pauses of 3 s or more: 1" in result.err
     assert f"{episode['time_of_day']}, day 2" in page and f"Pause 1, at {pause['time_of_day']}" in page
-    assert page.count('<div class="ecg">') == 2
+    assert page.partition("<h2>Pauses</h2>")[2].partition("<h2>")[0].count('<div class="ecg">') == 1
     text = re.sub(r'<svg.*?</svg>|src="data:[^"]*"', "", page, flags=re.S) + result.out
     assert not re.search(r"\b1987\b|24/12|Example", text)
 

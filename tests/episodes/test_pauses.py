@@ -72,4 +72,4 @@ def test_a_filled_gap_is_unreadable_between_the_beats_around_it(seconds):
     timeline = afnet.find_episodes(sosfiltfilt(butter(5, 0.5, "high", fs=FS, output="sos"), signal), FS)
     ((start, end),) = timeline.unreadable
     assert not timeline.pauses and start == pytest.approx(BEATS[40] / FS, abs=0.05)
-    assert end in [pytest.approx(beat / FS, abs=0.05) for beat in BEATS[BEATS > stop][:2]]
+    assert end in [pytest.approx(beat / FS, abs=0.05) for beat in BEATS[stop < BEATS][:2]]

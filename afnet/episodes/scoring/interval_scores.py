@@ -33,6 +33,16 @@ def readable_intervals(beats: BeatSeries, noisy: np.ndarray | bool = False) -> n
     return _without_islands(beats, beats.joined & plausible & np.logical_not(noisy))
 
 
+def intervals_within(times: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """A mask of the intervals between `times` whose middle lies in the set of spans `within`."""
+    return np.searchsorted(within.ravel(), (times[:-1] + times[1:]) / 2) % 2 == 1
+
+
+def beats_of_intervals(intervals: np.ndarray, count: int) -> np.ndarray:
+    """A mask of the `count` beats that start or end one of the masked intervals."""
+    return (np.r_[intervals, False] | np.r_[False, intervals])[:count]
+
+
 def local_mean(x: np.ndarray, weights: np.ndarray, radius: int) -> np.ndarray:
     """A weighted mean under a Hann window. Zero where nothing has weight."""
     if not len(x):

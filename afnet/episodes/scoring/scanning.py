@@ -49,12 +49,12 @@ def scan(
         """For each beat: its position, whether the interval before it is intact, and what was measured."""
         with torch.inference_mode():
             strips, measures = measure(*pad([ecg], device))
-            signal, beats = strips.unconditioned_signal, strips.beats
-            joined = beats.joined & ~_filled_gaps(signal.fs, device)(signal, beats)
-            surveyed = survey.examine(strips, start, start + len(ecg)) if survey else []
+            signal = strips.unconditioned_signal
+            signal, beats = _filled_gaps(signal.fs, device).as_damage(signal, strips.beats)
+            surveyed = survey.examine(strips, signal, beats, (start, start + len(ecg))) if survey else []
         (samples,) = beats.to_arrays()
         per_beat = [
-            np.r_[False, joined[0].cpu().numpy()],
+            np.r_[False, beats.joined[0].cpu().numpy()],
             np.pad(measures[0].cpu().numpy(), ((1, 0), (0, 0))),
             *surveyed,
         ]

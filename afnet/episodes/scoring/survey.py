@@ -1,4 +1,4 @@
-"""The beat types and ventricular rhythms of one lead, gathered during the scan that scores its intervals."""
+"""One lead's beat types, QRS durations and ventricular rhythms, gathered by the scan that scores it."""
 
 import functools
 
@@ -7,18 +7,21 @@ import torch
 
 from afnet.beats.beat_types.network import TYPES
 from afnet.beats.chunks import MARGIN_SECONDS, BeatArrays
+from afnet.beats.series import Beats
 from afnet.beats.ventricular.detector import VentricularRhythms
 from afnet.beats.ventricular.waveform import CELL, RATE
 from afnet.features.family import Strips
 from afnet.features.stages.beat_types import TypeBeats
+from afnet.findings.qrs_duration import QrsDuration
 from afnet.io.recording import Source
+from afnet.signal.repair import RepairedSignal
 
 CELL_SECONDS = CELL / RATE
 
 
 @functools.lru_cache(maxsize=16)
-def _stages(fs: float, device: torch.device) -> tuple[TypeBeats, VentricularRhythms]:
-    return TypeBeats(fs).to(device), VentricularRhythms(fs).to(device)
+def _stages(fs: float, device: torch.device) -> tuple[TypeBeats, QrsDuration, VentricularRhythms]:
+    return TypeBeats(fs).to(device), QrsDuration(fs).to(device), VentricularRhythms(fs).to(device)
 
 
 class Survey:
@@ -32,31 +35,40 @@ class Survey:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.cells = np.zeros((2, int(source.seconds / CELL_SECONDS) + 1), bool)
-        self._types = [np.empty((0, len(TYPES)), np.float16)]
+        self._measures = [np.empty((0, len(TYPES) + 1), np.float16)]
+
+    @functools.cached_property
+    def measures(self) -> np.ndarray:
+        """(beats, 4), after the scan: the probabilities of N, S and V, and the QRS duration in ms."""
+        return np.concatenate(self._measures)
 
     @property
     def types(self) -> np.ndarray:
-        """(beats, 3), each beat's probabilities of N, S and V."""
-        return np.concatenate(self._types)
+        """(beats,), the index in `TYPES` of each beat's likeliest type."""
+        return self.measures[:, : len(TYPES)].argmax(1).astype(np.int8)
 
-    def examine(self, strips: Strips, start: int, stop: int) -> BeatArrays:
-        """Note the cells of the chunk from sample `start` to `stop`. Returns the values of its beats' slots.
+    def examine(
+        self, strips: Strips, signal: RepairedSignal, beats: Beats, chunk: tuple[int, int]
+    ) -> BeatArrays:
+        """Note the cells of the chunk between these samples. Returns the measures of its beats' slots.
 
-        Threads may examine several chunks at once, because each cell is written by one chunk alone.
+        `signal` and `beats` are those of `strips`, with the filled gaps marked. Threads may examine several
+        chunks at once, because each cell is written by one chunk alone.
         """
-        signal, beats = strips.unconditioned_signal, strips.beats
-        type_beats, find_rhythms = _stages(signal.fs, signal.ecg.device)
+        type_beats, measure_qrs, find_rhythms = _stages(signal.fs, signal.ecg.device)
         types = strips.once(type_beats)
         found = find_rhythms(signal, beats, types)
         cells = torch.cat([found.ventricular, found.fibrillation]).cpu().numpy()
 
-        fs, margin = self.source.fs, round(MARGIN_SECONDS * self.source.fs)
+        (start, stop), fs = chunk, self.source.fs
+        margin = round(MARGIN_SECONDS * fs)
         own = start + margin * (start > 0), stop - margin * (stop < self.source.samples)
         first, last = (round(sample / fs / CELL_SECONDS) for sample in own)
         middles = (np.arange(first, last) + 0.5) * CELL_SECONDS - start / fs
         self.cells[:, first:last] = cells[:, (middles * beats.fs / find_rhythms.cell_samples).astype(int)]
-        return [types[0].cpu().numpy().astype(np.float16)]
+        qrs_ms = measure_qrs(signal, beats, types, beats.valid)
+        return [torch.cat([types[0], qrs_ms[0, :, None]], 1).cpu().numpy().astype(np.float16)]
 
-    def keep(self, types: np.ndarray) -> None:
+    def keep(self, measures: np.ndarray) -> None:
         """Add the values of the next beats, once the overlap of their chunk has been removed."""
-        self._types.append(types)
+        self._measures.append(measures)

@@ -1,9 +1,10 @@
 """An ECG on standard paper, as inline SVG. Coordinates are tenths of a millimetre."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
 
 from afnet.output.clock import clock, time_of_day
@@ -15,6 +16,7 @@ WIDTH = ROW_SECONDS * PER_SECOND
 MIN_HEIGHT, MAX_HEIGHT = 200, 600
 HEADROOM = 50  # for the time and the beat marks
 SHADE = "#f0c000"
+LETTER = "#a50f15"
 MIN_PIXELS = 750  # a narrower screen scrolls, so that a small square keeps three pixels
 
 
@@ -26,6 +28,7 @@ def ecg_paper(
     start_s: float = 0.0,
     midnight_s: float | None = None,
     shaded: ArrayLike = (),
+    labels: Sequence[str] = (),
 ) -> Markup:
     """Draw an ECG in rows of 10 s, at 25 mm/s and 10 mm/mV. A row grows to hold 5.5 mV, and clips beyond.
 
@@ -36,25 +39,31 @@ def ecg_paper(
         start_s: The time of the first sample, in seconds from the start of the recording.
         midnight_s: Seconds from midnight to the start of the recording. If given, rows show the time of day.
         shaded: The (start, end) of each stretch to shade, in seconds from the start of the recording.
+        labels: For each beat, a letter to write beside its mark, or an empty string.
     """
     signal = np.asarray(signal, dtype=float)
     seconds = np.arange(len(signal)) / fs
     beats = np.asarray(beats_seconds, dtype=float) - start_s
-    beats = beats[beats < len(signal) / fs]
+    letters = np.array([*labels] or [""] * len(beats), dtype=str)
     spans = np.reshape(np.asarray(shaded, dtype=float), (-1, 2)) - start_s
     rows = []
     for start in range(0, math.ceil(len(signal) / fs), ROW_SECONDS):
         first, last = np.searchsorted(seconds, [start, start + ROW_SECONDS])
-        marked = beats[(beats >= start) & (beats < start + ROW_SECONDS)]
+        inside = (beats >= start) & (beats < min(start + ROW_SECONDS, len(signal) / fs))
+        marked = list(zip(beats[inside] - start, letters[inside], strict=True))
         at = start_s + start
         time = clock(at, short=True) if midnight_s is None else time_of_day(midnight_s + at)
-        rows.append(
-            _row(seconds[first:last] - start, signal[first:last], marked - start, time, spans - start)
-        )
+        rows.append(_row(seconds[first:last] - start, signal[first:last], marked, time, spans - start))
     return Markup(f'<div class="ecg">{"".join(rows)}</div>')
 
 
-def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: str, spans: np.ndarray) -> str:
+def _row(
+    seconds: np.ndarray,
+    millivolts: np.ndarray,
+    beats: Sequence[tuple[float, str]],
+    time: str,
+    spans: np.ndarray,
+) -> str:
     finite = np.isfinite(millivolts)
     level = millivolts[finite] * PER_MILLIVOLT if finite.any() else np.zeros(1)
     low, middle, high = np.quantile(level, [0, 0.5, 1])
@@ -65,7 +74,13 @@ def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: s
     y = np.clip((height + HEADROOM) / 2 - (millivolts * PER_MILLIVOLT - centre), -5, height + 5)
     stretches = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
     trace = "".join(_line(seconds[a:b] * PER_SECOND, y[a:b]) for a, b in stretches)
-    marks = "".join(f"M{beat * PER_SECOND:.0f} {HEADROOM}l-8-15h16z" for beat in beats)
+    marks = "".join(f"M{beat * PER_SECOND:.0f} {HEADROOM}l-8-15h16z" for beat, _ in beats)
+    letters = "".join(
+        f'<text x="{beat * PER_SECOND + 12:.0f}" y="{HEADROOM + 8}" font-size="36" font-weight="bold" '
+        f'fill="{LETTER}">{escape(letter)}</text>'
+        for beat, letter in beats
+        if letter
+    )
     shades = "".join(
         f'<rect x="{a:.0f}" width="{b - a:.0f}" height="{height}" fill="{SHADE}" opacity=".25"/>'
         for a, b in np.clip(spans * PER_SECOND, 0, WIDTH)
@@ -76,7 +91,7 @@ def _row(seconds: np.ndarray, millivolts: np.ndarray, beats: np.ndarray, time: s
         f'aria-label="ECG from {time}, {len(beats)} beats marked">'
         f"{_grid(height, SMALL_SQUARE, 1, '#f6d5d5')}{_grid(height, LARGE_SQUARE, 2, '#e9a5a5')}{shades}"
         f'<path class="trace" d="{trace}" fill="none" stroke="#14181f" stroke-width="2.8" '
-        f'stroke-linejoin="round"/><path class="beats" d="{marks}" fill="#0072b2"/>'
+        f'stroke-linejoin="round"/><path class="beats" d="{marks}" fill="#0072b2"/>{letters}'
         f'<text x="8" y="30" font-size="32" fill="#3c4654">{time}</text></svg>'
     )
 

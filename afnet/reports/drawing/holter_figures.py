@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from afnet.episodes.detection import Analysis
-from afnet.episodes.timeline import Timeline, af_spans
+from afnet.episodes.timeline import Timeline, af_spans, ventricular_spans
 from afnet.metrics import spans
 from afnet.output.clock import DAY, time_of_day
 from afnet.reports.drawing.figures import CLASS_COLOURS, INK, MUTED, RULE, embed, new_figure
 
 AF_COLOUR, AF_FILL, UNREADABLE_FILL = CLASS_COLOURS["A"], "#f7d9c2", "#e3e6ea"
-PAUSE_COLOUR = "#7b3294"
+PAUSE_COLOUR, VENTRICULAR_COLOUR = "#7b3294", "#b3001b"
 RATE_BINS, SHORTEST_BIN_SECONDS = 720, 5.0
 WIDE, NARROW = 10.2, 3.6  # inches; a page holds each figure at both widths, and shows the one that fits
 UNIT_NAMES = {1: "Seconds", 60: "Minutes", 3600: "Hours"}
@@ -33,7 +33,7 @@ def rate_and_rhythm(analysis: Analysis) -> list[Markup]:
 
 def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
     edges = np.linspace(start, end, int(np.clip((end - start) / SHORTEST_BIN_SECONDS, 1, RATE_BINS)) + 1)
-    beats, readable, timeline = analysis.scores.beats.times, analysis.scores.readable, analysis.timeline
+    beats, readable, timeline = analysis.beats.times, analysis.beats.counted, analysis.timeline
     times, rr = beats[1:][readable], np.diff(beats)[readable]
     bounds = np.searchsorted(times, edges)
     low, mean, high = np.array([_rate_range(rr[a:b]) for a, b in pairwise(bounds)]).T
@@ -42,6 +42,7 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
     shown = np.array([[start, end]])
     af = spans.intersection(af_spans(timeline), shown)
     unreadable = spans.intersection(spans.union(timeline.unreadable), shown)
+    ventricular = spans.intersection(ventricular_spans(timeline), shown)
     pauses = [pause for pause in timeline.pauses if start <= pause.start_s < end]
 
     pictures = []
@@ -51,6 +52,7 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
         for time_spans, shading, colour, row in (
             (unreadable, UNREADABLE_FILL, MUTED, 0.92),
             (af, AF_FILL, AF_COLOUR, 0.96),
+            (ventricular, "#f3b9c1", VENTRICULAR_COLOUR, 0.96),
         ):
             bars = list(
                 zip((time_spans[:, 0] + origin) / unit, spans.lengths(time_spans) / unit, strict=True)
@@ -62,6 +64,8 @@ def _rate_figure(analysis: Analysis, start: float, end: float) -> Markup:
             at = [(pause.start_s + origin) / unit for pause in pauses if pause.confirmed == confirmed]
             fill = PAUSE_COLOUR if confirmed else "white"
             axes.plot(at, [0.04] * len(at), "^", ms=5, color=PAUSE_COLOUR, mfc=fill, transform=full_height)
+        onsets = (ventricular.mean(1) + origin) / unit
+        axes.plot(onsets, [0.92] * len(onsets), "v", ms=6, color=VENTRICULAR_COLOUR, transform=full_height)
         middles = ((edges[:-1] + edges[1:]) / 2 + origin) / unit
         axes.fill_between(middles, low, high, color=CLASS_COLOURS["N"], alpha=0.22, linewidth=0)
         axes.plot(middles, mean, color=INK, linewidth=0.8)
@@ -94,13 +98,11 @@ def _rate_range(rr: np.ndarray) -> tuple[float, float, float]:
     return 60 / ordered[-1 - tenth], 60 / rr.mean(), 60 / ordered[tenth]
 
 
-def burden_by_hour(
-    timeline: Timeline, bounds: np.ndarray, burden: np.ndarray, unreadable: np.ndarray
-) -> Markup:
-    """Plot `burden` and `unreadable`, which hold a fraction for each hour.
-
-    `bounds` holds the edges of the hours, in seconds from the start of the recording.
-    """
+def burden_by_hour(timeline: Timeline) -> Markup:
+    """The AF burden and the unreadable share of each hour."""
+    bounds = np.array([0, *(hour["end_s"] for hour in timeline.hours)])
+    burden = np.array([hour["burden"] for hour in timeline.hours])
+    unreadable = np.array([hour["unreadable_s"] for hour in timeline.hours]) / np.diff(bounds)
     pictures, edges = [], (bounds + (timeline.start_s_of_day or 0)) / 3600
     for width in (WIDE, NARROW):
         figure, axes = new_figure(width, 2.4)
@@ -149,13 +151,17 @@ def onset_tachogram(analysis: Analysis, onset: float) -> Markup:
 
 
 def overview_bar(timeline: Timeline) -> Markup:
-    """AF and unreadable time along the whole recording, small enough for a table's row."""
+    """AF, unreadable time and ventricular rhythms along the whole recording, to fit a table's row."""
     width, paths = 300, ""
-    for time_spans, colour in ((spans.union(timeline.unreadable), MUTED), (af_spans(timeline), AF_COLOUR)):
+    for time_spans, colour, lowest in (
+        (spans.union(timeline.unreadable), MUTED, 1),
+        (af_spans(timeline), AF_COLOUR, 3),
+        (ventricular_spans(timeline), VENTRICULAR_COLOUR, 16),
+    ):
         # A column's height is its share of the time, so that many brief spans do not look like a solid bar.
         edges = np.linspace(0, timeline.seconds, width + 1)
         shares = spans.time_within(time_spans, np.column_stack([edges[:-1], edges[1:]])) / (edges[1] or 1)
-        heights = np.ceil(16 * shares - 1e-6).clip(3 if colour == AF_COLOUR else 1, 16) * (shares > 0)
+        heights = np.ceil(16 * shares - 1e-6).clip(lowest, 16) * (shares > 0)
         columns = "".join(f"M{x + 0.5} 16v-{height:g}" for x, height in enumerate(heights) if height)
         paths += f'<path d="{columns}" stroke="{colour}" stroke-width="1.2"/>'
     return Markup(
