@@ -25,6 +25,7 @@ NEAR_MISS, MOST_NEAR_MISSES = 0.045, 0.3  # seconds from the grid; and their num
 COUPLED = 0.06  # seconds; a heart returns to its grid after intervals that vary less than this
 UNEVEN, FEWEST_UNEVEN = 0.06, 12  # seconds between two intervals; a steadier window is not searched
 NEARLY_ALL = 0.85
+SHORTEST_PACED = 0.66  # seconds; a pacemaker in AF keeps a fixed rate of up to 90 bpm
 
 
 class _Grid(NamedTuple):
@@ -48,7 +49,7 @@ def without_pulses(scores: IntervalScores, af_odds: float) -> tuple[IntervalScor
 def pulse_spans(times: np.ndarray, af: np.ndarray) -> np.ndarray:
     """The spans in which the detections at `times` include pulses.
 
-    Within the spans `af`, a rhythm that is nearly all on the grid counts too, since it cannot be AF.
+    Within the spans `af`, a rhythm that is nearly all on the grid counts too, unless it may be paced.
     """
     found = []
     starts = np.unique(times // (WINDOW_SECONDS / 2)) * WINDOW_SECONDS / 2
@@ -98,10 +99,10 @@ def _is_machine(times: np.ndarray, grid: _Grid, called_af: bool) -> bool:
     is_off, rr = np.minimum(grid.phases, 1 - grid.phases) * grid.period > NEAR_MISS, np.diff(times)
     returns = is_off[:-1] & grid.is_on[1:]
     # A steady heart drifts through any grid, and so has many near misses.
-    if not returns.any() or (~is_off & ~grid.is_on).sum() > MOST_NEAR_MISSES * grid.is_on.sum():
+    if (~is_off & ~grid.is_on).sum() > MOST_NEAR_MISSES * grid.is_on.sum():
         return False
     if called_af and grid.is_on.mean() > NEARLY_ALL:
-        return True
+        return bool(returns.any() or grid.period < SHORTEST_PACED)
     # Times that were rounded to a coarse clock meet any grid more often.
     steps = np.diff(np.unique(rr.round(4)))
     tick = steps[steps > 2e-4].min(initial=grid.period)

@@ -19,15 +19,15 @@ from afnet.signal.filter_design import tap_times
 from afnet.signal.filters import ShortFilter
 from afnet.signal.repair import RepairedSignal
 
-NOISE_SIGMA = 0.008  # seconds; the filter's gain peaks near 40 Hz, above the P and T waves
+NOISE_SIGMA = 0.009  # seconds; the filter's gain peaks near 35 Hz, above the P and T waves
 BASELINE_RADIUS, FILLING_RADIUS = 1, 8  # blocks: windows of 0.15 s and 0.85 s
-FILLED = 0.4  # of the baseline's noise
-STILL = 0.02  # of the QRS complex's height, for the mean second difference between blocks
+FILLED = 0.3  # of the baseline's noise
+STILL = 0.03  # of the QRS complex's bend
 NOISELESS = 1e-4  # of the QRS complex; a coarse ADC or a simulation leaves no noise to compare with
 
 
 class FilledGaps(nn.Module):
-    """Returns (batch, slots - 1), True for each RR interval that holds 0.85 s or more of filling."""
+    """Returns (batch, slots - 1), True for each RR interval that reaches into a filling of 0.85 s or more."""
 
     def __init__(self, fs: float) -> None:
         super().__init__()
@@ -36,26 +36,25 @@ class FilledGaps(nn.Module):
         self.noise_band = ShortFilter(np.convolve(bell / bell.sum(), [1, -4, 6, -4, 1]))
 
     def forward(self, signal: RepairedSignal, beats: Beats) -> Tensor:
-        stretches = BetweenBeats(signal, beats)
-        return (stretches.total(self._middles(signal, stretches))[:, 1:-1] > 0) & beats.valid[:, 1:]
+        return self._filled(signal, beats)[1]
 
     def as_damage(self, signal: RepairedSignal, beats: Beats) -> tuple[RepairedSignal, Beats]:
         """The signal and its beats with every filling marked as damage, as a gap of NaN is."""
-        stretches = BetweenBeats(signal, beats)
-        middles = self._middles(signal, stretches)
-        intact = signal.intact & (_moving_mean(middles.float(), FILLING_RADIUS) == 0)
-        joined = beats.joined & (stretches.total(middles)[:, 1:-1] == 0)
-        return replace(signal, intact=intact), replace(beats, joined=joined)
+        blocks, intervals = self._filled(signal, beats)
+        return replace(signal, intact=signal.intact & ~blocks), replace(
+            beats, joined=beats.joined & ~intervals
+        )
 
-    def _middles(self, signal: RepairedSignal, stretches: BetweenBeats) -> Tensor:
-        """(batch, blocks), True in the middle of each window of filling."""
-        ecg = stretches.in_blocks(signal.ecg)
-        highest, lowest = (stretches.around_beats(x, 0.2, 0.2) for x in (ecg.amax(2), ecg.amin(2)))
+    def _filled(self, signal: RepairedSignal, beats: Beats) -> tuple[Tensor, Tensor]:
+        """The masks of the blocks and of the intervals."""
+        stretches = BetweenBeats(signal, beats)
         # A simulated flutter has no noise either, but it has waves.
-        bend = _moving_mean(F.pad(ecg.mean(2).diff().diff().abs(), (1, 1)), FILLING_RADIUS)
-        is_still = bend < STILL * stretches.typical(highest.amax(2) - lowest.amin(2))
-        inside = (steps(bend) + FILLING_RADIUS) * signal.block < signal.lengths[:, None]
-        return inside & is_still & (self.relative_noise(signal, stretches) < FILLED)
+        qrs = stretches.typical(stretches.around_beats(stretches.bend, 0.1, 0.1).amax(2))
+        is_still = _moving_mean(stretches.bend, FILLING_RADIUS) < STILL * qrs
+        inside = (steps(qrs) + FILLING_RADIUS) * signal.block < signal.lengths[:, None]
+        middles = inside & is_still & (self.relative_noise(signal, stretches) < FILLED)
+        filled = _moving_mean(middles.float(), FILLING_RADIUS) > 0
+        return filled, (stretches.total(filled, 0.1, 0.1)[:, 1:-1] > 0) & beats.valid[:, 1:]
 
     def relative_noise(self, signal: RepairedSignal, stretches: BetweenBeats) -> Tensor:
         """(batch, blocks): the noise around each block, over that of the quietest moment of a nearby beat.

@@ -23,7 +23,7 @@ MOST_MISSING_BLOCKS = 2
 # Amplitudes as shares of the QRS complexes nearby. P waves and flutter waves stay under QUIET.
 QUIET, LOUD, SWING = 0.3, 0.6, 0.4
 FAINTEST_BEAT, PEAK_OVER_NOISE = 0.02, 9.0
-SUSPICIOUSLY_SMOOTH = 0.6  # of the baseline's noise
+SUSPICIOUSLY_SMOOTH = 0.5  # of the baseline's noise
 WAVES, EDGES = (0.01, 0.04), (0.006, 0.012)  # Gaussian widths in seconds, for any wave and for QRS slopes
 
 

@@ -128,6 +128,13 @@ def test_a_lead_without_the_pulses_is_read():
     )
 
 
+def test_what_is_called_af_but_keeps_a_fixed_period_is_pulses_unless_it_may_be_paced():
+    af = np.array([[0.0, 200]])
+    assert spans.total(pulse_spans(np.arange(0, 200, 0.34), af)) > 195
+    assert not len(pulse_spans(np.arange(0, 200, 0.34), NO_SPANS))
+    assert not len(pulse_spans(np.arange(0, 200, 0.857), af))
+
+
 def test_hearts_and_pacemakers_are_no_pulses():
     rng = np.random.default_rng(0)
     af = rng.uniform(0.4, 1.2, 2000)

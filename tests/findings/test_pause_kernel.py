@@ -68,6 +68,13 @@ def test_the_rate_the_gain_and_the_polarity_change_nothing(fs):
     assert apply(Pauses, signals, [KEPT * fs // FS] * 2, fs)[:, 10].tolist() == [Gap.CONFIRMED, Gap.LOST]
 
 
+def test_detections_at_the_steps_of_a_rounded_line_are_no_beats_to_compare_with():
+    signal = band_pass(rounded(with_gap(np.linspace(0, 0.05, len(GAP)))))
+    beats = np.sort(np.r_[KEPT, GAP[60:-60:70]])
+    (filled,) = apply(FilledGaps, [signal], [beats])
+    assert filled.nonzero()[:, 0].tolist() == list(range(9, 10 + len(beats) - len(KEPT)))
+
+
 def test_a_slow_simulated_heart_without_noise_is_not_filled():
     time = np.arange(30 * FS) / FS
     signal = np.exp(-0.5 * ((time % 2 - 1) / 0.012) ** 2) + 0.01 * np.sin(time)
