@@ -126,8 +126,11 @@ def test_scoring_matches_predict_and_leaves_the_run_unchanged(evaluate, sweep, t
     assert f"score {metrics_of(output)['score']:.4f}" in evaluate(f"run={output}").out
 
 
-@pytest.mark.parametrize(("model", "seen"), [("", 32), ("model.afnet", 32), ("folds/0.afnet", 16)])
-def test_training_records_are_recognised(evaluate, sweep, tmp_path, model, seen):
+@pytest.mark.parametrize(("model", "folds"), [("", [0, 1]), ("model.afnet", [0, 1]), ("folds/0.afnet", [1])])
+def test_training_records_are_recognised(evaluate, sweep, tmp_path, model, folds):
+    in_folds = pd.read_csv(sweep / "0/predictions.csv")["fold"].isin(folds)
+    seen = pd.read_csv(sweep / "0/records.csv")["readable"][in_folds].sum()  # The others train nothing.
+    assert seen > 14 * len(folds)
     printed = evaluate(f"run={sweep}/0/{model}", "data=demo", "data.records=36", "output=out")
     for text in (printed.err, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
         assert f"of 36 records, {seen} are training records. The other {36 - seen} records score" in text
@@ -154,8 +157,9 @@ def test_a_four_class_model_on_binary_data_is_scored_af_against_the_rest(evaluat
     table = pd.read_csv(tmp_path / "out" / "predictions.csv")
     own = afnet.load_model(sweep / "0").predict([record.load() for record in records], 300)
     assert {"A", "O"} <= set(own["predicted"])
-    assert table["predicted"].tolist() == ["A" if predicted == "A" else "N" for predicted in own["predicted"]]
-    np.testing.assert_allclose(table["p_N"], 1 - own["p_A"], atol=1e-5)
+    readable, as_af = own["p_noise"] < 1, np.where(own["predicted"] == "A", "A", "N")
+    assert table["predicted"].tolist() == np.where(readable, as_af, "~").tolist()
+    np.testing.assert_allclose(table["p_N"], readable * (1 - own["p_A"]), atol=1e-5)
     assert metrics_of(tmp_path / "out")["accuracy"] == (table["label"] == table["predicted"]).mean()
 
 

@@ -50,8 +50,9 @@ def test_the_cache_is_keyed_by_content_and_settings(tmp_path, monkeypatch):
     monkeypatch.setattr(Extractor, "features", lambda *a: computed.append(len(a[1].seconds)) or features(*a))
 
     again = featurise(dataset, extractor, CPU, FeatureCache(tmp_path))
-    assert not computed and np.array_equal(again.values["noise"], first.values["noise"])
-    assert all(map(np.array_equal, again.values["rr_sequence"], first.values["rr_sequence"]))
+    assert not computed
+    for name in ("noise", "rr_sequence"):
+        np.testing.assert_equal(list(again.values[name]), list(first.values[name]))
 
     old = dataset.records[0]
     edited = Record(old.name, old.label, old.person, old.fs, old.samples, lambda: old.load()[::-1])
@@ -62,7 +63,7 @@ def test_the_cache_is_keyed_by_content_and_settings(tmp_path, monkeypatch):
 
     for shard in tmp_path.glob("noise-*/*.npz"):
         shard.write_bytes(shard.read_bytes()[:50])
-    assert np.array_equal(
+    np.testing.assert_array_equal(
         featurise(dataset, extractor, CPU, FeatureCache(tmp_path)).values["noise"], first.values["noise"]
     )
 
