@@ -15,6 +15,7 @@ nav:
   - Guide:
       - Using afnet:
           - using/recordings.md
+          - using/findings.md
           - using/episodes.md
           - using/formats.md
           - using/export.md
@@ -39,6 +40,7 @@ nav:
       - reference/model-card-detector.md
       - reference/model-card-beat-types.md
       - reference/model-card-ventricular.md
+      - reference/model-card-af-locator.md
       - reference/results.md
       - reference/papers.md
       - reference/interference.md

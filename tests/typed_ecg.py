@@ -23,3 +23,11 @@ def typed_ecg(types, fs):
         for centre, width, height in WAVES[kind]:
             ecg[near] += height * np.exp(-0.5 * ((near / fs - time - centre) / width) ** 2)
     return ecg, np.rint(times * fs).astype(int)
+
+
+def fibrillation(seconds, fs):
+    """Waves of about 5 Hz whose rate and size wander."""
+    rng, time = np.random.default_rng(0), np.arange(round(seconds * fs)) / fs
+    hz, size = (np.interp(time, np.arange(200) / 3, rng.normal(1, spread, 200)) for spread in (0.15, 0.3))
+    phase = 2 * np.pi * np.cumsum(5 * hz) / fs
+    return 0.5 * size * (np.sin(phase) + 0.2 * np.sin(2 * phase + 1))

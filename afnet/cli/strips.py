@@ -1,8 +1,9 @@
 """`afnet predict`, `afnet beats` and `afnet features`."""
 
 import logging
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -13,6 +14,7 @@ from afnet.output.tables import to_csv
 from afnet.settings.plugins import import_plugins
 
 if TYPE_CHECKING:
+    from afnet.strips.findings import RecordFindings
     from afnet.strips.model import Model
 
 log = logging.getLogger(__name__)
@@ -37,10 +39,15 @@ def predict(
     report: options.Report = None,
     device: options.Device = "auto",
     plugin: options.Plugins = None,
+    findings: Annotated[
+        bool,
+        Option("--findings", help="Add the column `findings` to CSV. The table and JSON always have it."),
+    ] = False,
 ) -> None:
     """Classify ECG strips as normal, AF, other rhythm or too noisy, or by your own model's classes.
 
     The built-in classes are N, A, O and ~. For a recording of more than a few minutes, use `afnet episodes`.
+    Findings, such as PVCs, a pause or a ventricular rhythm, stand beside the class.
     With `--lead all`, the readable leads of a recording are fused into one prediction.
     A model of several leads finds its leads by name.
     """
@@ -67,13 +74,17 @@ def predict(
     )
     if is_all_leads(lead):
         strips = files.fuse_each_file(strips, task)
-    if report is None:
-        rows = [files.prediction_row(strip, task) for strip in strips]
-    else:
+    shows_findings = {StripFormat.csv: findings, StripFormat.answers: False}.get(layout, True)
+    if shows_findings or report is not None:
+        strips = files.with_findings(strips, classifier.find)
+    if report is not None:
         from afnet.reports.strips import StripReport
 
         page = StripReport(classifier)
-        rows = [page.add(strip) for strip in strips]
+    rows = []
+    for strip in strips:
+        row = files.prediction_row(strip, task) if report is None else page.add(strip)
+        rows.append({**row, "findings": _findings_cell(strip.findings, layout)} if shows_findings else row)
     if rows:
         with_leads = classifier.layout.optional if classifier.layout.channels else is_all_leads(lead)
         emit(_render_predictions(rows, layout, classifier, with_leads), output)
@@ -188,6 +199,12 @@ def features(
     exit_if_failed(len(failures), len(recordings))
 
 
+def _findings_cell(findings: "RecordFindings", layout: StripFormat) -> str | list[dict[str, Any]]:
+    if layout == StripFormat.json:
+        return [asdict(stretch) for evidence in findings.values() for stretch in evidence.stretches]
+    return (", " if layout == StripFormat.table else ";").join(findings)
+
+
 def _render_predictions(rows: Rows, layout: StripFormat, model: "Model", with_leads: bool) -> str:
     from afnet.strips.decisions import in_words
     from afnet.task import UNKNOWN
@@ -200,7 +217,9 @@ def _render_predictions(rows: Rows, layout: StripFormat, model: "Model", with_le
         return to_csv(answers, ("record", "predicted")).partition("\n")[2]
     if layout == StripFormat.table:
         named = [{**row, "predicted": words(row["predicted"])} for row in rows]
-        return as_table(named, ("record", "predicted", *model.task.columns, *["lead"] * with_leads))
+        return as_table(
+            named, ("record", "predicted", *model.task.columns, *["lead"] * with_leads, "findings")
+        )
     return render(rows, list(rows[0]), layout)
 
 

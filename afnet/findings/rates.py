@@ -18,7 +18,7 @@ def tachycardia(beats: Beats, usable: Tensor) -> Tensor:
 
 
 def bradycardia(beats: Beats, usable: Tensor) -> Tensor:
-    """As `tachycardia`. The caller leaves pauses and lost signal out of `usable`."""
+    """As `tachycardia`. The caller leaves lost signal out of `usable`."""
     return _sustained(beats, usable, BRADYCARDIA_BPM * beats.intervals.double() - 60 * beats.fs)
 
 

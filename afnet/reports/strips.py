@@ -3,13 +3,14 @@
 import heapq
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from afnet.features.raw_leads import RAW_LEADS
+from afnet.findings.finding import TITLES
 from afnet.io.recording import Recording
 from afnet.models.file import extra_database_metadata
 from afnet.output.printable import printable
@@ -19,14 +20,14 @@ from afnet.reports.drawing.figures import CLASS_COLOURS, PALETTE
 from afnet.reports.drawing.interval_plots import lorenz_plot, tachogram
 from afnet.reports.feature_labels import FeatureLabel, feature_label
 from afnet.reports.page import write_page
+from afnet.reports.strip_findings import drawn_findings
 from afnet.strips.decisions import CANNOT_TELL, NO_CLASS, predicted_label
 from afnet.strips.explanation import Attribution, Explanation, explain
 from afnet.strips.from_files import Failure, StripResult, prediction_row
 from afnet.strips.model import Model
 from afnet.task import AND, DEFAULT_THRESHOLD, Task
 
-# A browser still opens this much quickly. Beyond either limit, the strips most likely to be AF are drawn, or
-# the first strips if the task has no such class.
+# A browser still opens this much quickly. Beyond either limit, only the table's first strips are drawn.
 MOST_STRIPS, MOST_SECONDS = 500, 5 * 3600
 EFFECTS_SHOWN = 8
 
@@ -37,16 +38,19 @@ class StripReport:
     def __init__(self, classifier: Model) -> None:
         self.classifier = classifier
         self.rows: list[dict[str, Any]] = []
-        self._heap: list[tuple[float, int, StripResult]] = []
+        self.findings: list[list[str]] = []
+        self._heap: list[tuple[tuple[bool, float], int, StripResult]] = []
         self._seconds = 0.0
 
     def add(self, strip: StripResult) -> dict[str, Any]:
         """Add a strip whose `values` are class probabilities, and return its row of the predictions table."""
         task = self.classifier.task
-        heapq.heappush(self._heap, (_priority(task, strip.values.tolist()), -len(self.rows), strip))
+        priority = _priority(task, strip.values.tolist(), strip.findings)
+        heapq.heappush(self._heap, (priority, -len(self.rows), strip))
         self._seconds += _paper_seconds(strip)
         while len(self._heap) > MOST_STRIPS or self._seconds > MOST_SECONDS:
             self._seconds -= _paper_seconds(heapq.heappop(self._heap)[2])
+        self.findings.append(list(strip.findings))
         self.rows.append(prediction_row(strip, task))
         return self.rows[-1]
 
@@ -58,14 +62,19 @@ class StripReport:
             selected[index][0]: _drawing(model, selected[index][1], explanation)
             for index, explanation in track(explanations, "Report", len(selected))
         }
-        priorities = [_priority(task, [row[column] for column in task.columns]) for row in self.rows]
+        priorities = [
+            _priority(task, [row[column] for column in task.columns], names)
+            for row, names in zip(self.rows, self.findings, strict=True)
+        ]
         labels = [row["predicted"] for row in self.rows]
         write_page(
             path,
             "strips.html",
             task=task,
             rows=self.rows,
-            order=sorted(range(len(self.rows)), key=lambda index: -priorities[index]),
+            order=sorted(range(len(self.rows)), key=lambda index: priorities[index], reverse=True),
+            findings=[[TITLES[name] for name in names] for names in self.findings],
+            has_ventricular=any(is_ventricular for is_ventricular, _ in priorities),
             drawings=dict(sorted(drawings.items())),
             failures=failures,
             counts=Counter(name for label in labels for name in (label.split(AND) if label else [label])),
@@ -81,9 +90,11 @@ class StripReport:
         )
 
 
-def _priority(task: Task, probabilities: Sequence[float]) -> float:
+def _priority(task: Task, probabilities: Sequence[float], findings: Collection[str]) -> tuple[bool, float]:
+    """A ventricular rhythm comes first, and then the strips most likely to be AF."""
     af = task.role_index("af")
-    return 0.0 if af is None else float(np.nan_to_num(probabilities[af], nan=-1))
+    p_af = 0.0 if af is None else float(np.nan_to_num(probabilities[af], nan=-1))
+    return "ventricular_rhythm" in findings, p_af
 
 
 def _styles(task: Task) -> dict[str, dict[str, str]]:
@@ -126,6 +137,7 @@ def _drawing(model: Model, strip: StripResult, explanation: Explanation) -> dict
         "lead_prediction": predicted_label(task, np.array(explanation.probabilities, np.float32)),
         "leads": [_lead(task, *each, recording) for each in zip(strip.leads, strip.shares, strict=True)],
         "other_channels": other_channels,
+        "findings": drawn_findings(strip.findings),
         "explanation": explanation,
         "heart_rate": 60 / rr.mean() if explanation.readable and len(rr) else None,
         "damaged_seconds": recording.seconds - explanation.intact_seconds,

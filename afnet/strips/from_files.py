@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,9 @@ from afnet.output.progress import track
 from afnet.signal.amplitude import AmplitudeCheck
 from afnet.strips.decisions import predicted_label
 from afnet.strips.file_inputs import ReadOptions, open_waveform, read_leads
+from afnet.strips.findings import FindingsBeside, RecordFindings
 from afnet.strips.lead_fusion import contributing_leads, fuse_leads
-from afnet.strips.mixed_rates import Measure, measure_recordings
+from afnet.strips.mixed_rates import Measure, in_groups, measure_recordings
 from afnet.task import Task
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ class StripResult:
         values: The class probabilities or the features.
         leads: The result for each lead, if `values` fuses several.
         shares: The weight of each of those leads.
+        findings: The strip's findings, once `with_findings` has looked for them.
     """
 
     record: str
@@ -49,6 +51,7 @@ class StripResult:
     values: np.ndarray
     leads: Sequence["StripResult"] = ()
     shares: Sequence[float] = ()
+    findings: RecordFindings = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,21 @@ def fuse_each_file(strips: Iterable[StripResult], task: Task) -> Iterator[StripR
         agreeing = [x for x in contributing if predicted_label(task, x.values) == label] or contributing
         shown = agreeing[0] if noise is None else min(agreeing, key=lambda lead: lead.values[noise])
         yield replace(shown, values=values, leads=leads, shares=shares.tolist())
+
+
+def with_findings(strips: Iterable[StripResult], find: FindingsBeside) -> Iterator[StripResult]:
+    """Add the findings to results whose values are class probabilities."""
+    for group in in_groups(strips, lambda strip: _samples(strip.leads or [strip]), GROUP_SAMPLES):
+        inputs = [strip.leads or [strip] for strip in group]
+        found = find(
+            [[lead.recording for lead in leads] for leads in inputs],
+            [np.stack([lead.values for lead in leads]) for leads in inputs],
+        )
+        yield from (replace(strip, findings=findings) for strip, findings in zip(group, found, strict=True))
+
+
+def _samples(leads: Sequence[StripResult]) -> int:
+    return sum(lead.recording.signal.size for lead in leads)
 
 
 def prediction_row(strip: StripResult, task: Task) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """Apply a model or a feature extractor to recordings whose sampling rates differ."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from afnet.io.recording import Recording
 from afnet.signal.arrays import as_scalar
+
+Row = TypeVar("Row")
 
 Measure = Callable[[list[np.ndarray], float], np.ndarray]
 """Takes signals and their sampling rate, and returns (signals, columns) probabilities or features."""
@@ -20,12 +23,26 @@ def indices_by_rate(recordings: Iterable[Recording]) -> dict[float, list[int]]:
     return indices
 
 
-def measure_recordings(recordings: Sequence[Recording], measure: Measure) -> list[np.ndarray]:
+def measure_recordings(
+    recordings: Sequence[Recording], measure: Callable[[list[np.ndarray], float], Iterable[Row]]
+) -> list[Row]:
     """A row of `measure` for each recording, in the recordings' order."""
-    rows: dict[int, np.ndarray] = {}
+    rows: dict[int, Row] = {}
     for fs, indices in indices_by_rate(recordings).items():
         rows.update(zip(indices, measure([recordings[i].signal for i in indices], fs), strict=True))
     return [rows[index] for index in range(len(recordings))]
+
+
+def in_groups(records: Iterable[Row], samples: Callable[[Row], int], limit: int) -> Iterator[list[Row]]:
+    """The records in order, in groups that each end once they hold `limit` samples."""
+    group, total = [], 0
+    for record in records:
+        group.append(record)
+        total += samples(record)
+        if total >= limit:
+            yield group
+            group, total = [], 0
+    yield group
 
 
 def is_gain_invariant(recording: Recording, measure: Measure) -> bool:

@@ -16,7 +16,9 @@ from afnet.signal.devices import resolve_device
 from afnet.signal.inputs import as_signals, check_strip_lengths
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.decisions import predicted_column, predicted_labels
+from afnet.strips.findings import FindingsBeside
 from afnet.strips.predictor import Predictor
+from afnet.task import AND
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,13 +58,19 @@ class Model:
         self.data = self.about["data"] if isinstance(self.about.get("data"), Mapping) else {}
         self.caveats = [text for fact, text in CAVEATS.items() if self.data.get(fact)]
         self.amplitude_check = AmplitudeCheck(AmplitudeRange.of_model(self.about))
+        self.find = FindingsBeside(self.pipeline, device)
         self.class_names = self.task.class_names | ({"N": "Not AF"} if self.data.get("binary") else {})
 
     def __fspath__(self) -> str:
         return str(self.path)
 
     def predict(
-        self, ecgs: Any, fs: float | None = None, *, leads: Sequence[str] | None = None
+        self,
+        ecgs: Any,
+        fs: float | None = None,
+        *,
+        leads: Sequence[str] | None = None,
+        findings: bool = False,
     ) -> "pd.DataFrame":
         """Classify ECG strips of up to 5.5 minutes each.
 
@@ -77,6 +85,7 @@ class Model:
             leads: The names of each record's leads, in order. Without them, an array must hold the model's
                 leads in the model's order. With them, a model of one lead takes records too, and combines
                 its predictions for their leads.
+            findings: Whether to add the column `findings`. It changes no class and no probability.
 
         Returns:
             A table with a row for each signal or record. The column `predicted` holds the likeliest class.
@@ -84,7 +93,9 @@ class Model:
             for none. Each class has a column of probabilities, `p_NAME`: the built-in ones are `p_N`, `p_A`,
             `p_O` and `p_noise`. Unless the task has a class for unreadable records, such as ~, they get NaN
             probabilities and a missing `predicted`. For recordings, the column `lead` names the leads that
-            contributed.
+            contributed. The column `findings` comes last. It holds those of `ventricular_rhythm`,
+            `af_in_part`, `pause`, `pvc`, `pac`, `tachycardia`, `bradycardia` and `wide_qrs` that the strip
+            shows, joined by ";", or "" for none.
 
         Raises:
             AfnetError: The input is not a signal, is too long or lacks a lead that the model needs, or `fs`
@@ -103,18 +114,25 @@ class Model:
             ['predicted', 'p_N', 'p_A', 'p_O', 'p_noise']
             >>> table.predicted[1]  # a flat line is unreadable
             '~'
+            >>> afnet.load_model().predict(ecg[: 10 * fs], fs, findings=True).findings[0]
+            'tachycardia'
         """
         import pandas as pd
 
         ecgs = list(ecgs) if isinstance(ecgs, Iterator) else ecgs
-        predictor = Predictor(self.task, self.layout, self.probabilities, self.amplitude_check)
+        find = self.find if findings else None
+        predictor = Predictor(self.task, self.layout, self.probabilities, self.amplitude_check, find)
         # Training on arrays removes their padding, and so must prediction.
         probabilities, lead_column = predictor.run(ecgs, fs, leads, self.data.get("name") == ARRAYS)
         for message in dict.fromkeys(predictor.warnings):
             warn_caller(message)
         table = pd.DataFrame(probabilities, columns=list(self.task.columns))
         table.insert(0, "predicted", predicted_column(predicted_labels(self.task, probabilities)))
-        return table if lead_column is None else table.assign(lead=lead_column)
+        if lead_column is not None:
+            table["lead"] = lead_column
+        if findings:
+            table["findings"] = predicted_column([AND.join(names) for names in predictor.findings])
+        return table
 
     def probabilities(self, ecgs: Any, fs: float) -> np.ndarray:
         """Internal: the probabilities of `predict` as an array, which avoids the slow import of pandas."""

@@ -1,6 +1,6 @@
 """The work of `Model.predict`: from a caller's signals, recordings or records of leads to probabilities."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -18,10 +18,11 @@ from afnet.signal.inputs import as_signals, check_strip_length
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips import array_inputs
 from afnet.strips.array_inputs import GIVE_FS, checked_lead, holds_recordings, leads_of_record
+from afnet.strips.findings import FindingsBeside
 from afnet.strips.lead_fusion import contributing_leads, fuse_leads
 from afnet.strips.lead_matching import BY_POSITION, is_by_position, match_leads, stack_leads
 from afnet.strips.leads import Leads
-from afnet.strips.mixed_rates import Measure, measure_recordings
+from afnet.strips.mixed_rates import Measure, in_groups, measure_recordings
 from afnet.task import Task
 
 GROUP_SAMPLES = 16_000_000  # an array on disk is read this much at a time
@@ -29,13 +30,18 @@ GROUP_SAMPLES = 16_000_000  # an array on disk is read this much at a time
 
 @dataclass
 class Predictor:
-    """Serves one call of `Model.predict`, and collects the `warnings` for its caller."""
+    """Serves one call of `Model.predict`, and collects the `warnings` for its caller.
+
+    With `find`, it also collects the names of each record's `findings`.
+    """
 
     task: Task
     layout: LeadLayout
     probabilities: Measure
     amplitude_check: AmplitudeCheck
+    find: FindingsBeside | None = None
     warnings: list[str] = field(default_factory=list)
+    findings: list[list[str]] = field(default_factory=list)
 
     def run(self, ecgs: Any, fs: Any, leads: Any, trim_signals: bool) -> tuple[np.ndarray, list[str] | None]:
         """The (records, classes) probabilities, and the column `lead` if the input was recordings.
@@ -49,7 +55,7 @@ class Predictor:
         if self.layout.channels or names:
             records = array_inputs.split_records(ecgs, len(names or self.layout.channels))
             inputs = (self._inputs(records[row], f"Record {row}", fs, names) for row in range(len(records)))
-            probabilities, used = self._fused(_in_groups(inputs))
+            probabilities, used = self._fused(in_groups(inputs, _samples, GROUP_SAMPLES))
             return probabilities, used if (holds_recordings(records[0]) if used else fs is None) else None
         if (recordings := _as_recordings(ecgs, fs)) is not None:
             return self._fused([recordings])
@@ -57,7 +63,11 @@ class Predictor:
             raise AfnetError(GIVE_FS)
         if trim_signals:
             ecgs = [without_padding(signal[None])[0] for signal in as_signals(ecgs)[0]]
-        return self._measure(ecgs, fs), None
+        probabilities = self._measure(ecgs, fs)
+        if self.find:
+            records = [[Recording("", check_sampling_rate(fs), signal)] for signal in as_signals(ecgs)[0]]
+            self.findings += map(list, self.find(records, list(probabilities[:, None])))
+        return probabilities, None
 
     def _inputs(self, record: Any, subject: str, fs: Any, names: Sequence[str] | None) -> list[Recording]:
         """What the model reads of a record: its own leads as one input, or else each lead in turn."""
@@ -80,8 +90,10 @@ class Predictor:
         for records in groups:
             measure = partial(self._measure, first_record=len(fused))
             rows = iter(measure_recordings([lead for leads in records for lead in leads], measure))
-            for leads in records:
-                probabilities, shares = fuse_leads(np.stack(list(islice(rows, len(leads)))), self.task)
+            by_record = [np.stack(list(islice(rows, len(leads)))) for leads in records]
+            self.findings += map(list, self.find(records, by_record) if self.find else ())
+            for leads, by_lead in zip(records, by_record, strict=True):
+                probabilities, shares = fuse_leads(by_lead, self.task)
                 fused.append(probabilities)
                 names.append(contributing_leads([lead.lead for lead in leads], shares.tolist()))
         return np.array(fused, np.float32).reshape(-1, len(self.task.classes)), names
@@ -94,15 +106,8 @@ class Predictor:
         return probabilities
 
 
-def _in_groups(records: Iterable[list[Recording]]) -> Iterator[list[list[Recording]]]:
-    group, samples = [], 0
-    for leads in records:
-        group.append(leads)
-        samples += sum(lead.signal.size for lead in leads)
-        if samples >= GROUP_SAMPLES:
-            yield group
-            group, samples = [], 0
-    yield group
+def _samples(leads: Sequence[Recording]) -> int:
+    return sum(lead.signal.size for lead in leads)
 
 
 def _as_recordings(ecgs: Any, fs: float | None) -> list[Sequence[Recording]] | None:

@@ -18,21 +18,13 @@ from afnet.exporting.description import describe
 from afnet.signal.batch import pad
 from recipes.ventricular.leads import FOLDS, TEST, Lead, fold_of
 from recipes.ventricular.sources import load_sources
-from tests.typed_ecg import typed_ecg
+from tests.typed_ecg import fibrillation, typed_ecg
 
 RUN = "N" * 10 + "V" * 12 + "N" * 8
 
 
 def spans_in(ecg, fs):
     return ventricular_spans(lambda start, stop: ecg[start:stop], len(ecg), fs)
-
-
-def fibrillation(seconds, fs):
-    """Waves of about 5 Hz whose rate and size wander."""
-    rng, time = np.random.default_rng(0), np.arange(round(seconds * fs)) / fs
-    hz, size = (np.interp(time, np.arange(200) / 3, rng.normal(1, spread, 200)) for spread in (0.15, 0.3))
-    phase = 2 * np.pi * np.cumsum(5 * hz) / fs
-    return 0.5 * size * (np.sin(phase) + 0.2 * np.sin(2 * phase + 1))
 
 
 def ends_in_fibrillation(fs):

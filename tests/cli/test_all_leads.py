@@ -61,7 +61,7 @@ def test_each_file_gets_one_row_from_its_readable_leads(predict, model, monkeypa
 def test_the_table_names_the_leads_and_a_bad_file_costs_only_its_own_row(run, model):
     write("a.csv", {"I": ecg("A"), "II": ecg("A")})
     status, out, err = run("predict", "a.csv", "absent.csv", "--lead", "ALL", "--model", model)
-    assert [line.split()[-1] for line in out.splitlines()] == ["lead", "I+II"]
+    assert [line.removesuffix("findings").split()[-1] for line in out.splitlines()] == ["lead", "I+II"]
     assert status == 1 and "absent.csv" in err and "'ALL'" not in err
     assert "lead" not in run("predict", "a.csv", "--model", model).out
 

@@ -50,7 +50,7 @@ def test_formats(run, strip, model):
     assert [row["p_noise"] == 1 for row in json.loads(run(*command, "--format", "json").out)] == [False, True]
     heading, first, second = run(*command).out.splitlines()
     assert "Atrial fibrillation" in first and "Too noisy" in second
-    assert len(heading) == len(first) == len(second)
+    assert len(heading.removesuffix("  findings")) == len(first) == len(second)
 
 
 def test_bad_files_are_named_and_the_rest_classified(run, strip, model):

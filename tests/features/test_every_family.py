@@ -57,7 +57,7 @@ def test_unreadable_records_are_nan_and_others_are_not(name, batch_and_items):
     assert batch["readable"].tolist() == [True] * 5 + [False] * 4
     assert batch[name].dtype == torch.float32
     assert batch[name].shape[-1] == len(FAMILIES[name].columns)
-    assert batch[name][5:].isnan().all()
+    assert (batch[name][5:].isnan() if FAMILIES[name].needs_beats else batch[name][5:] == 0).all()
     assert batch[name][:2].isfinite().flatten(1).any(1).all()
 
 

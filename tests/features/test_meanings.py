@@ -76,7 +76,7 @@ def test_a_value_scales_with_the_heart_rate_as_its_unit_says():
 
 def test_a_value_lies_where_its_unit_allows(features_at_two_gains):
     ranges = {"share, 0 to 1": (0, 1), "correlation": (-1, 1), "1 - correlation": (0, 2), "Hz": (3.5, 10)}
-    ranges |= {"s": (0, 3), "ms": (1, 125), "bpm": (30, 220), "dB": (-200, 0)}
+    ranges |= {"s": (0, 3), "ms": (1, 125), "bpm": (30, 220), "dB": (-200, 0), "s of the strip": (0, 30)}
     for name in FEATURES:
         low, high = ranges.get(meaning_of(name).unit, (-np.inf, np.inf))
         assert features_at_two_gains[0][name].dropna().between(low - 1e-5, high + 1e-5).all(), name

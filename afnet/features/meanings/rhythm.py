@@ -182,4 +182,12 @@ RHYTHM: dict[str, Meanings] = {
             for name in EARLIEST_BEAT_MEASURES
         },
     },
+    "findings": {
+        "ventricular_seconds": Meaning(
+            "Time in ventricular tachycardia, flutter or fibrillation", "s of the strip"
+        ),
+        "pause_seconds": Meaning("Longest pause of 3 s or more that the waveform confirms", "s of the strip"),
+        "af_seconds": Meaning("Longest stretch of AF that was located beat by beat", "s of the strip"),
+        "af_share": Meaning("Time in the stretches of AF that were located beat by beat", SHARE),
+    },
 }

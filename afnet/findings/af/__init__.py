@@ -1,0 +1,1 @@
+"""Locate AF within a strip, beat by beat. Internal."""

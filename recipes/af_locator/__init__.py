@@ -1,0 +1,1 @@
+"""Training for the network that locates AF within a strip."""
