@@ -9,20 +9,19 @@ A fault that should keep the class is tried on records that are classified corre
 import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
-import wfdb
 from scipy.signal import butter, sosfiltfilt
 
 import afnet
 from afnet.datasets.catalog import load_dataset
-from afnet.datasets.databases.challenge2015 import ALARM_SECONDS
-from afnet.datasets.locations import database_folder
+from afnet.datasets.held_out import held_out_mask
 from afnet.metrics.beat_matching import match_beats
 from afnet.runs.run_folder import RunFolder
 
-FS, ALARM_HZ = 300, 250
+FS = 300
 Changed = tuple[np.ndarray, int, np.ndarray]
 """A signal, its rate and its true beats."""
 
@@ -180,30 +179,15 @@ def fault_rows(table: pd.DataFrame, detector: str) -> Iterator[dict[str, object]
             }
 
 
-def pulse_waves(seconds: int) -> list[np.ndarray]:
-    """The PPG or pressure wave before each alarm of Challenge 2015, wherever it has no gap."""
-    waves = []
-    for header in sorted(database_folder("challenge2015", None).glob("training/*.hea")):
-        record = wfdb.rdrecord(
-            str(header.with_suffix("")), (ALARM_SECONDS - seconds) * ALARM_HZ, ALARM_SECONDS * ALARM_HZ
-        )
-        channels = zip(record.sig_name, record.p_signal.T, strict=True)
-        waves += [wave for name, wave in channels if name in ("PLETH", "ABP") and np.isfinite(wave).all()]
-    return waves
-
-
 def pulse_rows(model: afnet.Model) -> Iterator[dict[str, object]]:
-    """Results on real pulse waves. Training has seen only synthetic ones."""
+    """Results on the real PPG and pressure waves of the test people of Challenge 2015."""
     for seconds in (10, 30):
-        waves = [wave / (np.ptp(wave) or 1) for wave in pulse_waves(seconds)]
-        right = (model.predict(waves, ALARM_HZ).predicted == "~").mean()
-        yield {
-            "fault": "pulse_wave",
-            "size": f"{seconds} s",
-            "signals": len(waves),
-            "class": right,
-            "right": right,
-        }
+        dataset = load_dataset("challenge2015", pulse_waves=True, window_seconds=seconds)
+        records = list(compress(dataset.records, held_out_mask(dataset)))
+        waves = [wave / (np.nanstd(wave) or 1) / 4 for wave in (record.load() for record in records)]
+        right = (model.predict(waves, records[0].fs).predicted == "~").mean()
+        row = {"fault": "pulse_wave", "size": f"{seconds} s", "signals": len(waves)}
+        yield row | {"class": right, "right": right}
 
 
 def main() -> None:

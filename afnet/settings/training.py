@@ -82,14 +82,14 @@ class Extra(Data):
     """A database that is trained on and never scored.
 
     Attributes:
-        weight: The sample weight of each record. A scored record has weight 1.
+        weight: The sample weight of each record. A scored record has weight 1. Zero leaves the entry out.
         by_fold: Whether to divide its people among the folds, so that each person is held out from one fold's
             model.
         without_test_people: Whether to leave out the people of `afnet.datasets.held_out`.
         rhythms: If given, only the records with one of these rhythms are kept.
     """
 
-    weight: Annotated[float, Constraint("a number over 0, up to 100", lambda weight: 0 < weight <= 100)] = 1.0
+    weight: Annotated[float, Constraint("a number from 0 to 100", lambda weight: 0 <= weight <= 100)] = 1.0
     by_fold: bool = False
     without_test_people: bool = False
     rhythms: Annotated[list[str] | str | None, Constraint("a list of rhythms")] = None
@@ -130,7 +130,8 @@ class TrainSettings(JobSettings):
     @property
     def extras(self) -> list[Extra]:
         entries = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(self.extra)]
-        return [Extra.of(entry, f"extra[{number}].") for number, entry in enumerate(entries)]
+        extras = [Extra.of(entry, f"extra[{number}].") for number, entry in enumerate(entries)]
+        return [extra for extra in extras if extra.weight]
 
     @property
     def components(self) -> Components:

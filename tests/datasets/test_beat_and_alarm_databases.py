@@ -34,6 +34,17 @@ def write_alarm(folder, name, *comments, seconds=300):
     write_record(folder / "training" / name, 250, seconds, ("mV II", "mV V", "mmHg ABP"), comments)
 
 
+def test_the_pulse_waves_of_alarms_are_records_that_hold_no_ecg(tmp_path):
+    write_alarm(tmp_path, "v131l", "Ventricular_Tachycardia", "True alarm")
+    write_record(tmp_path / "training/a160s", 250, 300, comments=("Asystole", "False alarm"))
+    dataset = load_dataset("challenge2015", root=tmp_path, pulse_waves=True, window_seconds=10)
+    assert [(r.name, r.label) for r in dataset.records] == [("v131l:ABP", "~")] and dataset.task.is_rhythm
+    assert dataset.left_out == {"no pulse wave": ["a160s"]}
+    np.testing.assert_array_equal(dataset.records[0].load(), np.full(2500, 2))
+    with pytest.raises(AfnetError, match=r"only one of data\.lead and data\.pulse_waves"):
+        load_dataset("challenge2015", root=tmp_path, pulse_waves=True, lead="II")
+
+
 def test_svdb_gives_both_leads_and_typed_beats(tmp_path):
     write_record(tmp_path / "800", 128, 60, ("mV ECG1", "mV ECG2"))
     write_marks(tmp_path / "800", {100: "N", 150: "~", 200: "S", 250: "|", 300: "V"})

@@ -32,7 +32,7 @@ def held_out_by_fold(run):
 def test_extra_records_train_every_fold_and_are_not_scored(study):
     plain = study.train(MEMORISER, "cv.folds=3")
     spies.TRAINING_RECORDS.clear()
-    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:demo,records:5,seed:9}]")
+    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:chapman,weight:0},{name:demo,records:5,seed:9}]")
     assert held_out_by_fold(run) == held_out_by_fold(plain)
     assert [len(trained_on - set(study.rows)) for trained_on in spies.TRAINING_RECORDS] == [5] * 4
     assert json.loads((run / "metrics.json").read_text())["records"] == len(study.rows)
@@ -75,7 +75,7 @@ def test_no_trial_of_a_search_trains_on_a_copy_of_a_held_out_record(study):
     ("setting", "message"),
     [
         ("extra=[chapmann]", "In extra: There is no dataset 'chapmann'"),
-        ("extra=[{name:demo,weight:0}]", r"extra\[0\].weight must be a number over 0"),
+        ("extra=[{name:demo,weight:-1}]", r"extra\[0\].weight must be a number from 0"),
         ("extra=[{weight:1}]", r"extra\[0\].name must be text"),
         ("extra=5", "extra must be a list of databases"),
         ("damage.pause=2", "damage must be shares from 0 to 1"),

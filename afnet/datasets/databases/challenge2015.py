@@ -6,8 +6,8 @@ Traps:
       nothing is known of the rhythm before the last seconds. No beats are annotated, and AF is not marked.
     - No subject is named, and records with close numbers can come from one recording. So each block of
       `BLOCK` consecutive numbers counts as one person. A patient may still lie across two blocks.
-    - The first lead is usually II, but some records have no lead II. Pulse, pressure and respiration
-      channels are not read.
+    - The first lead is usually II, but some records have no lead II. Pulse and pressure waves are read
+      only with `pulse_waves`, as examples of signals that are no ECG.
     - The ECG may have gaps, which are NaN, and some records have no ECG at all before the alarm.
 """
 
@@ -25,9 +25,10 @@ from afnet.datasets.wfdb_database import WfdbDatabase
 from afnet.errors import AfnetError
 from afnet.io.formats.wfdb.header import read_header
 from afnet.io.limits import MAX_HEADER_BYTES
+from afnet.io.reading import open_recording
 from afnet.io.recording import Source
 from afnet.io.text_encoding import read_text
-from afnet.task import Task
+from afnet.task import RHYTHM, Task
 
 DATABASE = WfdbDatabase(
     name="challenge2015",
@@ -42,6 +43,7 @@ DATABASE = WfdbDatabase(
 TASK = Task.of(["false_alarm", "true_alarm"])
 ALARM_SECONDS = 300
 BLOCK = 50
+PULSE_WAVES = ("PLETH", "ABP")
 # The spelling in the headers, and the name here.
 ALARM_TYPES = {
     "asystole": "asystole",
@@ -99,36 +101,55 @@ def load(
     exclude: Names = (),
     lead: Leads = None,
     window_seconds: float = 15,
+    pulse_waves: bool = False,
     limit: int | None = None,
 ) -> Dataset:
-    """The last seconds before each alarm, labelled by whether the alarm was true."""
+    """The last seconds before each alarm, labelled by whether the alarm was true.
+
+    With `pulse_waves`, the records are the PPG and pressure waves instead, with the class ~.
+    """
     if type(window_seconds) not in (int, float) or not 1 <= window_seconds <= ALARM_SECONDS:
         raise AfnetError(f"data.window_seconds must be from 1 to {ALARM_SECONDS}, not {window_seconds!r}.")
+    if pulse_waves and lead is not None:
+        raise AfnetError("Set only one of data.lead and data.pulse_waves.")
     check_limit(limit)
     leads, left_out = LeadSelection(lead), LeftOut(DATABASE.name)
-    alarms = DATABASE.read_records(
-        read_alarm, root, left_out, url=url, signals=True, records=records, exclude=exclude
-    )
-    by_alarm = []
-    for alarm in alarms:
-        sources = list(alarm.leads.values())
-        chosen = [sources[position] for position in leads.positions_in(list(alarm.leads))]
+
+    def records_of(name: str, header: Path) -> list[Record]:
+        alarm = read_alarm(name, header)
+        if pulse_waves:
+            waves = _pulse_waves(header)
+            chosen = [
+                _last_seconds(alarm, f"{name}:{wave.lead}", "~", wave, window_seconds) for wave in waves
+            ]
+        else:
+            label, sources = TASK.classes[alarm.is_true], list(alarm.leads.values())
+            chosen = [
+                _last_seconds(
+                    alarm, leads.record_name(name, sources[at].lead), label, sources[at], window_seconds
+                )
+                for at in leads.positions_in(list(alarm.leads))
+            ]
         if not chosen:
-            left_out.add(alarm.name, leads.missing_reason)
-            continue
-        by_alarm.append([_last_seconds(alarm, source, leads, window_seconds) for source in chosen])
+            left_out.add(name, "no pulse wave" if pulse_waves else leads.missing_reason)
+        return chosen
+
+    found = DATABASE.read_records(
+        records_of, root, left_out, url=url, signals=True, records=records, exclude=exclude
+    )
     leads.check_all_found(DATABASE.name)
+    by_alarm = [in_leads for in_leads in found if in_leads]
     by_alarm = stratified_subset(by_alarm, [in_leads[0].label for in_leads in by_alarm], limit)
     examples = [record for in_leads in by_alarm for record in in_leads]
-    reasons = left_out.report(len(examples))
-    return Dataset(DATABASE.name, examples, DATABASE.credit, left_out=reasons, part=left_out.part, task=TASK)
+    reasons, task = left_out.report(len(examples)), RHYTHM if pulse_waves else TASK
+    return Dataset(DATABASE.name, examples, DATABASE.credit, left_out=reasons, part=left_out.part, task=task)
 
 
-def _last_seconds(alarm: Alarm, source: Source, leads: LeadSelection, seconds: float) -> Record:
+def _last_seconds(alarm: Alarm, name: str, label: str, source: Source, seconds: float) -> Record:
     stop, samples = round(ALARM_SECONDS * source.fs), round(seconds * source.fs)
     return Record(
-        name=leads.record_name(alarm.name, source.lead),
-        label=TASK.classes[alarm.is_true],
+        name=name,
+        label=label,
         person=alarm.person,
         fs=source.fs,
         samples=samples,
@@ -136,6 +157,13 @@ def _last_seconds(alarm: Alarm, source: Source, leads: LeadSelection, seconds: f
         lead=source.lead,
         identity=f"{DATABASE.name}/{alarm.person}",
     )
+
+
+def _pulse_waves(header: Path) -> list[Source]:
+    """The pulse waves, read as if they were ECG. No feature of the shipped classifier depends on the gain."""
+    names = [spec.name for spec in read_header(header).signals if spec.name in PULSE_WAVES]
+    opened = (open_recording(header, lead=name, unit="mV") for name in names)
+    return [wave for wave in opened if isinstance(wave, Source)]
 
 
 def read_alarm(name: str, header: Path) -> Alarm:
