@@ -28,7 +28,7 @@ from afnet.output.atomic import atomic_path
 
 log = logging.getLogger(__name__)
 
-KERNEL_PACKAGES = ("signal", "beats", "features")
+KERNEL_PACKAGES = ("signal", "beats", "findings", "features")
 OWN_FILE = re.compile(r"\w+-[0-9a-f]{20}/[0-9a-f]{32}\.npz")
 
 

@@ -32,7 +32,7 @@ def held_out_by_fold(run):
 def test_extra_records_train_every_fold_and_are_not_scored(study):
     plain = study.train(MEMORISER, "cv.folds=3")
     spies.TRAINING_RECORDS.clear()
-    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:chapman,weight:0},{name:demo,records:5,seed:9}]")
+    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:chapman,weight:0},{name:demo,records:5,seed:7}]")
     assert held_out_by_fold(run) == held_out_by_fold(plain)
     assert [len(trained_on - set(study.rows)) for trained_on in spies.TRAINING_RECORDS] == [5] * 4
     assert json.loads((run / "metrics.json").read_text())["records"] == len(study.rows)
@@ -88,7 +88,7 @@ def test_a_bad_setting_is_named(study, setting, message):
 
 
 def test_by_fold_holds_each_extra_person_out_of_one_fold_and_records_which(study):
-    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:demo,records:7,seed:9,by_fold:true}]")
+    run = study.train(MEMORISER, "cv.folds=3", "extra=[{name:demo,records:7,seed:7,by_fold:true}]")
     fold_of = json.loads((run / "run.json").read_text())["extra_folds"]["demo"]
     assert sorted(fold_of.values()) == [0, 0, 0, 1, 1, 2, 2]
     for fold, trained_on in enumerate(spies.TRAINING_RECORDS):  # The last fit is the final model.
