@@ -17,6 +17,7 @@ nav:
           - using/recordings.md
           - using/findings.md
           - using/episodes.md
+          - using/holter.md
           - using/formats.md
           - using/export.md
       - Training:

@@ -10,6 +10,7 @@ from afnet.beats.series import Beats
 from afnet.episodes.heartbeats import PAC, PVC, Heartbeats, mask_in_blocks
 from afnet.episodes.scoring.interval_scores import beats_of_intervals
 from afnet.episodes.timeline import Timeline
+from afnet.findings.finder import AFTER_BEAT, BEFORE_BEAT
 from afnet.findings.finding import Finding
 from afnet.findings.pauses import PAUSE_SECONDS
 from afnet.findings.qrs_duration import wide_qrs
@@ -17,7 +18,6 @@ from afnet.findings.rates import SHORTEST_SECONDS, bradycardia, tachycardia
 from afnet.metrics import spans
 
 TICKS_PER_SECOND = 1000
-BEAT_RADIUS = 0.1  # seconds
 
 
 def other_findings(beats: Heartbeats, timeline: Timeline) -> list[Finding]:
@@ -33,7 +33,7 @@ def other_findings(beats: Heartbeats, timeline: Timeline) -> list[Finding]:
         outside[1:] &= ~(beats.in_ventricular_rhythm & (beats.types[1:] == PVC))
         outside[:-1] &= ~(beats.in_ventricular_rhythm & (beats.types[:-1] == PVC))
         for name, kind in (("pvc", PVC), ("pac", PAC)):
-            found[name] = beats.times[outside & (beats.types == kind), None] + [-BEAT_RADIUS, BEAT_RADIUS]
+            found[name] = beats.times[outside & (beats.types == kind), None] + [-BEFORE_BEAT, AFTER_BEAT]
         is_wide = wide_qrs(torch.tensor(beats.qrs_ms)[None], torch.from_numpy(usable)[None])[0].numpy()
         wide = beats.times[spans.runs(is_wide)]
         found["wide_qrs"] = wide[spans.lengths(wide) >= SHORTEST_SECONDS]

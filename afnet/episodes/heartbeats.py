@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from afnet.beats.beat_types.network import TYPES
 from afnet.episodes.lead_fusion import SAME_BEAT_SECONDS
 from afnet.episodes.scoring.interval_scores import IntervalScores, beats_of_intervals, intervals_within
 from afnet.episodes.scoring.survey import Survey
 from afnet.episodes.timeline import Timeline, ventricular_spans
+from afnet.findings.ectopy import premature_beats
 from afnet.findings.pauses import PAUSE_SECONDS
 from afnet.metrics import spans
 
@@ -66,10 +68,16 @@ def heartbeats(
     if not leads:
         return Heartbeats(times, counted, in_af, in_ventricular, None, None)
     measures = leads[0][1].measures if len(leads) == 1 else _mean_over_leads(times, leads)
-    types = np.nan_to_num(measures[:, : len(TYPES)]).argmax(1).astype(np.int8)
+    types = beat_types(measures)
     types[~beats_of_intervals(counted, len(times))] = NORMAL
     types[(types == PAC) & beats_of_intervals(in_af, len(times))] = NORMAL
     return Heartbeats(times, counted, in_af, in_ventricular, types, measures[:, -1])
+
+
+def beat_types(measures: np.ndarray) -> np.ndarray:
+    """`NORMAL`, `PAC` or `PVC` for each row of a `Survey`'s measures."""
+    pac, pvc = premature_beats(torch.from_numpy(np.nan_to_num(measures[None, :, : len(TYPES)])))
+    return np.select([pac[0].numpy(), pvc[0].numpy()], [PAC, PVC], NORMAL).astype(np.int8)
 
 
 def _mean_over_leads(times: np.ndarray, leads: Sequence[tuple[IntervalScores, Survey]]) -> np.ndarray:

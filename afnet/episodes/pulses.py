@@ -75,7 +75,8 @@ def _likely_periods(times: np.ndarray) -> list[float]:
     counts = np.bincount((lags / BIN_SECONDS).astype(int), minlength=BACKGROUND_BINS)
     near, wide = (np.convolve(counts, np.ones(width), "same") for width in (GRID_BINS, BACKGROUND_BINS))
     expected = wide * GRID_BINS / BACKGROUND_BINS
-    excess, periods = (near - expected) / np.sqrt(expected + 1), []
+    excess = (near - expected) / np.sqrt(expected + 1)
+    periods: list[float] = []
     while len(periods) < CANDIDATES and excess[peak := excess.argmax()] > SHARP_PEAK:
         periods.append(float(lags[np.abs(lags / BIN_SECONDS - peak - 0.5) <= GRID_BINS / 2 + 0.5].mean()))
         excess[peak - GRID_BINS : peak + GRID_BINS + 1] = 0

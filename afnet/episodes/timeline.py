@@ -85,8 +85,9 @@ class Timeline:
     leads: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list, repr=False)
-    statistics: dict[str, float] = field(default_factory=dict, repr=False)
-    hours: list[dict[str, float]] = field(default_factory=list, repr=False)
+    # These hold NaN, which would make equal timelines unequal.
+    statistics: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    hours: list[dict[str, float]] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def unreadable_s(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from afnet.beats.ventricular.spans import spans_of_cells
 from afnet.episodes.decoding import decode
-from afnet.episodes.heartbeats import PVC
+from afnet.episodes.heartbeats import PVC, beat_types
 from afnet.episodes.lead_fusion import readable_time
 from afnet.episodes.scoring.interval_scores import IntervalScores, intervals_within
 from afnet.episodes.scoring.survey import CELL_SECONDS, Survey
@@ -24,7 +24,7 @@ FEWEST_UNTYPED = 8  # intervals; in a shorter span, the normal beats at its ends
 def ventricular_rhythms(leads: Sequence[tuple[IntervalScores, Survey]]) -> list[VentricularRhythm]:
     """The rhythms that any lead names, unless another lead clearly shows the heart's usual beats."""
     cells = np.zeros((2, max((survey.cells.shape[1] for _, survey in leads), default=0)), bool)
-    types = [survey.types for _, survey in leads]
+    types = [beat_types(survey.measures) for _, survey in leads]
     for _, survey in leads:
         for first, stop, _ in _spans(survey.cells):
             if not any(_refutes(*lead, own, first, stop) for lead, own in zip(leads, types, strict=True)):

@@ -8,6 +8,7 @@ from afnet.episodes.model import EPISODE_MODEL
 from afnet.episodes.pulses import pulse_spans
 from afnet.episodes.scoring import scanning
 from afnet.episodes.timeline import af_spans, rhythm_changes, ventricular_findings, ventricular_spans
+from afnet.findings.finder import BEFORE_BEAT
 from afnet.io.recording import Recording
 from afnet.metrics import spans
 from afnet.strips.leads import Leads
@@ -31,7 +32,7 @@ every_model = pytest.mark.parametrize(
 
 
 def times_of(timeline, name):
-    return [(finding.start_s + finding.end_s) / 2 for finding in timeline.findings if finding.name == name]
+    return [finding.start_s + BEFORE_BEAT for finding in timeline.findings if finding.name == name]
 
 
 def of_leads(*signals):

@@ -42,11 +42,6 @@ class Survey:
         """(beats, 4), after the scan: the probabilities of N, S and V, and the QRS duration in ms."""
         return np.concatenate(self._measures)
 
-    @property
-    def types(self) -> np.ndarray:
-        """(beats,), the index in `TYPES` of each beat's likeliest type."""
-        return self.measures[:, : len(TYPES)].argmax(1).astype(np.int8)
-
     def examine(
         self, strips: Strips, signal: RepairedSignal, beats: Beats, chunk: tuple[int, int]
     ) -> BeatArrays:
