@@ -12,6 +12,7 @@ from afnet.models import (  # noqa: F401
     estimator_steps,
     fine_tuned,
     histograms,
+    pipeline,
     recurrent,
     resnet,
     rules,
