@@ -144,10 +144,18 @@ def ptbxl_strips() -> Iterator[Strip]:
 
 
 def handheld_strips() -> Iterator[Strip]:
+    """Strips without AF, and splices: the last seconds of a strip of class A, after those of class N."""
+    by_class = defaultdict(list)
     for record in load_dataset("cinc2017").records:
-        if record.label in "N~":
-            ecg = Recording(record.name, record.fs, record.load())
-            yield Strip("", ecg, {}, f"Challenge 2017, class {record.label}")
+        by_class[record.label].append(Recording(record.name, record.fs, record.load()))
+    for label in "N~":
+        yield from (Strip("", ecg, {}, f"Challenge 2017, class {label}") for ecg in by_class[label])
+    normal, af = ([ecg for ecg in by_class[label] if ecg.seconds >= SECONDS] for label in "NA")
+    for before, same, other in zip(normal[::2], normal[1::2], af, strict=False):
+        for label, after in (("N", same), ("A", other)):
+            pieces = [ecg.signal[-round(s * ecg.fs) :] for ecg, s in ((before, 18), (after, 12))]
+            signal = np.concatenate([piece / np.ptp(np.quantile(piece, [0.005, 0.995])) for piece in pieces])
+            yield Strip("", Recording("", before.fs, signal), {}, f"Challenge 2017, N then 12 s of {label}")
 
 
 def share(hits: list[bool]) -> str:

@@ -98,7 +98,8 @@ def spliced(rng: Random, pieces: Sequence[Source]) -> Source:
         leads = (leads - np.linspace(leads[:, 0], leads[:, -1], leads.shape[1], axis=1)) / heights
         parts.append((leads, part.beats + offset, part.labels, np.r_[UNKNOWN, part.in_af[1:]]))
         offset += leads.shape[1] / FS
-    return Source(pieces[0].person, *(np.concatenate(column, -1) for column in zip(*parts, strict=True)))
+    leads, beats, labels, in_af = (np.concatenate(column, -1) for column in zip(*parts, strict=True))
+    return Source(pieces[0].person, leads, beats, labels, in_af)
 
 
 def spliced_ecgs(rng: Random, with_af: Sequence[Source], without_af: Sequence[Source]) -> Source:
