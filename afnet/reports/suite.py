@@ -15,6 +15,7 @@ from afnet.reports.page import write_page
 ALL, FLUTTER_INCLUDED, FLUTTER_EXCLUDED = "all", "not AF", "aside"
 HELD_OUT, EACH_LEAD, ANY_LEAD = "held out", "each", "any"
 CLASS_COUNTS = ("called_N", "called_A", "called_O", "called_noise")
+VENTRICULAR = "ventricular_rhythm"
 Row = Mapping[str, Any]
 
 
@@ -55,7 +56,7 @@ def write_suite_report(
         plots=[_plot(summary, name) for name in ("sensitivity", "specificity") if summary],
         subgroups=headline_subgroups(subgroups),
         classes=classes,
-        class_counts=CLASS_COUNTS,
+        class_counts=(*CLASS_COUNTS, VENTRICULAR),
         notes=people_notes(facts["scored"]),
         sections=sections,
         fewest_people=FEWEST_PEOPLE,

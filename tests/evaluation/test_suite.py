@@ -213,6 +213,18 @@ def test_the_people_of_a_runs_own_records_are_not_scored(suite, tmp_path, monkey
     assert scored_records(tmp_path) == [f"{number:05d}" for number in range(2, 8)]
 
 
+def test_the_finding_is_counted_beside_the_classes(suite, tmp_path):
+    record = tmp_path / "data/cudb/cu03"
+    write_annotated(record, (60, 0), 60, [(10, "[", "")])
+    samples = np.fromfile(record.with_suffix(".dat"), "<i2").reshape(-1, 2)
+    time = np.arange(30 * FS) / FS
+    samples[30 * FS :, 0] = 800 * np.sin(2 * np.pi * (4.5 * time + 0.4 * np.sin(2 * time)))  # like flutter
+    samples.tofile(record.with_suffix(".dat"))
+    suite("suite.databases=[cudb]")
+    row = pd.read_csv(tmp_path / "out/suite_classes.csv").iloc[0]
+    assert (row["lead"], row["records"], row["ventricular_rhythm"]) == ("first", 2, 1)
+
+
 def test_strips_without_af_labels_are_counted_by_prediction(suite, tmp_path):
     data = tmp_path / "data"
     write_annotated(data / "cudb/cu01", (120, 0), 120, [(29.5, "[", ""), (65, "]", ""), (110, "[", "")])

@@ -7,7 +7,8 @@ import pandas as pd
 from afnet.classes import CLASSES
 from afnet.evaluation.suite.strips import LABELS
 from afnet.evaluation.suite.subgroups import cohorts
-from afnet.reports.suite import ANY_LEAD, CLASS_COUNTS, EACH_LEAD
+from afnet.reports.suite import ANY_LEAD, CLASS_COUNTS, EACH_LEAD, VENTRICULAR
+from afnet.task import AND
 
 
 def class_rows(predictions: pd.DataFrame) -> list[dict[str, Any]]:
@@ -16,8 +17,9 @@ def class_rows(predictions: pd.DataFrame) -> list[dict[str, Any]]:
     for label in LABELS:
         for cohort, people in cohorts(predictions[predictions["label"] == label]):
             flags = pd.DataFrame(
-                {name: people["predicted"] == one for name, one in zip(CLASS_COUNTS, CLASSES, strict=False)}
+                {name: people["predicted"] == one for name, one in zip(CLASS_COUNTS, CLASSES, strict=True)}
             )
+            flags[VENTRICULAR] = [VENTRICULAR in names.split(AND) for names in people["findings"]]
             by_lead = (
                 [(EACH_LEAD, flags), (ANY_LEAD, flags.groupby(people["person"]).any())]
                 if database == "cinc2011"  # where each ECG is a person

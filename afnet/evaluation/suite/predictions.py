@@ -61,7 +61,9 @@ def predict_strips(job: Job, trained: TrainedModel, database: SuiteDatabase) -> 
             digests = list(map(content_digest, (records[row] for row in chunk), signals))
             with warnings.catch_warnings():  # These signals are in mV, however wild their amplitude.
                 warnings.filterwarnings("ignore", ".* has an amplitude of ")
-                tables.append(model.predict(signals, fs).assign(digest=digests).set_axis(chunk))
+                tables.append(
+                    model.predict(signals, fs, findings=True).assign(digest=digests).set_axis(chunk)
+                )
     table = pd.DataFrame({**_record_columns(database), "label": [record.label for record in records]})
     return table.join(pd.concat(tables).astype(dict.fromkeys(model.task.columns, float)).round(8))
 
