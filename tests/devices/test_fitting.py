@@ -34,7 +34,9 @@ LEARNERS = {
 
 @pytest.fixture(scope="module")
 def examples():
-    return featurise(load_dataset("demo", records=12), Extractor(300, ["rr_sequence", "waveform"]), CPU)
+    """Twelve readable records. The runner gives a learner no others."""
+    examples = featurise(load_dataset("demo", records=16), Extractor(300, ["rr_sequence", "waveform"]), CPU)
+    return examples[np.flatnonzero(examples.values["readable"])[:12]]
 
 
 @pytest.mark.parametrize("kind", LEARNERS)

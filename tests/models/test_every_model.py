@@ -52,6 +52,7 @@ def test_the_members_of_a_composite_never_see_held_out_records(trial, name, monk
     fitted, seen, fit = trial(name), [], Network.fit
     monkeypatch.setattr(Network, "fit", lambda *a: seen.append({r.name for r in a[1].records}) or fit(*a))
     fitted.fit(fitted.examples)
-    training = {record.name for record in fitted.examples[~fitted.held_out].records}
+    readable = fitted.examples.values["readable"]
+    training = {record.name for record in fitted.examples[~fitted.held_out & readable].records}
     assert len(seen) == 2 and seen[0] | seen[1] == training
     assert seen[0].isdisjoint(seen[1]) == (name == "stack")
