@@ -13,7 +13,7 @@ from afnet.datasets.holter.loader import open_database
 from afnet.datasets.holter.recording import AnnotatedRecording
 from afnet.datasets.locations import database_folder
 from afnet.evaluation.beats import LeadScore, gross_statistics, score_lead
-from afnet.metrics.beat_types import S, V, confusion_matrix, outcome_counts, reference_classes
+from afnet.metrics.beat_types import FALSE, MISSED, S, V, confusion_matrix, outcome_counts, reference_classes
 from afnet.signal.batch import pad, unpad
 from afnet.signal.devices import resolve_device
 
@@ -53,6 +53,11 @@ def print_row(name: str, scores: Sequence[LeadScore], period: str = "whole") -> 
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def burden_error(matrix: np.ndarray) -> float:
+    """The distance, in percentage points, between V's share of the detected and of the reference beats."""
+    return 100 * abs(matrix[:, V].sum() / matrix[:, :MISSED].sum() - matrix[V].sum() / matrix[:FALSE].sum())
+
+
 def holters() -> None:
     print("| People | V beats | Sensitivity, PPV | F1 | S beats | Sensitivity, PPV | F1 |")
     svdb = [one for one in open_database("svdb") if is_held_out("svdb", one.name)]
@@ -64,6 +69,10 @@ def holters() -> None:
         print_row(f"{name}, after five minutes", first, "after_learning")
         print_row(f"{name}, second lead", second)
         print_row(f"{name}, in strips of {STRIP_SECONDS} s", [score_as_strips(one) for one in recordings])
+        errors = [burden_error(score.matrices["whole"]) for score in first]
+        print(
+            f"{name}, PVC burden error: median {np.median(errors):.3f}, most {max(errors):.2f} points"
+        )
         for kind in "VS":
             counts = {score.record: outcome_counts(score.matrices["whole"])[kind].tolist() for score in first}
             worst = sorted(counts, key=lambda record: -sum(counts[record][1:]))[:5]

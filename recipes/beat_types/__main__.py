@@ -21,7 +21,7 @@ from recipes.beat_types import sources
 from recipes.beat_types.examples import Examples, training_examples
 from recipes.beat_types.fitting import fit
 
-STEPS, FOLDS = 2000, 2
+STEPS, FOLDS = 1600, 2
 
 
 def cross_validate(examples: Sequence[Examples], rhythms: Sequence[sources.Source], steps: int) -> None:

@@ -21,7 +21,7 @@ from afnet.output.progress import track
 from afnet.signal.batch import pad
 from afnet.signal.repair import Repair
 from recipes.beat_types.sources import ANY, FS, UNKNOWN, N, S, Source, V
-from recipes.beat_types.synthesis import replay, runs_of_ectopy
+from recipes.beat_types.synthesis import dropped_beats, replay, runs_of_ectopy, sick_sinus
 
 RATES = (100, 128, 250)
 SECONDS_AT_ONCE = 2400
@@ -79,11 +79,13 @@ def replayed_strips(
     """Real and synthetic rhythms, played with the donors' beats. A donor without PVCs borrows another's."""
     pvc_donors = [donor for donor in donors if V in donor.labels]
     while count:
-        if rng.random() < 0.4:
+        if (draw := rng.random()) < 0.35:
             real = excerpt(rng, rhythms[int(rng.integers(len(rhythms)))], seconds)
             rhythm = real.beats, real.labels, real.in_af
-        else:
+        elif draw < 0.86:
             rhythm = runs_of_ectopy(rng, seconds, rng.choice([S, V]))
+        else:
+            rhythm = (sick_sinus if draw < 0.93 else dropped_beats)(rng, seconds)
         pvc_donor = pvc_donors[int(rng.integers(len(pvc_donors)))]
         lends_all = V in rhythm[1] and rng.random() < 0.6
         donor = pvc_donor if lends_all else donors[int(rng.integers(len(donors)))]
@@ -100,14 +102,14 @@ def training_examples(
     hard = [ecg for ecg in ecgs if ecg.is_hard]
     long = [
         *holter_strips(rng, holters, 120, 2800),
-        *replayed_strips(rng, holters, rhythms, 60, 500),
-        *replayed_strips(rng, [*ecgs, *hard, *hard], rhythms, 60, 600),
+        *replayed_strips(rng, holters, rhythms, 60, 650),
+        *replayed_strips(rng, [*ecgs, *hard, *hard], rhythms, 60, 750),
     ]
     short = [
         *holter_strips(rng, holters, 30, 1600),
         *holter_strips(rng, holters, 10, 3000),
-        *replayed_strips(rng, holters, rhythms, 12, 1300),
-        *replayed_strips(rng, [*ecgs, *hard, *hard], rhythms, 12, 1600),
+        *replayed_strips(rng, holters, rhythms, 12, 1600),
+        *replayed_strips(rng, [*ecgs, *hard, *hard], rhythms, 12, 2000),
         *list(ecgs) * 2,
         *hard * 7,
     ]
@@ -129,7 +131,9 @@ def one_lead(rng: Random, source: Source, fs: float) -> Strip:
             strip,
             signal=sosfilt(butter(1, band, "band", fs=fs, output="sos"), strip.signal - strip.signal[0]),
         )
-    return faults.motion(rng, strip, 0.2) if rng.random() < 0.25 and len(strip.beats) else strip
+    if rng.random() < 0.3 and len(strip.beats):  # Only loud noise gives false detections to learn from.
+        return faults.motion(rng, strip, 0.2 if rng.random() < 0.75 else 0.8)
+    return strip
 
 
 def measure(rng: Random, sources: Sequence[Source]) -> Examples:

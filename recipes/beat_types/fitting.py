@@ -13,9 +13,10 @@ from afnet.output.progress import track
 from afnet.signal.batch import group_by_length
 from recipes.beat_types.examples import FALSE_DETECTION, Batch, Examples, rhythm_batch
 from recipes.beat_types.sources import UNKNOWN, N, S, Source, V
+from recipes.muon import Muon
 
 DROPOUT, WEIGHT_DECAY = 0.1, 0.1
-LEARNING_RATE = 0.006
+LEARNING_RATE = 0.015
 BEATS_IN_BATCH = 1500
 
 
@@ -58,8 +59,8 @@ def fit(
     rng = np.random.default_rng(0)
     torch.manual_seed(0)
     weights = initial_weights()
-    optimizer = torch.optim.AdamW(weights.values(), weight_decay=WEIGHT_DECAY, fused=True)
-    cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, LEARNING_RATE, steps, pct_start=0.1)
+    hidden = [name for name in LAYERS if not name.endswith("logits")]
+    optimizer = Muon(weights, hidden, steps, LEARNING_RATE, WEIGHT_DECAY)
     streams = [endless_batches(rng, examples, left_out) for examples in example_sets]
     for _ in track(range(steps), "Training"):
         slots = int(rng.choice([12, 36, 128, 128]))
@@ -74,9 +75,7 @@ def fit(
             loss += type_loss(last, labels) + 0.5 * (
                 type_loss(shape, labels) + rhythm_loss(rhythm, labels, in_af)
             )
-        optimizer.zero_grad()
         (loss / BEATS_IN_BATCH).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
         optimizer.step()
-        cycle.step()
     return {name: values.detach() for name, values in weights.items()}

@@ -40,11 +40,35 @@ def runs_of_ectopy(rng: Random, seconds: float, kind: int) -> Rhythm:
         intervals += [*([pause] + [sinus] * (gap - 1)) * rng.lognormal(0, variation, gap)]
         intervals += [*([coupling] + [cycle] * (run - 1)) * rng.lognormal(0, 0.04, run)]
         labels += [N] * gap + [kind] * run
-    beats = np.cumsum(intervals) - rng.uniform(0, seconds + 20)
-    inside = (beats > 0) & (beats < seconds)
-    kept = np.array(labels)[inside]
+    first = np.searchsorted(np.cumsum(intervals), rng.uniform(0, seconds + 20))
+    return _rhythm(rng, seconds, np.array(intervals[first:]), np.array(labels[first:]))
+
+
+def sick_sinus(rng: Random, seconds: float) -> Rhythm:
+    """Short atrial runs, between which the sinus node is slow to recover: over twice the runs' cycle."""
+    cycle, count = rng.uniform(0.45, 0.9), round(3 * seconds)
+    is_sinus = rng.random(count) < rng.uniform(0.12, 0.5)
+    recovery = cycle * (2.1 + rng.exponential(rng.uniform(0.15, 0.7), count))
+    intervals = np.where(is_sinus, recovery, cycle * rng.lognormal(0, rng.uniform(0.01, 0.06), count))
+    return _rhythm(rng, seconds, intervals, np.where(is_sinus, N, S))
+
+
+def dropped_beats(rng: Random, seconds: float) -> Rhythm:
+    """Sinus rhythm with AV block or blocked PACs. The beats between the pauses look early, but are N."""
+    cycle, count = log_uniform(rng, 0.55, 1.15), round(3 * seconds)
+    is_dropped = rng.random(count) < log_uniform(rng, 0.04, 0.5)
+    if rng.random() < 0.3:  # The block lasts for a while.
+        is_dropped = np.repeat(is_dropped, rng.integers(2, 12))[:count]
+    intervals = cycle * np.where(is_dropped, min(rng.uniform(1.5, 2.2), 2), 1)
+    intervals *= rng.lognormal(0, log_uniform(rng, 0.008, 0.04), count)
+    return _rhythm(rng, seconds, intervals, np.full(count, N))
+
+
+def _rhythm(rng: Random, seconds: float, intervals: np.ndarray, labels: np.ndarray) -> Rhythm:
+    beats = np.cumsum(intervals) - rng.uniform(0, intervals[0])
+    kept = labels[beats < seconds]
     # Without a sinus beat in sight, a supraventricular run cannot be told from sinus rhythm.
-    return beats[inside], np.where((kept == S) & (N not in kept), N + S, kept), np.zeros(len(kept), int)
+    return beats[: len(kept)], np.where((kept == S) & (N not in kept), N + S, kept), np.zeros(len(kept), int)
 
 
 def replay(rng: Random, donor: Source, pvc_donor: Source, rhythm: Rhythm, seconds: float) -> Source | None:
