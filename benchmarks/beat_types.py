@@ -70,9 +70,7 @@ def holters() -> None:
         print_row(f"{name}, second lead", second)
         print_row(f"{name}, in strips of {STRIP_SECONDS} s", [score_as_strips(one) for one in recordings])
         errors = [burden_error(score.matrices["whole"]) for score in first]
-        print(
-            f"{name}, PVC burden error: median {np.median(errors):.3f}, most {max(errors):.2f} points"
-        )
+        print(f"{name}, PVC burden error: median {np.median(errors):.3f}, most {max(errors):.2f} points")
         for kind in "VS":
             counts = {score.record: outcome_counts(score.matrices["whole"])[kind].tolist() for score in first}
             worst = sorted(counts, key=lambda record: -sum(counts[record][1:]))[:5]

@@ -184,7 +184,9 @@ def pulse_rows(model: afnet.Model) -> Iterator[dict[str, object]]:
     for seconds in (10, 30):
         dataset = load_dataset("challenge2015", pulse_waves=True, window_seconds=seconds)
         records = list(compress(dataset.records, held_out_mask(dataset)))
-        waves = [wave / (np.nanstd(wave) or 1) / 4 for wave in (record.load() for record in records)]
+        waves = [record.load() for record in records]
+        # A missing or flat wave is ~ whatever the model, and would flatter it.
+        waves = [wave / wave.std() / 4 for wave in waves if wave.std() > 0]
         right = (model.predict(waves, records[0].fs).predicted == "~").mean()
         row = {"fault": "pulse_wave", "size": f"{seconds} s", "signals": len(waves)}
         yield row | {"class": right, "right": right}

@@ -59,15 +59,20 @@ def load_dataset(name: str, **settings: Any) -> Dataset:
     return LOADERS[name](**settings)
 
 
-def build_dataset(data: Mapping[str, Any], role: str = "data", split_column: str | None = None) -> Dataset:
-    """Load the dataset of a data config, and log its class counts under the config key `role`.
+def build_dataset(data: Mapping[str, Any], split_column: str | None = None) -> Dataset:
+    """Load the dataset of a data config, and log its class counts.
 
     `split_column` is the value of `cv.column`. The dataset's warnings name any other column of a label file.
     """
     dataset = with_column_warnings(load_dataset(**data), split_column)
+    log_class_counts(dataset, "data")
+    return dataset
+
+
+def log_class_counts(dataset: Dataset, key: str) -> None:
+    """Say what the config key `key` has loaded."""
     labels = Counter(entry or "with none" for record in dataset.records for entry in record.label.split(AND))
     counts = abbreviated_list([f"{count} {label}" for label, count in labels.most_common()], 30)
-    log.info("%s=%s: %d records (%s).", role, dataset.name, len(dataset.records), counts)
+    log.info("%s=%s: %d records (%s).", key, dataset.name, len(dataset.records), counts)
     if dataset.simulated:
         log.warning(SIMULATED_WARNING)
-    return dataset

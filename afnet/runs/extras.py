@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
-from afnet.datasets.catalog import build_dataset, databases_sharing_people
+from afnet.datasets.catalog import databases_sharing_people, load_dataset, log_class_counts
 from afnet.datasets.damage.copies import check_kinds
 from afnet.datasets.diagnoses import LABEL_OF_RHYTHM
 from afnet.datasets.held_out import held_out_mask
+from afnet.datasets.label_columns import with_column_warnings
 from afnet.datasets.records import Dataset, Record
 from afnet.errors import AfnetError
 from afnet.settings.training import Extra, TrainSettings
@@ -41,7 +42,7 @@ def load_extra(extra: Extra, scored: Dataset) -> Dataset:
     """An extra database with the scored data's leads, and with its labels in the scored data's task."""
     channels = {"channels": list(scored.channels)} if scored.channels else {}
     try:
-        dataset = build_dataset(channels | extra.data, "extra")
+        dataset = with_column_warnings(load_dataset(**channels | extra.data), None)
         if dataset.channels != scored.channels:
             raise AfnetError(f"{dataset.name} has other channels than the scored data. Leave out its own.")
         dataset = replace(dataset, records=_chosen_records(extra, dataset))
@@ -49,9 +50,11 @@ def load_extra(extra: Extra, scored: Dataset) -> Dataset:
             dataset = _labelled_by_rhythm(dataset)
         records = [replace(r, label=_label_in(scored.task, r, dataset)) for r in dataset.records]
         scored.task.encode(record.label for record in records)
-        return replace(dataset, records=records, task=scored.task)
+        dataset = replace(dataset, records=records, task=scored.task)
     except AfnetError as error:
         raise AfnetError("In extra: " + re.sub(r"(?<!\S)data\.(?=[a-z])", "its ", str(error))) from error
+    log_class_counts(dataset, "extra")
+    return dataset
 
 
 def _chosen_records(extra: Extra, dataset: Dataset) -> list[Record]:
