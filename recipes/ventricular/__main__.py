@@ -24,7 +24,7 @@ def weights_file(folder: Path, without_fold: int | None) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=1800, help=f"of {BATCH} strips")
+    parser.add_argument("--steps", type=int, default=2000, help=f"of {BATCH} strips")
     parser.add_argument("--cross-validate", action="store_true")
     arguments = parser.parse_args()
     torch.set_num_threads(1)

@@ -3,6 +3,7 @@
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample
 
 from afnet.beats.ventricular.waveform import CELL, RATE
@@ -18,9 +19,9 @@ PADDING = -2
 BEAT_BEFORE, BEAT_AFTER = 9, 27  # samples that hold a beat's QRS complex and T wave
 
 SHARES = {
-    "episode": 16,
-    "true alarm": 6,
-    "spliced vt": 16,
+    "episode": 18,
+    "true alarm": 8,
+    "spliced vt": 20,
     "short episode": 4,
     "railed": 3,
     "pause": 2,
@@ -29,9 +30,11 @@ SHARES = {
     "false alarm": 12,
     "other alarm": 5,
     "ectopy": 7,
-    "noise": 4,
-    "too noisy": 9,
-    "handheld": 3,
+    "noise": 3,
+    "random noise": 4,
+    "too noisy": 8,
+    "artefact": 8,
+    "handheld": 2,
     "hospital": 2,
     "af": 1,
     "fast af": 3,
@@ -42,7 +45,7 @@ SHARES = {
 }
 """How often each kind of strip is drawn."""
 SPEEDS = {"episode": (0.7, 1.15), "block": (0.9, 1.4)} | dict.fromkeys(
-    ("noise", "too noisy", "railed"), (0.65, 1.5)
+    ("noise", "too noisy", "artefact", "railed"), (0.65, 1.5)
 )
 
 
@@ -191,6 +194,8 @@ class Sampler:
         donors = [self.pick(self.pick(self.pvc_donors)) for _ in range(self.pick([1, 2]))]
         beats = np.stack([_beat_at(one.ecg, round(self.pick(one.beats[one.is_v]))) for one in donors])
         beat = self.rng.normal(size=len(beats)) @ (beats / (beats.std(1, keepdims=True) + 1e-9))
+        if self.rng.random() < 0.2:  # At a fast rate, a run of such beats is close to a sine wave.
+            beat = gaussian_filter1d(beat, self.rng.uniform(1, 2.5))
         return beat * height * np.exp(self.rng.normal(0, 0.55)) / (np.abs(beat).max() + 1e-9)
 
     def _distorted(self, ecg: np.ndarray, samples: int, is_other: bool) -> np.ndarray:

@@ -70,9 +70,9 @@ def noise_leads() -> Iterator[Lead]:
 
 
 def handheld_leads() -> Iterator[Lead]:
-    """All the noisy strips of cinc2017, and a fifth of the others."""
-    for index, record in enumerate(cinc2017.load().records):
-        if record.load and (record.label == "~" or index % 5 == 0):
+    """The strips of cinc2017."""
+    for record in cinc2017.load().records:
+        if record.load:
             group, fold = "too noisy" if record.label == "~" else "handheld", fold_of(int(record.person[1:]))
             yield Lead(group, record.name, 0, fold, record.load(), record.fs)
 

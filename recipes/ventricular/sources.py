@@ -7,9 +7,11 @@ from functools import cache
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 
 import afnet
 from afnet.beats.ventricular.waveform import RATE, MakeWaveform
+from afnet.datasets.damage.strip import band_noise, log_uniform
 from afnet.signal.batch import pad
 from afnet.signal.repair import Repair
 from recipes.ventricular.leads import TEST, Lead
@@ -17,6 +19,7 @@ from recipes.ventricular.leads import TEST, Lead
 UNKNOWN, OTHER, VT, VF = -1, 0, 1, 2
 LONGEST_VT_RR = 0.6  # seconds, or 100 bpm
 SURELY_NOT_VT_RR = 0.48  # cudb gives every beat the symbol N, so its faster beats may be VT
+HIDDEN_KURTOSIS = 3.5  # Gaussian noise has 3, and a clean ECG far more.
 
 
 @dataclass
@@ -93,6 +96,26 @@ def railed(lead: Lead, rng: np.random.Generator) -> Source:
     return Source(ecg, np.full(len(ecg), OTHER, np.int8), lead.name, lead.fold)
 
 
+def random_noise(lead: Lead, rng: np.random.Generator) -> Source:
+    """Slow Gaussian noise. A narrow band near 5 Hz is left out: it is just like fibrillation."""
+    low, high = log_uniform(rng, 0.1, 1), log_uniform(rng, 1.5, 6)
+    noise = band_noise(rng, len(lead.ecg), lead.fs, low, high, rng.uniform(0, 0.5))
+    ecg = waveform_of(noise, lead.fs)
+    return Source(ecg, np.full(len(ecg), OTHER, np.int8), lead.name, lead.fold)
+
+
+def artefact(source: Source) -> Source | None:
+    """The 12 s around the least spiky 3 s of a strip, if swings hide the QRS complexes only there."""
+    windows = sliding_window_view(source.ecg, 3 * RATE)[::RATE].astype(float)
+    power = np.square(windows).mean(1)
+    kurtosis = np.where(power > 0, np.power(windows, 4).mean(1) / (power**2 + 1e-30), np.inf)
+    if kurtosis.min() > min(HIDDEN_KURTOSIS, 0.6 * np.median(kurtosis)):
+        return None
+    start = max(int(kurtosis.argmin()) - 5, 0) * RATE
+    part = slice(start, start + 12 * RATE)
+    return Source(source.ecg[part], source.labels[part], source.name, source.fold)
+
+
 def load_sources(leads: Iterable[Lead]) -> Sources:
     """The sources by group. Leads of test people, and leads with next to no signal, are left out."""
     sources: Sources = defaultdict(list)
@@ -106,6 +129,9 @@ def load_sources(leads: Iterable[Lead]) -> Sources:
         sources[lead.group].append(source)
         if lead.group in ("noise", "too noisy"):
             sources["railed"].append(railed(lead, rng))
+            sources["random noise"].append(random_noise(lead, rng))
+        if lead.group == "handheld" and (swings := artefact(source)):
+            sources["artefact"].append(swings)
         if notes := lead.annotations:
             source.beats, source.is_v = notes.beats * RATE / lead.fs, notes.symbols == "V"
             if lead.group == "cudb":

@@ -9,8 +9,15 @@ from sleepecg import get_toy_ecg
 import afnet
 from afnet.beats.series import Beats
 from afnet.beats.ventricular import spans as spans_module
-from afnet.beats.ventricular.detector import HOLD_CELLS, VentricularRhythms, cells_in_runs, named_cells
+from afnet.beats.ventricular.detector import (
+    HOLD_CELLS,
+    VentricularRhythms,
+    cells_in_runs,
+    conducted_cells,
+    named_cells,
+)
 from afnet.beats.ventricular.spans import VentricularPipeline, spans_of_cells, ventricular_spans
+from afnet.datasets.damage.strip import band_noise
 from afnet.datasets.held_out import is_held_out
 from afnet.datasets.holter.loader import open_database
 from afnet.datasets.simulator import simulate
@@ -56,6 +63,12 @@ def test_af_noise_and_a_pause_are_not_named():
     beating = typed_ecg("N" * 10, 300)[0]
     for ecg in (simulate("A", seconds=30, seed=0).signal, noise, np.r_[beating, noise, beating]):
         assert not spans_in(ecg, 300)
+
+
+@pytest.mark.parametrize("band", [(0.3, 3), (0.5, 2), (0.3, 10)])
+@pytest.mark.parametrize("seed", range(3))
+def test_slow_noise_is_not_named(band, seed):
+    assert not spans_in(band_noise(np.random.default_rng(seed), 9000, 300, *band), 300)
 
 
 @pytest.mark.parametrize("ecg", [np.empty(0), np.zeros(1), np.full(3000, 7.0), np.full(3000, np.nan)])
@@ -133,6 +146,16 @@ def test_a_run_needs_three_v_beats_over_100_bpm(types, rr, cells):
     probabilities = torch.eye(3)[["NSV".index(kind) for kind in types.ljust(12, "V")]][None]
     found = cells_in_runs(beats, probabilities, beats.positions, torch.zeros(1, 20))
     assert found[0].nonzero().flatten().tolist() == cells
+
+
+@pytest.mark.parametrize(
+    ("kind", "rr", "expected"), [("N", 0.7, True), ("V", 0.7, False), ("N", 0.4, False), ("N", 2, False)]
+)
+def test_only_unbroken_beats_of_a_moderate_rate_count_as_conducted(kind, rr, expected):
+    beats = Beats.from_arrays([np.rint(np.arange(0, 20, rr) * 100)], 100)
+    types = torch.eye(3)["NSV".index(kind)].expand(*beats.positions.shape, 3)
+    found = conducted_cells(beats, types, beats.positions // 25, torch.ones(1, 80, dtype=torch.bool))
+    assert found[0, 10:70].tolist() == [expected] * 60
 
 
 def test_a_doubtful_stretch_is_named_only_beside_a_sure_cell_or_in_a_run():

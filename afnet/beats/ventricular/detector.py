@@ -17,10 +17,14 @@ from afnet.signal.repair import RepairedSignal
 
 WEIGHTS = Path(__file__).with_name("weights.safetensors")
 LONGEST_VT_RR = 0.6  # seconds, or 100 bpm
-SURE_LOGIT, SUSTAINED_LOGIT, HOLD_LOGIT = 2.0, 0.0, -3.0
+SURE_LOGIT, SUSTAINED_LOGIT, CONDUCTED_LOGIT, HOLD_LOGIT = 2.0, 0.0, -3.0, -4.0
 SUSTAINED_RADIUS = 32  # cells: a window of 16 s
 HOLD_CELLS = 80  # 20 s, well within the margin of a chunk
+SURE_V = 0.85  # the probability that each beat of a run must have
 KIND_RADIUS = 8
+CONDUCTED_RADIUS, CONDUCTED_SHARE = 16, 0.8  # a window of 8 s, and the share of it that such beats must cover
+CONDUCTED_RR = (0.36, 1.5)  # seconds
+FASTEST_CONDUCTED = 0.55  # beats in a cell, or 132 bpm
 
 
 class VentricularCells(NamedTuple):
@@ -62,22 +66,47 @@ class VentricularRhythms(nn.Module):
         upright, inverted = (cell_logits(weights, x, windows, present) for x in (waves, -waves))
         logits = (upright + inverted) / 2 * present[:, None]
         logit = moving_mean(logits[:, :1], 1)[:, 0]
-        in_run = cells_in_runs(beats, types, self.make_waveform.cell_of(beats.positions), present)
+        cell = self.make_waveform.cell_of(beats.positions)
+        in_run, conducted = (
+            cells_in_runs(beats, types, cell, present),
+            conducted_cells(beats, types, cell, present),
+        )
         # A short dropout does not end a rhythm, but nothing is named in a longer gap.
         has_signal = F.max_pool1d(waveform.ecg.abs().amax(2), 5, 1, 2) > 0
-        ventricular = named_cells(logit, in_run, present & has_signal)
+        ventricular = named_cells(
+            torch.where(conducted, logit.clamp(max=CONDUCTED_LOGIT), logit), in_run, present & has_signal
+        )
         kind = moving_mean(logits[:, 1:] * ventricular[:, None], KIND_RADIUS)[:, 0]
         return VentricularCells(ventricular, ventricular & (kind > 0), logit, in_run)
 
 
 def cells_in_runs(beats: Beats, types: Tensor, cell: Tensor, like: Tensor) -> Tensor:
     """The cells that a fast run of V beats touches, in the shape of `like`. `cell` is each beat's cell."""
-    is_v = (types[..., TYPES.index("V")] > 0.5) & beats.valid
+    is_v = (types[..., TYPES.index("V")] > SURE_V) & beats.valid
     fast = is_v[:, 1:] & is_v[:, :-1] & beats.joined & (beats.rr < LONGEST_VT_RR)
     in_run = (fast & (shifted(fast, 1) | shifted(fast, -1))).float()
     last = like.shape[1] - 1
     edges = torch.zeros_like(like, dtype=torch.float32).scatter_add(1, cell[:, :-1].clamp(0, last), in_run)
     return edges.scatter_add(1, (cell[:, 1:] + 1).clamp(0, last), -in_run).cumsum(1) > 0.5
+
+
+def conducted_cells(beats: Beats, types: Tensor, cell: Tensor, present: Tensor) -> Tensor:
+    """The cells amid an unbroken sequence of beats that are not V, at a moderate rate.
+
+    With a bundle branch block, the network can take each QRS complex and each T wave for a wave of flutter.
+    """
+    not_v = (types[..., TYPES.index("V")] < 0.5) & beats.valid
+    shortest, longest = CONDUCTED_RR
+    steady = (
+        not_v[:, 1:] & not_v[:, :-1] & beats.joined & (beats.rr > shortest) & (beats.rr < longest)
+    ).float()
+    zeros, cell = torch.zeros_like(present, dtype=torch.float32), cell.clamp(0, present.shape[1] - 1)
+    starts = zeros.scatter_add(1, cell[:, :-1], steady)
+    covered = starts.scatter_add(1, cell[:, 1:], -steady).cumsum(1)
+    count, time, window = moving_mean(
+        torch.stack([starts, covered, present.float()], 1), CONDUCTED_RADIUS
+    ).unbind(1)
+    return (time > CONDUCTED_SHARE * window) & (count < FASTEST_CONDUCTED * time)
 
 
 def named_cells(logit: Tensor, in_run: Tensor, usable: Tensor) -> Tensor:
