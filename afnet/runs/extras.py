@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 from afnet.datasets.catalog import databases_sharing_people, load_dataset, log_class_counts
 from afnet.datasets.damage.copies import check_kinds
@@ -40,7 +41,7 @@ def load_extras(config: TrainSettings, scored: Dataset) -> list[Dataset]:
 
 def load_extra(extra: Extra, scored: Dataset) -> Dataset:
     """An extra database with the scored data's leads, and with its labels in the scored data's task."""
-    channels = {"channels": list(scored.channels)} if scored.channels else {}
+    channels: dict[str, Any] = {"channels": list(scored.channels)} if scored.channels else {}
     try:
         dataset = with_column_warnings(load_dataset(**channels | extra.data), None)
         if dataset.channels != scored.channels:
