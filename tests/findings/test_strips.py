@@ -103,12 +103,10 @@ def test_a_beat_on_a_swinging_baseline_is_no_pvc():
     assert not any("pvc" in found for found in spans(*(steady(0.8) + swing for swing in swings)))
 
 
-def test_what_is_detected_in_noise_gives_no_finding():
+def test_noise_has_no_findings():
     rng = np.random.default_rng(0)
     noises = [band_noise(rng, 30 * FS, FS, low, high) for low, high in ((0.3, 3), (1, 40), (15, 100))]
-    slow, *others = spans(*noises, hiss(30))
-    assert others == [{}] * 3
-    assert set(slow) <= {"ventricular_rhythm"}  # which reads no beats
+    assert spans(*noises, hiss(30)) == [{}] * 4
 
 
 def test_a_ventricular_rhythm_has_the_spans_of_a_long_recording(found):
