@@ -14,7 +14,12 @@ from afnet.episodes.inputs import LeadsOrBeats, open_input
 from afnet.episodes.lead_fusion import fuse_leads, readable_time
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.pauses import find_pauses
-from afnet.episodes.plausibility import amplitude_warnings, plausibility_warnings, pulse_warnings
+from afnet.episodes.plausibility import (
+    amplitude_warnings,
+    plausibility_warnings,
+    pulse_warnings,
+    shortness_warnings,
+)
 from afnet.episodes.pulses import without_pulses
 from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.episodes.scoring.survey import Survey
@@ -124,6 +129,7 @@ def analyse(opened: LeadsOrBeats, model: EpisodeModel, min_duration: float = MIN
     af = episode_spans(timeline if min_duration <= MIN_DURATION else timeline_of(MIN_DURATION))
     beats = heartbeats(scores, timeline, af, list(zip(by_lead, surveys, strict=False)))
     warnings = plausibility_warnings(timeline, scores.beats, bool(sources) and not model.scorer.detects_noise)
+    warnings += shortness_warnings(timeline, scores, thresholds)
     timeline = replace(
         timeline,
         warnings=[*pulse_warnings(pulses, sources), *warnings, *amplitude_warnings(model, sources)],

@@ -5,15 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from afnet.episodes.model import EpisodeModel
+from afnet.episodes.scoring.interval_scores import IntervalScores
 from afnet.episodes.timeline import Timeline
 from afnet.io.recording import BeatSeries, Source
 from afnet.metrics import spans
+from afnet.models.episodes import Thresholds
 from afnet.output.clock import clock
 from afnet.output.printable import printable
 
 PLAUSIBLE_RATES = (45, 130)  # bpm, over a whole recording
 MIN_INTERVALS_FOR_RATE = 20
 MUCH_UNREADABLE = 0.5
+TOO_SHORT_SECONDS, SHORT_SECONDS = 25, 330  # of readable time
+CLOSE_LOG_ODDS, MANY_CLOSE = 2.0, 0.3  # a distance from the threshold of AF, and a share of the intervals
 EXCERPTS, EXCERPT_SECONDS = 5, 20
 
 
@@ -46,6 +50,23 @@ def pulse_warnings(pulses: Sequence[np.ndarray], sources: Sequence[Source]) -> l
         f"first at {clock(found[0, 0])}. That time is unreadable{' in this lead' * (len(sources) > 1)}."
         for number, found in enumerate(pulses)
         if len(found)
+    ]
+
+
+def shortness_warnings(timeline: Timeline, scores: IntervalScores, thresholds: Thresholds) -> list[str]:
+    """A warning if the recording is very short, or is short and has many scores near the threshold of AF."""
+    seconds = timeline.readable_s
+    if not 0 < seconds < SHORT_SECONDS or not scores.readable.any():
+        return []
+    odds = scores.odds[scores.readable]
+    is_close = (odds > thresholds.af - CLOSE_LOG_ODDS) & (
+        odds < max(thresholds.af + CLOSE_LOG_ODDS, thresholds.sure)
+    )
+    if seconds >= TOO_SHORT_SECONDS and is_close.mean() < MANY_CLOSE:
+        return []
+    return [
+        f"The {seconds:.0f} s that are readable are too short to tell whether this rhythm is AF. "
+        "Do not rely on the burden, and record for longer."
     ]
 
 

@@ -44,6 +44,11 @@ def held_out_folds(trained: TrainedModel, database: str) -> dict[str, int]:
     return {comparable_name(str(person)): int(fold) for person, fold in folds.items()}
 
 
+def beats_alone(recording: AnnotatedRecording) -> BeatSeries:
+    times = np.unique(recording.beats) / recording.fs
+    return BeatSeries(recording.name, times, np.diff(times) <= LONGEST_RR, recording.samples / recording.fs)
+
+
 def predict_timelines(
     job: Job, trained: TrainedModel, data: Mapping[str, Any], fold_of: Mapping[str, int]
 ) -> Iterator[tuple[AnnotatedRecording, Timeline]]:
@@ -62,9 +67,7 @@ def predict_timelines(
         available = list(recording.leads.values())
         inputs: LeadsOrBeats = [available[index] for index in leads.positions_in(list(recording.leads))]
         if not data["signals"]:
-            times = np.unique(recording.beats) / recording.fs
-            seconds = recording.samples / recording.fs
-            inputs = BeatSeries(recording.name, times, np.diff(times) <= LONGEST_RR, seconds)
+            inputs = beats_alone(recording)
         if recording.rhythms and inputs and (len(recording.beats) or data["beats"] == "detected"):
             fold = fold_of.get(comparable_name(recording.person))
             path = trained.run.fold_model(fold) if trained.run and fold is not None else trained.path
