@@ -8,6 +8,7 @@ data:
   window_beats: 513
 model:
   fs: 256  # twice the Holter databases' rate, which keeps their beat times exact
+  detector: judged
   epochs: 5
 cv:
   folds: 3
