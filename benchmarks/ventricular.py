@@ -34,6 +34,7 @@ STRIPS = {
     "noise": "Recorded noise",
     "unacceptable": "cinc2011, unacceptable",
     "too noisy": "cinc2017, ~",
+    "pulse wave": "PPG and pressure waves",
     "fast af": "AF over 110 bpm",
     "block": "Bundle branch blocks",
     "paced": "Paced",

@@ -32,6 +32,8 @@ SHARES = {
     "ectopy": 7,
     "noise": 3,
     "random noise": 4,
+    "pulse wave": 6,
+    "synthetic pulse": 3,
     "too noisy": 8,
     "artefact": 8,
     "handheld": 2,

@@ -47,14 +47,25 @@ def holter_leads(database: str) -> Iterator[Lead]:
             yield Lead(database, name, number, fold, ecg, recording.fs, recording)
 
 
+def _alarm_fold(name: str) -> int:
+    block = challenge2015.block_of(name) // challenge2015.BLOCK
+    return TEST if is_held_out("challenge2015", name) else fold_of(block)
+
+
 def alarm_leads() -> Iterator[Lead]:
     """The 30 s before each alarm. The groups are such as "true vt" and "false asystole"."""
     for alarm in challenge2015.open_alarms():
-        block = challenge2015.block_of(alarm.name) // challenge2015.BLOCK
-        fold = TEST if is_held_out("challenge2015", alarm.name) else fold_of(block)
+        fold = _alarm_fold(alarm.name)
         group = f"{'true' if alarm.is_true else 'false'} {alarm.alarm_type}"
         leads = alarm.load_leads(alarm.alarm_sample - round(STRIP_SECONDS * alarm.fs), alarm.alarm_sample)
         yield from (Lead(group, alarm.name, number, fold, ecg, alarm.fs) for number, ecg in enumerate(leads))
+
+
+def pulse_leads() -> Iterator[Lead]:
+    """The PPG and pressure waves before the alarms. They are smooth and regular, as VT is."""
+    for record in challenge2015.load(pulse_waves=True, window_seconds=STRIP_SECONDS).records:
+        if record.load and (wave := record.load()).std() > 0:
+            yield Lead("pulse wave", record.name, 0, _alarm_fold(record.name), wave, record.fs)
 
 
 def noise_leads() -> Iterator[Lead]:
@@ -120,5 +131,5 @@ def all_leads() -> Iterator[Lead]:
     """The leads of every database that the network learns from, those of the test people included."""
     yield from holter_leads("cudb")
     yield from holter_leads("svdb")
-    for leads in (alarm_leads, noise_leads, handheld_leads, hospital_leads):
+    for leads in (alarm_leads, noise_leads, handheld_leads, hospital_leads, pulse_leads):
         yield from leads()

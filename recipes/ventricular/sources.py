@@ -8,10 +8,12 @@ from functools import cache
 import numpy as np
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d
 
 import afnet
 from afnet.beats.ventricular.waveform import RATE, MakeWaveform
-from afnet.datasets.damage.strip import band_noise, log_uniform
+from afnet.datasets.damage.non_ecg import pulse_wave
+from afnet.datasets.damage.strip import Strip, band_noise, log_uniform
 from afnet.signal.batch import pad
 from afnet.signal.repair import Repair
 from recipes.ventricular.leads import TEST, Lead
@@ -104,6 +106,13 @@ def random_noise(lead: Lead, rng: np.random.Generator) -> Source:
     return Source(ecg, np.full(len(ecg), OTHER, np.int8), lead.name, lead.fold)
 
 
+def synthetic_pulse(lead: Lead, rng: np.random.Generator) -> Source:
+    """A pulse wave as long as `lead`, smoothed as a monitor's filter would."""
+    pulse = pulse_wave(rng, Strip(np.zeros(len(lead.ecg)), lead.fs, np.empty(0)))
+    ecg = waveform_of(gaussian_filter1d(pulse, lead.fs * log_uniform(rng, 0.005, 0.04)), lead.fs)
+    return Source(ecg, np.full(len(ecg), OTHER, np.int8), lead.name, lead.fold)
+
+
 def artefact(source: Source) -> Source | None:
     """The 12 s around the least spiky 3 s of a strip, if swings hide the QRS complexes only there."""
     windows = sliding_window_view(source.ecg, 3 * RATE)[::RATE].astype(float)
@@ -130,6 +139,8 @@ def load_sources(leads: Iterable[Lead]) -> Sources:
         if lead.group in ("noise", "too noisy"):
             sources["railed"].append(railed(lead, rng))
             sources["random noise"].append(random_noise(lead, rng))
+        if lead.group == "pulse wave":
+            sources["synthetic pulse"] += [synthetic_pulse(lead, rng) for _ in range(4)]
         if lead.group == "handheld" and (swings := artefact(source)):
             sources["artefact"].append(swings)
         if notes := lead.annotations:

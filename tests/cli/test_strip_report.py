@@ -175,4 +175,7 @@ def test_plots_leave_out_an_interval_that_spans_damage():
 def test_the_report_credits_every_database_that_the_model_learned_from(run, strip):
     strip("a.csv")
     run("predict", "a.csv", "--report", "r.html")
-    assert all(words in Page("r.html").text for words in ("cinc2017, chapman, afpdb", "Clifford", "Zheng"))
+    assert all(
+        words in Page("r.html").text
+        for words in ("cinc2017, chapman, ptbxl, svdb, afpdb, challenge2015", "Clifford", "Zheng", "Wagner")
+    )

@@ -20,6 +20,7 @@ from afnet.datasets.records import Dataset
 from afnet.errors import AfnetError
 from afnet.evaluation.trained_model import open_trained_model, training_overlap
 from afnet.learners.fine_tuning.networks import StoredNetwork
+from afnet.models.classifiers import Blend
 from afnet.models.file import load_pipeline, model_path, save_pipeline
 from afnet.models.fine_tuned import Corrected, Recalibrated
 from afnet.runs.cross_validation import fit_pipeline
@@ -33,6 +34,7 @@ from tests.learners import own_networks
 from tests.standin import stand_in
 
 RELEASED = Path(__file__).parents[1] / "released"
+AS_BLEND = f"init={RELEASED}/0.2.0/strips.afnet model=blend model.detector=init"
 BRIEFLY = "model.epochs=1 model.rounds=2"
 STILL = "optimizer=sgd optimizer.lr=0"  # Training then changes no weight.
 LEADS = {"I": 1.0, "II": -2.0, "V1": 0.5}
@@ -129,9 +131,8 @@ def test_new_classes_keep_the_rows_of_their_namesakes_and_all_other_weights(tmp_
     pipeline, examples = fitted(
         f"init=shipped {BRIEFLY} {STILL} thresholds={0.5 if multi_label else 'null'}", data, tmp_path / "m"
     )
-    old = network_of(
-        load_pipeline(model_path(None))[0].classifier.classifier.members["beat_lstm"]
-    ).state_dict()
+    stored = next(m for m in load_pipeline(model_path(None))[0].modules() if isinstance(m, Blend))
+    old = network_of(stored.members["beat_lstm"]).state_dict()
     new = network_of(pipeline.classifier.members["beat_lstm"]).state_dict()
     for name, weights in old.items():
         if name.startswith("head.3"):
@@ -226,11 +227,11 @@ def test_frozen_layers_and_their_batch_norm_stay_as_they_are(on_three_leads):
             "has the members trees, convnet",
         ),
         (
-            "init=shipped model=blend model.detector=init model.members.beat_lstm.network.hidden=8",
+            f"{AS_BLEND} model.members.beat_lstm.network.hidden=8",
             "beat_lstm has other layers.*hidden=64",
         ),
         (
-            "init=shipped model=blend model.detector=init model.members.trees.features=core36",
+            f"{AS_BLEND} model.members.trees.features=core36",
             "reads other features",
         ),
         ("init=shipped model.fs=250", "model.fs=300"),
@@ -257,8 +258,7 @@ def test_unknown_leads_are_refused(on_three_leads):
 @pytest.mark.parametrize(
     "words",
     [
-        "init=shipped model=blend model.detector=init model.members.trees.rounds=2 "
-        "model.members.beat_lstm.epochs=1",
+        f"{AS_BLEND} model.members.trees.rounds=2 model.members.beat_lstm.epochs=1",
         f"init=shipped_episodes {BRIEFLY} freeze=embed",
         f"init={RELEASED}/0.1.0/fusion.afnet {BRIEFLY}",
     ],
