@@ -14,7 +14,7 @@ from afnet.errors import AfnetError
 DEFAULT_DETECTOR = "qrs_net"
 DETECTORS: dict[str, Callable[[float], nn.Module]] = {
     "qrs_net": partial(NeuralDetector, weights=QRS_NET_WEIGHTS),
-    "judged": partial(NeuralDetector, weights=JUDGED_WEIGHTS),
+    "judged": partial(NeuralDetector, weights=JUDGED_WEIGHTS, any_gain=False),
     "shannon": ShannonDetector,
     "pan_tompkins": PanTompkinsDetector,
     "sombrero": SombreroDetector,

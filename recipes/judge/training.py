@@ -110,7 +110,7 @@ def fit(training_batches: Sequence[Batch], epochs: int) -> dict[str, Tensor]:
         total = 0.0
         for index in torch.randperm(len(training_batches)).tolist():
             batch = training_batches[index]
-            batch_loss = candidate_loss(classify_candidates(weights, batch.cells), batch)
+            batch_loss = candidate_loss(classify_candidates(weights, batch.cells, any_gain=False), batch)
             optimizer.zero_grad()
             batch_loss.backward()
             torch.nn.utils.clip_grad_norm_(weights.values(), 0.2)

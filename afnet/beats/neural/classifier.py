@@ -32,6 +32,7 @@ DILATIONS = (1, 2, 4, 1)
 NEAR, FAR = 3, 12  # blocks, of about a second
 COMPARISONS, TIMINGS = 3 * 4, 7
 SEARCH_RADIUS = 10  # pairs of cells, within which the beats before and after are sought
+PEAKLESS_DROP = 3.0  # the usual level of a beat in mV, which such a cell read when the weights were fitted
 MEAN_RR_RADIUS = 25  # pairs of cells, over which the mean interval is taken
 
 LAYERS = {
@@ -62,7 +63,11 @@ class CandidateLogits(NamedTuple):
     chosen: Tensor
 
 
-def classify_candidates(weights: Mapping[str, Tensor], cells: Candidates) -> CandidateLogits:
+def classify_candidates(
+    weights: Mapping[str, Tensor], cells: Candidates, any_gain: bool = True
+) -> CandidateLogits:
+    """Without `any_gain`, as in `judged`, a cell with no peak reads the absolute level of nearby beats."""
+
     def layer(name: str, *inputs: Tensor) -> Tensor:
         x = torch.cat(inputs) if len(inputs) > 1 else inputs[0]
         bias = weights.get(f"{name}_bias")
@@ -75,8 +80,9 @@ def classify_candidates(weights: Mapping[str, Tensor], cells: Candidates) -> Can
     first = layer("first_odds", state)[0]
 
     embedding = embedding * (embedding.square().sum(0) + 1e-6).rsqrt()
+    level, is_peak = to_block_layout(cells.level).contiguous(), to_block_layout(has_peak)
     comparisons = similarity_features(
-        embedding, to_block_layout(cells.level).contiguous(), first.sigmoid() * to_block_layout(has_peak)
+        embedding, level, first.sigmoid() * is_peak, is_peak if any_gain else None
     )
     state = layer("second", state, cells.features, *comparisons).relu_()
     second = to_time_layout(layer("second_odds", state)[0])
@@ -111,12 +117,16 @@ def context_layers(weights: Mapping[str, Tensor], state: Tensor, inside: Tensor)
     return state
 
 
-def similarity_features(embedding: Tensor, level: Tensor, probability: Tensor) -> list[Tensor]:
+def similarity_features(
+    embedding: Tensor, level: Tensor, probability: Tensor, is_peak: Tensor | None
+) -> list[Tensor]:
     """Compare each candidate with the likely beats of the previous 3 s, the next 3 s, and 12 s either side.
 
     Each window gives four features: the candidate's similarity to the mean beat, the beats' similarity to
     each other, the candidate's relative height, and the number of beats. The two sides are separate so that
     one of them still applies after a change of gain. All tensors are in the layout of `to_block_layout`.
+
+    A cell with no peak has no height. Where `is_peak` marks it, it counts as `PEAKLESS_DROP` below the beats.
     """
     sums = [(embedding * probability).sum(1), torch.stack([(level * probability).sum(0), probability.sum(0)])]
     total = F.pad(torch.cat(sums), (FAR + 1, FAR)).cumsum(2, dtype=torch.float64)
@@ -127,6 +137,8 @@ def similarity_features(embedding: Tensor, level: Tensor, probability: Tensor) -
     spans = [up_to(-1) - up_to(-NEAR - 1), up_to(NEAR) - up_to(0), up_to(FAR) - up_to(-FAR - 1)]
     embeddings, levels, count = torch.stack(spans).float().split([EMBEDDING, 1, 1], 1)
     mean = embeddings / (count + 0.3)
+    if is_peak is not None:
+        levels = torch.where(is_peak > 0, levels, PEAKLESS_DROP * count)
     relative_level = ((level * count - levels) / (count + 0.05)).clamp(-5, 5)
     per_block = torch.cat([2 * mean.square().sum(1, keepdim=True), (count + 1).log() / 2])
     return [

@@ -29,16 +29,17 @@ class NeuralDetector(nn.Module):
     Stored models refer to a detector by name, so its weights never change. New weights need a new name.
     """
 
-    def __init__(self, fs: float, weights: Path) -> None:
+    def __init__(self, fs: float, weights: Path, any_gain: bool = True) -> None:
         super().__init__()
-        self.propose, self.place = ProposeCandidates(fs), PlaceBeats(fs)
+        self.propose, self.place, self.any_gain = ProposeCandidates(fs), PlaceBeats(fs), any_gain
         self.refractory, self.names = round(REFRACTORY_SECONDS * fs), list(load_weights(weights))
         for name, values in load_weights(weights).items():
             self.register_buffer(name, values.clone(), persistent=False)
 
     def forward(self, signal: RepairedSignal) -> Beats:
         cells = self.propose(signal)
-        _, _, logits, chosen = classify_candidates({name: getattr(self, name) for name in self.names}, cells)
+        weights = {name: getattr(self, name) for name in self.names}
+        _, _, logits, chosen = classify_candidates(weights, cells, self.any_gain)
         position = cells.position.gather(1, chosen)
         logits = logits * cells.has_peak.gather(1, chosen)
         close, earlier_wins = position - shifted(position, 1) < self.refractory, shifted(logits, 1) >= logits
