@@ -1,6 +1,8 @@
 """The speed of this checkout relative to an earlier commit, both on one thread and in the same run.
 
-python -m benchmarks.against_release [classifier] [stack] [--commit 11fba25]
+python -m benchmarks.against_release [classifier] [first_call] [stack] [--commit 9dc9529]
+
+A machine's speed drifts, so the two versions take turns, and the median of their ratios counts.
 """
 
 import argparse
@@ -11,33 +13,83 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
+from benchmarks.startup import write_strip
+
 CHECKOUT = Path(__file__).parents[1]
-CLASSIFY = """
-import statistics, time, afnet
+ROUNDS = 15
+CLASSIFY_ON_REQUEST = """
+import sys, time, afnet
 from afnet.datasets.catalog import load_dataset
-signals = [record.load() for record in load_dataset("cinc2017").records[::8]]
-model, times = afnet.load_model(device="cpu"), []
-for _ in range(3):
+signals = [record.load() for record in load_dataset("cinc2017").records[::16]]
+model = afnet.load_model(device="cpu")
+for line in sys.stdin:
+    calls = [signals] if line == "batch\\n" else [[signal] for signal in signals[::16]]
     start = time.process_time()
-    model.predict(signals, 300)
-    times.append(time.process_time() - start)
-print(statistics.median(times) / len(signals))
+    for call in calls:
+        model.predict(call, 300)
+    print((time.process_time() - start) / sum(map(len, calls)), flush=True)
 """
 
 
-def python(code: Path, *arguments: str) -> str:
-    environment = {**os.environ, "PYTHONPATH": str(code), "OMP_NUM_THREADS": "1"}
-    return subprocess.check_output([sys.executable, *arguments], cwd=code, env=environment, text=True)
+def environment(code: Path) -> dict[str, str]:
+    return {**os.environ, "PYTHONPATH": str(code), "OMP_NUM_THREADS": "1"}
 
 
-def classifier(code: Path) -> tuple[float, str]:
-    seconds = float(python(code, "-c", CLASSIFY))
-    return seconds, f"{1000 * seconds:.2f} ms a record"
+def python(code: Path, *arguments: str, **variables: str) -> None:
+    subprocess.run(
+        [sys.executable, *arguments],
+        cwd=code,
+        env=environment(code) | variables,
+        check=True,
+        capture_output=True,
+    )
 
 
-def stack(code: Path) -> tuple[float, str]:
+def compared(name: str, versions: Sequence[Callable[[], float]]) -> str:
+    """Each version returns its time in seconds. The first round only warms up."""
+    rounds = [[version() for version in versions] for _ in range(ROUNDS + 1)][1:]
+    ratio = statistics.median(then / now for then, now in rounds)
+    then, now = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))
+    return f"{name}: {ratio:.2f} x. Then {then:.2f} ms, now {now:.2f} ms."
+
+
+def classifier(codes: Sequence[Path]) -> Iterator[str]:
+    """The time for each strip, once any twins are loaded."""
+    with ExitStack() as stack:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        command = [sys.executable, "-c", CLASSIFY_ON_REQUEST]
+        workers = [
+            stack.enter_context(subprocess.Popen(command, cwd=c, env=environment(c), **pipes)) for c in codes
+        ]
+
+        def request(worker: subprocess.Popen, job: str) -> float:
+            print(job, file=worker.stdin, flush=True)
+            return float(worker.stdout.readline())
+
+        for job, name in (("batch", "in batches"), ("single", "one strip a call")):
+            yield compared(f"classifier, {name}", [partial(request, worker, job) for worker in workers])
+
+
+def first_call(codes: Sequence[Path]) -> Iterator[str]:
+    """`afnet predict` on one strip, from process start, with nothing in afnet's cache."""
+
+    def seconds(code: Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            write_strip(strip := Path(folder, "strip.csv"))
+            start = time.perf_counter()
+            python(code, "-m", "afnet", "predict", str(strip), XDG_CACHE_HOME=folder)
+            return time.perf_counter() - start
+
+    yield compared("first call", [partial(seconds, code) for code in codes])
+
+
+def stack_run(code: Path) -> tuple[float, str]:
     """The whole 10-fold run, featurising and report included."""
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     with tempfile.TemporaryDirectory() as run:
@@ -50,14 +102,18 @@ def stack(code: Path) -> tuple[float, str]:
     return seconds, f"{seconds:.0f} s of CPU, score {metrics['score']:.3f} ({low:.3f} to {high:.3f}; F1 {f1})"
 
 
-BENCHMARKS = {run.__name__: run for run in (classifier, stack)}
-REPEATS = {"classifier": 3, "stack": 1}  # A machine's speed drifts, so short benchmarks alternate.
+def stack(codes: Sequence[Path]) -> Iterator[str]:
+    (then, summary_then), (now, summary_now) = map(stack_run, codes)
+    yield f"stack: {then / now:.2f} x. Then {summary_then}. Now {summary_now}."
+
+
+BENCHMARKS = {run.__name__: run for run in (classifier, first_call, stack)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("benchmarks", nargs="*", help=f"of {', '.join(BENCHMARKS)}; both by default")
-    parser.add_argument("--commit", default="11fba25")
+    parser.add_argument("benchmarks", nargs="*", help=f"of {', '.join(BENCHMARKS)}; all by default")
+    parser.add_argument("--commit", default="9dc9529")
     arguments = parser.parse_args()
     if unknown := set(arguments.benchmarks) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {unknown.pop()}")
@@ -65,14 +121,8 @@ def main() -> None:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
         for name in arguments.benchmarks or BENCHMARKS:
-            repeats = [
-                [BENCHMARKS[name](code) for code in (Path(earlier), CHECKOUT)] for _ in range(REPEATS[name])
-            ]
-            (then, summary_then), (now, summary_now) = map(statistics.median_low, zip(*repeats, strict=True))
-            print(
-                f"{name}: {then / now:.2f} x. At {arguments.commit}: {summary_then}. Now: {summary_now}.",
-                flush=True,
-            )
+            for line in BENCHMARKS[name]([Path(earlier), CHECKOUT]):
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

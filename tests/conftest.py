@@ -6,6 +6,8 @@ import pytest
 
 # Tests run side by side and on small inputs, where more threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Otherwise the last digits would depend on the tests that came before. `tests/compiled/` covers the twins.
+os.environ.setdefault("AFNET_COMPILE", "never")
 
 REAL_DATA = Path(os.environ.get("AFNET_DATA") or "missing").expanduser().absolute()
 

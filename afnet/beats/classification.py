@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from afnet.acceleration.selection import fastest
 from afnet.beats.beat_types.network import TYPES
 from afnet.beats.beat_types.typer import DETECTOR, BeatTyper
 from afnet.beats.catalog import build_detector
@@ -100,7 +101,7 @@ def classify_beats_in_chunks(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The beats' samples and their (beats, 3) probabilities. `read(start, stop)` returns those samples."""
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
-    classifier = beat_classifier(detector, fs, torch_device)
+    classifier = fastest(beat_classifier(detector, fs, torch_device), detector, torch_device, samples / fs)
 
     def beats_of(ecg: np.ndarray) -> BeatArrays:
         def work() -> BeatArrays:

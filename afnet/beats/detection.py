@@ -8,15 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from afnet.acceleration.selection import fastest
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.beats.chunks import BeatArrays, chunk_spans, map_chunks, stitch
 from afnet.beats.memory_bounds import waveform_bytes
 from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.batch import unpad
 from afnet.signal.devices import resolve_device
-from afnet.signal.inputs import as_signals, map_signal_batches
+from afnet.signal.inputs import as_signals, map_signal_batches, total_seconds
 from afnet.signal.repair import Repair
-from afnet.signal.replay import TraceReplay
 from afnet.signal.sampling_rate import check_sampling_rate
 
 
@@ -33,8 +33,8 @@ class _BeatFinder(nn.Module):
 
 
 @functools.lru_cache(maxsize=16)
-def _beat_finder(detector: str, fs: float, device: torch.device) -> TraceReplay:
-    return TraceReplay(_BeatFinder(detector, fs).to(device))
+def _beat_finder(detector: str, fs: float, device: torch.device) -> _BeatFinder:
+    return _BeatFinder(detector, fs).to(device)
 
 
 def find_beats(
@@ -83,7 +83,9 @@ def find_beats(
     """
     signals, single = as_signals(ecg)
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
-    find = _beat_finder(detector, fs, torch_device)
+    find = fastest(
+        _beat_finder(detector, fs, torch_device), detector, torch_device, total_seconds(signals, fs)
+    )
     if detector == "spike_blanking":  # its threshold is in mV
         warn_caller(AmplitudeCheck().message(signals, fs))
     footprint = functools.partial(waveform_bytes, detector, fs)

@@ -47,7 +47,7 @@ def _should_batch_by_beat_count(
         device.type == "cpu"
         and type(extractor) is Extractor
         and sum(map(len, signals)) > 2 * CPU_BATCH_SAMPLES
-        and any(isinstance(stage, AlignBeats) for stage in extractor.modules())
+        and any(type(stage) is AlignBeats for stage in extractor.modules())  # Its twin skips empty slots.
     )
 
 

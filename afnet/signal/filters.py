@@ -62,7 +62,7 @@ class LongFilter(nn.Module):
 
     def __init__(self, taps: np.ndarray) -> None:
         super().__init__()
-        self.radius = len(taps) // 2
+        self.taps, self.radius = taps, len(taps) // 2
         self.size = 2 ** int(np.ceil(np.log2(3 * len(taps))))
         centred = np.roll(np.pad(taps, (0, self.size - len(taps))), -self.radius)
         self.gain = constant(np.fft.rfft(centred).real.repeat(2).reshape(-1, 2))

@@ -25,7 +25,7 @@ def predicted_column(labels: Sequence[str | None]) -> Any:
     import pandas as pd
 
     column = pd.Series(np.array([label or "" for label in labels], dtype=str))
-    return column.mask(np.array([label is None for label in labels], dtype=bool))
+    return column.mask(np.array([label is None for label in labels])) if None in labels else column
 
 
 def in_words(label: str | None) -> str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from afnet.acceleration.selection import fastest
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
 from afnet.features.batches import map_feature_batches
@@ -12,7 +13,7 @@ from afnet.features.catalog import column_name, families_of
 from afnet.features.extractor import Extractor, SelectColumns
 from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.devices import resolve_device
-from afnet.signal.inputs import as_signals, check_strip_lengths
+from afnet.signal.inputs import as_signals, check_strip_lengths, total_seconds
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.mixed_rates import Measure
 
@@ -78,8 +79,9 @@ def feature_function(features: str | Sequence[str], detector: str, device: str) 
 
     def compute(signals: list[np.ndarray], fs: float) -> np.ndarray:
         table = np.empty((len(signals), len(select.names)), dtype=np.float32)
+        extract = fastest(extractor, detector, torch_device, total_seconds(signals, fs))
         for rows, values in map_feature_batches(
-            lambda batch: select(batch).cpu().numpy(), extractor, signals, fs, torch_device
+            lambda batch: select(batch).cpu().numpy(), extract, signals, fs, torch_device
         ):
             table[rows] = values
         return table

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
+from afnet.acceleration.selection import fastest
 from afnet.datasets.records import ARRAYS
 from afnet.features.batches import map_feature_batches
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
 from afnet.signal.amplitude import AmplitudeCheck, AmplitudeRange, warn_caller
 from afnet.signal.devices import resolve_device
-from afnet.signal.inputs import as_signals, check_strip_lengths
+from afnet.signal.inputs import as_signals, check_strip_lengths, total_seconds
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.decisions import predicted_column, predicted_labels
 from afnet.strips.findings import FindingsBeside
@@ -126,13 +127,13 @@ class Model:
         probabilities, lead_column = predictor.run(ecgs, fs, leads, self.data.get("name") == ARRAYS)
         for message in dict.fromkeys(predictor.warnings):
             warn_caller(message)
-        table = pd.DataFrame(probabilities, columns=list(self.task.columns))
-        table.insert(0, "predicted", predicted_column(predicted_labels(self.task, probabilities)))
+        table = {"predicted": predicted_column(predicted_labels(self.task, probabilities)).array}
+        table |= zip(self.task.columns, probabilities.T, strict=True)
         if lead_column is not None:
             table["lead"] = lead_column
         if findings:
-            table["findings"] = predicted_column([AND.join(names) for names in predictor.findings])
-        return table
+            table["findings"] = predicted_column([AND.join(names) for names in predictor.findings]).array
+        return pd.DataFrame(table)
 
     def probabilities(self, ecgs: Any, fs: float) -> np.ndarray:
         """Internal: the probabilities of `predict` as an array, which avoids the slow import of pandas."""
@@ -147,6 +148,8 @@ def class_probabilities(pipeline: Pipeline, ecgs: Any, fs: float, device: torch.
     signals = list(ecgs) if pipeline.layout.channels else as_signals(ecgs)[0]
     fs = check_sampling_rate(fs)
     check_strip_lengths(signals, fs)
+    if pipeline.extractor.handcrafted:
+        pipeline = fastest(pipeline, pipeline.extractor.detector_name, device, total_seconds(signals, fs))
 
     probabilities = np.empty((len(signals), len(pipeline.classes)), dtype=np.float32)
     for rows, batch in map_feature_batches(

@@ -31,19 +31,15 @@ torch.__class__ = TorchWithoutJit
 """
 TRAIN_PREDICT_EXPORT = """
 import importlib, pkgutil, runpy
-import numpy as np
 import afnet
 from afnet.datasets.simulator import simulate
-from afnet.signal.replay import CALLS_BEFORE_TRACING
 
 for module in pkgutil.walk_packages(afnet.__path__, "afnet."):  # annotations are evaluated on import
-    if module.name != "afnet.__main__":
+    if module.name != "afnet.__main__" and not module.name.startswith("afnet.compiled."):  # those compile
         importlib.import_module(module.name)
 
 ecg = simulate("A", seconds=20).signal
 assert afnet.load_model().predict(ecg, 300).predicted[0] == "A"
-found = [afnet.find_beats(ecg[:3000], 300) for _ in range(CALLS_BEFORE_TRACING + 2)]
-assert len(found[0]) > 5 and np.array_equal(found[0], found[-1])
 
 sys.argv = [
     *("afnet", "train", "data=demo", "data.records=24", "cv.folds=2", "hydra.run.dir=run"),

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from afnet.acceleration.selection import fastest
 from afnet.beats.beat_types.typer import DETECTOR, BeatTyper
 from afnet.beats.catalog import build_detector
 from afnet.beats.chunks import CHUNK_SECONDS, MARGIN_SECONDS
@@ -74,7 +75,7 @@ def ventricular_spans(
     The lead is read in overlapping chunks, in the caller's thread. Each chunk starts on the grid of cells.
     """
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
-    pipeline = _pipeline(fs, torch_device)
+    pipeline = fastest(_pipeline(fs, torch_device), DETECTOR, torch_device, samples / fs)
     cell_samples = pipeline.rhythms.cell_samples
     hop, margin = (round(seconds * fs / cell_samples) for seconds in (CHUNK_SECONDS, MARGIN_SECONDS))
 

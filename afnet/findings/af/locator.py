@@ -49,8 +49,12 @@ class LocateAf(nn.Module):
             self.register_buffer(name, values.clone(), persistent=False)
 
     def forward(self, beats: Beats, typed: TypedBeats, usable: Tensor) -> LocatedAf:
+        return located_af(self.log_odds(typed), beats, usable)
+
+    def log_odds(self, typed: TypedBeats) -> Tensor:
+        """The output of `interval_logits`."""
         weights = {name: getattr(self, name) for name in self.names}
-        return located_af(interval_logits(weights, self.read(typed), typed.inputs.present), beats, usable)
+        return interval_logits(weights, self.read(typed), typed.inputs.present)
 
 
 def located_af(logits: Tensor, beats: Beats, usable: Tensor) -> LocatedAf:

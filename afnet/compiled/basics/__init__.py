@@ -1,0 +1,1 @@
+"""What the twins share. A twin compiles these in, so a change here renews every cached twin."""

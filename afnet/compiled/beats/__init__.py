@@ -1,0 +1,1 @@
+"""Twins of the stages that find, type and check beats."""

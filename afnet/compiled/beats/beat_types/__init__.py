@@ -1,0 +1,1 @@
+"""The twin of `BeatTyper`, in the same files as its definition."""

@@ -1,0 +1,1 @@
+"""Twins of feature families, of their shared stages, and of the trees that read them."""
