@@ -43,6 +43,7 @@ nav:
       - reference/model-card-ventricular.md
       - reference/model-card-af-locator.md
       - reference/results.md
+      - reference/speed.md
       - reference/papers.md
       - reference/interference.md
       - reference/databases.md

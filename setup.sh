@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
 # Make the virtual environment .venv, with afnet and the tested versions of all that it needs.
-#   ./setup.sh --no-tests   afnet alone
+#   ./setup.sh --no-tests   afnet alone, with its compiled kernels
 #   ./setup.sh              and what its tests need
 #   ./setup.sh --lint       and the linters, and MkDocs, which builds the manual
 # A second call does nothing unless those versions have changed. PYTHON chooses the interpreter.
 set -euo pipefail
 cd "$(dirname "$0")"
 case ${1:-} in
-    --no-tests) extra= ;;
+    --no-tests) extra=fast ;;
     "") extra=test ;;
     --lint) extra=dev ;;
     *) echo "usage: $0 [--no-tests | --lint]" >&2; exit 2 ;;
@@ -19,7 +19,7 @@ python=${PYTHON:-python3}
 "$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' ||
     { echo "afnet needs Python 3.11 to 3.13. Name one: PYTHON=python3.12 $0" >&2; exit 1; }
 [[ -x .venv/bin/pip ]] || "$python" -m venv .venv
-echo "Installing into .venv. This takes a minute or two, once." >&2
+echo "Installing into .venv. This takes a few minutes, once." >&2
 .venv/bin/python - "$extra" > .venv/requirements.txt <<'END'
 import sys, tomllib
 
@@ -42,6 +42,8 @@ nccl=$(.venv/bin/python -m afnet.workflows.nccl)
 # Compile only the modules that afnet imports, a small part of those installed. Many containers forbid it later.
 PYTHONDONTWRITEBYTECODE= .venv/bin/python -W ignore -c \
     'import afnet.cli.main, afnet.cli.train, afnet.workflows.train, afnet.workflows.evaluate, torch._dynamo' || true
+.venv/bin/python -m afnet.compiled || echo "afnet works without its compiled kernels, but more slowly." >&2
 grep -qsF -- "${wanted% *}" .venv/installed || rm -f .venv/installed
 echo "$wanted" >> .venv/installed
 [[ $extra != dev ]] || echo "${wanted% *} test" >> .venv/installed
+echo "${wanted% *} fast" >> .venv/installed

@@ -60,12 +60,13 @@ def compared(name: str, versions: Sequence[Callable[[], float]]) -> str:
 
 
 def classifier(codes: Sequence[Path]) -> Iterator[str]:
-    """The time for each strip, once any twins are loaded."""
+    """The time for each strip, with the twins loaded first unless AFNET_COMPILE=never."""
     with ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        command = [sys.executable, "-c", CLASSIFY_ON_REQUEST]
+        command, variables = [sys.executable, "-c", CLASSIFY_ON_REQUEST], {"AFNET_COMPILE": "always"}
         workers = [
-            stack.enter_context(subprocess.Popen(command, cwd=c, env=environment(c), **pipes)) for c in codes
+            stack.enter_context(subprocess.Popen(command, cwd=c, env=variables | environment(c), **pipes))
+            for c in codes
         ]
 
         def request(worker: subprocess.Popen, job: str) -> float:

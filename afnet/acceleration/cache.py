@@ -19,12 +19,13 @@ COMPLETE = "complete"
 def folder_of(module: str) -> Path | None:
     """The folder that already holds this module's code, else one that can be written, else None.
 
-    Numba notices no change in a function that it has compiled in from another file, so the name covers those.
+    Numba notices no change in a function that it has compiled in from another file, so the name covers the
+    files beside the module too, and `basics`.
     """
     source = PACKAGE.joinpath(*module.split(".")[2:]).with_suffix(".py")
     versions = afnet.__version__, importlib.metadata.version("numba"), sys.version, platform.machine()
     digest = hashlib.sha256(repr(versions).encode())
-    for file in (source, *sorted(PACKAGE.glob("basics/*.py"))):
+    for file in sorted({*source.parent.glob("*.py"), *PACKAGE.glob("basics/*.py")}):
         digest.update(file.read_bytes())
     folders = [root / f"{source.stem}-{digest.hexdigest()[:16]}" for root in _roots()]
     for folder in sorted(folders, key=lambda folder: not os.access(folder / COMPLETE, os.F_OK)):

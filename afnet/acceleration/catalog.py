@@ -39,6 +39,7 @@ class Entry(NamedTuple):
 TWINS = {
     "afnet.signal.repair.Repair": Entry("beats.repair", 0.05, 4),
     "afnet.beats.neural.detector.NeuralDetector": Entry("beats.detector", 0.15, 7),
+    "afnet.beats.detection.BeatFinder": Entry("beats.finder", 0.02, 0),
     "afnet.beats.beat_types.typer.BeatTyper": Entry("beats.beat_types.typer", 0.4, 7),
     "afnet.beats.ventricular.detector.VentricularRhythms": Entry("beats.ventricular.detector", 1.0, 4),
     "afnet.findings.af.locator.LocateAf": Entry("beats.af_locator", 0.05, 1),
@@ -63,6 +64,9 @@ TWINS = {
     "afnet.features.rhythm.variability.RrVariability": Entry(
         "features.variability", 0.02, 1, "VariabilityTwin"
     ),
+    "afnet.features.stages.band_pass.BandPassStage": Entry("features.long_filter", 0.03, 0),
+    "afnet.features.quality.noise.Noise": Entry("features.band_passed", 0.01, 0.2, "NoiseTwin"),
+    "afnet.features.shape.spectrum.Spectrum": Entry("features.band_passed", 0.01, 0.2, "SpectrumTwin"),
     "afnet.features.shape.moments.Moments": Entry("features.band_passed", 0.02, 0.5, "MomentsTwin"),
     "afnet.features.shape.qrs.QrsShape": Entry("features.band_passed", 0.02, 0.5, "QrsTwin"),
     "afnet.features.shape.atrial.AtrialActivity": Entry("features.atrial", 0.02, 0.5),

@@ -1,7 +1,7 @@
 """Find beats in signals of any length."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,36 @@ from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.beats.chunks import BeatArrays, chunk_spans, map_chunks, stitch
 from afnet.beats.memory_bounds import waveform_bytes
 from afnet.signal.amplitude import AmplitudeCheck, warn_caller
-from afnet.signal.batch import unpad
 from afnet.signal.devices import resolve_device
 from afnet.signal.inputs import as_signals, map_signal_batches, total_seconds
 from afnet.signal.repair import Repair
 from afnet.signal.sampling_rate import check_sampling_rate
 
 
-class _BeatFinder(nn.Module):
-    """Repair and detection. Returns the (batch, slots) positions, and each row's number of beats."""
+class BeatFinder(nn.Module):
+    """Repair and detection."""
 
     def __init__(self, detector: str, fs: float) -> None:
         super().__init__()
+        self.detector, self.fs = detector, fs
         self.repair, self.detect = Repair(fs), build_detector(detector, fs)
 
-    def forward(self, ecg: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
-        beats = self.detect(self.repair(ecg, lengths))
-        return beats.positions, beats.count
+    def positions(self, signals: Sequence[np.ndarray], device: torch.device) -> list[np.ndarray]:
+        """The beats of each signal, found in batches."""
+
+        def beats_of(ecg: Tensor, lengths: Tensor) -> list[np.ndarray]:
+            return self.detect(self.repair(ecg, lengths)).to_arrays()
+
+        footprint = functools.partial(waveform_bytes, self.detector, self.fs)
+        by_row: dict[int, np.ndarray] = {}
+        for rows, beats in map_signal_batches(beats_of, signals, self.fs, self.fs, device, footprint):
+            by_row.update(zip(rows, beats, strict=True))
+        return [by_row[row] for row in range(len(signals))]
 
 
 @functools.lru_cache(maxsize=16)
-def _beat_finder(detector: str, fs: float, device: torch.device) -> _BeatFinder:
-    return _BeatFinder(detector, fs).to(device)
+def _beat_finder(detector: str, fs: float, device: torch.device) -> BeatFinder:
+    return BeatFinder(detector, fs).to(device)
 
 
 def find_beats(
@@ -83,26 +91,19 @@ def find_beats(
     """
     signals, single = as_signals(ecg)
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
-    find = fastest(
-        _beat_finder(detector, fs, torch_device), detector, torch_device, total_seconds(signals, fs)
-    )
+    finder = _beat_finder(detector, fs, torch_device)
+    finder = fastest(finder, detector, torch_device, total_seconds(signals, fs))
     if detector == "spike_blanking":  # its threshold is in mV
         warn_caller(AmplitudeCheck().message(signals, fs))
-    footprint = functools.partial(waveform_bytes, detector, fs)
     spans = [list(chunk_spans(len(signal), fs)) for signal in signals]
     chunks = [
         signal[a:b] for signal, signal_spans in zip(signals, spans, strict=True) for a, b in signal_spans
     ]
-
-    def beats_of(padded: Tensor, lengths: Tensor) -> list[np.ndarray]:
-        return unpad(*find(padded, lengths))
-
-    chunk_beats: dict[int, np.ndarray] = {}
-    for indices, beats in map_signal_batches(beats_of, chunks, fs, fs, torch_device, footprint):
-        chunk_beats.update(zip(indices, beats, strict=True))
-    in_order = (chunk_beats[index] for index in range(len(chunks)))
+    in_order = iter(finder.positions(chunks, torch_device))
     results = [
         _all_positions(stitch([(start, [next(in_order)]) for start, _ in signal_spans], fs))
+        if len(signal_spans) > 1
+        else next(in_order)
         for signal_spans in spans
     ]
     return results[0] if single else results

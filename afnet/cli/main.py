@@ -1,5 +1,7 @@
 """The `afnet` command. Each command imports its work when it runs, so that `--help` is immediate."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -62,6 +64,10 @@ for _name, _help in {
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0, with 1 after a bad file or setting, or with 2 after a bad command line."""
     show_log()
+    if arguments is None and not {"train", "evaluate"} & set(sys.argv[1:2]):
+        atexit.register(
+            gc.freeze
+        )  # Collecting torch's objects at exit would take a fifth of a short command.
     try:
         with user_errors():
             status = app(arguments, prog_name="afnet", standalone_mode=False)

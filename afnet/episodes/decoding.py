@@ -1,6 +1,7 @@
 """Turn the AF score of each RR interval into episodes and unreadable spans."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
@@ -13,7 +14,7 @@ EDGE_SECONDS = 2.5  # up to this much time before the first beat, or after the l
 
 
 def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float = MIN_DURATION) -> Timeline:
-    """Form episodes from the intervals whose log odds exceed `thresholds.af`.
+    """Form episodes from the intervals whose log odds exceed `thresholds.af`, after `likeliest_af`.
 
     Breaks of up to `thresholds.bridge_s` are bridged. An episode is dropped if it is shorter than
     `min_duration` seconds, or if none of its intervals exceeds `thresholds.sure`.
@@ -30,7 +31,8 @@ def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float =
         cumulative = np.concatenate([[0.0], np.cumsum(values * readable)])
         return spans.lengths(cumulative[np.searchsorted(edges, within)])
 
-    episodes = spans.union(edges[spans.runs(readable & (odds > thresholds.af))], thresholds.bridge_s)
+    is_af = likeliest_af((odds - thresholds.af) * readable, thresholds.switch_cost)
+    episodes = spans.union(edges[spans.runs(readable & is_af)], thresholds.bridge_s)
     episodes = episodes[
         (spans.lengths(episodes) >= min_duration) & (span_sums(odds > thresholds.sure, episodes) > 0)
     ]
@@ -48,6 +50,25 @@ def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float =
         heart_rate_outside_af=_bpm(readable.sum() - counts.sum(), rr @ readable - times.sum()),
         start_s_of_day=beats.start_s_of_day,
     )
+
+
+def likeliest_af(evidence: np.ndarray, switch_cost: float) -> np.ndarray:
+    """The mask of AF that maximises its total `evidence`, less `switch_cost` for each onset and end.
+
+    This is the Viterbi path of two states. A recording may begin and end in either state at no cost, so a
+    short recording is decided by the sum of its evidence.
+    """
+    if not switch_cost:
+        return evidence > 0
+
+    def advance(lead: float, step: float) -> float:
+        return step + (switch_cost if lead > switch_cost else -switch_cost if lead < -switch_cost else lead)
+
+    # By how much the best path that ends in AF leads the best path that does not.
+    leads = np.fromiter(accumulate(evidence.astype(float).data, advance), float, len(evidence))
+    # A lead beyond the cost decides its interval, and the undecided intervals before it.
+    decisive = np.r_[np.flatnonzero(np.abs(leads[:-1]) > switch_cost), len(leads) - 1]
+    return np.repeat(leads[decisive] > 0, np.diff(decisive, prepend=-1))
 
 
 def _bpm(beats: float, seconds: float) -> float:

@@ -16,7 +16,7 @@ from afnet.features.rhythm.beat_types import BeatTypes, BeatTypeSequence
 from afnet.features.rhythm.changes import RrChanges
 from afnet.features.rhythm.distribution import NnDistribution, RrDistribution
 from afnet.features.rhythm.ectopy import Ectopy
-from afnet.features.rhythm.findings import Findings
+from afnet.features.rhythm.findings import Findings, LocatorSequence
 from afnet.features.rhythm.matching import RrMatching
 from afnet.features.rhythm.patterns import RrPatterns
 from afnet.features.rhythm.rate_deviation import RateDeviation
@@ -81,6 +81,7 @@ FAMILIES: dict[str, type[FeatureFamily]] = {
     "normal_beats": NormalBeats,
     "saturation": Saturation,
     "findings": Findings,
+    "locator_sequence": LocatorSequence,
 }
 
 _CORE34 = ["moments", *Spectrum.columns[:-1], "qrs_shape", "rr_variability"]

@@ -13,14 +13,15 @@ def baseline(excerpts: list[np.ndarray]) -> float:
     return float(np.median(known)) if len(known) else 0.0
 
 
-def large_offset(excerpts: list[np.ndarray], limit: float = LARGEST_OFFSET) -> float:
-    """The baseline of float64 excerpts of one length, if it is over `limit` QRS amplitudes. Otherwise 0."""
-    if not excerpts:
+def large_offset(excerpts: list[np.ndarray] | np.ndarray, limit: float = LARGEST_OFFSET) -> float:
+    """The baseline of excerpts of one length, if it is over `limit` QRS amplitudes. Otherwise 0."""
+    if not len(excerpts):
         return 0.0
     # The extremes settle almost every signal, and cost far less than the medians.
     highs, lows = np.fmax.reduce(excerpts, axis=1).tolist(), np.fmin.reduce(excerpts, axis=1).tolist()
     farthest = max(map(abs, highs + lows))
     if all(farthest <= limit * (high - low) for high, low in zip(highs, lows, strict=True)):
         return 0.0
-    offset = baseline(excerpts)
-    return offset if abs(offset) > limit * typical_amplitude(excerpts) > 0 else 0.0
+    exact = list(np.asarray(excerpts, np.float64))
+    offset = baseline(exact)
+    return offset if abs(offset) > limit * typical_amplitude(exact) > 0 else 0.0

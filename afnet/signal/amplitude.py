@@ -52,11 +52,10 @@ def amplitude(signal: np.ndarray, fs: float) -> float:
     """
     signal, width = signal.ravel(), round(WINDOW_SECONDS * fs)
     count = len(signal) // width
-    windows = signal[: count * width].reshape(count, width)[:: count // MAX_WINDOWS + 1].astype(np.float64)
-    with np.errstate(invalid="ignore", over="ignore"):
-        ranges = np.fmax.reduce(windows, axis=1) - np.fmin.reduce(windows, axis=1)
-    ranges = np.sort(ranges[np.isfinite(ranges) & (ranges > 0)])
-    return float(ranges[len(ranges) // 2]) if len(ranges) else 0.0
+    windows = signal[: count * width].reshape(count, width)[:: count // MAX_WINDOWS + 1]
+    highs, lows = np.fmax.reduce(windows, axis=1).tolist(), np.fmin.reduce(windows, axis=1).tolist()
+    ranges = sorted(high - low for high, low in zip(highs, lows, strict=True) if 0 < high - low < math.inf)
+    return float(ranges[len(ranges) // 2]) if ranges else 0.0
 
 
 def amplitude_metadata(signals: Iterable[tuple[np.ndarray, float]]) -> dict[str, dict[str, float]]:

@@ -61,7 +61,7 @@ def without_large_offset(signal: np.ndarray) -> np.ndarray:
     if not (width := min(len(signal), EXCERPT_SAMPLES)):
         return signal
     excerpts = signal[: len(signal) // width * width].reshape(-1, width)
-    if not (offset := large_offset(list(excerpts[:: -(-len(excerpts) // EXCERPTS)].astype(np.float64)))):
+    if not (offset := large_offset(excerpts[:: -(-len(excerpts) // EXCERPTS)])):
         return signal
     return np.subtract(signal, offset, dtype=np.float64, out=np.empty(len(signal), np.float32))
 

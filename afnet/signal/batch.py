@@ -34,7 +34,7 @@ def group_by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
     Once padded, a group holds at most `budget` elements, unless it is a single item.
     """
     group: list[int] = []
-    for index in np.argsort(lengths, kind="stable").tolist():
+    for index in sorted(range(len(lengths)), key=lengths.__getitem__):
         if group and (len(group) + 1) * lengths[index] > budget:
             yield group
             group = []

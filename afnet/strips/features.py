@@ -1,15 +1,17 @@
 """Compute features of signals that are held in memory."""
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 
 from afnet.acceleration.selection import fastest
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
 from afnet.features.batches import map_feature_batches
-from afnet.features.catalog import column_name, families_of
+from afnet.features.catalog import column_name, families_of, family_named
 from afnet.features.extractor import Extractor, SelectColumns
 from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.devices import resolve_device
@@ -75,7 +77,8 @@ def feature_function(features: str | Sequence[str], detector: str, device: str) 
     select = SelectColumns(features)
     if select.per_step:
         raise AfnetError(f"{features!r} is a sequence for networks, and does not fit one row per signal.")
-    extractor = Extractor(FEATURE_FS, families_of(select.names), detector).to(torch_device)
+    families: Any = tuple((name, family_named(name)) for name in families_of(select.names))
+    extractor = _extractor(families, detector, torch_device)
 
     def compute(signals: list[np.ndarray], fs: float) -> np.ndarray:
         table = np.empty((len(signals), len(select.names)), dtype=np.float32)
@@ -87,3 +90,9 @@ def feature_function(features: str | Sequence[str], detector: str, device: str) 
         return table
 
     return compute, [column_name(name) for name in select.names]
+
+
+@functools.lru_cache(maxsize=16)
+def _extractor(families: tuple[tuple[str, type], ...], detector: str, device: torch.device) -> Extractor:
+    """The key holds each family's class, because a notebook may register a new one under the same name."""
+    return Extractor(FEATURE_FS, [name for name, _ in families], detector).to(device)

@@ -1,8 +1,8 @@
 """Check that torch's NCCL library has not been overwritten.
 
-`nvidia-nccl-cu12`, which XGBoost requires, and torch's `nvidia-nccl-cu13` install the same file. torch fails
-to load with the wrong one, so this module does not import torch. `python -m afnet.workflows.nccl` prints the
-package to reinstall, or nothing.
+`nvidia-nccl-cu12` and `nvidia-nccl-cu13` install the same file, and XGBoost may require the one that torch
+does not. torch fails to load with the wrong one, so this module does not import torch.
+`python -m afnet.workflows.nccl` prints the package to reinstall, or nothing.
 """
 
 import csv

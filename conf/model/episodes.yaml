@@ -5,6 +5,8 @@ network:
   kind: dilated
   channels: 32
   dilations: [1, 1, 2, 4, 8, 16, 32, 64, 1]
+beat_types: null  # true also gives the network each beat's type, and the AF locator's scores
+irregular_weight: null  # how many times more often an irregular rhythm without AF is sampled; null is 1
 augmentation: 1.0  # scales the probability of missed and false beats, ectopy, spliced onsets and so on
 hidden: 0.25  # how often the waveform is hidden, so that the model also works from beat times alone
 grafted: 0.4  # how often an RR series borrows morphology features from a strip of the same rhythm
@@ -18,6 +20,7 @@ thresholds:  # log odds; they are stored in the model's file
   sure_with_waveform: 1.5
   unreadable: 0.0
   bridge_s: 5.0
+  switch_cost: null  # the summed log odds that each onset and end needs; null is 0
 epochs: 8
 batch_size: 16
 learning_rate: 0.008

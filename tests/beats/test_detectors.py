@@ -39,6 +39,16 @@ def test_polarity_gain_and_offset_change_nothing(detector):
     assert all(beats.tolist() == same.tolist() for beats in others)
 
 
+def test_the_default_detector_is_blind_to_the_unit_even_in_noise_and_beside_gaps():
+    strips = [simulate("~", seconds=20, seed=seed).signal for seed in range(12)]
+    for strip in strips[::2]:
+        strip[2000:2600] = np.nan
+    in_mv = afnet.find_beats(strips, 300)
+    for gain in (1 / 1024, 1024):
+        scaled = afnet.find_beats([gain * strip for strip in strips], 300)
+        assert list(map(list, scaled)) == list(map(list, in_mv))
+
+
 @each_detector
 @pytest.mark.parametrize(("value", "samples"), [(50, 1), (-1e4, 10), (np.inf, 3), (0, 900), (np.nan, 600)])
 @pytest.mark.parametrize("start", [0, 4000])

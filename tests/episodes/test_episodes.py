@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import torch
 import afnet
 from afnet.datasets.damage.strip import band_noise
 from afnet.datasets.simulator import simulate_holter
-from afnet.episodes.decoding import decode
+from afnet.episodes.decoding import decode, likeliest_af
 from afnet.episodes.detection import analyse
 from afnet.episodes.model import EpisodeModel
 from afnet.episodes.scoring import scanning, streaming
@@ -149,6 +150,15 @@ def test_coarse_af_is_found_from_beats_alone_and_bigeminy_is_not():
     assert afnet.find_episodes(beats=bigeminy.cumsum()).burden == 0
 
 
+def test_a_slow_alternating_rhythm_without_p_waves_is_not_af():
+    rng, lag = np.random.default_rng(0), np.arange(-FS // 2, FS // 2 + 1) / FS
+    rr = np.where(np.cumsum(rng.random(280) < 0.85) % 2, 0.9, 1.25) + rng.normal(0, 0.025, 280)
+    pulses = np.bincount(np.rint(rr.cumsum() * FS).astype(int), minlength=round((rr.sum() + 1) * FS))
+    beat = 0.3 * np.exp(-0.5 * (lag / 0.014) ** 2) + 0.06 * np.exp(-0.5 * ((lag - 0.28) / 0.05) ** 2)
+    ecg = np.convolve(pulses, beat, "same") + rng.normal(0, 0.01, len(pulses))
+    assert afnet.find_episodes(ecg, FS).burden == afnet.find_episodes(beats=rr.cumsum()).burden == 0
+
+
 def test_the_heart_rate_in_af_and_outside_it(holter):
     timeline, times = afnet.find_episodes(holter.signal, FS), holter.beats / FS
     in_af = (times > 150) & (times < 300)
@@ -178,6 +188,25 @@ def test_decoding_bridges_short_breaks_and_drops_short_episodes():
     for sure, starts in ((0, [0, 151]), (3.5, [151]), (5, [])):
         timeline = decode(IntervalScores(beats, readable, odds), Thresholds(sure=sure), min_duration=0)
         assert [episode.start_s for episode in timeline.episodes] == starts
+
+
+@pytest.mark.parametrize("cost", [0, 0.5, 2, 50])
+def test_the_decoded_path_is_the_best_of_all_paths(cost):
+    paths = np.array(list(itertools.product([False, True], repeat=9)))
+    for evidence in np.random.default_rng(0).normal(0, 2, (30, 9)):
+        best = paths[(paths @ evidence - cost * np.diff(paths).sum(1)).argmax()]
+        np.testing.assert_array_equal(likeliest_af(evidence, cost), best)
+
+
+def test_weak_evidence_makes_no_episode_within_a_recording_but_decides_a_short_one():
+    def episodes(odds):
+        beats = BeatSeries("", np.arange(len(odds) + 1.0), np.ones(len(odds), bool), len(odds))
+        return bounds(decode(IntervalScores(beats, beats.joined, odds), Thresholds(switch_cost=30))).tolist()
+
+    weak, sinus = np.full(40, 1.0), np.full(100, -5.0)
+    assert episodes(weak) == [[0, 40]]
+    assert episodes(np.r_[sinus, weak, sinus]) == []
+    assert episodes(np.r_[sinus, 3 * weak, -weak, 3 * weak, sinus]) == [[100, 220]]
 
 
 def test_a_failing_detector_and_stray_beats_are_unreadable_but_a_pause_is_not():

@@ -44,3 +44,14 @@ def test_two_minutes_of_real_af_with_pvcs_are_found_or_get_a_warning(real_data):
     times = recording.beats / recording.fs
     timeline = afnet.find_episodes(beats=times[times < 120])
     assert timeline.burden > 0.95 or "too short to tell" in timeline.warnings[0]
+
+
+@pytest.mark.parametrize("count", [80, 160])
+def test_a_minute_or_two_of_beats_are_told_apart(count):
+    rng = np.random.default_rng(0)
+    af, sinus = (
+        afnet.find_episodes(beats=rr.cumsum())
+        for rr in (rng.lognormal(-0.35, 0.22, count), rng.normal(0.75, 0.01, count))
+    )
+    assert (af.burden, sinus.burden) == (pytest.approx(1), 0)
+    assert not af.warnings and not sinus.warnings

@@ -7,18 +7,29 @@ import torch
 import afnet
 from afnet.classes import AF, NOISE, NORMAL
 from afnet.datasets.catalog import load_dataset
+from afnet.datasets.records import Dataset, Record
 from afnet.datasets.simulator import simulate_holter
 from afnet.features.extractor import Extractor
+from afnet.features.shape.local_morphology import LocalMorphology
 from afnet.learners import Episodes
+from afnet.learners.episodes.targets import interval_targets
 from afnet.learners.networks.components import build_loss
-from afnet.models.episodes import MORPHOLOGY_FAMILY, RR_FAMILY, irregularity_of_similar_beats, recurrence
+from afnet.models.episodes import (
+    MORPHOLOGY_FAMILY,
+    RR_FAMILY,
+    TRUE_INTERVAL_COLUMN,
+    TYPED_FAMILIES,
+    irregularity_among,
+    recurrence,
+    step_columns,
+)
 from afnet.models.file import save_pipeline
 from afnet.runs.cross_validation import fit_pipeline
 from afnet.runs.examples import FitContext, concatenate
 from afnet.runs.featurisation import featurise
 from tests.learners.test_stepwise import NETWORK, half_af, half_af_people
 
-EXTRACTOR, CPU = Extractor(250, [RR_FAMILY, MORPHOLOGY_FAMILY]), torch.device("cpu")
+EXTRACTOR, CPU = Extractor(250, [RR_FAMILY, MORPHOLOGY_FAMILY, *TYPED_FAMILIES]), torch.device("cpu")
 QUICK = {"crop": 120, "batch_size": 4, "learning_rate": 0.02}
 
 
@@ -96,6 +107,38 @@ def test_a_run_on_beats_alone_needs_no_further_step_and_says_what_it_cannot_see(
     assert from_ecg.burden > 0.8 and "no noisy waveform" in from_ecg.warnings[-1]
 
 
+@pytest.mark.parametrize("beat_types", [False, True])
+def test_only_a_model_trained_with_beat_types_reads_them(strips, tmp_path, beat_types):
+    fit_and_save(Episodes(NETWORK, beat_types=beat_types, epochs=1, **QUICK), strips, tmp_path)
+    classifier = afnet.load_model(tmp_path).pipeline.classifier
+    features = strips.batch(strips.values)
+    for family in TYPED_FAMILIES:
+        swapped = features | {family: features[family].flip(2)}
+        assert torch.equal(classifier(features), classifier(swapped)) != beat_types
+
+
+def test_disorder_follows_the_locator_where_the_model_reads_it():
+    steps = np.zeros((90, step_columns(beat_types=True)))
+    steps[:, 1 + LocalMorphology.columns.index("background")] = 3  # as in a small, notched complex
+    steps[:, TRUE_INTERVAL_COLUMN] = np.repeat([6, 3, 0], 30)
+    is_af = np.eye(4, dtype=bool)[AF]
+    sure, doubtful, lost = interval_targets(steps, is_af, 0.5, 1.2)[[15, 45, 75]][:, [AF, NOISE]].tolist()
+    assert (sure, doubtful, lost) == ([1, 0], [1, 0.5], [0, 1])
+    assert not interval_targets(steps[:, : step_columns(beat_types=False)], is_af, 0.5, 1.2)[:, AF].any()
+
+
+def test_irregular_rhythms_without_af_are_sampled_more_and_af_as_often_as_before():
+    rng = np.random.default_rng(0)
+    series = [np.full(120, 0.8), np.tile([0.6, 1.0], 60), rng.uniform(0.5, 1.1, 120)]
+    beats = [np.rint(250 * np.r_[0, rr.cumsum()]).astype(np.int64) for rr in series]
+    records = [
+        Record(str(n), label, str(n), 250, beats[n][-1] + 1, None, beats[n]) for n, label in enumerate("NNA")
+    ]
+    examples = featurise(Dataset("made", records), EXTRACTOR, CPU)
+    shares = Episodes(NETWORK, irregular_weight=4, **QUICK).sequences(examples).shares
+    assert shares.tolist() == pytest.approx([0.4, 1.6, 1])
+
+
 def test_the_thresholds_are_stored_in_the_model_file(beats_alone, tmp_path):
     model = fit_and_save(
         Episodes(NETWORK, thresholds={"af": -99, "sure": -99}, epochs=1, **QUICK), beats_alone, tmp_path
@@ -114,7 +157,7 @@ def test_sinus_rhythm_stays_regular_between_ventricular_beats_and_af_does_not():
     odd = wide | np.roll(wide, 1)  # the wide beat is unlike the one before, and so is the next
     sinus = np.where(wide, 0.5, np.where(odd, 1.1, 0.8))
     rr = torch.tensor(np.array([sinus, np.random.default_rng(0).uniform(0.5, 1.1, 120), sinus]))
-    like_previous = torch.tensor(np.array([*2 * [np.where(odd, -2.0, 1)], np.full(120, np.nan)]))
-    between, in_af, without_waveform = irregularity_of_similar_beats(rr.log(), like_previous)[:, 60]
+    same_shape = torch.tensor(np.array([*2 * [np.where(odd, 0.0, 1)], np.full(120, np.nan)]))
+    between, in_af, without_waveform = irregularity_among(rr.log(), same_shape)[:, 60]
     assert between[1] < -1.3 and in_af[1] > 1.3 and not without_waveform.any()
     assert between[2] == in_af[2] == pytest.approx(0.5, abs=0.03)

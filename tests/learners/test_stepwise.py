@@ -7,6 +7,7 @@ from afnet.datasets.records import Dataset, Record
 from afnet.episodes.model import EpisodeModel
 from afnet.features.extractor import Extractor
 from afnet.learners.networks import rr_augmentation as changes
+from afnet.learners.networks import rr_rhythms
 from afnet.learners.networks.stepwise import Stepwise
 from afnet.models.dilated import DilatedNetwork
 from afnet.models.file import save_pipeline
@@ -49,15 +50,24 @@ def test_detector_faults_keep_time_and_rhythm_in_step(change):
 @pytest.mark.parametrize(
     ("change", "spared"),
     [
-        (changes.add_sinus_arrhythmia, AF),
-        (changes.add_erratic_sinus, AF),
-        (changes.change_af_spread, NORMAL),
-        (changes.organise_af, NORMAL),
+        (rr_rhythms.add_sinus_arrhythmia, AF),
+        (rr_rhythms.add_erratic_sinus, AF),
+        (rr_rhythms.add_alternation, AF),
+        (rr_rhythms.change_af_spread, NORMAL),
+        (rr_rhythms.organise_af, NORMAL),
     ],
 )
 def test_a_change_to_one_rhythm_spares_the_other(change, spared):
     rr, labels = half_af(0)
     assert np.array_equal(change(np.random.default_rng(0), (rr, labels))[0] == rr, labels == spared)
+
+
+def test_frequent_pacs_come_early_before_a_pause_and_spare_af():
+    labels = np.repeat([NORMAL, AF], 1000)
+    rr, _ = rr_rhythms.add_frequent_pacs(np.random.default_rng(0), (np.ones(2000), labels))
+    early = rr < 0.96
+    assert 0.1 < early[:1000].mean() < 0.5 and (rr[1000:] == 1).all()
+    assert np.median(rr[1:][early[:-1] & ~early[1:]]) > 1
 
 
 @pytest.mark.parametrize("count", [3, 120])

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -22,6 +22,12 @@ Ints = Annotated[np.ndarray, numba.int64[::1]]
 Indices = Annotated[np.ndarray, numba.uint32[::1]]
 Indices2 = Annotated[np.ndarray, numba.uint32[:, ::1]]
 Mask = Annotated[np.ndarray, numba.boolean[::1]]
+Layer = Annotated[tuple[np.ndarray, np.ndarray], numba.types.UniTuple(numba.float32[:, ::1], 2)]
+"""Weights, and a bias of one row or one column."""
+Filter = Annotated[
+    tuple[np.ndarray, int, int], numba.types.Tuple([numba.float32[:, ::1], *[numba.int64] * 2])
+]
+"""The arguments of `filtered` that follow its input."""
 Single = Annotated[Any, numba.float32]
 SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
@@ -36,7 +42,7 @@ def kernel(function: F, **options: Any) -> F:
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
         options |= {"cache": bool(folder), "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return numba.njit([signature], **options)(function)
+        return cast(F, numba.njit([signature], **options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 
@@ -46,5 +52,7 @@ def vector_kernel(function: F) -> F:
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-inlined = functools.partial(numba.njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined: Any = functools.partial(
+    numba.njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 """For a small function that only kernels call. It is compiled with them, and so costs no time to load."""

@@ -7,16 +7,13 @@ import torch
 from numpy.lib.stride_tricks import as_strided
 from torch import Tensor
 
-from afnet.compiled.basics.jit import Floats, Floats2, Floats3, Ints, kernel
+from afnet.compiled.basics.jit import Filter, Floats, Floats2, Floats3, Ints, Layer, kernel
 from afnet.compiled.basics.matmul import LINEAR, RELU, WIDEST_VECTOR, affine, affine_into
 from afnet.signal.filters import ShortFilter
 from afnet.signal.resampling import Resample
 
-Layer = tuple[np.ndarray, np.ndarray]
-"""(inputs, outputs) weights, and a (1, outputs) bias."""
 Stack = tuple[np.ndarray, np.ndarray, np.ndarray]
-Filter = tuple[np.ndarray, int, int]
-"""The arguments of `residual_stack` and of `filtered` that follow their input."""
+"""The arguments of `residual_stack` that follow its input."""
 
 
 def array(tensor: Tensor) -> np.ndarray:
@@ -96,22 +93,14 @@ def residual_stack(state: Floats2, weights: Floats3, biases: Floats3, dilations:
     (steps, channels), reach = state.shape, 0
     for dilation in dilations:
         reach = max(reach, dilation)
-    padded, terms = (
-        np.zeros((steps + 2 * reach, channels), np.float32),
-        np.empty((2, steps, channels), np.float32),
-    )
+    padded, update = np.zeros((steps + 2 * reach, channels), np.float32), np.empty(state.shape, np.float32)
     inner = padded[reach : reach + steps]
-    total, change, source = inner.reshape(-1), terms[0].reshape(-1), state.reshape(-1)
+    total, change, source = inner.reshape(-1), update.reshape(-1), state.reshape(-1)
     for i in range(len(total)):
         total[i] = source[i]
-    for layer in range(len(dilations)):
-        for tap in range(3):
-            first = reach + (tap - 1) * dilations[layer]
-            start = terms[(tap + 1) % 2] if tap else biases[layer]
-            matrix = weights[layer, tap * channels : (tap + 1) * channels]
-            affine_into(
-                terms[tap % 2], padded[first : first + steps], matrix, start, RELU if tap == 2 else LINEAR
-            )
+    for layer, dilation in enumerate(dilations):
+        context = padded[reach - dilation : reach + steps + dilation]
+        affine_into(update, context, weights[layer], biases[layer], RELU)
         for i in range(len(total)):
             total[i] += change[i]
     return inner

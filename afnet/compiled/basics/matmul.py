@@ -51,7 +51,8 @@ def _tile(height: int, vectors: int) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         out, a, b, start = (_Elements(context, builder, signature.args[i], arguments[i]) for i in range(4))
-        floor, top, left = _repeated(builder, arguments[4]), *arguments[5:]
+        floor = _repeated(builder, arguments[4])
+        top, left, taps, dilation = cgutils.unpack_tuple(builder, arguments[5])
         zero, one = top.type(0), top.type(1)
 
         def clipped(first: Any, offset: int, size: Any, width: int) -> Any:
@@ -70,10 +71,11 @@ def _tile(height: int, vectors: int) -> Any:
             with if_all:
                 for row, column, total in cells:
                     builder.store(start.vector(builder.select(one_row, zero, row), column), total)
-        with cgutils.for_range(builder, a.shape[1]) as loop:
-            rights = [b.vector(loop.index, column) for column in columns]
+        with cgutils.for_range(builder, taps) as tap, cgutils.for_range(builder, a.shape[1]) as inner:
+            step = builder.add(builder.mul(tap.index, a.shape[1]), inner.index)
+            rights, shift = [b.vector(step, column) for column in columns], builder.mul(tap.index, dilation)
             for row, totals in zip(rows, sums, strict=True):
-                factor = a.repeated(row, loop.index)
+                factor = a.repeated(builder.add(row, shift), inner.index)
                 for right, total in zip(rights, totals, strict=True):
                     product = builder.fmul(factor, right, flags=["contract"])
                     builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
@@ -83,8 +85,8 @@ def _tile(height: int, vectors: int) -> Any:
             builder.store(value, out.pointer(row, column, _Elements.VECTOR), align=4)
 
     @intrinsic
-    def tile(_: Any, out: Any, a: Any, b: Any, start: Any, floor: Any, top: Any, left: Any) -> Any:
-        return types.void(out, a, b, start, floor, types.intp, types.intp), emit
+    def tile(_: Any, out: Any, a: Any, b: Any, start: Any, floor: Any, place: Any) -> Any:
+        return types.void(out, a, b, start, floor, types.UniTuple(types.intp, 4)), emit
 
     return tile
 
@@ -99,22 +101,27 @@ def affine_into(out: Floats2, a: Matrix, b: Matrix, start: Matrix, floor: Single
     """out = max(start + a @ b, floor). `start` may have one row or one column, and must not be `out`.
 
     The rows of `b` and `start` must be contiguous, and `b` needs `WIDEST_VECTOR` columns or more.
+
+    If `b` stacks several matrices, they are the taps of a convolution along the rows of `a`. The rows that
+    `a` has beyond those of `out` then set the dilation.
     """
-    rows, columns = out.shape
-    if a.shape[0] != rows or a.shape[1] != b.shape[0] or b.shape[1] != columns or columns < WIDEST_VECTOR:
+    (rows, columns), taps = out.shape, len(b) // max(a.shape[1], 1)
+    dilation = max(len(a) - rows, 0) // max(taps - 1, 1)
+    fits = len(a) == rows + (taps - 1) * dilation and len(b) == taps * a.shape[1] and b.shape[1] == columns
+    if not fits or columns < WIDEST_VECTOR:
         raise ValueError("The matrices do not fit.")
     if rows == 1:
         for left in range(0, columns, 4 * LANES):
-            _row_tile(out, a, b, start, floor, 0, left)
+            _row_tile(out, a, b, start, floor, (0, left, taps, dilation))
         return
     for band in range(0, rows, BAND):
         for left in range(0, columns, 2 * LANES):
             if columns - left > LANES:
                 for top in range(band, min(band + BAND, rows), HEIGHT):
-                    _wide_tile(out, a, b, start, floor, top, left)
+                    _wide_tile(out, a, b, start, floor, (top, left, taps, dilation))
             else:
                 for top in range(band, min(band + BAND, rows), 8):
-                    _tall_tile(out, a, b, start, floor, top, left)
+                    _tall_tile(out, a, b, start, floor, (top, left, taps, dilation))
 
 
 @kernel

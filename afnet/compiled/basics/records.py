@@ -1,7 +1,8 @@
 """Take a batch apart into records that hold arrays, and put results back together."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -9,6 +10,9 @@ from torch import Tensor
 
 from afnet.beats.series import Beats
 from afnet.signal.repair import MARGIN_SECONDS, RepairedSignal
+
+B = TypeVar("B")
+T = TypeVar("T")
 
 
 class RecordSignal(NamedTuple):
@@ -31,6 +35,19 @@ def own_blocks(length: int, fs: float, block: int) -> int:
     return (length + round(MARGIN_SECONDS * fs)) // block
 
 
+def _once_per_batch(function: Callable[[B], T]) -> Callable[[B], T]:
+    """Keep the result on the batch, which many twins read. They must not change it."""
+
+    @functools.wraps(function)
+    def cached(batch: B) -> T:
+        if function.__name__ not in vars(batch):
+            vars(batch)[function.__name__] = function(batch)
+        return vars(batch)[function.__name__]
+
+    return cached
+
+
+@_once_per_batch
 def record_signals(signal: RepairedSignal) -> list[RecordSignal]:
     ecg, intact, steepest = signal.ecg.numpy(), signal.intact.numpy(), signal.steepest.numpy()
     records = []
@@ -41,6 +58,7 @@ def record_signals(signal: RepairedSignal) -> list[RecordSignal]:
     return records
 
 
+@_once_per_batch
 def record_beats(beats: Beats) -> list[RecordBeats]:
     positions, joined = beats.positions.numpy(), beats.joined.numpy()
     return [
@@ -59,14 +77,19 @@ def padded(rows: Sequence[np.ndarray], steps: int) -> Tensor:
     return torch.from_numpy(batch)
 
 
+@_once_per_batch
 def record_intervals(beats: Beats) -> list[np.ndarray]:
     """Each record's RR intervals in samples, as float32, with NaN where two beats are not joined."""
+    positions = beats.positions.numpy()
+    rows = np.where(
+        beats.joined.numpy(), np.float32(positions[:, 1:] - positions[:, :-1]), np.float32(np.nan)
+    )
     return [
-        np.where(joined, np.float32(positions[1:] - positions[:-1]), np.float32(np.nan))
-        for positions, joined in record_beats(beats)
+        row[: len(record.joined)]
+        for row, record in zip(np.ascontiguousarray(rows), record_beats(beats), strict=True)
     ]
 
 
-def table(rows: Iterable[Sequence[float]]) -> Tensor:
+def table(rows: Iterable[Any]) -> Tensor:
     """A family's (batch, columns), from the columns of each record."""
     return torch.from_numpy(np.array(list(rows), np.float32))

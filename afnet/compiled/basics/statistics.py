@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afnet.compiled.basics.jit import Column, Floats, Floats2, Matrix, f32, kernel
+from afnet.compiled.basics.jit import Column, Floats, Floats2, Matrix, Single, f32, kernel
 
 
 @kernel
@@ -27,7 +27,7 @@ def ascending(x: Column) -> np.ndarray:
 
 
 @kernel
-def quantile(ordered: Floats, level: float) -> np.float32:
+def quantile(ordered: Floats, level: float) -> Single:
     """Rounds exactly as `masked_quantiles` does, because a tree may split at that very value."""
     if not len(ordered):
         return f32(np.nan)
@@ -37,7 +37,7 @@ def quantile(ordered: Floats, level: float) -> np.float32:
 
 
 @kernel
-def mean(x: Column) -> np.float32:
+def mean(x: Column) -> Single:
     """NaN if every value is."""
     total, count = 0.0, 0
     for value in x:
@@ -129,7 +129,7 @@ def cluster_means(x: Matrix, membership: Floats2) -> np.ndarray:
 
 
 @kernel
-def median(x: Column) -> np.float32:
+def median(x: Column) -> Single:
     return quantile(ascending(x), 0.5)
 
 
@@ -149,7 +149,7 @@ def correlation(x: Column, y: Column) -> float:
 
 
 @kernel
-def variance(x: Column) -> np.float32:
+def variance(x: Column) -> Single:
     deviations, centre = np.empty(len(x), np.float32), mean(x)
     for i in range(len(x)):
         deviations[i] = (x[i] - centre) * (x[i] - centre)

@@ -1,7 +1,7 @@
 """The twin of `NeuralDetector`, for `qrs_net`."""
 
 from functools import cached_property
-from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,76 +10,128 @@ from afnet.beats.neural.candidates import FEATURES
 from afnet.beats.neural.classifier import COMPARISONS, DILATIONS, SHAPES
 from afnet.beats.neural.detector import NeuralDetector
 from afnet.beats.series import MIN_SLOTS, Beats
+from afnet.compiled.basics.jit import Filter, Floats, Floats2, Ints, Layer, Mask, kernel
 from afnet.compiled.basics.layers import ResidualNetwork, array, filter_of, filtered, widened, windows
-from afnet.compiled.basics.matmul import LINEAR, NO_BIAS, RELU, affine
-from afnet.compiled.basics.records import RecordBeats, RecordSignal, padded, record_signals
-from afnet.compiled.beats import candidate_context, candidates, placing
+from afnet.compiled.basics.matmul import LINEAR, RELU, affine, affine_into
+from afnet.compiled.basics.records import RecordSignal, padded, record_signals
+from afnet.compiled.beats.candidate_context import choose_from_pairs, compare, likely_beats
+from afnet.compiled.beats.candidates import (
+    cell_peaks,
+    check_peaks,
+    describe,
+    differences_around,
+    square_intact,
+)
+from afnet.compiled.beats.placing import place, undamaged_intervals
 from afnet.signal.repair import RepairedSignal
 
 FIRST_INPUTS = SHAPES + len(FEATURES)
 
 
+@kernel
+def propose(
+    ecg: Floats,
+    intact: Mask,
+    steepest: Floats,
+    length: int,
+    block: int,
+    low_pass: Filter,
+    band_pass: Filter,
+    smooth: Filter,
+    waveform_matrix: Floats2,
+    stride: int,
+    cell: int,
+    fs: float,
+) -> tuple[np.ndarray, ...]:
+    """Each cell's index, energy, level and waveform, and the second stage's inputs with their `FEATURES`."""
+    ecg = filtered(ecg, *low_pass)
+    slope = filtered(ecg, *band_pass)
+    square_intact(slope, intact, block, stride)
+    index, energy, trough = cell_peaks(filtered(slope, *smooth), cell, -(-length // (stride * cell)))
+    inputs = np.empty((FIRST_INPUTS + COMPARISONS, len(index)), np.float32)
+    features, no_bias = inputs[SHAPES:FIRST_INPUTS], np.zeros((1, 1), np.float32)
+    slopes = check_peaks(index, energy, intact, steepest, length, block, stride, cell, fs, features)
+    differences = differences_around(ecg, index, waveform_matrix.shape[1] // 2)
+    waveform = affine(waveform_matrix, differences, no_bias, LINEAR)
+    return index, energy, describe(energy, trough, slopes, waveform, features), waveform, inputs
+
+
+@kernel
+def first_two_stages(
+    energy: Floats,
+    level: Floats,
+    waveform: Floats2,
+    inputs: Floats2,
+    outline: Floats2,
+    first: Layer,
+    first_odds: Layer,
+    second: Layer,
+    second_odds: Layer,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The second stage's (channels, cells) state, and its logits."""
+    projected, state = affine(outline, waveform, np.zeros((1, 1), np.float32), LINEAR), inputs[:SHAPES]
+    shapes, target = projected[:SHAPES].reshape(-1), state.reshape(-1)
+    for i in range(len(target)):
+        target[i] = abs(shapes[i])
+    affine_into(projected[:SHAPES], first[0], inputs[:FIRST_INPUTS], first[1], RELU)
+    for i in range(len(target)):
+        target[i] = shapes[i]
+    logits = affine(first_odds[0], state, first_odds[1], LINEAR)[0]
+    compare(projected[SHAPES:], level, energy, logits, inputs[FIRST_INPUTS:])
+    state = affine(second[0], inputs, second[1], RELU)
+    return state, affine(second_odds[0], state, second_odds[1], LINEAR)[0]
+
+
+@kernel
+def placed(
+    positions: Ints,
+    ecg: Floats,
+    intact: Mask,
+    length: int,
+    block: int,
+    deflection: Floats2,
+    search: int,
+    fs: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    around = windows(ecg, positions, len(deflection) // 2, len(deflection) // 2)
+    place(positions, affine(around, deflection, np.zeros((1, 1), np.float32), LINEAR), search, length)
+    return positions, undamaged_intervals(positions, intact, length, block, fs)
+
+
 class Twin(NeuralDetector):
     @cached_property
-    def constants(self) -> SimpleNamespace:
-        propose, weights = self.propose, {name: getattr(self, name) for name in self.names}
-        # The first two stages have their channels on the first axis, and the third has them on the second.
-        by_channel = {
-            name: (array(weights[name]), array(weights[f"{name}_bias"][:, None]))
+    def constants(self) -> tuple[Any, ...]:
+        """The last arguments of `propose`, `first_two_stages` and `placed`, and the third stage."""
+        cells, weights = self.propose, {name: getattr(self, name) for name in self.names}
+        filters = map(filter_of, (cells.low_pass, cells.slope, cells.smooth))
+        layers = [
+            (array(weights[name]), array(weights[f"{name}_bias"][:, None]))
             for name in ("first", "first_odds", "second", "second_odds")
-        }
-        return SimpleNamespace(
-            **{name: filter_of(getattr(propose, name)) for name in ("low_pass", "slope", "smooth")},
-            **{name: getattr(propose, name) for name in ("fs", "stride", "cell", "radius")},
-            **by_channel,
-            third=ResidualNetwork(weights, "third", "context", "third_odds", DILATIONS),
-            waveform=array(propose.waveform),
-            outline=array(weights["outline"]),
-            deflection=widened(array(self.place.deflection)),
-            search=self.place.search,
-            place_radius=self.place.radius,
+        ]
+        return (
+            (*filters, array(cells.waveform), cells.stride, cells.cell, float(cells.fs)),
+            (array(weights["outline"]), *layers),
+            (widened(array(self.place.deflection)), self.place.search, float(cells.fs)),
+            ResidualNetwork(weights, "third", "context", "third_odds", DILATIONS),
         )
 
     def forward(self, signal: RepairedSignal) -> Beats:
         positions, joined = zip(
-            *(self._beats(one, signal.block) for one in record_signals(signal)), strict=True
+            *(self.of_record(one, signal.block) for one in record_signals(signal)), strict=True
         )
         counts = [[len(row)] for row in positions]
         slots = max(MIN_SLOTS, *max(counts))
         valid = torch.from_numpy(np.arange(slots) < counts)
         return Beats(padded(positions, slots), valid, padded(joined, slots - 1), signal.fs)
 
-    def _beats(self, record: RecordSignal, block: int) -> RecordBeats:
-        c, (ecg, intact, _, length) = self.constants, record
-        positions = self._likely_beats(record, block)
-        around = windows(ecg, positions, c.place_radius, c.place_radius)
-        placing.place(positions, affine(around, c.deflection, NO_BIAS, LINEAR), c.search, length)
-        return RecordBeats(positions, placing.undamaged_intervals(positions, intact, length, block, c.fs))
-
-    def _likely_beats(self, record: RecordSignal, block: int) -> np.ndarray:
-        c, (ecg, intact, steepest, length) = self.constants, record
-        ecg, inside = filtered(ecg, *c.low_pass), -(-length // (c.stride * c.cell))
-        slope = filtered(ecg, *c.slope)
-        candidates.square_intact(slope, intact, block, c.stride)
-        index, energy, trough = candidates.cell_peaks(filtered(slope, *c.smooth), c.cell, inside)
-
-        inputs = np.empty((FIRST_INPUTS + COMPARISONS, len(index)), np.float32)
-        state, features, comparisons = inputs[:SHAPES], inputs[SHAPES:FIRST_INPUTS], inputs[FIRST_INPUTS:]
-        slopes = candidates.check_peaks(
-            index, energy, intact, steepest, length, block, c.stride, c.cell, c.fs, features
-        )
-        waveform = affine(c.waveform, candidates.differences_around(ecg, index, c.radius), NO_BIAS, LINEAR)
-        level = candidates.describe(energy, trough, slopes, waveform, features)
-
-        outline = affine(c.outline, waveform, NO_BIAS, LINEAR)
-        np.abs(outline[:SHAPES], state)
-        state[:] = affine(c.first[0], inputs[:FIRST_INPUTS], c.first[1], RELU)
-        first = affine(c.first_odds[0], state, c.first_odds[1], LINEAR)[0]
-        candidate_context.compare(outline[SHAPES:], level, energy, first, comparisons)
-        state = affine(c.second[0], inputs, c.second[1], RELU)
-        second = affine(c.second_odds[0], state, c.second_odds[1], LINEAR)[0]
-        chosen, logits, inputs = candidate_context.choose_from_pairs(
-            state, second, energy, index, (inside + 1) // 2, c.stride, c.fs
-        )
-        third = c.third([inputs.T])[1][:, 0]
-        return candidate_context.likely_beats(third, logits, chosen, energy, index, c.stride, self.refractory)
+    def of_record(self, record: RecordSignal, block: int) -> tuple[np.ndarray, np.ndarray]:
+        """The positions, and which of them are joined."""
+        (proposing, layers, placing, third_stage), (ecg, intact, _, length) = self.constants, record
+        stride, cell, fs = proposing[-3:]
+        index, energy, level, waveform, inputs = propose(*record, block, *proposing)
+        state, second = first_two_stages(energy, level, waveform, inputs, *layers)
+        pairs = -(-length // (2 * stride * cell))
+        chosen, logits, inputs = choose_from_pairs(state, second, energy, index, pairs, stride, fs)
+        third = third_stage([inputs.T])[1][:, 0]
+        positions = likely_beats(third, logits, chosen, energy, index, stride, self.refractory)
+        return placed(positions, ecg, intact, length, block, *placing)

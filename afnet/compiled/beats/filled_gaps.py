@@ -6,8 +6,8 @@ import numpy as np
 from torch import Tensor
 
 from afnet.beats.series import Beats
-from afnet.compiled.basics.jit import Floats, Floats2, Ints, Mask, f32, kernel
-from afnet.compiled.basics.layers import Filter, filter_of, filtered, windows
+from afnet.compiled.basics.jit import Filter, Floats, Floats2, Ints, Mask, f32, kernel
+from afnet.compiled.basics.layers import filter_of, filtered, windows
 from afnet.compiled.basics.records import RecordBeats, RecordSignal, padded, record_beats, record_signals
 from afnet.compiled.basics.statistics import moving_max, moving_mean, rolling_quantile
 from afnet.findings.between_beats import FAINT, LEVEL_RADIUS, NEARBY_BEATS

@@ -1,6 +1,7 @@
 """The twin of `Pauses`. Few records have a gap of 3 s, so it runs the definition on those alone."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,9 +22,9 @@ class Twin(Pauses):
         kinds = torch.full(is_long.shape, int(Gap.SHORT))
         if is_long.any():
             rows = torch.from_numpy(is_long.any(1))
-            signal, beats = (
-                replace(batch, **{name: x[rows] for name, x in vars(batch).items() if isinstance(x, Tensor)})
-                for batch in (signal, beats)
-            )  # type: ignore[assignment]
-            kinds[rows] = super().forward(signal, beats)
+            kinds[rows] = super().forward(_only(signal, rows), _only(beats, rows))
         return kinds
+
+
+def _only(batch: Any, rows: Tensor) -> Any:
+    return replace(batch, **{name: x[rows] for name, x in vars(batch).items() if isinstance(x, Tensor)})

@@ -66,5 +66,5 @@ class Twin(Repair):
         intact, spiked = np.zeros(shape, bool), np.zeros(shape, bool)
         for row, length in enumerate(lengths.tolist()):
             repair(samples[row, :length], self.block, out[row], intact[row], spiked[row], steepest[row])
-        per_block = map(torch.from_numpy, (intact, spiked, steepest))
-        return RepairedSignal(torch.from_numpy(out), lengths, *per_block, self.block, self.fs)
+        repaired, is_intact, is_spiked, slopes = map(torch.from_numpy, (out, intact, spiked, steepest))
+        return RepairedSignal(repaired, lengths, is_intact, is_spiked, slopes, self.block, self.fs)

@@ -1,4 +1,4 @@
-"""The twins of `AlignBeats` and `CancelBeats`. The long filter stays on torch, whose FFT is fast."""
+"""The twins of `AlignBeats` and `CancelBeats`."""
 
 from functools import cached_property
 
@@ -8,9 +8,10 @@ import torch
 from afnet.compiled.basics.elementary import clip
 from afnet.compiled.basics.jit import Floats, Floats2, Ints, Mask, f32, kernel
 from afnet.compiled.basics.layers import array, sampled
-from afnet.compiled.basics.records import padded, record_beats
+from afnet.compiled.basics.records import padded, record_beats, record_signals
 from afnet.compiled.basics.shapes import ranges
 from afnet.compiled.basics.statistics import median, row_medians
+from afnet.compiled.features.long_filter import WholeRecordFilter
 from afnet.features.family import Strips
 from afnet.features.shape.waveform import CancelBeats, Cancelled
 from afnet.features.stages.alignment import AFTER, BEFORE, QRS, RATE, AlignBeats, AlignedBeats, span
@@ -20,11 +21,15 @@ BASELINE, QRS_ONSET, FAR_SECONDS = span(-0.26, 0.15), f32(CancelBeats.QRS_ONSET)
 
 class AlignTwin(AlignBeats):
     @cached_property
-    def constants(self) -> np.ndarray:
-        return array(self.offsets)
+    def constants(self) -> tuple[WholeRecordFilter, np.ndarray]:
+        return WholeRecordFilter(self.filter.taps), array(self.offsets)
 
     def forward(self, strips: Strips) -> AlignedBeats:
-        signal, rows = array(self.filter(strips.signal.ecg)), []
+        (band_pass, offsets), signals = (
+            self.constants,
+            [record.ecg for record in record_signals(strips.signal)],
+        )
+        signal, rows = band_pass(signals, list(map(len, signals)), strips.signal.ecg.shape[1]), []
         medians, gains = (
             np.zeros((len(signal), BEFORE + AFTER), np.float32),
             np.zeros((len(signal), 1), np.float32),
@@ -32,7 +37,7 @@ class AlignTwin(AlignBeats):
         for ecg, (positions, _), typical, gain in zip(
             signal, record_beats(strips.beats), medians, gains, strict=True
         ):
-            beats = sampled(ecg, positions, self.constants)
+            beats = sampled(ecg, positions, offsets)
             if len(beats):
                 beats -= row_medians(beats[:, BASELINE])[:, None]
                 typical[:] = row_medians(beats.T)

@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from afnet.compiled.basics.elementary import exp
-from afnet.compiled.basics.jit import Floats, f32, kernel
+from afnet.compiled.basics.jit import Floats, Single, f32, kernel
 from afnet.compiled.basics.records import record_intervals, table
 from afnet.compiled.basics.statistics import ascending, median, quantile, variance
 from afnet.features.family import Strips
@@ -15,7 +15,7 @@ from afnet.features.rhythm.patterns import SIMILARITY_SIGMA
 
 
 @kernel
-def regularity(log_rr: Floats, joined: int) -> tuple[np.float32, ...]:
+def regularity(log_rr: Floats, joined: int) -> tuple[Single, ...]:
     """The columns of `INTERVAL_NAMES`, from the chosen intervals and the number of all that are intact."""
     count, nan = len(log_rr), f32(np.nan)
     share = f32(count) / f32(joined)
@@ -62,5 +62,5 @@ def _columns(rr: np.ndarray, log_rr: np.ndarray, ectopic: np.ndarray, valid: np.
         totals.sum(),
     ]
     for kept in (ectopic[:, 1] < 0.5, ectopic[:, 0] + ectopic[:, 1] < 0.5):
-        columns += regularity(log_rr[joined & (kept[1:] & kept[:-1])[: len(rr)]], np.count_nonzero(joined))
+        columns += regularity(log_rr[joined & (kept[1:] & kept[:-1])[: len(rr)]], int(joined.sum()))
     return columns

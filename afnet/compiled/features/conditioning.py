@@ -8,8 +8,8 @@ import torch
 
 from afnet.beats.series import Beats
 from afnet.compiled.basics.elementary import clip
-from afnet.compiled.basics.jit import Floats, Ints, f32, kernel
-from afnet.compiled.basics.layers import Filter, filter_of, filtered, windows
+from afnet.compiled.basics.jit import Filter, Floats, Ints, f32, kernel
+from afnet.compiled.basics.layers import filter_of, filtered, windows
 from afnet.compiled.basics.records import record_beats, record_signals
 from afnet.compiled.basics.shapes import ranges
 from afnet.compiled.basics.statistics import ascending, moving_max, quantile

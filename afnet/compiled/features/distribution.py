@@ -71,6 +71,7 @@ class NnTwin(NnDistribution):
     def forward(self, strips: Strips) -> Tensor:  # type: ignore[override]
         measures, rows = strips.once(self.measures), record_intervals(strips.beats)
         typical = (measures["qrs_likeness"].numpy() > 0.85) & (measures["beat_likeness"].numpy() > 0.6)
-        for rr, between_typical in zip(rows, typical[:, 1:] & typical[:, :-1], strict=True):
-            rr[~between_typical[: len(rr)]] = np.nan
-        return table(interval_statistics(rr, self.fs) for rr in rows)
+        records = zip(rows, typical[:, 1:] & typical[:, :-1], strict=True)
+        return table(
+            interval_statistics(np.where(kept[: len(rr)], rr, f32(np.nan)), self.fs) for rr, kept in records
+        )

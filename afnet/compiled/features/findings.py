@@ -4,7 +4,8 @@ import numpy as np
 from torch import Tensor
 
 from afnet.beats.ventricular.spans import LONGEST_BREAK_CELLS
-from afnet.compiled.basics.jit import Floats2, Ints, Mask, f32, kernel
+from afnet.beats.ventricular.waveform import CELL
+from afnet.compiled.basics.jit import Floats2, Ints, Mask, Single, f32, kernel
 from afnet.compiled.basics.records import record_beats, table
 from afnet.features.family import Strips
 from afnet.features.rhythm.findings import Findings
@@ -36,7 +37,7 @@ def lengths(
     logits: Floats2,
     length: int,
     fs: float,
-) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+) -> tuple[Single, ...]:
     """`middles` are the cells in the middle of the RR intervals, and `gaps` is each interval's `Gap`."""
     bridge(cells, LONGEST_BREAK_CELLS)
     ventricular, pause, longest_af, all_af = 0, 0, 0, 0
@@ -77,7 +78,7 @@ class Twin(Findings):
         for row, ((positions, joined), length) in enumerate(
             zip(record_beats(beats), signal.lengths.tolist(), strict=True)
         ):
-            middles = grid.cell_of((positions[1:] + positions[:-1]) // 2)
+            middles = (positions[1:] + positions[:-1]) // 2 * grid.resample.up // (CELL * grid.resample.down)
             rows.append(
                 lengths(
                     cells[row],

@@ -6,8 +6,8 @@ import numpy as np
 
 from afnet.beats.morphology import NEIGHBOURS
 from afnet.compiled.basics.elementary import clip, log
-from afnet.compiled.basics.jit import Floats, Floats2, Ints, Mask, Single, f32, inlined, vector_kernel
-from afnet.compiled.basics.layers import Filter, array, filter_of, filtered, sampled
+from afnet.compiled.basics.jit import Filter, Floats, Floats2, Ints, Mask, Single, f32, inlined, vector_kernel
+from afnet.compiled.basics.layers import array, filter_of, filtered, sampled
 from afnet.compiled.basics.matmul import LINEAR, NO_BIAS, affine
 from afnet.compiled.basics.records import RecordBeats, padded, record_beats, record_signals
 from afnet.compiled.basics.shapes import detrended, ranges, roughness, slope_spread

@@ -4,7 +4,7 @@ import numpy as np
 from torch import Tensor
 
 from afnet.compiled.basics.elementary import clip
-from afnet.compiled.basics.jit import Floats, Floats2, f32, kernel
+from afnet.compiled.basics.jit import Floats, Floats2, Single, f32, kernel
 from afnet.compiled.basics.records import record_intervals, table
 from afnet.compiled.basics.shapes import WIDTH_START, WIDTH_STOP, detrended, slope_spread
 from afnet.compiled.basics.statistics import median
@@ -20,9 +20,7 @@ SAMPLES = np.array(list(SAMPLE_COLUMNS.values()))
 
 
 @kernel
-def extremes(
-    beat: Floats, start: int, stop: int, radius: int
-) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+def extremes(beat: Floats, start: int, stop: int, radius: int) -> tuple[Single, ...]:
     """The height and the time of the largest prominence, and of the deepest. Radius 0 takes the beat."""
     high, low, high_at, low_at = f32(-np.inf), f32(np.inf), 0, 0
     for i in range(start, stop):
@@ -35,7 +33,7 @@ def extremes(
 
 
 @kernel
-def waves(beat: Floats, rr: Floats, p_rms: float, spread: float) -> tuple[np.float32, ...]:
+def waves(beat: Floats, rr: Floats, p_rms: float, spread: float) -> tuple[Single, ...]:
     """The columns before the samples."""
     p_height, p_time, p_dip, p_dip_time = extremes(beat, P_SEARCH[0], P_SEARCH[1], 4)
     t_height, t_time, t_dip, t_dip_time = extremes(beat, T_SEARCH[0], T_SEARCH[1], 8)

@@ -22,7 +22,7 @@ def _similarity(log_ratio: Single) -> Single:
 
 
 @kernel
-def patterns(rr: Floats, log_rr: Floats) -> tuple[np.float32, ...]:
+def patterns(rr: Floats, log_rr: Floats) -> tuple[Single, ...]:
     ordered, count, middle, change = ascending(log_rr), len(rr), median(rr), differences(log_rr, 1)
     grid, density = np.empty(GRID, np.float32), np.empty(GRID, np.float32)
     largest, widest_gap = f32(0), f32(0)

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from afnet.compiled.basics.elementary import clip, sigmoid
-from afnet.compiled.basics.jit import Floats, Floats2, Mask, f32, kernel, vector_kernel
-from afnet.compiled.basics.layers import Layer, array, layer_of, widened
+from afnet.compiled.basics.jit import Floats, Floats2, Layer, Mask, f32, kernel, vector_kernel
+from afnet.compiled.basics.layers import array, layer_of, widened
 from afnet.compiled.basics.matmul import LINEAR, WIDEST_VECTOR, affine, affine_into
 from afnet.models.layers import Standardise
 from afnet.models.recurrent import RecurrentNetwork

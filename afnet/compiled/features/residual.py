@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from torch import Tensor
 
-from afnet.compiled.basics.jit import Column, Floats, Floats2, Mask, f32, kernel, vector_kernel
+from afnet.compiled.basics.jit import Column, Floats, Floats2, Mask, Single, f32, kernel, vector_kernel
 from afnet.compiled.basics.records import table
 from afnet.compiled.basics.shapes import detrended
 from afnet.compiled.basics.statistics import ascending, quantile
@@ -46,13 +46,13 @@ def usable_seconds(residual: Floats, to_beat: Floats, intact: Mask, second: int)
 
 
 @kernel
-def percentiles(x: Column) -> tuple[np.float32, np.float32, np.float32]:
+def percentiles(x: Column) -> tuple[Single, ...]:
     ordered = ascending(x)
     return quantile(ordered, LEVELS[0]), quantile(ordered, LEVELS[1]), quantile(ordered, LEVELS[2])
 
 
 @kernel
-def share_under(x: Column, limit: float) -> np.float32:
+def share_under(x: Column, limit: float) -> Single:
     count = 0
     for value in x:
         count += value < f32(limit)
@@ -60,7 +60,7 @@ def share_under(x: Column, limit: float) -> np.float32:
 
 
 @kernel
-def beatless_columns(seconds: Floats2) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+def beatless_columns(seconds: Floats2) -> tuple[Single, ...]:
     farthest, count, total = f32(0) if len(seconds) else f32(np.nan), 0, 0.0
     for second in seconds:
         farthest = max(farthest, second[TO_BEAT])

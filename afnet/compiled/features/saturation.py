@@ -13,7 +13,7 @@ from afnet.features.quality.saturation import FLAT, NEAR_RAIL, Saturation
 @kernel
 def rail_shares(
     ecg: Floats, high: Single, low: Single, steepest: Floats, positions: Ints, joined: Mask, block: int
-) -> tuple[np.float32, np.float32]:
+) -> tuple[Single, ...]:
     """`ecg` holds the record's whole blocks."""
     at_beats, railed_so_far, railed = (
         np.empty(len(positions), np.float32),

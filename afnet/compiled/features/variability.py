@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from afnet.beats.timing import samples_within
-from afnet.compiled.basics.jit import Floats, f32, kernel
+from afnet.compiled.basics.jit import Floats, Single, f32, kernel
 from afnet.compiled.basics.records import record_intervals, table
 from afnet.compiled.basics.statistics import (
     ascending,
@@ -23,7 +23,7 @@ from afnet.features.rhythm.variability import BIN_SECONDS, BINS, RrVariability
 
 
 @kernel
-def time_domain(samples: Floats, fs: float, samples_in_50_ms: int) -> tuple[np.float32, ...]:
+def time_domain(samples: Floats, fs: float, samples_in_50_ms: int) -> tuple[Single, ...]:
     change, series = differences(samples, 1), np.empty((4, len(samples)), np.float32)
     rr, rates, squares, is_large = series[0], series[1], series[2], series[3]
     for i in range(len(samples)):

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from afnet.acceleration.selection import fastest
 from afnet.classes import AF, NOISE, NORMAL
 from afnet.episodes.scoring.interval_scores import (
     MAX_LOG_ODDS,
@@ -20,7 +21,7 @@ from afnet.episodes.scoring.survey import Survey
 from afnet.features.extractor import Extractor
 from afnet.features.family import Strips
 from afnet.io.recording import BeatSeries, Source
-from afnet.models.episodes import STEP_COLUMNS, EpisodeClassifier, Thresholds
+from afnet.models.episodes import EpisodeClassifier, Thresholds
 from afnet.signal.resampling import Resample
 
 
@@ -57,7 +58,11 @@ class LearnedScorer:
                 morphology = np.where(joined[-1][:, None], block.measures, np.nan)
                 yield np.column_stack([np.log(block.rr), morphology]).repeat(widths[-1], 0)
 
-        blocks = self._scan(opened, survey) if isinstance(opened, Source) else _beat_blocks(opened)
+        blocks = (
+            self._scan(opened, survey)
+            if isinstance(opened, Source)
+            else _beat_blocks(opened, self.classifier.columns)
+        )
         odds = np.concatenate(
             [
                 np.empty((0, 2)),
@@ -74,16 +79,17 @@ class LearnedScorer:
 
     def _scan(self, source: Source, survey: Survey | None) -> Iterator[BeatBlock]:
         resample = Resample(source.fs, self.extractor.fs).to(self.device)
+        extractor = fastest(self.extractor, self.extractor.detector_name, self.device, source.seconds)
 
         def measure(ecg: Tensor, lengths: Tensor) -> tuple[Strips, Tensor]:
             resampled = (ecg, lengths) if resample.up == resample.down else resample(ecg, lengths)
-            strips = self.extractor.strips(*resampled)
-            morphology = self.classifier.steps(self.extractor.features(strips))[..., 1:]
+            strips = extractor.strips(*resampled)
+            morphology = self.classifier.steps(extractor.features(strips))[..., 1:]
             # The resampling ratio is rounded. Use the true output rate, or beat times drift over a day.
             strips.beats = replace(strips.beats, fs=source.fs * resample.up / resample.down)
             return strips, morphology
 
-        return scan(source, measure, self.device, survey)
+        return scan(source, measure, extractor.fs, extractor.detector_name, self.device, survey)
 
     def _network_log_odds(self, steps: Tensor) -> Tensor:
         logits = self.classifier.answer(steps)
@@ -91,8 +97,8 @@ class LearnedScorer:
         return torch.stack([af - other, noise - other.logaddexp(af)], 2).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
 
 
-def _beat_blocks(beats: BeatSeries) -> Iterator[BeatBlock]:
+def _beat_blocks(beats: BeatSeries, columns: int) -> Iterator[BeatBlock]:
     rr = np.r_[np.nan, np.where(beats.joined, np.diff(beats.times), np.nan)]
     for start in range(0, len(beats.times), CHUNK_STEPS):
         times, block_rr = (values[start : start + CHUNK_STEPS] for values in (beats.times, rr))
-        yield BeatBlock(times, block_rr, np.full((len(times), STEP_COLUMNS - 1), np.nan, np.float32))
+        yield BeatBlock(times, block_rr, np.full((len(times), columns - 1), np.nan, np.float32))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from afnet.acceleration.selection import fastest
 from afnet.beats.chunks import CHUNK_SECONDS, MARGIN_SECONDS, BeatArrays, chunk_spans, map_chunks
-from afnet.episodes.scoring.survey import Survey
+from afnet.episodes.scoring.survey import Survey, survey_stages
 from afnet.features.family import Strips
-from afnet.findings.filled_gaps import FilledGaps
 from afnet.io.intervals import LONGEST_RR
 from afnet.io.recording import Source
 from afnet.signal.batch import pad
@@ -38,9 +38,18 @@ class BeatBlock(NamedTuple):
 
 
 def scan(
-    source: Source, measure: Measure, device: torch.device, survey: Survey | None = None
+    source: Source,
+    measure: Measure,
+    fs: float,
+    detector: str,
+    device: torch.device,
+    survey: Survey | None = None,
 ) -> Iterator[BeatBlock]:
-    """Yield the recording's beats in order, one block for each chunk. `survey` sees each chunk too."""
+    """Yield the recording's beats in order, one block for each chunk. `survey` sees each chunk too.
+
+    `measure` finds its beats with `detector`, at the sampling rate `fs`.
+    """
+    stages = fastest(survey_stages(fs, device), detector, device, source.seconds)
 
     def read(start: int, stop: int) -> tuple[int, np.ndarray]:
         return start, source.read(start, stop)
@@ -49,9 +58,10 @@ def scan(
         """For each beat: its position, whether the interval before it is intact, and what was measured."""
         with torch.inference_mode():
             strips, measures = measure(*pad([ecg], device))
-            signal = strips.unconditioned_signal
-            signal, beats = _filled_gaps(signal.fs, device).as_damage(signal, strips.beats)
-            surveyed = survey.examine(strips, signal, beats, (start, start + len(ecg))) if survey else []
+            signal, beats = stages.filled_gaps.as_damage(strips.unconditioned_signal, strips.beats)
+            surveyed = (
+                survey.examine(stages, strips, signal, beats, (start, start + len(ecg))) if survey else []
+            )
         (samples,) = beats.to_arrays()
         per_beat = [
             np.r_[False, beats.joined[0].cpu().numpy()],
@@ -73,8 +83,3 @@ def scan(
         rr = np.diff(times, prepend=previous_time)
         previous_time = times[-1] if len(times) else previous_time
         yield BeatBlock(times, np.where(joined & (rr > 0) & (rr <= LONGEST_RR), rr, np.nan), measures)
-
-
-@functools.lru_cache(maxsize=16)
-def _filled_gaps(fs: float, device: torch.device) -> FilledGaps:
-    return FilledGaps(fs).to(device)

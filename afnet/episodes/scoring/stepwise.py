@@ -80,7 +80,7 @@ class StepwiseScorer:
                 signal, beats
             )[:, 1:]
 
-        blocks = scan(source, measure, self.device, survey)
+        blocks = scan(source, measure, source.fs, self.detector, self.device, survey)
         times, rr, morphology = map(np.concatenate, zip(*blocks, strict=True))
         columns = dict(zip(BeatMorphology.columns, morphology[1:].T, strict=True))
         return beat_series(source, times, ~np.isnan(rr[1:])), columns

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import torch
+from torch import nn
 
 from afnet.beats.beat_types.network import TYPES
 from afnet.beats.chunks import MARGIN_SECONDS, BeatArrays
@@ -12,6 +13,7 @@ from afnet.beats.ventricular.detector import VentricularRhythms
 from afnet.beats.ventricular.waveform import CELL, RATE
 from afnet.features.family import Strips
 from afnet.features.stages.beat_types import TypeBeats
+from afnet.findings.filled_gaps import FilledGaps
 from afnet.findings.qrs_duration import QrsDuration
 from afnet.io.recording import Source
 from afnet.signal.repair import RepairedSignal
@@ -19,9 +21,18 @@ from afnet.signal.repair import RepairedSignal
 CELL_SECONDS = CELL / RATE
 
 
+class SurveyStages(nn.Module):
+    """The stages that follow a scorer's own, at its sampling rate."""
+
+    def __init__(self, fs: float) -> None:
+        super().__init__()
+        self.filled_gaps, self.type_beats = FilledGaps(fs), TypeBeats(fs)
+        self.measure_qrs, self.find_rhythms = QrsDuration(fs), VentricularRhythms(fs)
+
+
 @functools.lru_cache(maxsize=16)
-def _stages(fs: float, device: torch.device) -> tuple[TypeBeats, QrsDuration, VentricularRhythms]:
-    return TypeBeats(fs).to(device), QrsDuration(fs).to(device), VentricularRhythms(fs).to(device)
+def survey_stages(fs: float, device: torch.device) -> SurveyStages:
+    return SurveyStages(fs).to(device)
 
 
 class Survey:
@@ -43,15 +54,19 @@ class Survey:
         return np.concatenate(self._measures)
 
     def examine(
-        self, strips: Strips, signal: RepairedSignal, beats: Beats, chunk: tuple[int, int]
+        self,
+        stages: SurveyStages,
+        strips: Strips,
+        signal: RepairedSignal,
+        beats: Beats,
+        chunk: tuple[int, int],
     ) -> BeatArrays:
         """Note the cells of the chunk between these samples. Returns the measures of its beats' slots.
 
         `signal` and `beats` are those of `strips`, with the filled gaps marked. Threads may examine several
         chunks at once, because each cell is written by one chunk alone.
         """
-        type_beats, measure_qrs, find_rhythms = _stages(signal.fs, signal.ecg.device)
-        types = strips.once(type_beats)
+        types, find_rhythms = strips.once(stages.type_beats), stages.find_rhythms
         found = find_rhythms(signal, beats, types)
         cells = torch.cat([found.ventricular, found.fibrillation]).cpu().numpy()
 
@@ -61,7 +76,7 @@ class Survey:
         first, last = (round(sample / fs / CELL_SECONDS) for sample in own)
         middles = (np.arange(first, last) + 0.5) * CELL_SECONDS - start / fs
         self.cells[:, first:last] = cells[:, (middles * beats.fs / find_rhythms.cell_samples).astype(int)]
-        qrs_ms = measure_qrs(signal, beats, types, beats.valid)
+        qrs_ms = stages.measure_qrs(signal, beats, types, beats.valid)
         return [torch.cat([types[0], qrs_ms[0, :, None]], 1).cpu().numpy().astype(np.float16)]
 
     def keep(self, measures: np.ndarray) -> None:

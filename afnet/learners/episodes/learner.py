@@ -17,17 +17,19 @@ from afnet.learners.networks.sequences import Labelling
 from afnet.learners.networks.trial import Needs
 from afnet.models.episodes import (
     MORPHOLOGY_FAMILY,
-    NETWORK_INPUTS,
     RR_FAMILY,
-    STEP_COLUMNS,
     EpisodeClassifier,
     IntervalLogits,
     Thresholds,
+    network_inputs,
+    step_columns,
+    waveform_families,
 )
 from afnet.runs.examples import Examples, FitContext
 from afnet.runs.tags import Tags
 
 WIDEST_ROW = 512
+LARGE_CHANGE, MOST_LARGE_CHANGES = 0.1, 0.4  # a log ratio of RR intervals, and a share of the intervals
 
 
 class Episodes(Network):
@@ -51,12 +53,19 @@ class Episodes(Network):
             weight 1, and `~` has this weight. In noise, the model then predicts `~` where its confidence in
             the rhythm is below about this value.
         disorder_limit: Beats are labelled unreadable, whatever their record's label, where their disorder
-            exceeds this limit. Disorder is high where beats are wide, dissimilar and on a noisy baseline.
+            exceeds this limit. Disorder is high where beats are wide, dissimilar and on a noisy baseline,
+            or with `beat_types` where the AF locator doubts that they are real.
         thresholds: The thresholds that turn log odds into episodes. They are stored with the model. An
             episode extends while the log odds of AF exceed `af`, and counts if they exceed `sure` somewhere.
             `af_with_waveform` and `sure_with_waveform` replace those two where there is a waveform.
             `unreadable` is the threshold of `~`, and `bridge_s` is the longest break in seconds that an
-            episode continues through.
+            episode continues through. `switch_cost` is the evidence that each onset and end needs: the log
+            odds beyond `af`, summed over intervals.
+        beat_types: Whether the network also reads each beat's probabilities of being a PAC and a PVC and the
+            AF locator's scores (the families `beat_type_sequence` and `locator_sequence`). They are meant for
+            the detector `qrs_net`.
+        irregular_weight: How many times more often an irregular rhythm that is not AF is sampled than a
+            regular one. Frequent ectopy causes most false alarms, and is rare in the data. None means 1.
         **settings: Further arguments of `Network`. A training row has `crop` intervals, or 512 by default.
 
     Raises:
@@ -80,7 +89,9 @@ class Episodes(Network):
         balance: float = 0.6,
         abstention: float = 0.85,
         disorder_limit: float = 1.2,
-        thresholds: Mapping[str, float] | None = None,
+        thresholds: Mapping[str, float | None] | None = None,
+        beat_types: bool | None = None,
+        irregular_weight: float | None = None,
         **settings: Any,
     ) -> None:
         if not augmentation >= 0:
@@ -89,22 +100,27 @@ class Episodes(Network):
             raise AfnetError(
                 "model.hidden, grafted and balance must be from 0 to 1, and model.abstention under 1."
             )
+        self.beat_types = bool(beat_types)
+        self.irregular_weight = 1.0 if irregular_weight is None else irregular_weight
+        if not 1 <= self.irregular_weight <= 100:
+            raise AfnetError(f"model.irregular_weight must be from 1 to 100, not {irregular_weight!r}.")
         super().__init__(f"{RR_FAMILY}.log_rr", network, **settings)
-        self.features = [*self.features, *resolve(MORPHOLOGY_FAMILY)]
+        self.features = [*self.features, *resolve(waveform_families(self.beat_types))]
         self.augmentation, self.hidden, self.grafted = augmentation, hidden, grafted
         self.balance = balance
         self.noise_settings = abstention, disorder_limit
-        self.thresholds = Thresholds(**thresholds or {})
+        self.thresholds = Thresholds(**{name: x for name, x in (thresholds or {}).items() if x is not None})
 
     @property
     def inputs(self) -> int:
-        return NETWORK_INPUTS
+        return network_inputs(self.beat_types)
 
     def training_module(self, network: nn.Module, needs: Needs) -> nn.Module:
-        return IntervalLogits(network, tells_noise=True)
+        return IntervalLogits(network, tells_noise=True, beat_types=self.beat_types)
 
     def sequences(self, examples: Examples) -> EpisodeRows:
-        inputs = list(map(_steps, examples.values[RR_FAMILY], examples.values[MORPHOLOGY_FAMILY]))
+        families = RR_FAMILY, *waveform_families(self.beat_types)
+        inputs = list(map(_steps, *(examples.values[family] for family in families)))
         targets = [
             interval_targets(
                 steps, _accepted_per_step(record.beat_is_af, accepted, len(steps)), *self.noise_settings
@@ -116,10 +132,11 @@ class Episodes(Network):
         width = self.crop or WIDEST_ROW
         filled = np.array([len(steps) for steps in inputs]) / width
         has_waveform, is_af = np.array([steps.shape[1] > 1 for steps in inputs]), examples.labels == AF
-        af, other = ((examples.weights * filled)[has_waveform & side].sum() for side in (is_af, ~is_af))
-        shares = examples.weights * np.where(
-            has_waveform & is_af, (other / af) ** self.balance if af and other else 1, 1
+        shares = examples.weights * self._emphasis(
+            inputs, targets, examples.weights * filled, 2 * has_waveform + is_af
         )
+        af, other = ((shares * filled)[has_waveform & side].sum() for side in (is_af, ~is_af))
+        shares *= np.where(has_waveform & is_af, (other / af) ** self.balance if af and other else 1, 1)
         rows = shares * filled
         return EpisodeRows(
             inputs,
@@ -129,10 +146,24 @@ class Episodes(Network):
             labelling=Labelling.GRADED,
             shares=shares,
             width=width,
+            columns=step_columns(self.beat_types),
             strength=self.augmentation,
             hidden=self.hidden,
             grafted=self.grafted,
         )
+
+    def _emphasis(
+        self, inputs: list[np.ndarray], targets: list[np.ndarray], rows: np.ndarray, kinds: np.ndarray
+    ) -> np.ndarray:
+        """A factor on each record's weight, which moves weight from regular rhythms to irregular ones.
+
+        The records of each of the `kinds` together fill as many `rows` as before.
+        """
+        irregular = np.array(list(map(_irregular_share, inputs, targets))) / MOST_LARGE_CHANGES
+        factors = 1 + (self.irregular_weight - 1) * irregular.clip(max=1)
+        for kind in np.unique(kinds):
+            factors[kinds == kind] /= np.average(factors, weights=rows * (kinds == kind))
+        return factors
 
     def fit(self, examples: Examples, fitting: FitContext) -> nn.Module:
         """Train the network, and attach the thresholds.
@@ -154,14 +185,22 @@ class Episodes(Network):
             examples = examples.without_steps(MORPHOLOGY_FAMILY)
         trained: Any = self.fit_network(examples, fitting)
         return EpisodeClassifier(
-            trained.network, asdict(self.thresholds), takes_waveform, bool(accepted[:, NOISE].any())
+            trained.network,
+            asdict(self.thresholds),
+            takes_waveform,
+            bool(accepted[:, NOISE].any()),
+            self.beat_types,
         )
 
 
-def _steps(rr_steps: np.ndarray, morphology: np.ndarray) -> np.ndarray:
-    if not len(morphology):
-        return rr_steps[:, :1]
-    return np.hstack([rr_steps[:, :1], morphology]).reshape(-1, STEP_COLUMNS)
+def _steps(rr_steps: np.ndarray, morphology: np.ndarray, *more: np.ndarray) -> np.ndarray:
+    return np.hstack([rr_steps[:, :1], morphology, *more]) if len(morphology) else rr_steps[:, :1]
+
+
+def _irregular_share(steps: np.ndarray, targets: np.ndarray) -> float:
+    """The share of the intervals that differ much from the previous one, and are neither AF nor noise."""
+    is_other = (targets[1:, AF] == 0) & (targets[1:, NOISE] == 0)
+    return ((np.abs(np.diff(steps[:, 0])) > LARGE_CHANGE) & is_other).sum() / max(len(steps), 1)
 
 
 def _accepted_per_step(beat_is_af: np.ndarray | None, accepted: np.ndarray, count: int) -> np.ndarray:

@@ -14,18 +14,20 @@ import torch
 from torch import Tensor
 
 from afnet.classes import AF, CLASSES, NOISE, NORMAL
-from afnet.learners.networks.rr_augmentation import LabelledIntervals, Random, augment
+from afnet.datasets.damage.strip import Random
+from afnet.learners.networks.rr_augmentation import augment
+from afnet.learners.networks.rr_rhythms import LabelledIntervals
 from afnet.learners.networks.sequences import Sequences
-from afnet.models.episodes import STEP_COLUMNS
+from afnet.models.episodes import MORPHOLOGY_COLUMNS
 
 GAP_STEPS = (8, 40)  # the range of a gap's length between two strips
 FULL = 0.9  # a row is complete when this share of it is filled
 NO_GAP_CHANCE = 0.6  # the probability that the next strip follows without a gap
 DONORS_TRIED, FEWEST_DONOR_STEPS = 12, 6
-MORPHOLOGY_JITTER, NOISE_CHANCE = 0.1, 0.25
+MORPHOLOGY_JITTER, NOISE_CHANCE, NO_P_WAVE_CHANCE = 0.1, 0.25, 0.1
 
 Row = tuple[np.ndarray, np.ndarray]
-"""(steps, `STEP_COLUMNS`) inputs, and (steps, 4) targets: the loss's weight for each class."""
+"""(steps, columns) inputs, and (steps, 4) targets: the loss's weight for each class."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,7 @@ class EpisodeRows(Sequences):
     Attributes:
         shares: The sample weight of each record. `weights` is this times the fraction of a row that it fills.
         width: The number of steps in a row.
+        columns: The number of columns of a step with a waveform.
         strength: A factor on the probability of each change in `rr_augmentation`.
         hidden: The probability that a row of strips is shown without its morphology features.
         grafted: The probability that a row of RR intervals is given morphology features.
@@ -47,6 +50,7 @@ class EpisodeRows(Sequences):
 
     shares: np.ndarray
     width: int
+    columns: int
     strength: float
     hidden: float
     grafted: float
@@ -56,7 +60,7 @@ class EpisodeRows(Sequences):
 
     def collate(self, rows: Sequence[int]) -> tuple[Tensor, Tensor]:
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
-        x = np.full((len(rows), self.width, STEP_COLUMNS), np.nan, np.float32)
+        x = np.full((len(rows), self.width, self.columns), np.nan, np.float32)
         y = np.zeros((len(rows), self.width, len(CLASSES)), np.float32)
         for slot, row in enumerate(rows):
             steps, targets = (values[: self.width] for values in self._row(rng, row))
@@ -105,19 +109,22 @@ class EpisodeRows(Sequences):
     def _jitter(self, rng: Random, steps: np.ndarray) -> np.ndarray:
         """Offset each stretch's morphology features a little, so that the network cannot memorise strips."""
         stretch = np.isnan(steps[:, 0]).cumsum()
-        offsets = rng.standard_normal((stretch[-1] + 1, STEP_COLUMNS)) * (MORPHOLOGY_JITTER * self.strength)
-        offsets[:, 0] = 0
+        offsets = np.zeros((stretch[-1] + 1, self.columns))
+        morphology = offsets[:, MORPHOLOGY_COLUMNS]
+        morphology += rng.standard_normal(morphology.shape) * (MORPHOLOGY_JITTER * self.strength)
         return steps + offsets[stretch]
 
     def _graft(self, rng: Random, log_rr: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Give each rhythm the morphology features of a donor strip of similar rate and irregularity.
 
         Intervals are matched by rank, so short intervals take the features of the donor's short intervals.
+        Many rhythms besides AF show no P wave, so the other rhythm sometimes takes an AF donor too.
         """
-        steps = np.full((len(log_rr), STEP_COLUMNS), np.nan)
+        steps = np.full((len(log_rr), self.columns), np.nan)
         for rhythm in (NORMAL, AF):
             if len(positions := np.flatnonzero((labels == rhythm) & ~np.isnan(log_rr))):
-                candidates = np.array([_pick(rng, self._donors[rhythm]) for _ in range(DONORS_TRIED)])
+                donors = self._donors[AF if rng.random() < self.strength * NO_P_WAVE_CHANCE else rhythm]
+                candidates = np.array([_pick(rng, donors) for _ in range(DONORS_TRIED)])
                 donor = self.inputs[
                     candidates[
                         np.abs(self._timings[candidates] - _rate_and_irregularity(log_rr[positions]))

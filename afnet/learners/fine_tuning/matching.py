@@ -65,6 +65,8 @@ class Matching:
             with _about(key):
                 if not isinstance(learner, Episodes):
                     _check_same_features(learner.features, stored[0].select.names)
+                elif learner.beat_types != (reads_types := stored[0].answer.beat_types):
+                    raise AfnetError(f"needs beat_types={str(reads_types).lower()}, as the stored one has.")
                 networks, pipeline = list(map(stored_network, stored)), self.pipeline
                 learner.start = NetworkStart(learner, networks, pipeline.task, pipeline.layout, self.leads)
         else:

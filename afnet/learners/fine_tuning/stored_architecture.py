@@ -81,7 +81,8 @@ class StoredArchitecture:
         network = stored_network(stored)
         training: dict[str, Any] = self.training | {"crop": self.crop or network.crop}
         if isinstance(stored, EpisodeClassifier):
-            return Episodes(network.config, thresholds=asdict(stored.thresholds), **training)
+            training |= {"thresholds": asdict(stored.thresholds), "beat_types": stored.answer.beat_types}
+            return Episodes(network.config, **training)
         if isinstance(stored, StepwiseClassifier):
             return Stepwise(network.config, **training)
         features = recipe_of(stored)[1]["features"]

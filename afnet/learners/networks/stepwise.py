@@ -12,7 +12,8 @@ from afnet.classes import AF, CLASSES, NORMAL
 from afnet.datasets.records import Record
 from afnet.errors import AfnetError
 from afnet.learners.networks.network import Network, sampling_weights
-from afnet.learners.networks.rr_augmentation import LabelledIntervals, augment
+from afnet.learners.networks.rr_augmentation import augment
+from afnet.learners.networks.rr_rhythms import LabelledIntervals
 from afnet.learners.networks.sequences import Sequences
 from afnet.models.dilated import StepwiseClassifier
 from afnet.runs.examples import Examples, FitContext

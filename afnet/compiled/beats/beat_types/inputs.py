@@ -15,7 +15,7 @@ from afnet.beats.beat_types.inputs import (
 )
 from afnet.beats.beat_types.waveforms import P_SHORT, POINTS, QRS, SEGMENTS, TINY
 from afnet.compiled.basics.elementary import clip, exp, log, sigmoid, tanh
-from afnet.compiled.basics.jit import Floats, Floats2, Ints, Mask, f32, inlined, kernel, vector_kernel
+from afnet.compiled.basics.jit import Floats, Floats2, Ints, Mask, Single, f32, inlined, kernel, vector_kernel
 from afnet.compiled.basics.statistics import cluster_means, rolling_quantile, window_means
 
 COUNT, NEIGHBOURS, FLOOR = len(SEGMENTS), 2 * CLUSTER_RADIUS + 1, f32(NOISE_FLOOR**2)
@@ -24,7 +24,7 @@ MEASURES = 5 * COUNT + 3
 
 
 @inlined(fastmath={"reassoc", "contract"})
-def _product(a: Floats2, row: int, b: Floats2, other: int, segment: int) -> np.float32:
+def _product(a: Floats2, row: int, b: Floats2, other: int, segment: int) -> Single:
     total, first = f32(0), np.uint64(segment * POINTS)
     for i in range(POINTS):
         total += a[row, first + np.uint64(i)] * b[other, first + np.uint64(i)]

@@ -11,8 +11,8 @@ from afnet.beats.beat_types.typer import BeatTyper, TypedBeats
 from afnet.beats.beat_types.waveforms import POINTS
 from afnet.beats.series import Beats
 from afnet.compiled.basics.elementary import clip, exp, log, sigmoid
-from afnet.compiled.basics.jit import Column, Floats, Floats2, Ints, Mask, Matrix, f32, kernel
-from afnet.compiled.basics.layers import Layer, ResidualNetwork, layer_of
+from afnet.compiled.basics.jit import Column, Floats, Floats2, Ints, Layer, Mask, Matrix, f32, kernel
+from afnet.compiled.basics.layers import ResidualNetwork, layer_of
 from afnet.compiled.basics.matmul import LINEAR, affine
 from afnet.compiled.basics.records import RecordBeats, RecordSignal, padded, record_beats, record_signals
 from afnet.compiled.basics.statistics import cluster_means, window_means

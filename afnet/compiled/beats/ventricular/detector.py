@@ -24,8 +24,8 @@ from afnet.beats.ventricular.detector import (
     VentricularRhythms,
 )
 from afnet.beats.ventricular.waveform import CELL
-from afnet.compiled.basics.jit import Column, Floats, Ints, Mask, f32, kernel
-from afnet.compiled.basics.layers import Filter, filter_of, filtered
+from afnet.compiled.basics.jit import Column, Filter, Floats, Ints, Mask, f32, kernel
+from afnet.compiled.basics.layers import filter_of, filtered
 from afnet.compiled.basics.records import RecordBeats, RecordSignal, padded, record_beats, record_signals
 from afnet.compiled.basics.statistics import moving_max, moving_mean
 from afnet.compiled.beats.ventricular.network import Network
