@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES, NOISE, NORMAL, OTHER
+from afnet.classes import AF, CLASSES, NOISE, NORMAL, OTHER
 from afnet.errors import AfnetError
 from afnet.features.catalog import resolve
 from afnet.features.extractor import Features
@@ -24,6 +24,7 @@ RECURRENCE_REACH, TOLERANCES, PATTERN_LENGTHS = 24, (0.02, 0.06), 3
 LIKE_PREVIOUS, SIMILARITY_REACH = LocalMorphology.columns.index("like_previous"), 12
 DEFAULT_REACH = 512  # steps of context to either side, for a user's network that declares no `reach`
 IMPOSSIBLE_LOGIT = -1e4
+LOCATOR_RR = (0.45, 0.55)  # seconds over which its share rises, because it can take fast sinus rhythm for AF
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Thresholds:
         bridge_s: An episode continues through a break of up to this many seconds.
         switch_cost: Each onset and end must be paid for with this much evidence: the log odds beyond `af`,
             summed over intervals. At 0, each interval is decided alone.
+        locator_share: The share of the log odds of AF that comes from the AF locator, in a model that reads
+            it. The locator is quicker to notice an onset, and the network knows more rhythms.
     """
 
     af: float = 0.0
@@ -48,12 +51,15 @@ class Thresholds:
     unreadable: float = 0.0
     bridge_s: float = 5.0
     switch_cost: float = 0.0
+    locator_share: float = 0.0
 
     def __post_init__(self) -> None:
         if not all(type(value) in (int, float) and abs(value) < 1e3 for value in vars(self).values()):
             raise AfnetError(f"Each of the thresholds must be a number under 1000: {vars(self)}.")
         if self.switch_cost < 0:
             raise AfnetError(f"The threshold switch_cost must be 0 or more, not {self.switch_cost}.")
+        if not 0 <= self.locator_share <= 1:
+            raise AfnetError(f"The threshold locator_share must be from 0 to 1, not {self.locator_share}.")
 
 
 def waveform_families(beat_types: bool) -> list[str]:
@@ -170,6 +176,18 @@ class EpisodeClassifier(nn.Module):
                 values = torch.cat([features[family], values], 1).narrow(1, 0, log_rr.shape[1])
             columns.append(values)
         return torch.cat(columns, 2)
+
+    def interval_log_odds(self, steps: Tensor) -> Tensor:
+        """(batch, steps, 2): the log odds of AF, and those of being unreadable."""
+        logits = self.answer(steps)
+        other, af, noise = (logits[..., index] for index in (NORMAL, AF, NOISE))
+        odds = af - other
+        if self.answer.beat_types:
+            shortest, longest = LOCATOR_RR
+            share = ((steps[..., 0].exp() - shortest) / (longest - shortest)).clamp(0, 1)
+            change = self.thresholds.locator_share * share * (steps[..., LOCATOR_COLUMNS][..., 0] - odds)
+            odds = odds + change.nan_to_num(0)
+        return torch.stack([odds, noise - other.logaddexp(af)], 2)
 
     def forward(self, features: Features) -> Tensor:
         steps = self.steps(features)

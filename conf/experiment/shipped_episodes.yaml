@@ -13,11 +13,12 @@ model:
   irregular_weight: 5
   epochs: 10
   thresholds:
-    af: -1.0
-    sure: -1.0
+    af: -2.5
+    sure: 3.0
     af_with_waveform: 0.0
-    sure_with_waveform: 0.0
-    switch_cost: 15
+    sure_with_waveform: 1.5
+    switch_cost: 10
+    locator_share: 0.5
 cv:
   folds: 3
 extra:

@@ -21,6 +21,7 @@ thresholds:  # log odds; they are stored in the model's file
   unreadable: 0.0
   bridge_s: 5.0
   switch_cost: null  # the summed log odds that each onset and end needs; null is 0
+  locator_share: null  # with beat_types, the AF locator's share of the log odds; null is 0
 epochs: 8
 batch_size: 16
 learning_rate: 0.008

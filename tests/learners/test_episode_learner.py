@@ -14,12 +14,15 @@ from afnet.features.shape.local_morphology import LocalMorphology
 from afnet.learners import Episodes
 from afnet.learners.episodes.targets import interval_targets
 from afnet.learners.networks.components import build_loss
+from afnet.models.dilated import DilatedNetwork
 from afnet.models.episodes import (
     MORPHOLOGY_FAMILY,
     RR_FAMILY,
     TRUE_INTERVAL_COLUMN,
     TYPED_FAMILIES,
+    EpisodeClassifier,
     irregularity_among,
+    network_inputs,
     recurrence,
     step_columns,
 )
@@ -161,3 +164,17 @@ def test_sinus_rhythm_stays_regular_between_ventricular_beats_and_af_does_not():
     between, in_af, without_waveform = irregularity_among(rr.log(), same_shape)[:, 60]
     assert between[1] < -1.3 and in_af[1] > 1.3 and not without_waveform.any()
     assert between[2] == in_af[2] == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_locator_takes_its_share_only_of_long_intervals_with_a_waveform():
+    network = DilatedNetwork(network_inputs(beat_types=True), 4, [1])
+    steps = torch.zeros(3, 9, step_columns(beat_types=True))
+    steps[..., 0], steps[..., -2] = torch.tensor([[0.8], [0.4], [0.8]]).log(), 6
+    steps[2, :, 1:] = torch.nan
+    own, mixed = (
+        EpisodeClassifier(network, {"locator_share": share}, True, True, True).interval_log_odds(steps)[
+            ..., 0
+        ]
+        for share in (0, 0.25)
+    )
+    torch.testing.assert_close(mixed, torch.stack([0.75 * own[0] + 1.5, own[1], own[2]]))

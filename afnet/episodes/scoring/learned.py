@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from afnet.acceleration.selection import fastest
-from afnet.classes import AF, NOISE, NORMAL
 from afnet.episodes.scoring.interval_scores import (
     MAX_LOG_ODDS,
     IntervalScores,
@@ -92,9 +91,7 @@ class LearnedScorer:
         return scan(source, measure, extractor.fs, extractor.detector_name, self.device, survey)
 
     def _network_log_odds(self, steps: Tensor) -> Tensor:
-        logits = self.classifier.answer(steps)
-        other, af, noise = (logits[..., index] for index in (NORMAL, AF, NOISE))
-        return torch.stack([af - other, noise - other.logaddexp(af)], 2).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
+        return self.classifier.interval_log_odds(steps).clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
 
 
 def _beat_blocks(beats: BeatSeries, columns: int) -> Iterator[BeatBlock]:

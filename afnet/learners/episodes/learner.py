@@ -60,7 +60,7 @@ class Episodes(Network):
             `af_with_waveform` and `sure_with_waveform` replace those two where there is a waveform.
             `unreadable` is the threshold of `~`, and `bridge_s` is the longest break in seconds that an
             episode continues through. `switch_cost` is the evidence that each onset and end needs: the log
-            odds beyond `af`, summed over intervals.
+            odds beyond `af`, summed over intervals. `locator_share` mixes in the AF locator's log odds.
         beat_types: Whether the network also reads each beat's probabilities of being a PAC and a PVC and the
             AF locator's scores (the families `beat_type_sequence` and `locator_sequence`). They are meant for
             the detector `qrs_net`.
