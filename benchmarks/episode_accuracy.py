@@ -41,6 +41,10 @@ def first_lead(recording: AnnotatedRecording) -> LeadsOrBeats:
     return [recording.source]
 
 
+def second_lead(recording: AnnotatedRecording) -> LeadsOrBeats:
+    return list(recording.leads.values())[1:2]
+
+
 def both_leads(recording: AnnotatedRecording) -> LeadsOrBeats:
     return list(recording.leads.values())
 
@@ -145,9 +149,11 @@ ROWS: dict[str, Callable[[Candidate], str]] = {
     "afpdb": whole("afpdb", first_lead),
     "mitdb": whole("mitdb", first_lead),
     "mitdb_test_people": whole("mitdb", first_lead, of_test_people),
+    "mitdb_second_lead": whole("mitdb", second_lead),
     "mitdb_both_leads": whole("mitdb", both_leads),
     "mitdb_beats": whole("mitdb", beats_alone),
     "aftdb": whole("aftdb", first_lead),
+    "aftdb_second_lead": whole("aftdb", second_lead),
     "aftdb_both_leads": whole("aftdb", both_leads),
     **{
         f"ltafdb_{seconds}_s": functools.partial(in_short_recordings, database="ltafdb", seconds=seconds)

@@ -1,6 +1,7 @@
 """Does `--lead all` find AF better than lead I? `python -m benchmarks.leads [--model FILE]`
 
-Flutter is left out, and a `~` counts as not AF. PTB-XL is for testing: try other rules on `--data chapman`.
+Flutter is left out, and a `~` counts as not AF. Of PTB-XL, only the held-out people are scored. They are for
+testing: try other rules on `--data chapman`.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import pandas as pd
 
 import afnet
 from afnet.datasets.catalog import load_dataset
+from afnet.datasets.held_out import ptbxl_held_out
 
 RECORDINGS_AT_ONCE = 50
 CONFIDENT = 0.8
@@ -39,7 +41,8 @@ def main() -> None:
     model, by_name = afnet.load_model(arguments.model), defaultdict(list)
     for record in load_dataset(arguments.data, lead="all", flutter="exclude").records:
         by_name[record.name.rpartition(":")[0]].append(record)
-    ecgs = list(by_name.values())[: arguments.records]
+    names = ptbxl_held_out() if arguments.data == "ptbxl" else by_name
+    ecgs = [leads for name, leads in by_name.items() if name in names][: arguments.records]
     af = np.array([leads[0].label == "A" for leads in ecgs])
     if af.all() or not af.any():
         parser.error("These records need some with AF and some without. Raise --records.")

@@ -33,9 +33,10 @@ def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float =
 
     is_af = likeliest_af((odds - thresholds.af) * readable, thresholds.switch_cost)
     episodes = spans.union(edges[spans.runs(readable & is_af)], thresholds.bridge_s)
-    episodes = episodes[
-        (spans.lengths(episodes) >= min_duration) & (span_sums(odds > thresholds.sure, episodes) > 0)
-    ]
+    # A short recording may hold no sure interval, so one that is AF throughout is decided by its mean.
+    is_throughout = bool(thresholds.switch_cost and is_af.all() and odds[readable].mean() > 0)
+    is_sure = (span_sums(odds > thresholds.sure, episodes) > 0) | is_throughout
+    episodes = episodes[(spans.lengths(episodes) >= min_duration) & is_sure]
     rr, ones = np.diff(beats.times), np.ones(len(odds))
     counts, times = span_sums(ones, episodes), span_sums(rr, episodes)
     confidence = span_sums(rr / (1 + np.exp(-odds)), episodes) / times
