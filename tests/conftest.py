@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 from pathlib import Path
@@ -59,6 +60,16 @@ def private_cache(tmp_path_factory):
         patch.setenv("AFNET_OFFLINE", "1")
         patch.delenv("AFNET_DATA", raising=False)
         yield
+
+
+@pytest.fixture(autouse=True)
+def restore_logging():
+    """A command sends afnet's log to stderr from INFO up, which must not reach later tests."""
+    logger = logging.getLogger("afnet")
+    handlers, propagate, level = list(logger.handlers), logger.propagate, logger.level
+    yield
+    logger.handlers, logger.propagate = handlers, propagate
+    logger.setLevel(level)
 
 
 def _registries():

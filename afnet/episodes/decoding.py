@@ -11,13 +11,15 @@ from afnet.metrics import spans
 from afnet.models.episodes import Thresholds
 
 EDGE_SECONDS = 2.5  # up to this much time before the first beat, or after the last, takes its rhythm
+SURE_TOTAL = 50.0  # summed log odds
 
 
 def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float = MIN_DURATION) -> Timeline:
     """Form episodes from the intervals whose log odds exceed `thresholds.af`, after `likeliest_af`.
 
     Breaks of up to `thresholds.bridge_s` are bridged. An episode is dropped if it is shorter than
-    `min_duration` seconds, or if none of its intervals exceeds `thresholds.sure`.
+    `min_duration` seconds, or if none of its intervals exceeds `thresholds.sure`. With a
+    `thresholds.switch_cost`, log odds that sum to `SURE_TOTAL` are as good as one sure interval.
     """
     beats, readable, odds = scores.beats, scores.readable, scores.odds
     seconds, edges = round(beats.seconds, 3), beats.times.round(3)
@@ -33,9 +35,9 @@ def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float =
 
     is_af = likeliest_af((odds - thresholds.af) * readable, thresholds.switch_cost)
     episodes = spans.union(edges[spans.runs(readable & is_af)], thresholds.bridge_s)
-    # A short recording may hold no sure interval, so one that is AF throughout is decided by its mean.
-    is_throughout = bool(thresholds.switch_cost and is_af.all() and odds[readable].mean() > 0)
-    is_sure = (span_sums(odds > thresholds.sure, episodes) > 0) | is_throughout
+    is_sure = span_sums(odds > thresholds.sure, episodes) > 0
+    if thresholds.switch_cost:  # A recording that is AF throughout may be too short for a large total.
+        is_sure |= span_sums(odds, episodes) > SURE_TOTAL * (not is_af.all())
     episodes = episodes[(spans.lengths(episodes) >= min_duration) & is_sure]
     rr, ones = np.diff(beats.times), np.ones(len(odds))
     counts, times = span_sums(ones, episodes), span_sums(rr, episodes)

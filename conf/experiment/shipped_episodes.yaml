@@ -11,12 +11,9 @@ model:
   detector: qrs_net
   beat_types: true
   irregular_weight: 5
-  epochs: 10
+  epochs: 6
   thresholds:
-    af: -2.5
-    sure: 3.0
     af_with_waveform: 0.0
-    sure_with_waveform: 1.5
     switch_cost: 10
     locator_share: 0.5
 cv:

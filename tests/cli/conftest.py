@@ -1,4 +1,3 @@
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +27,6 @@ class Result(NamedTuple):
 def run(capsys, tmp_path, monkeypatch):
     """The command, in this process and in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    logger = logging.getLogger("afnet")
-    for setting in ("handlers", "propagate", "level"):  # put back afterwards, for tests that use caplog
-        monkeypatch.setattr(logger, setting, getattr(logger, setting))
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

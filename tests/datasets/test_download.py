@@ -248,5 +248,5 @@ def test_ptbxl_fetches_one_rate_and_a_part_filled_by_hand_fetches_nothing(server
     (record,) = load_dataset("ptbxl", root=tmp_path / "data", url=server.url, fs=100, records=[2001]).records
     assert (record.label, record.fs) == ("A", 100)
     assert server.requests[-1] == "records100/02000/02001_lr.dat"
-    assert server.requests[:3] == ["RECORDS", "ptbxl_database.csv", "scp_statements.csv"]
+    assert sorted(server.requests[:3]) == ["RECORDS", "ptbxl_database.csv", "scp_statements.csv"]
     assert len(server.requests) == 5

@@ -1,4 +1,3 @@
-import logging
 import shlex
 from types import SimpleNamespace
 
@@ -32,9 +31,6 @@ def command(tmp_path, monkeypatch, capsys):
     """Run an `afnet` command line in this process and in an empty folder. It must end with `status`."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("afnet.workflows.train.write_run_report", lambda folder: folder.report.touch())
-    logger = logging.getLogger("afnet")
-    for setting in ("handlers", "propagate", "level"):  # Restored afterwards, for tests that use caplog.
-        monkeypatch.setattr(logger, setting, getattr(logger, setting))
 
     def run(line, status=0):
         with pytest.raises(SystemExit) as stop:

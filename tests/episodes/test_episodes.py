@@ -201,11 +201,14 @@ def test_the_decoded_path_is_the_best_of_all_paths(cost):
 def test_weak_evidence_makes_no_episode_within_a_recording_but_decides_a_short_one():
     def episodes(odds):
         beats = BeatSeries("", np.arange(len(odds) + 1.0), np.ones(len(odds), bool), len(odds))
-        return bounds(decode(IntervalScores(beats, beats.joined, odds), Thresholds(af=-1, sure=2, switch_cost=30))).tolist()
+        return bounds(
+            decode(IntervalScores(beats, beats.joined, odds), Thresholds(af=-1, sure=2, switch_cost=30))
+        ).tolist()
 
     weak, sinus = np.full(40, 1.0), np.full(100, -5.0)
     assert episodes(weak) == [[0, 40]] and episodes(-weak / 2) == []
     assert episodes(np.r_[sinus, weak, sinus]) == []
+    assert episodes(np.r_[sinus, weak, weak, sinus]) == [[100, 180]]
     assert episodes(np.r_[sinus, 3 * weak, -weak, 3 * weak, sinus]) == [[100, 220]]
 
 

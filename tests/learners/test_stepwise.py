@@ -55,6 +55,7 @@ def test_detector_faults_keep_time_and_rhythm_in_step(change):
         (rr_rhythms.add_alternation, AF),
         (rr_rhythms.change_af_spread, NORMAL),
         (rr_rhythms.organise_af, NORMAL),
+        (rr_rhythms.flatten_af, NORMAL),
     ],
 )
 def test_a_change_to_one_rhythm_spares_the_other(change, spared):

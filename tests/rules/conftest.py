@@ -1,4 +1,3 @@
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -53,9 +52,7 @@ def study(tmp_path, monkeypatch, capsys):
     # Drawing a report takes longer than these runs do.
     monkeypatch.setattr("afnet.workflows.train.write_run_report", lambda run: run.report.write_text("-"))
     monkeypatch.setattr("afnet.workflows.search.trials.write_comparison", lambda *_, **__: None)
-    logger, threads = logging.getLogger("afnet"), torch.get_num_threads()
-    for setting in ("handlers", "propagate", "level"):  # Restored afterwards, for tests that use caplog.
-        monkeypatch.setattr(logger, setting, getattr(logger, setting))
+    threads = torch.get_num_threads()
     spies.install()
     yield Study(capsys)
     torch.set_num_threads(threads)

@@ -24,6 +24,8 @@ def stand_in(**settings):
     gpus = Gpus(**settings)
     with ExitStack() as stack:
         stack.enter_context(patch.multiple(torch.cuda, **cuda_functions(gpus)))
+        # On a CUDA build, an optimiser would ask the real driver whether a graph is being captured.
+        stack.enter_context(patch.object(torch.accelerator, "current_accelerator", do_nothing))
         stack.enter_context(patch.object(torch.nn.RNNBase, "flatten_parameters", do_nothing))
         stack.enter_context(
             patch.object(_BaseDataLoaderIter, "__init__", with_pinning(_BaseDataLoaderIter.__init__))

@@ -68,6 +68,7 @@ CHANCES: dict[Callable[[Random, LabelledIntervals], LabelledIntervals], float] =
     rr_rhythms.change_rate: 0.8,
     rr_rhythms.move_rate_anywhere: 0.12,
     rr_rhythms.change_af_spread: 0.4,
+    rr_rhythms.flatten_af: 0.1,
     rr_rhythms.skew_af_intervals: 0.15,
     rr_rhythms.organise_af: 0.12,
     rr_rhythms.add_sinus_arrhythmia: 0.25,

@@ -31,6 +31,16 @@ def change_af_spread(rng: Random, series: LabelledIntervals) -> LabelledInterval
     return np.where(chosen, typical * (rr / typical) ** rng.uniform(0.55, 1.25), rr), labels
 
 
+def flatten_af(rng: Random, series: LabelledIntervals) -> LabelledIntervals:
+    """AF whose intervals are independent and evenly spread. It would otherwise pass for frequent PACs."""
+    rr, labels = series
+    chosen = (labels == AF) & np.isfinite(rr)
+    if not chosen.any():
+        return series
+    spread = rng.uniform(0.25, 0.55) * (2 * rng.beta(*rng.uniform(0.9, 1.6, 2), len(rr)) - 1)
+    return np.where(chosen, np.median(rr[chosen]) * rng.uniform(0.9, 1.3) * (1 + spread), rr), labels
+
+
 def skew_af_intervals(rng: Random, series: LabelledIntervals) -> LabelledIntervals:
     """AF with a slow AV node: most intervals lie just above its refractory period, and a few far above."""
     rr, labels = series
