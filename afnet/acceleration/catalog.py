@@ -18,12 +18,14 @@ class Entry(NamedTuple):
         saves_ms: The time that it saves on 30 s of ECG in a batch.
         compile_s: The time that it takes to compile.
         name: Its class.
+        holds_gil: Whether it runs so much Python for each strip that further threads hardly help.
     """
 
     module: str
     saves_ms: float
     compile_s: float
     name: str = "Twin"
+    holds_gil: bool = False
 
     @property
     def path(self) -> str:
@@ -40,8 +42,10 @@ TWINS = {
     "afnet.signal.repair.Repair": Entry("beats.repair", 0.05, 4),
     "afnet.beats.neural.detector.NeuralDetector": Entry("beats.detector", 0.15, 7),
     "afnet.beats.detection.BeatFinder": Entry("beats.finder", 0.02, 0),
-    "afnet.beats.beat_types.typer.BeatTyper": Entry("beats.beat_types.typer", 0.4, 7),
-    "afnet.beats.ventricular.detector.VentricularRhythms": Entry("beats.ventricular.detector", 1.0, 4),
+    "afnet.beats.beat_types.typer.BeatTyper": Entry("beats.beat_types.typer", 0.4, 7, holds_gil=True),
+    "afnet.beats.ventricular.detector.VentricularRhythms": Entry(
+        "beats.ventricular.detector", 1.0, 4, holds_gil=True
+    ),
     "afnet.findings.af.locator.LocateAf": Entry("beats.af_locator", 0.05, 1),
     "afnet.findings.pauses.Pauses": Entry("beats.pauses", 0.3, 0),
     "afnet.findings.filled_gaps.FilledGaps": Entry("beats.filled_gaps", 0.08, 1),

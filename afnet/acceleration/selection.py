@@ -9,16 +9,20 @@ import logging
 import os
 import threading
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import torch
 from torch import nn
 
 from afnet.acceleration.cache import is_cached
 from afnet.acceleration.catalog import Entry, entries_in, with_twins
 from afnet.errors import AfnetError
+from afnet.signal.inputs import CPU_BATCH_SAMPLES
+from afnet.signal.workers import worker_count
 
 log = logging.getLogger(__name__)
 M = TypeVar("M", bound=nn.Module)
@@ -27,6 +31,7 @@ VARIABLE, MODES = "AFNET_COMPILE", ("auto", "always", "never")
 DETECTOR = "qrs_net"  # A released detector stays on torch, and so does every model that uses one.
 START_S, LOAD_S = 0.4, 0.03  # to start Numba, and to load a twin from the cache
 STRIP_SECONDS, SAVED_PER_CALL_MS = 30, 1.0
+MOST_THREADS = 4  # Twins that hold the GIL are about as fast as torch is on this many threads.
 
 
 @dataclass
@@ -42,20 +47,32 @@ _failures: list[Exception] = []
 _locks = {os.getpid(): threading.Lock()}  # A forked process must not wait for a thread that it lacks.
 
 
-def fastest(module: M, detector: str, device: torch.device, seconds: float) -> M:
+def fastest(module: M, detector: str, device: torch.device, seconds: float, threads: int = 1) -> M:
     """`module`, or its copy with twins, for a job on this many seconds of ECG.
 
-    `detector` names the source of the beats that the module finds or reads.
+    `detector` names the source of the beats that the module finds or reads. `threads` is the number of
+    threads that the job keeps busy.
     """
     if (mode := os.environ.get(VARIABLE) or "auto") not in MODES:
         raise AfnetError(f"{VARIABLE} must be auto, always or never, not {mode!r}.")
     if mode == "never" or device.type != "cpu" or detector != DETECTOR:
         return module
     choice = _choices.get(module) or _choices.setdefault(module, _Choice(entries_in(module.modules())))
+    if mode == "auto" and threads > MOST_THREADS and any(entry.holds_gil for entry in choice.entries):
+        return module
     if choice.twin is None and choice.entries and (mode == "always" or _repays(choice.entries, seconds)):
         with _locks.setdefault(os.getpid(), threading.Lock()):
             choice.twin = _load(module, choice.entries, must=mode == "always")
     return module if choice.twin is None else choice.twin
+
+
+def fastest_for_strips(
+    module: M, detector: str, device: torch.device, signals: Sequence[np.ndarray], fs: float
+) -> M:
+    """`fastest` for signals whose batches are spread over the threads."""
+    samples = sum(signal.shape[-1] for signal in signals)
+    threads = min(worker_count(device), samples // CPU_BATCH_SAMPLES + 1)
+    return fastest(module, detector, device, samples / fs, threads)
 
 
 def _repays(entries: set[Entry], seconds: float) -> bool:

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.acceleration.selection import fastest
+from afnet.acceleration.selection import fastest_for_strips
 from afnet.beats.catalog import DEFAULT_DETECTOR, build_detector
 from afnet.beats.chunks import BeatArrays, chunk_spans, map_chunks, stitch
 from afnet.beats.memory_bounds import waveform_bytes
 from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.devices import resolve_device
-from afnet.signal.inputs import as_signals, map_signal_batches, total_seconds
+from afnet.signal.inputs import as_signals, map_signal_batches
 from afnet.signal.repair import Repair
 from afnet.signal.sampling_rate import check_sampling_rate
 
@@ -92,7 +92,7 @@ def find_beats(
     signals, single = as_signals(ecg)
     fs, torch_device = check_sampling_rate(fs), resolve_device(device)
     finder = _beat_finder(detector, fs, torch_device)
-    finder = fastest(finder, detector, torch_device, total_seconds(signals, fs))
+    finder = fastest_for_strips(finder, detector, torch_device, signals, fs)
     if detector == "spike_blanking":  # its threshold is in mV
         warn_caller(AmplitudeCheck().message(signals, fs))
     spans = [list(chunk_spans(len(signal), fs)) for signal in signals]

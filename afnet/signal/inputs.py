@@ -68,10 +68,6 @@ def _check_not_transposed(signals: Any) -> None:
         )
 
 
-def total_seconds(signals: Iterable[np.ndarray], fs: float) -> float:
-    return sum(signal.shape[-1] for signal in signals) / fs
-
-
 def check_strip_lengths(signals: Sequence[np.ndarray], fs: float) -> None:
     for index, signal in enumerate(signals):
         check_strip_length(f"Signal {index}", signal.shape[-1] / fs)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from afnet.acceleration.selection import fastest
+from afnet.acceleration.selection import fastest_for_strips
 from afnet.beats.catalog import DEFAULT_DETECTOR
 from afnet.errors import AfnetError
 from afnet.features.batches import map_feature_batches
@@ -15,7 +15,7 @@ from afnet.features.catalog import column_name, families_of, family_named
 from afnet.features.extractor import Extractor, SelectColumns
 from afnet.signal.amplitude import AmplitudeCheck, warn_caller
 from afnet.signal.devices import resolve_device
-from afnet.signal.inputs import as_signals, check_strip_lengths, total_seconds
+from afnet.signal.inputs import as_signals, check_strip_lengths
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.mixed_rates import Measure
 
@@ -82,7 +82,7 @@ def feature_function(features: str | Sequence[str], detector: str, device: str) 
 
     def compute(signals: list[np.ndarray], fs: float) -> np.ndarray:
         table = np.empty((len(signals), len(select.names)), dtype=np.float32)
-        extract = fastest(extractor, detector, torch_device, total_seconds(signals, fs))
+        extract = fastest_for_strips(extractor, detector, torch_device, signals, fs)
         for rows, values in map_feature_batches(
             lambda batch: select(batch).cpu().numpy(), extract, signals, fs, torch_device
         ):

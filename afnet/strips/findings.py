@@ -10,14 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from afnet.acceleration.selection import fastest
+from afnet.acceleration.selection import fastest_for_strips
 from afnet.beats.beat_types.typer import DETECTOR
 from afnet.beats.memory_bounds import waveform_bytes
 from afnet.findings.finder import FindFindings
 from afnet.findings.finding import TITLES, Finding
 from afnet.io.recording import Recording
 from afnet.models.pipeline import Pipeline
-from afnet.signal.inputs import map_signal_batches, total_seconds
+from afnet.signal.inputs import map_signal_batches
 from afnet.strips.decisions import predicted_labels
 from afnet.strips.lead_fusion import fuse_leads
 from afnet.strips.mixed_rates import measure_recordings
@@ -58,7 +58,7 @@ def lead_findings(
     detector: str = DETECTOR,
 ) -> list[LeadFindings]:
     """The findings of each signal on its own, after it is resampled to `to_fs`."""
-    finder = fastest(_finder(to_fs, detector, device), detector, device, total_seconds(signals, fs))
+    finder = fastest_for_strips(_finder(to_fs, detector, device), detector, device, signals, fs)
 
     def kernel(ecg: Tensor, lengths: Tensor) -> list[LeadFindings]:
         stretches, readable = finder(ecg, lengths)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from afnet.acceleration.selection import fastest
+from afnet.acceleration.selection import fastest_for_strips
 from afnet.datasets.records import ARRAYS
 from afnet.features.batches import map_feature_batches
 from afnet.models.file import load_pipeline, model_path
 from afnet.models.pipeline import Pipeline
 from afnet.signal.amplitude import AmplitudeCheck, AmplitudeRange, warn_caller
 from afnet.signal.devices import resolve_device
-from afnet.signal.inputs import as_signals, check_strip_lengths, total_seconds
+from afnet.signal.inputs import as_signals, check_strip_lengths
 from afnet.signal.sampling_rate import check_sampling_rate
 from afnet.strips.decisions import predicted_column, predicted_labels
 from afnet.strips.findings import FindingsBeside
@@ -149,7 +149,7 @@ def class_probabilities(pipeline: Pipeline, ecgs: Any, fs: float, device: torch.
     fs = check_sampling_rate(fs)
     check_strip_lengths(signals, fs)
     if pipeline.extractor.handcrafted:
-        pipeline = fastest(pipeline, pipeline.extractor.detector_name, device, total_seconds(signals, fs))
+        pipeline = fastest_for_strips(pipeline, pipeline.extractor.detector_name, device, signals, fs)
 
     probabilities = np.empty((len(signals), len(pipeline.classes)), dtype=np.float32)
     for rows, batch in map_feature_batches(

@@ -5,13 +5,14 @@ from collections import defaultdict
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pytest
 import torch
 
 import afnet
 from afnet.acceleration import cache, selection
 from afnet.acceleration.catalog import TWINS
-from afnet.acceleration.selection import fastest
+from afnet.acceleration.selection import fastest, fastest_for_strips
 from afnet.datasets.simulator import simulate
 from afnet.features.extractor import Extractor
 
@@ -47,6 +48,15 @@ def test_a_job_must_repay_loading_or_compiling(process, monkeypatch, cached, too
 def test_many_small_calls_add_up(process):
     used = [fastest(process, "qrs_net", CPU, 30) is TWIN for _ in range(1000)]
     assert 50 < used.index(True) < 500 and used[-1]
+
+
+def test_a_job_that_fills_many_threads_keeps_the_classifier_on_torch(process, monkeypatch):
+    monkeypatch.setattr(selection, "worker_count", lambda device: 8)
+    classifier, strips = afnet.load_model(device="cpu").pipeline, [np.zeros(9000)] * 10_000
+    assert fastest_for_strips(process, "qrs_net", CPU, strips, 300) is TWIN
+    assert fastest_for_strips(classifier, "qrs_net", CPU, strips, 300) is classifier
+    assert fastest(classifier, "qrs_net", CPU, 100 * HOUR, threads=2) is TWIN
+    assert fastest_for_strips(classifier, "qrs_net", CPU, strips[:9], 300) is TWIN
 
 
 def test_released_detectors_and_gpus_stay_on_torch(process, always):

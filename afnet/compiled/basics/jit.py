@@ -19,6 +19,7 @@ Column = Annotated[np.ndarray, numba.float32[:]]
 Matrix = Annotated[np.ndarray, numba.float32[:, :]]
 """`Column` and `Matrix` may have any strides. The other arrays are contiguous."""
 Ints = Annotated[np.ndarray, numba.int64[::1]]
+Ints2 = Annotated[np.ndarray, numba.int64[:, ::1]]
 Indices = Annotated[np.ndarray, numba.uint32[::1]]
 Indices2 = Annotated[np.ndarray, numba.uint32[:, ::1]]
 Mask = Annotated[np.ndarray, numba.boolean[::1]]
@@ -34,17 +35,27 @@ SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 f32: Any = np.float32  # Numba takes a bare number for a float64, which halves the width of a vector.
 
 
-def kernel(function: F, **options: Any) -> F:
+def types_of(*annotations: Any) -> Any:
+    """Numba's type for a tuple of values with these annotations."""
+    return numba.types.Tuple([SCALARS.get(each) or each.__metadata__[0] for each in annotations])
+
+
+def kernel(function: F, nogil: bool = True, **options: Any) -> F:
     """Compile `function` now, or load it from the cache. It releases the GIL, and may divide by zero."""
     annotations = (parameter.annotation for parameter in inspect.signature(function).parameters.values())
-    signature = tuple(SCALARS.get(each) or each.__metadata__[0] for each in annotations)
+    signature = tuple(types_of(*annotations))
     folder, users_folder = folder_of(function.__module__), numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        options |= {"cache": bool(folder), "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        options |= {"cache": bool(folder), "nogil": nogil, "error_model": "numpy", "no_cfunc_wrapper": True}
         return cast(F, numba.njit([signature], **options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+def brief_kernel(function: F) -> F:
+    """A `kernel` that keeps the GIL, because it ends sooner than a waiting thread could wake."""
+    return kernel(function, nogil=False)
 
 
 def vector_kernel(function: F) -> F:

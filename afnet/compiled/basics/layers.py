@@ -1,18 +1,19 @@
 """The filters and the layers of networks, over one record. A row is a step in time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Annotated
 
 import numpy as np
 import torch
 from numpy.lib.stride_tricks import as_strided
 from torch import Tensor
 
-from afnet.compiled.basics.jit import Filter, Floats, Floats2, Floats3, Ints, Layer, kernel
+from afnet.compiled.basics.jit import Filter, Floats, Floats2, Floats3, Ints, Layer, kernel, types_of
 from afnet.compiled.basics.matmul import LINEAR, RELU, WIDEST_VECTOR, affine, affine_into
 from afnet.signal.filters import ShortFilter
 from afnet.signal.resampling import Resample
 
-Stack = tuple[np.ndarray, np.ndarray, np.ndarray]
+Stack = Annotated[tuple[np.ndarray, np.ndarray, np.ndarray], types_of(Floats3, Floats3, Ints)]
 """The arguments of `residual_stack` that follow its input."""
 
 

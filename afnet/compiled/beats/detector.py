@@ -1,7 +1,7 @@
 """The twin of `NeuralDetector`, for `qrs_net`."""
 
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -10,10 +10,20 @@ from afnet.beats.neural.candidates import FEATURES
 from afnet.beats.neural.classifier import COMPARISONS, DILATIONS, SHAPES
 from afnet.beats.neural.detector import NeuralDetector
 from afnet.beats.series import MIN_SLOTS, Beats
-from afnet.compiled.basics.jit import Filter, Floats, Floats2, Ints, Layer, Mask, kernel
-from afnet.compiled.basics.layers import ResidualNetwork, array, filter_of, filtered, widened, windows
+from afnet.compiled.basics.jit import Filter, Floats, Floats2, Ints, Layer, Mask, inlined, kernel, types_of
+from afnet.compiled.basics.layers import (
+    Stack,
+    array,
+    filter_of,
+    filtered,
+    layer_of,
+    residual_stack,
+    stack_of,
+    widened,
+    windows,
+)
 from afnet.compiled.basics.matmul import LINEAR, RELU, affine, affine_into
-from afnet.compiled.basics.records import RecordSignal, padded, record_signals
+from afnet.compiled.basics.records import padded, record_signals
 from afnet.compiled.beats.candidate_context import choose_from_pairs, compare, likely_beats
 from afnet.compiled.beats.candidates import (
     cell_peaks,
@@ -26,9 +36,14 @@ from afnet.compiled.beats.placing import place, undamaged_intervals
 from afnet.signal.repair import RepairedSignal
 
 FIRST_INPUTS = SHAPES + len(FEATURES)
+# The last arguments of `propose`, `first_two_stages` and `placed`, and the layers of the third stage.
+Proposing = Annotated[tuple[Any, ...], types_of(Filter, Filter, Filter, Floats2, int, int, float)]
+FirstStages = Annotated[tuple[Any, ...], types_of(Floats2, Layer, Layer, Layer, Layer)]
+Placing = Annotated[tuple[Any, ...], types_of(Floats2, int, float)]
+ThirdStage = Annotated[tuple[Any, ...], types_of(Layer, Stack, Layer)]
 
 
-@kernel
+@inlined
 def propose(
     ecg: Floats,
     intact: Mask,
@@ -56,7 +71,7 @@ def propose(
     return index, energy, describe(energy, trough, slopes, waveform, features), waveform, inputs
 
 
-@kernel
+@inlined
 def first_two_stages(
     energy: Floats,
     level: Floats,
@@ -82,7 +97,7 @@ def first_two_stages(
     return state, affine(second_odds[0], state, second_odds[1], LINEAR)[0]
 
 
-@kernel
+@inlined
 def placed(
     positions: Ints,
     ecg: Floats,
@@ -98,10 +113,35 @@ def placed(
     return positions, undamaged_intervals(positions, intact, length, block, fs)
 
 
+@kernel
+def detect(
+    ecg: Floats,
+    intact: Mask,
+    steepest: Floats,
+    length: int,
+    block: int,
+    proposing: Proposing,
+    first_stages: FirstStages,
+    third_stage: ThirdStage,
+    placing: Placing,
+    refractory: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of a record's beats, and which of them are joined. One call takes the GIL only once."""
+    (stride, cell, fs), (first, context, last) = proposing[4:], third_stage
+    index, energy, level, waveform, inputs = propose(ecg, intact, steepest, length, block, *proposing)
+    state, second = first_two_stages(energy, level, waveform, inputs, *first_stages)
+    pairs = -(-length // (2 * stride * cell))
+    chosen, logits, inputs = choose_from_pairs(state, second, energy, index, pairs, stride, fs)
+    state = residual_stack(affine(inputs.T, first[0], first[1], RELU), *context)
+    third = affine(state, last[0], last[1], LINEAR)[:, 0]
+    positions = likely_beats(third, logits, chosen, energy, index, stride, refractory)
+    return placed(positions, ecg, intact, length, block, *placing)
+
+
 class Twin(NeuralDetector):
     @cached_property
     def constants(self) -> tuple[Any, ...]:
-        """The last arguments of `propose`, `first_two_stages` and `placed`, and the third stage."""
+        """The last arguments of `detect`."""
         cells, weights = self.propose, {name: getattr(self, name) for name in self.names}
         filters = map(filter_of, (cells.low_pass, cells.slope, cells.smooth))
         layers = [
@@ -111,27 +151,19 @@ class Twin(NeuralDetector):
         return (
             (*filters, array(cells.waveform), cells.stride, cells.cell, float(cells.fs)),
             (array(weights["outline"]), *layers),
+            (
+                layer_of(weights, "third"),
+                stack_of(weights, "context", DILATIONS),
+                layer_of(weights, "third_odds"),
+            ),
             (widened(array(self.place.deflection)), self.place.search, float(cells.fs)),
-            ResidualNetwork(weights, "third", "context", "third_odds", DILATIONS),
+            self.refractory,
         )
 
     def forward(self, signal: RepairedSignal) -> Beats:
-        positions, joined = zip(
-            *(self.of_record(one, signal.block) for one in record_signals(signal)), strict=True
-        )
+        found = (detect(*record, signal.block, *self.constants) for record in record_signals(signal))
+        positions, joined = zip(*found, strict=True)
         counts = [[len(row)] for row in positions]
         slots = max(MIN_SLOTS, *max(counts))
         valid = torch.from_numpy(np.arange(slots) < counts)
         return Beats(padded(positions, slots), valid, padded(joined, slots - 1), signal.fs)
-
-    def of_record(self, record: RecordSignal, block: int) -> tuple[np.ndarray, np.ndarray]:
-        """The positions, and which of them are joined."""
-        (proposing, layers, placing, third_stage), (ecg, intact, _, length) = self.constants, record
-        stride, cell, fs = proposing[-3:]
-        index, energy, level, waveform, inputs = propose(*record, block, *proposing)
-        state, second = first_two_stages(energy, level, waveform, inputs, *layers)
-        pairs = -(-length // (2 * stride * cell))
-        chosen, logits, inputs = choose_from_pairs(state, second, energy, index, pairs, stride, fs)
-        third = third_stage([inputs.T])[1][:, 0]
-        positions = likely_beats(third, logits, chosen, energy, index, stride, self.refractory)
-        return placed(positions, ecg, intact, length, block, *placing)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import chain
+from typing import Any, cast
 
 import numpy as np
 import torch
 
 from afnet.beats.detection import BeatFinder
-from afnet.compiled.basics.records import RecordSignal, own_blocks
+from afnet.compiled.basics.records import own_blocks
+from afnet.compiled.beats.detector import detect
 from afnet.compiled.beats.repair import repair
 from afnet.signal.inputs import CPU_BATCH_SAMPLES
 from afnet.signal.workers import parallel_map
@@ -15,7 +17,7 @@ from afnet.signal.workers import parallel_map
 
 class Twin(BeatFinder):
     def positions(self, signals: Sequence[np.ndarray], device: torch.device) -> list[np.ndarray]:
-        block, of_record = self.repair.block, self.detect.of_record
+        block, constants = self.repair.block, cast(tuple[Any, ...], self.detect.constants)
 
         def beats_of(signal: np.ndarray) -> np.ndarray:
             blocks = own_blocks(len(signal), self.fs, block)
@@ -24,7 +26,7 @@ class Twin(BeatFinder):
             # The kernel takes only writable arrays, although it does not write this one.
             samples = np.array(signal, np.float32, order="C", copy=None if signal.flags.writeable else True)
             repair(samples, block, ecg, intact, spiked, steepest)
-            return of_record(RecordSignal(ecg, intact, steepest, len(signal)), block)[0].copy()  # type: ignore[operator]
+            return detect(ecg, intact, steepest, len(signal), block, *constants)[0].copy()
 
         size = max(CPU_BATCH_SAMPLES * len(signals) // (sum(map(len, signals)) + 1), 1)
         if size >= len(signals):  # A worker thread would take longer to wake.

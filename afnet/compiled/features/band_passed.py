@@ -1,13 +1,16 @@
-"""The twins of `Moments`, `QrsShape`, `Noise` and `Spectrum`, which measure the 1-25 Hz signal."""
+"""The twins of `Moments`, `QrsShape`, `Noise` and `Spectrum`, which measure the 1-25 Hz signal.
+
+Each takes microseconds for a record, so its kernel loops over the batch, and takes the GIL only once.
+"""
 
 import numpy as np
 import scipy.fft
 import torch
 from torch import Tensor
 
-from afnet.compiled.basics.jit import Floats, Floats2, Ints, Single, f32, vector_kernel
+from afnet.beats.series import Beats
+from afnet.compiled.basics.jit import Floats, Floats2, Floats3, Ints, Ints2, f32, inlined, vector_kernel
 from afnet.compiled.basics.layers import array, windows
-from afnet.compiled.basics.records import record_beats, table
 from afnet.features.family import Strips
 from afnet.features.quality.noise import Noise
 from afnet.features.shape.moments import Moments
@@ -18,25 +21,24 @@ COUNT = len(FACTORS)
 
 
 @vector_kernel
-def moments(x: Floats) -> tuple[float, float, float]:
-    m1 = m2 = m3 = m4 = 0.0
-    for i in range(len(x)):
-        value = np.float64(x[i])
-        m1, m2, m3, m4 = m1 + value, m2 + value**2, m3 + value**3, m4 + value**4
-    m1, m2, m3, m4 = m1 / len(x), m2 / len(x), m3 / len(x), m4 / len(x)
-    variance = m2 - m1**2
-    skewness = (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5
-    return variance, skewness, (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2 - 3
+def moments(batch: Floats2, lengths: Ints) -> np.ndarray:
+    out = np.empty((len(batch), 3), np.float32)
+    for row, length in enumerate(lengths):
+        x, m1, m2, m3, m4 = batch[row], 0.0, 0.0, 0.0, 0.0
+        for i in range(length):
+            value = np.float64(x[i])
+            m1, m2, m3, m4 = m1 + value, m2 + value**2, m3 + value**3, m4 + value**4
+        m1, m2, m3, m4 = m1 / length, m2 / length, m3 / length, m4 / length
+        variance = m2 - m1**2
+        out[row, 0], out[row, 1] = variance, (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5
+        out[row, 2] = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2 - 3
+    return out
 
 
-@vector_kernel
-def shape_summaries(qrs: Floats2, fs: float) -> np.ndarray:
-    """The mean of each shape factor over the (beats, samples), and then its maximum."""
-    out, totals, slopes = (
-        np.zeros(2 * COUNT, np.float32),
-        np.zeros(COUNT),
-        np.empty(qrs.shape[1] - 1, np.float32),
-    )
+@inlined(fastmath={"reassoc", "contract", "nsz"})
+def summarise_shapes(qrs: Floats2, fs: float, out: Floats) -> None:
+    """Fill the zeros in `out` with each shape factor's mean over (beats, samples), and then its maximum."""
+    totals, slopes = np.zeros(COUNT), np.empty(qrs.shape[1] - 1, np.float32)
     for beat in qrs:
         area, path, steepest, fast, positive = abs(beat[-1]), f32(0), f32(0), 0, int(beat[-1] > 0)
         for i in range(len(slopes)):
@@ -51,63 +53,76 @@ def shape_summaries(qrs: Floats2, fs: float) -> np.ndarray:
             out[COUNT + i] = max(out[COUNT + i], factor * f32(1000 / fs))
     for i in range(COUNT):
         out[i] = f32(totals[i]) / f32(len(qrs))
+
+
+@vector_kernel
+def shape_summaries(batch: Floats2, positions: Ints2, counts: Ints, radius: int, fs: float) -> np.ndarray:
+    out = np.zeros((len(batch), 2 * COUNT), np.float32)
+    for row, count in enumerate(counts):
+        summarise_shapes(windows(batch[row], positions[row, :count], radius, radius), fs, out[row])
     return out
 
 
 @vector_kernel
-def qrs_snr(x: Floats, positions: Ints, radius: int) -> Single:
-    total, count = 0.0, 0
-    for position in positions:
-        if position >= 3 * radius:
-            before, around, noise, qrs = x[position - 3 * radius :], x[position - radius :], f32(0), f32(0)
-            for i in range(2 * radius):
-                noise, qrs = noise + before[i] * before[i], qrs + around[i] * around[i]
-            if noise > 0:
-                total, count = total + np.sqrt(qrs / noise), count + 1
-    return f32(total) / f32(count)
+def qrs_snr(batch: Floats2, positions: Ints2, counts: Ints, radius: int) -> np.ndarray:
+    out = np.empty(len(batch), np.float32)
+    for row in range(len(batch)):
+        x, total, count = batch[row], 0.0, 0
+        for position in positions[row, : counts[row]]:
+            if position >= 3 * radius:
+                before, around, noise, qrs = (
+                    x[position - 3 * radius :],
+                    x[position - radius :],
+                    f32(0),
+                    f32(0),
+                )
+                for i in range(2 * radius):
+                    noise, qrs = noise + before[i] * before[i], qrs + around[i] * around[i]
+                if noise > 0:
+                    total, count = total + np.sqrt(qrs / noise), count + 1
+        out[row] = f32(total) / f32(count)
+    return out
 
 
 @vector_kernel
-def band_energies(spectra: Floats2, weights: Floats2) -> np.ndarray:
-    """A row of `spectra` holds real and imaginary parts in turn, and a row of `weights` is a band."""
-    power, out = np.zeros(weights.shape[1]), np.zeros(len(weights))
-    for spectrum in spectra:
-        for i in range(len(power)):
-            real, imaginary = spectrum[np.uint64(2 * i)], spectrum[np.uint64(2 * i + 1)]
-            power[i] += real * real + imaginary * imaginary
-    for band in range(len(weights)):
-        total = 0.0
-        for i in range(len(power)):
-            total += power[i] * weights[band, i]
-        out[band] = total
+def band_energies(spectra: Floats3, weights: Floats2) -> np.ndarray:
+    """A frame of `spectra` holds real and imaginary parts in turn, and a row of `weights` is a band."""
+    out = np.zeros((len(spectra), len(weights)))
+    for row in range(len(spectra)):
+        power = np.zeros(weights.shape[1])
+        for spectrum in spectra[row]:
+            for i in range(len(power)):
+                real, imaginary = spectrum[np.uint64(2 * i)], spectrum[np.uint64(2 * i + 1)]
+                power[i] += real * real + imaginary * imaginary
+        for band in range(len(weights)):
+            total = 0.0
+            for i in range(len(power)):
+                total += power[i] * weights[band, i]
+            out[row, band] = total
     return out
+
+
+def positions_and_counts(beats: Beats) -> tuple[np.ndarray, np.ndarray]:
+    return array(beats.positions), array(beats.count)
 
 
 class MomentsTwin(Moments):
     def forward(self, strips: Strips) -> Tensor:  # type: ignore[override]
-        rows = zip(strips.once(self.filtered).numpy(), strips.signal.lengths.tolist(), strict=True)
-        return table(moments(x[:length]) for x, length in rows)
+        return torch.from_numpy(moments(array(strips.once(self.filtered)), array(strips.signal.lengths)))
 
 
 class QrsTwin(QrsShape):
     def forward(self, strips: Strips) -> Tensor:  # type: ignore[override]
-        rows = zip(strips.once(self.filtered).numpy(), record_beats(strips.beats), strict=True)
-        return table(
-            np.concatenate(
-                [
-                    shape_summaries(windows(x, beats.positions, radius, radius), self.fs)
-                    for radius in self.radii
-                ]
-            )
-            for x, beats in rows
+        x, beats = array(strips.once(self.filtered)), positions_and_counts(strips.beats)
+        return torch.from_numpy(
+            np.hstack([shape_summaries(x, *beats, radius, self.fs) for radius in self.radii])
         )
 
 
 class NoiseTwin(Noise):
     def forward(self, strips: Strips) -> Tensor:  # type: ignore[override]
-        rates = (strips.beats.count / strips.seconds).tolist()
-        rows = zip(rates, strips.once(self.filtered).numpy(), record_beats(strips.beats), strict=True)
-        return table((rate, qrs_snr(x, beats.positions, self.radius)) for rate, x, beats in rows)
+        snr = qrs_snr(array(strips.once(self.filtered)), *positions_and_counts(strips.beats), self.radius)
+        return torch.stack([(strips.beats.count / strips.seconds).float(), torch.from_numpy(snr)], 1)
 
 
 class SpectrumTwin(Spectrum):
@@ -117,6 +132,6 @@ class SpectrumTwin(Spectrum):
         frames = np.zeros((len(x), x.shape[1] // FRAME + 1, FRAME), np.float32)
         frames.reshape(len(x), -1)[:, : x.shape[1]] = x
         spectra, weights = scipy.fft.rfft(frames, workers=1).view(np.float32), array(self.weights.T)
-        energy = torch.from_numpy(np.array([band_energies(record, weights) for record in spectra]))
+        energy = torch.from_numpy(band_energies(spectra, weights))
         powers, ratios, total = energy[:, : len(POWERS)], energy[:, len(POWERS) : -1], energy[:, -1:]
         return torch.cat([powers / torch.from_numpy(samples[:, None]), ratios / total], 1).float()

@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from afnet.beats.timing import samples_within
-from afnet.compiled.basics.jit import Floats, Single, f32, kernel
+from afnet.compiled.basics.jit import Floats, Single, brief_kernel, f32, kernel
 from afnet.compiled.basics.records import record_intervals, table
 from afnet.compiled.basics.statistics import (
     ascending,
@@ -22,7 +22,7 @@ from afnet.features.rhythm.time_domain import RrTime
 from afnet.features.rhythm.variability import BIN_SECONDS, BINS, RrVariability
 
 
-@kernel
+@brief_kernel
 def time_domain(samples: Floats, fs: float, samples_in_50_ms: int) -> tuple[Single, ...]:
     change, series = differences(samples, 1), np.empty((4, len(samples)), np.float32)
     rr, rates, squares, is_large = series[0], series[1], series[2], series[3]
@@ -72,7 +72,7 @@ def shannon_entropy(x: Floats, bin_width: int) -> float:
     return entropy if total else np.nan
 
 
-@kernel
+@brief_kernel
 def variability(rr: Floats, fs: float) -> tuple[float, ...]:
     rr1, spread, bin_width = differences(rr, 1), variance(rr), round(BIN_SECONDS * fs)
     return (

@@ -37,7 +37,8 @@ def flatten_af(rng: Random, series: LabelledIntervals) -> LabelledIntervals:
     chosen = (labels == AF) & np.isfinite(rr)
     if not chosen.any():
         return series
-    spread = rng.uniform(0.25, 0.55) * (2 * rng.beta(*rng.uniform(0.9, 1.6, 2), len(rr)) - 1)
+    width, (a, b) = rng.uniform(0.25, 0.55), rng.uniform(0.9, 1.6, 2)
+    spread = width * (2 * rng.beta(a, b, len(rr)) - 1)
     return np.where(chosen, np.median(rr[chosen]) * rng.uniform(0.9, 1.3) * (1 + spread), rr), labels
 
 
