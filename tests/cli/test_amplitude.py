@@ -48,7 +48,8 @@ def test_features_and_beats_that_need_millivolts_warn(gain):
 
 def test_an_episode_model_that_depends_on_gain_warns():
     model = afnet.load_model(EPISODE_MODEL)
-    model.pipeline.extractor.repair.register_forward_pre_hook(lambda _, args: (args[0].clamp(-5, 5), args[1]))
+    repair = model.pipeline.extractor.repair
+    repair.register_forward_pre_hook(lambda _, args: (args[0] * (args[0].abs() < 5), args[1]))
     for gain, warns in ((1, False), (1000, True)):
         warnings = afnet.find_episodes(gain * np.tile(ECG, 4), 300, model=model).warnings
         assert any("amplitude" in warning for warning in warnings) == warns
