@@ -13,7 +13,7 @@ Examples:
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 # Each name is imported from its module on first use, so that `afnet --help` does not wait for torch.
 _HOMES = {

@@ -14,6 +14,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import sleepecg
@@ -24,15 +25,23 @@ import afnet
 from afnet import learners
 from afnet.cli.main import main
 from afnet.episodes.pauses import Pause
+from afnet.findings.finding import Finding
+from afnet.from_python.run import Run
 
 HERE = Path(__file__).parent
 CONF = HERE.parents[1] / "conf"
 COMMANDS = ("predict", "episodes", "beats", "features", "export", "info")
 GROUPS = {
-    "train": ("data", "model", "trainer", "experiment", "search"),
+    "train": (
+        *("data", "model", "trainer", "experiment", "search"),
+        *("loss", "optimizer", "scheduler", "callbacks", "logger"),
+    ),
     "evaluate": ("data", "study", "suite"),
 }
-INTERNAL_TO_MODEL = ("caveats", "class_names", "data", "device", "path", "pipeline", "probabilities")
+INTERNAL_TO_MODEL = (
+    *("amplitude_check", "caveats", "class_names", "data", "device", "find", "layout", "path", "pipeline"),
+    *("probabilities", "task"),
+)
 FS = 200
 
 
@@ -90,7 +99,9 @@ def attributes():
         "FeatureFamily": afnet.FeatureFamily(FS),
         "Timeline": timeline,
         "Episode": timeline.episodes[0],
-        "Pause": Pause(*[0] * len(dataclasses.fields(Pause))),
+        **{kind.__name__: kind(*[0] * len(dataclasses.fields(kind))) for kind in (Pause, Finding, Run)},
+        "Timeline.statistics": SimpleNamespace(**timeline.statistics),
+        "Timeline.hours": SimpleNamespace(**timeline.hours[0]),
     }
     internal = {*dir(afnet.FeatureFamily.__base__()), *INTERNAL_TO_MODEL}
     return {
@@ -144,11 +155,11 @@ def outputs():
         texts = {
             str(file): file.read_text() for file in Path().glob("*/*") if file.suffix in (".csv", ".json")
         }
-        for command in COMMANDS[:4]:
+        for command in (*COMMANDS[:4], "predict --findings", "beats --types"):
             file = "long.npy" if command == "episodes" else "strip.npy"
             for layout in ("csv", "json"):
                 texts[f"{command}.{layout}"] = run(
-                    command, file, "--fs", FS, "--unit", "mV", "--format", layout
+                    *command.split(), file, "--fs", FS, "--unit", "mV", "--format", layout
                 )
     return {name: _columns(name, text) for name, text in sorted(texts.items())}
 
