@@ -43,10 +43,10 @@ def main() -> None:
 def _start(name: str, arguments: Namespace, loader: ConfigLoader) -> bool:
     """Start the run or sweep. Returns False, and starts nothing, if a Hydra plugin is the sweeper."""
     overrides = list(arguments.overrides)
-    is_sweep = arguments.multirun or "hydra.mode=MULTIRUN" in overrides
-    config = loader.load_configuration(name, overrides, RunMode.MULTIRUN if is_sweep else RunMode.RUN)
-    if not is_sweep and config.hydra.mode == RunMode.MULTIRUN:  # an experiment that is a sweep
-        is_sweep, config = True, loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    # An experiment or a trainer may make the run a sweep, and its settings may then have several values.
+    config = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    if not (is_sweep := arguments.multirun or config.hydra.mode == RunMode.MULTIRUN):
+        config = loader.load_configuration(name, overrides, RunMode.RUN)
     if is_sweep and not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         return False
     if not is_sweep and not config.hydra.launcher._target_.endswith(".BasicLauncher"):

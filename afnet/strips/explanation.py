@@ -8,19 +8,20 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from afnet.classes import CLASSES
+from afnet.classes import CLASSES, NOISE
 from afnet.features.extractor import Features
 from afnet.features.leads_extractor import LeadsExtractor
 from afnet.io.recording import Recording
 from afnet.models.classifiers import Average, Blend, OneVsRest, TableClassifier
 from afnet.models.pipeline import Pipeline
-from afnet.models.rules import ClassRule, NoiseGate
+from afnet.models.rules import ClassRule, NoiseGate, probabilities_of
 from afnet.signal.inputs import map_signal_batches
 from afnet.strips.attribution import Effects, feature_effects
 from afnet.strips.mixed_rates import indices_by_rate
 from afnet.task import Task
 
 CLASSES_EXPLAINED = 3  # in a multi-label task, the likeliest
+LEAST_OVERRIDDEN = 0.01  # A rule that moves less probability explains nothing.
 
 
 @dataclass(frozen=True)
@@ -163,11 +164,13 @@ def _describe(
 
 def _describe_rule(rule: ClassRule, features: Features, rows: dict[int, Explanation]) -> None:
     values, ruled_out = rule.select(features).tolist(), tuple(CLASSES[index] for index in rule.sources)
+    at_stake = (probabilities_of(rule.classifier, features, NOISE) @ rule.is_source).tolist()
     for row, explanation in rows.items():
-        checks = zip(rule.select.names, values[row], rule.high.tolist(), strict=True)
-        explanation.abnormal += [
-            LimitViolation(name, x, -np.inf, high, ruled_out) for name, x, high in checks if x > high
-        ]
+        if at_stake[row] >= LEAST_OVERRIDDEN:
+            checks = zip(rule.select.names, values[row], rule.high.tolist(), strict=True)
+            explanation.abnormal += [
+                LimitViolation(name, x, -np.inf, high, ruled_out) for name, x, high in checks if x > high
+            ]
 
 
 def _qualified_name(parent: str, child: str) -> str:

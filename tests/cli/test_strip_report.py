@@ -130,6 +130,14 @@ def test_a_limit_on_what_is_normal_moves_n_to_o_and_says_so(run, strip, parts, s
         assert ("A rule overrides" in Page("r.html").text) == said
 
 
+def test_a_rule_that_finds_no_probability_to_move_is_not_mentioned(run, strip, parts, save_model):
+    first = ClassRule(resolve("variance"), torch.tensor([0.2]), parts["trees"])
+    strip("b.csv", signal=6 * strip("a.csv"))
+    model = save_model(ClassRule(resolve("kurtosis"), torch.tensor([-9.0]), first))
+    run("predict", "b.csv", "--model", model, "--report", "r.html")
+    assert Page("r.html").text.count("or the strip is not N") == 1
+
+
 def test_each_feature_that_is_shown_has_its_words_and_unit(run, strip, model):
     (attribution,) = explained(model, strip("a.csv", "A"))[0].attributions
     run("predict", "a.csv", "--model", model, "--report", "r.html")

@@ -100,6 +100,7 @@ def test_one_setting_makes_folds_share_the_gpus(command, gpus, monkeypatch):
     command(f"{run} trainer.jobs_per_gpu=2")  # This setting may change on resuming.
     assert workers == [3, 2] and gpus.used == {1}
     assert "jobs_per_gpu must be" in command(f"{run} trainer.jobs_per_gpu=0", status=1).err
+    assert "Starting 6 jobs" in command(f"{GBM} trainer=gpu_shared seed=1,2").err
 
 
 def test_kernels_run_without_tf32_and_leave_it_allowed():
