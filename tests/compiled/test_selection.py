@@ -89,7 +89,7 @@ def test_a_numba_that_fails_costs_one_warning(process, monkeypatch, caplog):
         raise ImportError("Numba needs an older NumPy.\nMore.")
 
     monkeypatch.setattr(selection, "with_twins", fail)
-    monkeypatch.setattr(selection.log.parent, "propagate", True)
+    caplog.set_level("WARNING")
     assert all(fastest(process, "qrs_net", CPU, 1e4 * HOUR) is process for _ in range(2))
     assert [message.endswith("an older NumPy.") for message in caplog.messages] == [True]
 
