@@ -89,6 +89,10 @@ def entry_of(stage: nn.Module) -> Entry | None:
     return TWINS.get(f"{type(stage).__module__}.{type(stage).__qualname__}")
 
 
+def is_twin(stage: nn.Module) -> bool:
+    return type(stage).__module__.startswith("afnet.compiled.")
+
+
 def entries_in(stages: Iterable[nn.Module]) -> set[Entry]:
     return {entry for stage in stages if (entry := entry_of(stage))}
 

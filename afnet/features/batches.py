@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from afnet.acceleration.catalog import is_twin
 from afnet.beats.series import Beats
 from afnet.features.extractor import Extractor, Features
 from afnet.features.stages.alignment import AlignBeats
@@ -20,6 +21,9 @@ from afnet.signal.batch_loop import map_batches
 from afnet.signal.inputs import CPU_BATCH_SAMPLES, map_signal_batches, pad_and_resample, signal_workload
 
 T = TypeVar("T")
+
+# A twin works on one record at a time, so a batch need not fit in the cache. Fewer batches cost less.
+TWIN_BATCH_SAMPLES = 2 * CPU_BATCH_SAMPLES
 
 
 def map_feature_batches(
@@ -36,7 +40,8 @@ def map_feature_batches(
     def kernel(ecg: Tensor, lengths: Tensor) -> T:
         return finish(extractor(ecg, lengths))
 
-    return map_signal_batches(kernel, signals, fs, extractor.fs, device, extractor.footprint)
+    cpu_limit = TWIN_BATCH_SAMPLES if any(map(is_twin, extractor.children())) else CPU_BATCH_SAMPLES
+    return map_signal_batches(kernel, signals, fs, extractor.fs, device, extractor.footprint, cpu_limit)
 
 
 def _should_batch_by_beat_count(

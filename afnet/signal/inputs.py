@@ -124,6 +124,7 @@ def map_signal_batches(
     to_fs: float,
     device: torch.device,
     footprint: Callable[[float], float],
+    cpu_limit: int = CPU_BATCH_SAMPLES,
 ) -> Iterator[tuple[list[int], T]]:
     """Yield (indices, kernel(ecg, lengths)) for batches of signals, resampled to `to_fs`."""
 
@@ -132,5 +133,7 @@ def map_signal_batches(
             return kernel(*pad_and_resample([signals[row] for row in rows], fs, to_fs, device))
 
     leads = len(signals[0]) if len(signals) and signals[0].ndim > 1 else 1
-    workload = signal_workload((signal.shape[-1] for signal in signals), fs, footprint, leads=leads)
+    workload = signal_workload(
+        (signal.shape[-1] for signal in signals), fs, footprint, cpu_limit, leads=leads
+    )
     return map_batches(work, workload, device)
