@@ -39,7 +39,8 @@ def moments(batch: Floats2, lengths: Ints) -> np.ndarray:
 def summarise_shapes(qrs: Floats2, fs: float, out: Floats) -> None:
     """Fill the zeros in `out` with each shape factor's mean over (beats, samples), and then its maximum."""
     totals, slopes = np.zeros(COUNT), np.empty(qrs.shape[1] - 1, np.float32)
-    for beat in qrs:
+    for number in range(len(qrs)):  # Iterating over rows would hide from Numba that they are contiguous.
+        beat = qrs[number]
         area, path, steepest, fast, positive = abs(beat[-1]), f32(0), f32(0), 0, int(beat[-1] > 0)
         for i in range(len(slopes)):
             slopes[i] = abs(beat[i + 1] - beat[i])
@@ -90,7 +91,8 @@ def band_energies(spectra: Floats3, weights: Floats2) -> np.ndarray:
     out = np.zeros((len(spectra), len(weights)))
     for row in range(len(spectra)):
         power = np.zeros(weights.shape[1])
-        for spectrum in spectra[row]:
+        for frame in range(spectra.shape[1]):
+            spectrum = spectra[row, frame]
             for i in range(len(power)):
                 real, imaginary = spectrum[np.uint64(2 * i)], spectrum[np.uint64(2 * i + 1)]
                 power[i] += real * real + imaginary * imaginary
