@@ -116,7 +116,7 @@ def pack(keep: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
     """Move each row's kept entries to its front. Returns their mask, then each of `values`, zero-filled."""
     slot = keep.cumsum(1) * keep  # dropped entries share slot 0, which is cut off
     shape = keep.shape[0], keep.shape[1] + 1
-    packed = [value.new_zeros(shape).scatter_(1, slot, value)[:, 1:] for value in values]
+    packed = [value.new_zeros(shape).scatter(1, slot, value)[:, 1:] for value in values]
     return length_mask(keep, keep.sum(1)), *packed
 
 
