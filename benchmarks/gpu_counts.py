@@ -67,7 +67,7 @@ def training(gpus: Gpus) -> Iterator[Row]:
             given: Any = OmegaConf.to_container(compose("train", [f"model={path.stem}"]).model)
         if isinstance(learner := build_learner(model := ModelSettings.of(given)), Network):
             examples, fits = featurise(dataset, build_extractor(model, learner, dataset), CPU), []
-            examples = examples[examples.values["readable"]]
+            examples = examples.learnable
             learner.schedule = replace(learner.schedule, epochs=1, batch_size=4)
             examples = replace(examples, weights=100 * examples.weights)  # so that an epoch has the steps
             for steps in (2, 4):

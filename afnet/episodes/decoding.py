@@ -37,7 +37,7 @@ def decode(scores: IntervalScores, thresholds: Thresholds, min_duration: float =
     episodes = spans.union(edges[spans.runs(readable & is_af)], thresholds.bridge_s)
     is_sure = span_sums(odds > thresholds.sure, episodes) > 0
     if thresholds.switch_cost:  # A recording that is AF throughout may be too short for a large total.
-        is_sure |= span_sums(odds, episodes) > SURE_TOTAL * (not is_af.all())
+        is_sure |= span_sums(odds, episodes) > (0 if is_af.all() else SURE_TOTAL)
     episodes = episodes[(spans.lengths(episodes) >= min_duration) & is_sure]
     rr, ones = np.diff(beats.times), np.ones(len(odds))
     counts, times = span_sums(ones, episodes), span_sums(rr, episodes)

@@ -163,7 +163,10 @@ def _describe(
 
 
 def _describe_rule(rule: ClassRule, features: Features, rows: dict[int, Explanation]) -> None:
-    values, ruled_out = rule.select(features).tolist(), tuple(CLASSES[index] for index in rule.sources)
+    selected = rule.select(features)
+    if not (selected > rule.high).any():  # This saves running the classifier again.
+        return
+    values, ruled_out = selected.tolist(), tuple(CLASSES[index] for index in rule.sources)
     at_stake = (probabilities_of(rule.classifier, features, NOISE) @ rule.is_source).tolist()
     for row, explanation in rows.items():
         if at_stake[row] >= LEAST_OVERRIDDEN:

@@ -31,6 +31,7 @@ Filter = Annotated[
 """The arguments of `filtered` that follow its input."""
 Single = Annotated[Any, numba.float32]
 SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+VECTOR_MATH = {"reassoc", "contract", "nsz"}
 
 f32: Any = np.float32  # Numba takes a bare number for a float64, which halves the width of a vector.
 
@@ -60,7 +61,7 @@ def brief_kernel(function: F) -> F:
 
 def vector_kernel(function: F) -> F:
     """A `kernel` whose sums may be reordered, so that its loops can use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+    return kernel(function, fastmath=VECTOR_MATH)
 
 
 inlined: Any = functools.partial(

@@ -9,7 +9,17 @@ import torch
 from torch import Tensor
 
 from afnet.beats.series import Beats
-from afnet.compiled.basics.jit import Floats, Floats2, Floats3, Ints, Ints2, f32, inlined, vector_kernel
+from afnet.compiled.basics.jit import (
+    VECTOR_MATH,
+    Floats,
+    Floats2,
+    Floats3,
+    Ints,
+    Ints2,
+    f32,
+    inlined,
+    vector_kernel,
+)
 from afnet.compiled.basics.layers import array, windows
 from afnet.features.family import Strips
 from afnet.features.quality.noise import Noise
@@ -35,7 +45,7 @@ def moments(batch: Floats2, lengths: Ints) -> np.ndarray:
     return out
 
 
-@inlined(fastmath={"reassoc", "contract", "nsz"})
+@inlined(fastmath=VECTOR_MATH)
 def summarise_shapes(qrs: Floats2, fs: float, out: Floats) -> None:
     """Fill the zeros in `out` with each shape factor's mean over (beats, samples), and then its maximum."""
     totals, slopes = np.zeros(COUNT), np.empty(qrs.shape[1] - 1, np.float32)
@@ -71,12 +81,8 @@ def qrs_snr(batch: Floats2, positions: Ints2, counts: Ints, radius: int) -> np.n
         x, total, count = batch[row], 0.0, 0
         for position in positions[row, : counts[row]]:
             if position >= 3 * radius:
-                before, around, noise, qrs = (
-                    x[position - 3 * radius :],
-                    x[position - radius :],
-                    f32(0),
-                    f32(0),
-                )
+                before, around = x[position - 3 * radius :], x[position - radius :]
+                noise, qrs = f32(0), f32(0)
                 for i in range(2 * radius):
                     noise, qrs = noise + before[i] * before[i], qrs + around[i] * around[i]
                 if noise > 0:
